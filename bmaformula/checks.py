@@ -1,0 +1,38 @@
+"""Checks of scalar arguments, shared by functions, priors and formula terms."""
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+
+from bmaformula.errors import BmaError, suggestion
+
+
+def number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
+    """`value` as a finite float strictly between the bounds."""
+    if isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below:
+        return float(value)
+    bounds = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (below < math.inf)
+    raise BmaError(f"{name} must be a finite number{' and'.join(bounds)}, not {_shown(value)}.")
+
+
+def count(name: str, value: object, least: int = 0, most: float = math.inf) -> int:
+    """`value` as a whole number from `least` to `most`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        size = float(value)
+        if size.is_integer() and least <= size <= most:
+            return int(value)  # type: ignore[call-overload]
+    span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,.0f}"
+    raise BmaError(f"{name} must be a whole number {span}, not {_shown(value)}.")
+
+
+def choice(name: str, value: object, valid: Iterable[str]) -> str:
+    """`value`, if it is one of the valid names."""
+    options = list(valid)
+    if isinstance(value, str) and value in options:
+        return value
+    raise BmaError(f"Unknown {name} {_shown(value)}. {suggestion(value, options)}")
+
+
+def _shown(value: object) -> str:
+    text = f"{value:g}" if isinstance(value, float) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

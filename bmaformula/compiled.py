@@ -1,0 +1,143 @@
+"""Decorators for numba kernels.
+
+Kernels allocate nothing: their arrays, scratch space included, come from Python in named tuples.
+That lets numba's reference counting be switched off, which would otherwise dominate short calls.
+"""
+
+import hashlib
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import event
+from numba.extending import is_jitted
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered so that they vectorize; infinities and NaN keep their meaning.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only other kernels call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls, and cache the result on disk."""
+    # numba checks only the function's own file for changes. Putting a digest of every module that
+    # it draws kernels from into the cache's name keeps an edit there from running stale code.
+    sources = sorted(_kernel_modules(function.__module__, set()))
+    text = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in sources)
+    function.__qualname__ += "_" + hashlib.sha256(text).hexdigest()[:10]
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable: compile once per process
+        return numba.njit(**_OPTIONS)(function)
+
+
+def _kernel_modules(name: str, found: set[str]) -> set[str]:
+    found.add(name)
+    for value in list(vars(sys.modules[name]).values()):
+        if is_jitted(value) and value.py_func.__module__ not in found:
+            _kernel_modules(value.py_func.__module__, found)
+    return found
+
+
+class _Notice(event.Listener):
+    shown = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.shown:
+            self.shown = True
+            print("bmaformula: compiling this method for its first use...", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        """Nothing to add."""
+
+
+@contextmanager
+def announcing_compilation(enabled: bool) -> Iterator[None]:
+    """Say so, once, if anything has to be compiled inside the block."""
+    notice = _Notice()
+    notice.shown = not enabled
+    with event.install_listener("numba:compile", notice):
+        yield
+
+
+@kernel
+def dot(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> float:
+    """a[start:stop] @ b[start:stop]. Unsigned indices spare the test for negative ones."""
+    total = 0.0
+    for i in range(np.uintp(start), np.uintp(stop)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def add_scaled(a: np.ndarray, factor: float, b: np.ndarray, start: int, stop: int) -> None:
+    """a[start:stop] += factor * b[start:stop]."""
+    for i in range(np.uintp(start), np.uintp(stop)):
+        a[i] += factor * b[i]
+
+
+@kernel
+def fill(a: np.ndarray, value: float, start: int, stop: int) -> None:
+    """a[start:stop] = value."""
+    for i in range(np.uintp(start), np.uintp(stop)):
+        a[i] = value
+
+
+@kernel
+def copy(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> None:
+    """a[start:stop] = b[start:stop]."""
+    for i in range(np.uintp(start), np.uintp(stop)):
+        a[i] = b[i]
+
+
+@kernel
+def below(rng: np.random.Generator, count: int) -> int:
+    """A uniform draw from 0, ..., count - 1."""
+    return int(rng.random() * count)
+
+
+@kernel
+def log_sum_exp(logs: np.ndarray, count: int) -> float:
+    """log(sum(exp(logs[:count])))."""
+    if count == 1:
+        return logs[0]
+    top = -np.inf
+    for i in range(count):
+        top = max(top, logs[i])
+    if top == -np.inf:
+        return top
+    total = 0.0
+    for i in range(count):
+        if logs[i] > top - 40.0:
+            total += np.exp(logs[i] - top)
+    return top + np.log(total)
+
+
+@kernel
+def choose(rng: np.random.Generator, logs: np.ndarray, count: int) -> int:
+    """Draw an index with probability proportional to exp(logs[:count])."""
+    total = log_sum_exp(logs, count)
+    u = rng.random()
+    last = 0
+    for i in range(count):
+        if logs[i] > total - 40.0:
+            last = i
+            u -= np.exp(logs[i] - total)
+            if u < 0.0:
+                break
+    return last

@@ -1,0 +1,45 @@
+"""The package's one exception, its warnings, and the wording that they share."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class BmaError(ValueError):
+    """Input that cannot be used. The message names the cause and what to do."""
+
+
+class BmaWarning(UserWarning):
+    """The result stands, but something about it should be known."""
+
+
+class ConvergenceWarning(BmaWarning):
+    """The chains failed their diagnostics, so the Monte Carlo error may be large."""
+
+
+def warn(message: str, category: type[BmaWarning] = BmaWarning) -> None:
+    """Issue a warning that points at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items with commas, cutting a long list short."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def suggestion(name: object, valid: Iterable[str]) -> str:
+    """A sentence that offers the nearest valid name, or else lists the valid ones."""
+    by_lower = {option.lower(): option for option in valid}
+    close = difflib.get_close_matches(str(name).lower()[:200], by_lower, n=1, cutoff=0.5)
+    if close:
+        return f"Did you mean {by_lower[close[0]]!r}?"
+    return f"Choose from: {listing(by_lower.values(), 16)}." if by_lower else ""

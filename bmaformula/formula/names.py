@@ -1,0 +1,96 @@
+"""What each name in a formula stands for: a column, a constant, or a mistake."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmaformula.errors import BmaError
+from bmaformula.formula.columns import Column, Factor, check_not_numbers, read_column
+from bmaformula.formula.evaluate import CONSTANTS
+from bmaformula.formula.syntax import Node, quote
+from bmaformula.formula.table import column, missing_column
+from bmaformula.formula.terms import Formula
+
+_DECLARES_FACTOR = ("factor", "as.factor", "ordered", "C", "relevel")
+
+
+def resolve_names(
+    formula: Formula, table: pd.DataFrame, scope: Mapping[str, Any]
+) -> tuple[dict[str, Column], dict[str, Any]]:
+    """The columns that the formula reads, and the constants that it takes from the caller."""
+    variables = [formula.response, *(v for term in formula.terms for v in term.variables)]
+    variables += formula.offsets
+    present = set(table.columns)
+    constants = {}
+    for node in variables + formula.removed:
+        if node.names() and not present.intersection(node.names()):
+            raise missing_column(table, node.names()[0])
+    for node in variables + ([formula.outliers] if formula.outliers else []):
+        for name in node.names():
+            if name in present:
+                continue
+            if (value := _constant(scope.get(name))) is not None:
+                if np.shape(value) == (len(table),) and node is not formula.outliers:
+                    raise BmaError(f"{name!r} is not a column of data. Add it to the table.")
+                constants[name] = value
+            elif name not in CONSTANTS:
+                raise missing_column(table, name)
+    if formula.outliers and (inside := present.intersection(formula.outliers.names())):
+        raise BmaError(f"outliers() takes settings and index labels, not the column {min(inside)!r}.")
+    names = dict.fromkeys(name for node in variables for name in node.names() if name in present)
+    columns = {name: read_column(column(table, name), name) for name in names}
+    for name in dict.fromkeys(name for node in variables for name in _undeclared(node)):
+        if name in columns and columns[name].kind == "text":
+            check_not_numbers(_factor(columns[name]), name)
+    for name in names:
+        if name in formula.dotted:
+            _check_dotted(name, columns[name])
+    return columns, constants
+
+
+def _factor(values: Column) -> Factor:
+    assert isinstance(values.values, Factor)
+    return values.values
+
+
+def _constant(value: Any) -> Any:
+    """A caller's variable as a scalar or a vector, or None if it is neither."""
+    if isinstance(value, bool | str):
+        return value
+    if isinstance(value, int | float | np.number):
+        return float(value)
+    if isinstance(value, list | tuple | range | np.ndarray | pd.Index | pd.Series):
+        items = np.asarray(value, dtype=object)
+        if items.ndim == 1 and all(isinstance(item, str) for item in items):
+            return items
+        if items.ndim == 1 and all(isinstance(item, int | float | np.number) for item in items):
+            return items.astype(float)
+    return None
+
+
+def _undeclared(node: Node) -> list[str]:
+    """The names that are read other than as declared categories."""
+    if node.is_call(*_DECLARES_FACTOR) or any(part.kind == "string" for part in node.parts):
+        return []
+    if node.kind == "name":
+        return [node.value]
+    return [name for part in node.parts for name in _undeclared(part)]
+
+
+def _check_dotted(name: str, values: Column) -> None:
+    """Refuse a column, reached through `.`, that only labels the rows."""
+    present = ~values.missing
+    if isinstance(values.values, Factor):
+        levels = len(values.values.trimmed().levels)
+        if levels > max(0.8 * present.sum(), 3):
+            raise BmaError(
+                f"'.' brings in {name!r}, which has {levels} different values in {present.sum()} "
+                f"rows and looks like a label. Leave it out with '- {quote(name)}'."
+            )
+    elif name == "Unnamed: 0" and present.any():
+        raise BmaError(
+            "'.' brings in 'Unnamed: 0', which looks like saved row numbers. Read the file with "
+            "index_col=0, or leave it out with '- `Unnamed: 0`'."
+        )

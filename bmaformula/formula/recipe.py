@@ -1,0 +1,148 @@
+"""What prediction replays: the steps from a table's columns to the design's."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bmaformula.errors import BmaError, listing
+from bmaformula.formula.columns import Column, Factor, check_not_numbers, level_name, read_column
+from bmaformula.formula.encode import Value, encode
+from bmaformula.formula.evaluate import Evaluator, Memory
+from bmaformula.formula.specials import Special
+from bmaformula.formula.syntax import Node, parse
+from bmaformula.formula.table import column
+from bmaformula.records import record
+
+Functions = Mapping[str, Callable[..., Any]]
+_LOGICAL_LEVELS = ("False", "True")
+_DESCRIBED = {"number": "numbers", "date": "dates", "logical": "True and False"}
+
+
+@record
+class Variable:
+    """An expression that terms multiply. A factor has `levels`."""
+
+    text: str
+    label: str
+    sources: tuple[str, ...]
+    levels: tuple[str, ...] | None = None
+    contrast: str = "treatment"
+    special: Special | None = None
+
+
+class NewRows(NamedTuple):
+    """`x`, `offset` and `y` (less the offset) of the rows that are `complete`."""
+
+    complete: np.ndarray
+    x: np.ndarray
+    offset: np.ndarray
+    y: np.ndarray
+
+
+@record
+class Recipe:
+    """`coded` lists the variables of each encoded term, and `kept` the columns that remain.
+
+    `terms` gives the variables of each of the design's terms; `kinds` is each column's kind.
+    """
+
+    formula: str
+    response: Variable
+    offsets: tuple[Variable, ...]
+    variables: tuple[Variable, ...]
+    coded: list[tuple[int, ...]]
+    kept: np.ndarray
+    terms: list[tuple[int, ...]]
+    kinds: dict[str, str]
+    weights: str | None
+    memory: Memory
+
+    def replay(self, table: pd.DataFrame, functions: Functions, response: bool = False) -> NewRows:
+        """The design of new rows. The response is read only if asked for."""
+        needed = [*self.variables, *self.offsets] + [self.response] * response
+        names = dict.fromkeys(name for variable in needed for name in variable.sources)
+        columns = {name: self._read(table, name) for name in names}
+        complete = np.ones(len(table), dtype=bool)
+        for values in columns.values():
+            complete &= ~values.missing
+        labels = table.index[complete]
+        if not complete.any():
+            return NewRows(complete, np.empty((0, len(self.kept))), np.empty(0), np.empty(0))
+        columns = {name: values.take(complete) for name, values in columns.items()}
+        evaluator = Evaluator(columns, self.memory, functions, fitting=False)
+        values = [_replay_variable(evaluator, variable, labels) for variable in self.variables]
+        x = encode(self.coded, values, [v.label for v in self.variables], len(labels))[0]
+        offset = np.zeros(len(labels))
+        for variable in self.offsets:
+            offset += numbers(evaluator, parse(variable.text), labels)
+        y = numbers(evaluator, parse(self.response.text), labels) - offset if response else offset[:0]
+        return NewRows(complete, x[:, self.kept], offset, y)
+
+    def _read(self, table: pd.DataFrame, name: str) -> Column:
+        found, kind = read_column(column(table, name, "newdata"), name), self.kinds[name]
+        values = found.values
+        if found.missing.all() or found.kind == kind or {found.kind, kind} == {"logical", "number"}:
+            return found
+        if isinstance(values, Factor):
+            if kind not in _DESCRIBED:
+                return found
+            if kind == "number":
+                check_not_numbers(values, name)
+            example = repr(values.labels()[~found.missing][0])
+        else:
+            if kind == "coded":  # categories that were numbers may come back as plain numbers
+                plain = column(table, name).astype("category")
+                return read_column(plain, name)
+            example = level_name(values[~found.missing][0])
+        raise BmaError(
+            f"Column {name!r} held {_DESCRIBED.get(kind, 'the levels of a factor')} in fitting, but "
+            f"in newdata it holds {_DESCRIBED.get(found.kind, 'text')} such as {example}. "
+            "Give it the same type."
+        )
+
+
+def as_value(value: Value) -> Value:
+    """As in R, a logical variable is a factor."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "b" and value.ndim == 1:
+        return Factor(value.astype(np.intp), _LOGICAL_LEVELS)
+    return value if isinstance(value, Factor) else np.asarray(value, dtype=float)
+
+
+def numbers(evaluator: Evaluator, node: Node, labels: pd.Index, role: str = "") -> np.ndarray:
+    """An expression that must give one number for each row."""
+    value = evaluator.variable(node, labels)
+    subject = f"{role} {node.label}".strip()
+    if isinstance(value, Factor):
+        raise BmaError(
+            f"{subject} must be numeric, but holds text or categories such as "
+            f"{value.labels()[0]!r}."
+        )
+    if value.size != len(labels):
+        raise BmaError(f"{subject} must be one column, not {value.shape[1]}.")
+    return np.asarray(value, dtype=float).reshape(-1)
+
+
+def _replay_variable(evaluator: Evaluator, variable: Variable, labels: pd.Index) -> Value:
+    node = parse(variable.text)
+    if variable.special is not None:
+        values = numbers(evaluator, node, labels)
+        variable.special.check(values, node.label)
+        return values
+    value = evaluator.variable(node, labels)
+    if variable.levels is None:
+        return np.asarray(value, dtype=float)
+    if isinstance(value, np.ndarray) and np.isin(value, (0, 1)).all():
+        value = value != 0
+    factor = as_value(value)
+    if not isinstance(factor, Factor):
+        raise BmaError(f"{variable.label} was a factor in fitting, but now holds {factor[0]:g}.")
+    recoded = factor.with_levels(variable.levels)
+    if (unseen := recoded.codes < 0).any():
+        raise BmaError(
+            f"{variable.label} has the level {factor.labels()[unseen][0]!r} in newdata, which the "
+            f"fit never saw. Its levels are {listing(variable.levels)}."
+        )
+    return replace(recoded, contrast=variable.contrast)

@@ -1,0 +1,86 @@
+"""Which rows a fit uses: weights, missing values, and rows named by their labels."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmaformula import limits
+from bmaformula.errors import BmaError, listing
+from bmaformula.formula.columns import Column, Factor, check_not_numbers, level_name, read_column
+from bmaformula.formula.table import column
+
+
+def read_weights(weights: Any, table: pd.DataFrame, argument: str = "data") -> np.ndarray:
+    """Precision weights, from a column's name or an array; NaN where they are missing."""
+    if weights is None:
+        return np.ones(len(table))
+    if isinstance(weights, str):
+        series, name = column(table, weights, argument), weights
+    else:
+        if np.shape(weights) != (len(table),):
+            raise BmaError(
+                f"weights must name a column or give one number for each of the {len(table)} "
+                f"rows, but has shape {np.shape(weights)}."
+            )
+        if isinstance(weights, pd.Series) and not weights.index.equals(table.index):
+            raise BmaError(
+                f"weights is a Series whose index is not that of {argument}. Align it, or pass "
+                "weights.to_numpy() to match rows by position."
+            )
+        series, name = pd.Series(weights), "weights"
+    values = read_column(series, name).values
+    if isinstance(values, Factor):
+        check_not_numbers(values, name)
+        raise BmaError(f"weights must be numbers, but holds text such as {values.levels[0]!r}.")
+    tiny = (values < 1 / limits.MAGNITUDE) & (values != 0)
+    if (bad := tiny | (values > limits.MAGNITUDE)).any():
+        raise BmaError(
+            f"weights must be finite and not negative (0, or 1e-100 to 1e100), but row "
+            f"{table.index[bad.argmax()]} has {values[bad][0]:g}."
+        )
+    return values
+
+
+def complete_rows(
+    columns: Mapping[str, Column], weights: np.ndarray, index: pd.Index, missing: str
+) -> np.ndarray:
+    """The rows with no missing value in any column that is used."""
+    gaps = {name: values.missing for name, values in columns.items()}
+    gaps["(weights)"] = np.isnan(weights)
+    gaps = {name: gap for name, gap in gaps.items() if gap.any()}
+    complete = ~np.any([np.zeros(len(index), dtype=bool), *gaps.values()], axis=0)
+    worst = sorted(gaps, key=lambda name: -gaps[name].sum())
+    counts = listing(f"{name} ({gaps[name].sum()})" for name in worst)
+    if missing == "raise" and gaps:
+        raise BmaError(
+            f"Values are missing in {counts}, first in row {index[complete.argmin()]}. "
+            'Pass missing="drop" to fit the complete rows.'
+        )
+    usable = int((complete & (weights > 0)).sum())
+    if usable < limits.FEWEST_ROWS:
+        causes = [f" Values are missing in {counts}."] if gaps else []
+        causes += [f" Leave out the empty column: '- `{n}`'." for n in worst[:1] if gaps[n].all()]
+        causes += [f" {(weights == 0).sum()} rows have zero weight."] * bool((weights == 0).any())
+        raise BmaError(
+            f"A fit needs at least {limits.FEWEST_ROWS} complete rows, but there are {usable} "
+            f"among {len(index)}.{''.join(causes)}"
+        )
+    return complete
+
+
+def candidate_rows(
+    labels: np.ndarray, index: pd.Index, used: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """Positions, among the used rows, of the rows with these labels; and any warning."""
+    known = pd.Index([level_name(label) for label in index])
+    wanted = [level_name(label) for label in labels.tolist()]
+    if unknown := [label for label in wanted if label not in known]:
+        raise BmaError(
+            f"outliers(candidates=) names {listing(unknown)}, which the data's index does not "
+            f"have. Candidates are index labels, such as {listing(known[:3])}."
+        )
+    gone = sorted(set(wanted) - set(known[used]))
+    notes = [f"Outlier candidates {listing(gone)} are among the rows left out."] if gone else []
+    return np.flatnonzero(known[used].isin(wanted)), notes

@@ -1,0 +1,113 @@
+"""Where tables enter: any supported kind becomes a pandas frame with text for column names."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmaformula.errors import BmaError, suggestion
+
+
+def as_table(data: Any, argument: str = "data") -> pd.DataFrame:
+    """A view of `data` as a pandas frame. The original is never modified."""
+    if from_r(data):
+        from bmaformula.r import bridge
+
+        data = bridge.table_from_r(data)
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        data = pd.DataFrame(data)
+    elif isinstance(data, Mapping):
+        data = _from_columns(data, argument)
+    elif not isinstance(data, pd.DataFrame):
+        data = _from_foreign(data, argument)
+    if isinstance(data.columns, pd.MultiIndex):
+        raise BmaError(f"{argument} has several levels of column names; flatten them to one.")
+    if not all(isinstance(name, str) for name in data.columns):
+        data = data.rename(columns=str)
+    return data
+
+
+def from_r(value: Any) -> bool:
+    """Whether `value` is an rpy2 object."""
+    interface = sys.modules.get("rpy2.rinterface")
+    return interface is not None and isinstance(value, interface.Sexp)
+
+
+def _from_columns(columns: Mapping[Any, Any], argument: str) -> pd.DataFrame:
+    if all(np.isscalar(values) for values in columns.values()):
+        columns = {name: [value] for name, value in columns.items()}
+    indexes = [values.index for values in columns.values() if isinstance(values, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise BmaError(f"The Series in {argument} have different indexes; align them in one frame.")
+    try:
+        return pd.DataFrame(dict(columns))
+    except (ValueError, TypeError) as error:
+        raise BmaError(
+            f"The columns of {argument} must be one-dimensional and of one length ({error})."
+        ) from None
+
+
+def _from_foreign(data: Any, argument: str) -> pd.DataFrame:
+    import narwhals
+
+    frame = narwhals.from_native(data, pass_through=True)
+    if isinstance(frame, narwhals.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, narwhals.DataFrame):
+        raise BmaError(
+            f"{argument} must be a pandas, polars or Arrow table or a dict of columns, "
+            f"not {type(data).__name__}."
+        )
+    try:
+        return frame.to_pandas()
+    except ModuleNotFoundError:  # polars needs pyarrow for that; go column by column instead
+        columns = {}
+        for series in frame.iter_columns():
+            values = series.to_numpy() if series.dtype.is_numeric() else series.to_list()
+            if series.dtype in (narwhals.Categorical, narwhals.Enum):
+                values = pd.Categorical(values, series.cat.get_categories().to_list())
+            columns[series.name] = values
+        return pd.DataFrame(columns)
+
+
+def column(table: pd.DataFrame, name: str, argument: str = "data") -> pd.Series:
+    """The one column of that name."""
+    if name not in table.columns:
+        raise missing_column(table, name, argument)
+    values = table[name]
+    if isinstance(values, pd.DataFrame):
+        raise BmaError(f"{argument} has {values.shape[1]} columns named {name!r}; rename them.")
+    return values
+
+
+def missing_column(table: pd.DataFrame, name: str, argument: str = "data") -> BmaError:
+    """The error for a name that is no column, with the likeliest cause."""
+    return BmaError(f"{argument} has no column {name!r}. {_header_hint(table, name)}")
+
+
+def _header_hint(table: pd.DataFrame, name: str) -> str:
+    names = list(table.columns)
+    for found in names:
+        if found.strip() == name:
+            return (
+                f"It has {found!r}, with stray spaces: read the file with skipinitialspace=True, "
+                "or use data.rename(columns=str.strip)."
+            )
+        if found.lstrip("\ufeffï»¿").strip('"') == name and found[0] in "\ufeffï":
+            return f"It has {found!r}, with a byte-order mark: read it with encoding='utf-8-sig'."
+        for separator in ";\t|,":
+            if separator in found and name in (part.strip(' "') for part in found.split(separator)):
+                decimal = " (and decimal=',' for decimal commas)" if separator == ";" else ""
+                return f"Its header was not split: read the file with sep={separator!r}{decimal}."
+    if name in table.index.names:
+        return "That is the name of its index: use data.reset_index()."
+    for row, (label, values) in enumerate(table.head(10).iterrows()):
+        cells = [*values, *(label if isinstance(label, tuple) else [label])]
+        if any(isinstance(cell, str) and cell.strip() == name for cell in cells):
+            return (
+                "That name is among its values, so lines stand above the header: read the file "
+                f"with header={row + 1}, or skip those lines with skiprows=."
+            )
+    return suggestion(name, names)

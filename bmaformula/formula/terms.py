@@ -1,0 +1,193 @@
+"""The term algebra: from a formula's tree to its response, terms, offsets and outliers."""
+
+from dataclasses import dataclass, field
+from functools import cache
+
+from formulaic.parser import DefaultOperatorResolver
+from formulaic.parser.types import Factor, Operator, OrderedSet, Term
+
+from bmaformula import limits
+from bmaformula.errors import BmaError
+from bmaformula.formula.specials import SPECIAL_TERMS
+from bmaformula.formula.syntax import Node, parse, quote
+
+_INTERCEPT = "The intercept is always in the model: remove the '- 1' or '0' from the formula."
+
+
+@dataclass
+class ParsedTerm:
+    """The variables that a term multiplies."""
+
+    variables: tuple[Node, ...]
+    keep: bool
+
+    @property
+    def label(self) -> str:
+        return ":".join(variable.label for variable in self.variables)
+
+
+@dataclass
+class Formula:
+    """A formula with `.` expanded. Terms are in R's order: by degree, then as written."""
+
+    response: Node
+    terms: list[ParsedTerm] = field(default_factory=list)
+    offsets: list[Node] = field(default_factory=list)
+    outliers: Node | None = None
+    dotted: set[str] = field(default_factory=set)  # columns that only `.` brought in
+    removed: list[Node] = field(default_factory=list)  # variables that end up in no term
+
+
+def read_formula(text: str, columns: list[str], weights: str | None) -> Formula:
+    """Parse `text`. `columns`, less the `weights` column, are what `.` may stand for."""
+    tree = parse(text)
+    if tree.kind != "operator" or tree.value != "~":
+        raise BmaError(f"A formula has the form 'response ~ terms', but {text!r} has no such '~'.")
+    response, right = tree.parts
+    if response.kind == "sum" or response.is_call("cbind") or response.value == "~":
+        raise BmaError(
+            f"A formula has one response, not {response.label!r}. Put arithmetic inside I()."
+        )
+    taken = {weights, *response.names(), *_claimed(right)}
+    algebra = _Algebra(Formula(response), [name for name in columns if name not in taken])
+    terms = sorted(algebra.expand(right, top=True), key=lambda term: len(term.factors))
+    formula = algebra.formula
+    for term in terms:
+        variables = tuple(algebra.variables[factor.expr] for factor in term.factors)
+        formula.terms.append(ParsedTerm(variables, term in algebra.kept))
+    used = {factor.expr for term in terms for factor in term.factors}
+    formula.removed = [node for key, node in algebra.variables.items() if key not in used]
+    formula.dotted -= set(right.names())
+    return formula
+
+
+def _claimed(node: Node) -> list[str]:
+    """Columns inside s(), lo(), boxcox() or offset(), which `.` does not add a second time."""
+    if node.is_call("offset", *SPECIAL_TERMS):
+        return node.names()
+    return [name for part in node.parts for name in _claimed(part)]
+
+
+@cache
+def _operator(symbol: str) -> Operator:
+    return DefaultOperatorResolver().operator_table[symbol.strip("%")][0]
+
+
+class _Algebra:
+    """Applies formulaic's term operators to the tree, checking sizes before each product."""
+
+    def __init__(self, formula: Formula, dot: list[str]) -> None:
+        self.formula = formula
+        self.dot = dot
+        self.variables: dict[str, Node] = {}
+        self.kept: set[Term] = set()
+
+    def expand(self, node: Node, top: bool = False) -> list[Term]:
+        """The terms of `node`. `top` says that it is added directly to the right-hand side."""
+        if node.kind == "group":
+            return self.expand(node.parts[0], top)
+        if node.kind == "sum":
+            return self._sum(node.arguments, top)
+        if node.kind == "operator":
+            return self._operate(node, top)
+        if node.kind == "name" and node.text == ".":
+            self.formula.dotted = set(self.dot)
+            self._check_size(len(self.dot), node)
+            return [self._variable(Node("name", name, quote(name))) for name in self.dot]
+        if node.kind == "string":
+            raise BmaError(f"{node.text} is text. Name a column bare or in backticks.")
+        if node.kind == "number":
+            if node.value == "1.0" and top:
+                return []
+            raise BmaError(
+                _INTERCEPT
+                if node.value == "0.0"
+                else f"The number {node.text} cannot be a term. Put arithmetic inside I()."
+            )
+        if node.is_call("keep"):
+            if node.tags != ("",):
+                raise BmaError(f"In {node.label}: keep() takes one sum of terms, as keep(a + b).")
+            terms = self.expand(node.parts[0])
+            self.kept.update(terms)
+            return terms
+        if node.is_call("offset", "outliers"):
+            self._set_aside(node, top)
+            return []
+        return [self._variable(node)]
+
+    def _variable(self, node: Node) -> Term:
+        self.variables.setdefault(node.key, node)
+        return Term([Factor(node.key, eval_method="lookup")])
+
+    def _set_aside(self, node: Node, top: bool) -> None:
+        if not top:
+            raise BmaError(f"{node.label} must be added to the formula on its own, with '+'.")
+        if node.value == "outliers":
+            if self.formula.outliers is not None:
+                raise BmaError("The formula has outliers() twice; keep one.")
+            self.formula.outliers = node
+        elif node.tags != ("",):
+            raise BmaError(f"In {node.label}: offset() takes one variable.")
+        elif all(node.parts[0].key != other.key for other in self.formula.offsets):
+            self.formula.offsets.append(node.parts[0])
+
+    def _sum(self, parts: list[tuple[str, Node]], top: bool) -> list[Term]:
+        terms: dict[Term, None] = {}
+        for sign, part in parts:
+            if sign == "+":
+                terms.update(dict.fromkeys(self.expand(part, top)))
+                self._check_size(len(terms), part)
+            elif part.kind == "number" and part.value == "1.0":
+                raise BmaError(_INTERCEPT)
+            else:
+                for term in self.expand(part):
+                    terms.pop(term, None)
+        return list(terms)
+
+    def _operate(self, node: Node, top: bool) -> list[Term]:
+        symbol = node.value
+        if symbol in ("+", "-"):
+            return self._sum([(symbol, node.parts[0])], top)
+        if symbol == "^":
+            return self._power(node)
+        if symbol in ("*", ":", "/", "%in%"):
+            return self._apply(symbol, self.expand(node.parts[0]), self.expand(node.parts[1]), node)
+        if symbol == "|":
+            raise BmaError(f"In {node.label}: random effects and '|' are not supported.")
+        if symbol == "~":
+            raise BmaError("The formula has more than one '~'.")
+        return [self._variable(node)]
+
+    def _power(self, node: Node) -> list[Term]:
+        base, order = node.parts
+        if order.kind != "number" or not float(order.value).is_integer() or float(order.value) < 1:
+            raise BmaError(
+                f"In {node.label}: outside a call, '^' gives interactions up to a whole order. "
+                f"For a power, write I({node.label})."
+            )
+        terms = result = self.expand(base)
+        if len(terms) == 1 and base.kind != "group" and base.text != ".":
+            raise BmaError(
+                f"Outside a call '^' gives interactions, so {node.label} would be just "
+                f"{base.label}. For a power, write I({node.label})."
+            )
+        for _ in range(min(int(float(order.value)), len(terms)) - 1):
+            result = self._apply("*", result, terms, node)
+        return result
+
+    def _apply(self, symbol: str, left: list[Term], right: list[Term], node: Node) -> list[Term]:
+        if not left or not right:
+            raise BmaError(f"In {node.label}: one side of '{symbol}' has no terms.")
+        if symbol in ("*", ":"):
+            self._check_size(len(left) * len(right) // 3, node)  # many products may coincide
+        terms = list(_operator(symbol).to_terms(OrderedSet(left), OrderedSet(right)))
+        self._check_size(len(terms), node)
+        return terms
+
+    @staticmethod
+    def _check_size(size: int, node: Node) -> None:
+        if size > limits.TERMS:
+            raise BmaError(
+                f"At {node.label[:60]} the formula passes the limit of {limits.TERMS:,} terms. "
+                "Use fewer columns or lower-order interactions."
+            )
