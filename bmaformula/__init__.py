@@ -1,7 +1,18 @@
 """Bayesian model averaging for regression, behind an R-style formula."""
 
-from bmaformula import datasets
+from bmaformula import datasets, priors
 from bmaformula._version import __version__
+from bmaformula.api import bma
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning
+from bmaformula.results.fit import Fit
 
-__all__ = ["BmaError", "BmaWarning", "ConvergenceWarning", "__version__", "datasets"]
+__all__ = [
+    "BmaError",
+    "BmaWarning",
+    "ConvergenceWarning",
+    "Fit",
+    "__version__",
+    "bma",
+    "datasets",
+    "priors",
+]

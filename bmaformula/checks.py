@@ -11,7 +11,9 @@ def number(name: str, value: object, above: float = -math.inf, below: float = ma
     """`value` as a finite float strictly between the bounds."""
     if isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below:
         return float(value)
-    bounds = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (below < math.inf)
+    bounds = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (
+        below < math.inf
+    )
     raise BmaError(f"{name} must be a finite number{' and'.join(bounds)}, not {_shown(value)}.")
 
 

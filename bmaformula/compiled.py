@@ -19,7 +19,7 @@ from numba.extending import is_jitted
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorize; infinities and NaN keep their meaning.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
@@ -30,7 +30,7 @@ _OPTIONS = {
 
 def kernel(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def entry(function: F) -> F:
@@ -41,9 +41,13 @@ def entry(function: F) -> F:
     text = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in sources)
     function.__qualname__ += "_" + hashlib.sha256(text).hexdigest()[:10]
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return _compile(function, cache=True)
     except RuntimeError:  # no folder is writable: compile once per process
-        return numba.njit(**_OPTIONS)(function)
+        return _compile(function)
+
+
+def _compile(function: F, **options: Any) -> Any:
+    return numba.njit(**_OPTIONS, **options)(function)
 
 
 def _kernel_modules(name: str, found: set[str]) -> set[str]:

@@ -32,5 +32,5 @@ def triangular(x: np.ndarray) -> np.ndarray:
     """R of a QR decomposition, taking the rows in chunks."""
     r = x[:0]
     for rows in chunks(len(x), 1, max(8192, 4 * x.shape[1])):
-        r = np.linalg.qr(np.vstack([r, x[rows]]), mode="r")
+        r = np.asarray(np.linalg.qr(np.vstack([r, x[rows]]), mode="r"))
     return r

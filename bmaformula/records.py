@@ -24,3 +24,9 @@ def register(cls: type[T]) -> type[T]:
     if RECORDS.setdefault(cls.__name__, cls).__module__ != cls.__module__:
         raise TypeError(f"Two records are named {cls.__name__}.")
     return cls
+
+
+def settle(instance: object, **fields: object) -> None:
+    """Replace a new record's fields by their checked values."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)

@@ -122,7 +122,9 @@ class _Builder:
         if not node.parts or node.tags[0]:
             raise BmaError(f"In {node.label}: the first argument must be a variable.")
         if kind is not BoxCox and "" in node.tags[1:]:
-            raise BmaError(f"In {node.label}: {node.value}() takes one variable; name its settings.")
+            raise BmaError(
+                f"In {node.label}: {node.value}() takes one variable; name its settings."
+            )
         return node.parts[0], self.evaluator.apply(kind.read, node, skip=1)
 
     def response(self, formula: Formula) -> tuple[Node, BoxCox | None, np.ndarray, np.ndarray]:
@@ -268,7 +270,9 @@ def _parents(variables: tuple[int, ...], placed: dict[frozenset[int], int]) -> t
 
 def _check_distinct(names: list[str]) -> None:
     if repeated := list(pd.Index(names)[pd.Index(names).duplicated()]):
-        raise BmaError(f"Two parts of the model would be labelled {repeated[0]!r}; rename a column.")
+        raise BmaError(
+            f"Two parts of the model would be labelled {repeated[0]!r}; rename a column."
+        )
 
 
 def _check_magnitude(x: np.ndarray, names: list[str]) -> None:

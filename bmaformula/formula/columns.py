@@ -104,7 +104,9 @@ def read_column(series: pd.Series, name: str) -> Column:
         span = pd.to_timedelta(series) / pd.Timedelta(days=1)
         return Column("number", span.to_numpy(float, na_value=np.nan))
     present = series.dropna()
-    odd = [] if content == "string" else [v for v in present if not isinstance(v, str | int | float)]
+    odd = (
+        [] if content == "string" else [v for v in present if not isinstance(v, str | int | float)]
+    )
     if odd:
         raise BmaError(
             f"Column {name!r} holds values such as {odd[0]!r}, which are neither numbers, text "
@@ -118,7 +120,9 @@ def read_column(series: pd.Series, name: str) -> Column:
 def check_not_numbers(factor: Factor, name: str) -> None:
     """Refuse a text column that mostly holds numbers, naming the option that would read it."""
     counts = np.bincount(factor.codes[factor.codes >= 0], minlength=len(factor.levels))
-    texts = {level: level.strip() for level, count in zip(factor.levels, counts, strict=True) if count}
+    texts = {
+        level: level.strip() for level, count in zip(factor.levels, counts, strict=True) if count
+    }
     numeric = [level for level, text in texts.items() if _LOOKS_NUMERIC.fullmatch(text)]
     blank = [level for level, text in texts.items() if _SPELLS_MISSING.fullmatch(text)]
     rows = dict(zip(factor.levels, counts, strict=True))

@@ -21,11 +21,13 @@ CONSTANTS: dict[str, Any] = {
     **dict.fromkeys(("TRUE", "True", "T"), True),
     **dict.fromkeys(("FALSE", "False", "F"), False),
     **dict.fromkeys(("NULL", "None"), None),
-    **{"pi": np.pi, "np.pi": np.pi, "Inf": np.inf},
+    "pi": np.pi,
+    "np.pi": np.pi,
+    "Inf": np.inf,
     **{prefix + name: name for name in CONTRASTS for prefix in ("", "contr.")},
 }
 _FORMULA_ONLY = (*SPECIAL_TERMS, "keep", "offset", "outliers")
-_ARITHMETIC = {"*": np.multiply, "/": np.divide, "^": np.power, "%%": np.mod}
+_ARITHMETIC: dict[str, Any] = {"*": np.multiply, "/": np.divide, "^": np.power, "%%": np.mod}
 _ARITHMETIC |= {"%/%": np.floor_divide, "&": np.logical_and, "|": np.logical_or}
 _COMPARISONS = {"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">": operator.gt}
 _COMPARISONS |= {"<=": operator.le, ">=": operator.ge}
@@ -217,7 +219,9 @@ def _call_user(
     values = [v[rows].copy() if np.ndim(v) and len(v) == size else v for v in values]
     values = [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
     try:
-        result = function(*values[: len(args)], **dict(zip(kwargs, values[len(args) :], strict=True)))
+        result = function(
+            *values[: len(args)], **dict(zip(kwargs, values[len(args) :], strict=True))
+        )
         if np.ndim(result) != 1:
             return numeric(result)
     except Exception as error:

@@ -75,7 +75,9 @@ def _factor(
         if len(names) != len(factor.levels):
             raise BmaError(f"There are {len(names)} labels for {len(factor.levels)} levels.")
         factor = replace(factor, levels=names).with_levels(tuple(dict.fromkeys(names)))
-    return factor if ordered is None else replace(factor, contrast="poly" if ordered else "treatment")
+    return (
+        factor if ordered is None else replace(factor, contrast="poly" if ordered else "treatment")
+    )
 
 
 def _ordered(x: Any, levels: Any = None, labels: Any = None, *, state: State) -> Factor:

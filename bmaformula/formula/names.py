@@ -38,7 +38,9 @@ def resolve_names(
             elif name not in CONSTANTS:
                 raise missing_column(table, name)
     if formula.outliers and (inside := present.intersection(formula.outliers.names())):
-        raise BmaError(f"outliers() takes settings and index labels, not the column {min(inside)!r}.")
+        raise BmaError(
+            f"outliers() takes settings and index labels, not the column {min(inside)!r}."
+        )
     names = dict.fromkeys(name for node in variables for name in node.names() if name in present)
     columns = {name: read_column(column(table, name), name) for name in names}
     for name in dict.fromkeys(name for node in variables for name in _undeclared(node)):

@@ -66,8 +66,8 @@ class Recipe:
         names = dict.fromkeys(name for variable in needed for name in variable.sources)
         columns = {name: self._read(table, name) for name in names}
         complete = np.ones(len(table), dtype=bool)
-        for values in columns.values():
-            complete &= ~values.missing
+        for source in columns.values():
+            complete &= ~source.missing
         labels = table.index[complete]
         if not complete.any():
             return NewRows(complete, np.empty((0, len(self.kept))), np.empty(0), np.empty(0))
@@ -78,7 +78,11 @@ class Recipe:
         offset = np.zeros(len(labels))
         for variable in self.offsets:
             offset += numbers(evaluator, parse(variable.text), labels)
-        y = numbers(evaluator, parse(self.response.text), labels) - offset if response else offset[:0]
+        y = (
+            numbers(evaluator, parse(self.response.text), labels) - offset
+            if response
+            else offset[:0]
+        )
         return NewRows(complete, x[:, self.kept], offset, y)
 
     def _read(self, table: pd.DataFrame, name: str) -> Column:
@@ -98,8 +102,8 @@ class Recipe:
                 return read_column(plain, name)
             example = level_name(values[~found.missing][0])
         raise BmaError(
-            f"Column {name!r} held {_DESCRIBED.get(kind, 'the levels of a factor')} in fitting, but "
-            f"in newdata it holds {_DESCRIBED.get(found.kind, 'text')} such as {example}. "
+            f"Column {name!r} held {_DESCRIBED.get(kind, 'the levels of a factor')} in fitting, "
+            f"but in newdata it holds {_DESCRIBED.get(found.kind, 'text')} such as {example}. "
             "Give it the same type."
         )
 

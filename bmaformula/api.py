@@ -1,0 +1,117 @@
+"""`bma()`: formula, then engine, then results."""
+
+import inspect
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import pandas as pd
+
+from bmaformula import arguments, checks
+from bmaformula._version import __version__
+from bmaformula.engines.dispatch import run_engine
+from bmaformula.engines.options import Options, Runtime
+from bmaformula.errors import BmaError, ConvergenceWarning, suggestion, warn
+from bmaformula.formula.build import Model, build
+from bmaformula.formula.table import as_table
+from bmaformula.priors.coefficients import Prior
+from bmaformula.priors.models import ModelPrior
+from bmaformula.results.contents import Contents
+from bmaformula.results.fit import Fit
+
+
+def bma(
+    formula: Any,
+    data: Any,
+    *,
+    prior: str | Prior | None = None,
+    model_prior: str | ModelPrior | None = None,
+    weights: Any = None,
+    search: str = "auto",
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int | None = None,
+    seed: Any = None,
+    missing: str = "drop",
+    progress: bool | str = "auto",
+    executor: Executor | None = None,
+    **unknown: Any,
+) -> Fit:
+    """Average over terms, curve shapes, transformations and outliers.
+
+    Parameters
+    ----------
+    formula
+        R's formula language, with `s()`, `lo()`, `boxcox()`, `outliers()` and `keep()`.
+    data
+        A pandas, polars or Arrow table, a dict of columns, or an rpy2 data frame.
+    prior
+        On the coefficients: a name, or an object from `priors`. The default is "hyper-g/n".
+    model_prior
+        "beta-binomial" (the default, unless `prior` brings its own), "uniform", or an object.
+    weights
+        Precision weights, as in R's `lm`: a column's name or an array.
+    search
+        "enumerate", "gibbs" or "mc3". "auto" enumerates whenever that is quick.
+    chains, draws, warmup
+        `draws` and `warmup` are per chain. Without `draws`, sampling goes on until the
+        diagnostics pass or a cap on work is met.
+    seed
+        The same seed gives the same result, whatever the threads or the executor.
+    missing
+        "drop" fits the complete rows and counts the others in the summary; "raise" refuses them.
+    progress
+        "auto" shows a bar on long runs, in a terminal or a notebook.
+    executor
+        Runs the chains, in place of threads.
+
+    Examples
+    --------
+    >>> import bmaformula as bf
+    >>> fit = bf.bma("time ~ dist + climb + outliers()", bf.datasets.load("hills"), seed=1)
+    >>> fit.outliers().query("probability > 0.5").index.tolist()
+    [7, 18, 33]
+    """
+    refuse_unknown(unknown)
+    options = arguments.read_options(prior, model_prior, search, chains, draws, warmup, seed)
+    runtime = arguments.read_runtime(progress, executor)
+    text = arguments.read_formula_text(formula)
+    scope = arguments.caller_scope()
+    return fit_table(text, as_table(data), weights, missing, scope, options, runtime)
+
+
+def refuse_unknown(unknown: Mapping[str, Any]) -> None:
+    """Refuse arguments that `bma()` does not have, naming the nearest that it does."""
+    valid = list(inspect.signature(bma).parameters)[:-1]
+    for name in unknown:
+        if name not in valid:
+            raise BmaError(f"Unknown argument {name!r}. {suggestion(name, valid)}")
+
+
+def fit_table(
+    text: str,
+    table: pd.DataFrame,
+    weights: Any,
+    missing: str,
+    scope: Mapping[str, Any],
+    options: Options,
+    runtime: Runtime,
+) -> Fit:
+    """Build the design, fit it, and issue the warnings of both steps."""
+    model = build(text, table, weights, checks.choice("missing", missing, ("drop", "raise")), scope)
+    for message in model.frame.warnings:
+        warn(message)
+    fit = fit_model(model, options, runtime)
+    draws = fit._contents.draws
+    for message in draws.warnings:
+        warn(message)
+    if draws.diagnostics and not draws.diagnostics.converged:
+        warn(draws.diagnostics.advice(draws.chains), ConvergenceWarning)
+    return fit
+
+
+def fit_model(model: Model, options: Options, runtime: Runtime) -> Fit:
+    """Fit a built design. Its warnings are held in the result, not issued."""
+    draws = run_engine(model.design, options, runtime)
+    contents = Contents(model.design, model.recipe, model.frame, options, draws, __version__)
+    return Fit(contents, model.functions)

@@ -1,0 +1,1 @@
+"""Engines turn a `Design` into `Draws`. They know no pandas, xarray or formula text."""

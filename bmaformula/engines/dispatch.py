@@ -1,0 +1,69 @@
+"""The prior picks the engine."""
+
+from dataclasses import replace
+from importlib import import_module
+from typing import NamedTuple
+
+from bmaformula.compiled import announcing_compilation
+from bmaformula.engines.draws import Draws
+from bmaformula.engines.options import Options, Runtime
+from bmaformula.errors import BmaError
+from bmaformula.formula.design import Design
+from bmaformula.priors.coefficients import G_PRIORS, LINEAR_PRIORS, read_prior
+
+
+class Engine(NamedTuple):
+    """`module` has `run(design, options, runtime) -> Draws`, and is imported on first use.
+
+    Where no prior is given, the first engine that accepts the formula runs, with its first prior.
+    """
+
+    module: str
+    priors: tuple[str | None, ...]
+    accepts: set[str]
+
+
+ENGINES = (
+    Engine("g_prior", (*G_PRIORS, "G(g)"), {"s()", "boxcox(y)", "outliers()", 'outliers("t")'}),
+    Engine("g_prior", LINEAR_PRIORS, set()),
+    Engine("shifted", ("null-mixture", "G(g, mean=)"), set()),
+    Engine("smith_kohn", ("smith-kohn",), {"s()", "boxcox(y)", "outliers()"}),
+    Engine("normal_gamma", ("normal-gamma",), {"outliers()"}),
+    Engine("spike_slab", ("spike-slab",), {"boxcox(y)", "boxcox(x)", 'outliers("t")'}),
+    Engine("local", (None,), {"lo()", "outliers()"}),
+)
+
+
+def run_engine(design: Design, options: Options, runtime: Runtime) -> Draws:
+    """Fit the design with the engine of the options' prior."""
+    engine = _choose(design.features, options.prior.name if options.prior else None)
+    options = replace(options, prior=options.prior or read_prior(engine.priors[0]))
+    with announcing_compilation(runtime.progress is not False):
+        return import_module(f"bmaformula.engines.{engine.module}").run(design, options, runtime)
+
+
+def _choose(features: frozenset[str], prior: str | None) -> Engine:
+    able = [engine for engine in ENGINES if features <= engine.accepts]
+    if not able:
+        nearest = max(reversed(ENGINES), key=lambda engine: len(features & engine.accepts))
+        raise BmaError(
+            f"No method fits {_joined(features & nearest.accepts)} together with "
+            f"{_joined(features - nearest.accepts)}. Without the latter, the formula works "
+            f"{_remedy(nearest)}."
+        )
+    for engine in able:
+        if prior is None or prior in engine.priors:
+            return engine
+    asked = next(engine for engine in ENGINES if prior in engine.priors)
+    raise BmaError(
+        f"The prior {prior} does not take {_joined(features - asked.accepts)}. This formula works "
+        f"{_remedy(able[0])}."
+    )
+
+
+def _joined(features: frozenset[str]) -> str:
+    return " and ".join(sorted(features))
+
+
+def _remedy(engine: Engine) -> str:
+    return f'with prior="{engine.priors[0]}"' if engine.priors[0] else "with prior= left out"

@@ -1,0 +1,64 @@
+"""What an engine is asked to do, beyond the design."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmaformula import limits
+from bmaformula.errors import BmaError
+from bmaformula.priors.coefficients import Prior
+from bmaformula.priors.models import ModelPrior
+from bmaformula.records import record
+
+DEFAULT_DRAWS = 1000
+
+
+@record
+class Options:
+    """The checked arguments of `bma()`; None stands for one that was left out.
+
+    `only`, if given, marks the terms of the one model to fit. The estimators "hpm" and "mpm" use
+    it; knots, outliers and powers are still averaged over.
+    """
+
+    prior: Prior | None
+    model_prior: ModelPrior | None
+    search: str
+    chains: int
+    draws: int | None
+    warmup: int | None
+    seed: int
+    only: np.ndarray | None = None
+
+    def generator(self, stream: int) -> np.random.Generator:
+        """Random numbers for one purpose. Chains take the streams from 0, others count from -1."""
+        key = (int(stream < 0), abs(stream))
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def check_size(self, width: int) -> None:
+        """Refuse a run whose draws, of this many values each, would pass the limit."""
+        cells = self.chains * (self.draws or DEFAULT_DRAWS) * width
+        if cells > limits.DRAW_CELLS:
+            raise BmaError(
+                f"The draws would hold {cells:,} values; the limit is {limits.DRAW_CELLS:,}. "
+                "Ask for fewer draws= or chains=."
+            )
+
+    def independent_draws(self, width: int) -> int:
+        """How many draws to make in all where no chain is run."""
+        if self.warmup:
+            raise BmaError(
+                "warmup= has no meaning here, since this fit is exact and runs no chain. Leave it "
+                'out, or ask for a sampler with search="gibbs".'
+            )
+        self.check_size(width)
+        return self.chains * (self.draws or DEFAULT_DRAWS)
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """How to run, which never changes the result. `progress` is True, False or "auto"."""
+
+    progress: bool | str = False
+    executor: Executor | None = None

@@ -1,0 +1,1 @@
+"""Fitted regression functions: engines make them, and results query them. Arrays only."""

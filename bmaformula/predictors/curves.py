@@ -1,0 +1,101 @@
+"""Draws of a curve in one design column."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from bmaformula import boxcox
+from bmaformula.linear_algebra import chunks
+from bmaformula.records import record
+
+
+class Curve(ABC):
+    """`x` holds values of the design's column `column`."""
+
+    column: int
+
+    @abstractmethod
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """(row, draw)."""
+
+    @abstractmethod
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        """(row, draw): the derivative."""
+
+    def average(self, x: np.ndarray, slope: bool = False) -> np.ndarray:
+        """(draw,): the mean over x of the curve, or of its derivative."""
+        function = self.slopes if slope else self.values
+        draws = function(x[:1]).shape[1]
+        sums = [function(x[rows]).sum(axis=0) for rows in chunks(len(x), draws)]
+        return np.sum(sums, axis=0) / len(x)
+
+
+@record
+class Spline(Curve):
+    """Cubic splines in u = (x - low)/span, as (basis function, draw) coefficients of B-splines.
+
+    `knots` is the full knot vector on [0, 1]. Outside that range a `natural` spline goes on as a
+    line, and any other as its last cubic.
+    """
+
+    column: int
+    low: float
+    span: float
+    knots: np.ndarray
+    coefficients: np.ndarray
+    natural: bool
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        return self._evaluate(x, slope=False)
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        return self._evaluate(x, slope=True)
+
+    def average(self, x: np.ndarray, slope: bool = False) -> np.ndarray:
+        # The curve is a cubic between knots, so four moments in each gap give its mean.
+        u = (x - self.low) / self.span
+        if u.min() < 0 or u.max() > 1:
+            return super().average(x, slope)
+        starts = self.knots[3:-4]
+        gap = np.searchsorted(starts, u, side="right") - 1
+        spline, distance, moment = self._spline(), u - starts[gap], np.ones(len(u))
+        total = np.zeros(self.coefficients.shape[1])
+        for order in range(4 - slope):
+            total += np.bincount(gap, moment, len(starts)) @ spline(starts, order + slope)
+            moment *= distance / (order + 1)
+        return total / len(u) / self.span**slope
+
+    def _spline(self) -> Any:
+        from scipy.interpolate import BSpline
+
+        return BSpline.construct_fast(self.knots, np.ascontiguousarray(self.coefficients), 3)
+
+    def _evaluate(self, x: np.ndarray, slope: bool) -> np.ndarray:
+        spline, u = self._spline(), (x - self.low) / self.span
+        inside = np.clip(u, 0.0, 1.0) if self.natural else u
+        if slope:
+            return spline(inside, 1) / self.span
+        values, beyond = spline(inside), np.flatnonzero(u != inside)
+        values[beyond] += (u - inside)[beyond, None] * spline(inside[beyond], 1)
+        return values
+
+
+@record
+class PowerCurve(Curve):
+    """coefficient · boxcox((x + shift)/scale, power), with both of these by draw."""
+
+    column: int
+    shift: float
+    scale: float
+    power: np.ndarray
+    coefficient: np.ndarray
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        return self.coefficient * boxcox.forward(self._log(x), self.power)
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        return self.coefficient / self.scale * np.exp((self.power - 1) * self._log(x))
+
+    def _log(self, x: np.ndarray) -> np.ndarray:
+        return np.log((x + self.shift) / self.scale)[:, None]

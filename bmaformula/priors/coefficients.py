@@ -1,0 +1,152 @@
+"""Priors on the coefficients. The choice among them also picks the engine."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+
+from bmaformula import checks
+from bmaformula.errors import BmaError
+from bmaformula.priors.models import ModelPrior
+from bmaformula.records import record, settle
+
+
+class Prior:
+    """What `prior=` resolves to."""
+
+    @property
+    def name(self) -> str:
+        """The prior's key in the dispatch table."""
+        raise NotImplementedError
+
+
+@record
+class Named(Prior):
+    """A prior that has no settings."""
+
+    label: str
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+
+@record
+class G(Prior):
+    """Zellner's prior with a fixed `g`: slopes are N(mean, g σ² (X'X)⁻¹).
+
+    `mean` is one slope for each design column, or a dict by column name in which the rest are 0.
+    It can be given only for linear terms.
+
+    >>> G(100).g
+    100.0
+    """
+
+    g: float
+    _: KW_ONLY
+    mean: Any = None
+
+    def __post_init__(self) -> None:
+        mean = self.mean
+        if hasattr(mean, "items"):
+            mean = {str(key): checks.number(f"mean[{key!r}]", value) for key, value in mean.items()}
+        elif mean is not None:
+            values = np.atleast_1d(np.asarray(mean, dtype=object)).tolist()
+            mean = np.array([checks.number("Each of mean", value) for value in values])
+        settle(self, g=checks.number("g", self.g, 0, 1e15), mean=mean)
+
+    @property
+    def name(self) -> str:
+        return "G(g)" if self.mean is None else "G(g, mean=)"
+
+
+@record
+class NullMixture(Prior):
+    """The prior of Hans, Peruggia and Wang, for prediction when some rows are influential."""
+
+    g: float = 1.0
+
+    def __post_init__(self) -> None:
+        settle(self, g=checks.number("g", self.g, 0, 1e15))
+
+    @property
+    def name(self) -> str:
+        return "null-mixture"
+
+
+@record
+class SmithKohn(Prior):
+    """The spline prior of Smith and Kohn: coefficients are N(0, c σ² (X'X)⁻¹)."""
+
+    c: float = 100.0
+
+    def __post_init__(self) -> None:
+        settle(self, c=checks.number("c", self.c, 0, 1e15))
+
+    @property
+    def name(self) -> str:
+        return "smith-kohn"
+
+
+@record
+class NormalGamma(Prior):
+    """The prior of Hoeting, Raftery and Madigan, on standardized data.
+
+    Slopes are N(0, phi² σ²), and nu·lam/σ² is chi-squared with `nu` degrees of freedom. A setting
+    that is left out follows the paper's rule, which depends on the full model's R².
+    """
+
+    _: KW_ONLY
+    nu: float | None = None
+    lam: float | None = None
+    phi: float | None = None
+
+    def __post_init__(self) -> None:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        settle(self, **{name: checks.number(name, value, 0, 1e8) for name, value in given.items()})
+
+    @property
+    def name(self) -> str:
+        return "normal-gamma"
+
+
+@record
+class SpikeSlab(Prior):
+    """The prior of Gottardo and Raftery. Each Box-Cox power is uniform on the range `powers`."""
+
+    _: KW_ONLY
+    powers: tuple[float, float] = (-1.0, 1.0)
+
+    def __post_init__(self) -> None:
+        if np.shape(self.powers) != (2,):
+            raise BmaError(f"powers must be a lower and an upper bound, not {self.powers!r}.")
+        low = checks.number("The lower bound of powers", self.powers[0], -5, 5)
+        settle(
+            self, powers=(low, checks.number("The upper bound of powers", self.powers[1], low, 5))
+        )
+
+    @property
+    def name(self) -> str:
+        return "spike-slab"
+
+
+G_PRIORS = ("hyper-g/n", "hyper-g", "zellner-siow", "unit-information", "bric", "ric")
+LINEAR_PRIORS = ("eb-local", "eb-global", "bic")
+_BY_NAME: Mapping[str, Prior] = {
+    **{name: Named(name) for name in G_PRIORS + LINEAR_PRIORS},
+    **{prior.name: prior for prior in (NullMixture(), SmithKohn(), NormalGamma(), SpikeSlab())},
+}
+
+
+def read_prior(prior: object) -> Prior | None:
+    """The `prior=` argument as an object, or None where it was left out."""
+    if prior is None or isinstance(prior, Prior):
+        return prior
+    if isinstance(prior, ModelPrior) or str(prior) in ("uniform", "beta-binomial"):
+        raise BmaError(f"{prior!r} is a prior on models: pass it as model_prior=.")
+    if isinstance(prior, type) and issubclass(prior, Prior):
+        raise BmaError(f"prior= needs an object, not the class: call it, as {prior.__name__}(...).")
+    if isinstance(prior, int | float):
+        raise BmaError(f"prior= takes a name or an object. For a fixed g, use priors.G({prior}).")
+    return _BY_NAME[checks.choice("prior", prior, _BY_NAME)]

@@ -1,0 +1,71 @@
+"""The family of g priors: what each name means, and the evidence for a given g.
+
+Throughout, `dof` is n - 1, `k` counts a model's slopes, and `u` is 1 - R².
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.compiled import kernel
+from bmaformula.priors.coefficients import G, Prior
+
+FIXED, HYPER_G, HYPER_G_N, ZELLNER_SIOW, EB_LOCAL, BIC = range(6)
+
+# A fit closer than this is exact to rounding. Smaller values of 1 - R² are raised to it, so that
+# among exact fits the smallest model wins.
+LEAST_UNEXPLAINED = 1e-24
+
+
+class Shrinkage(NamedTuple):
+    """A kind of prior, with its g if that is fixed, and the number of rows."""
+
+    kind: int
+    g: float
+    rows: float
+
+
+def resolve_shrinkage(prior: Prior, rows: int, columns: int) -> tuple[Shrinkage, str]:
+    """The prior as numbers and in words. "eb-global" starts at g = n, for its engine to refine."""
+    name = prior.name
+    kinds = {
+        "hyper-g": (HYPER_G, "g has density (1 + g)^(-3/2) / 2"),
+        "hyper-g/n": (HYPER_G_N, "g/n has density (1 + g/n)^(-3/2) / 2"),
+        "zellner-siow": (ZELLNER_SIOW, "g is inverse gamma(1/2, n/2)"),
+        "eb-local": (EB_LOCAL, "g = max(F - 1, 0) in each model"),
+        "bic": (BIC, "evidence exp(-BIC/2), no shrinkage"),
+    }
+    if name in kinds:
+        return Shrinkage(kinds[name][0], float(rows), float(rows)), f"{name}: {kinds[name][1]}"
+    if isinstance(prior, G):
+        return Shrinkage(FIXED, prior.g, float(rows)), f"g prior with g = {prior.g:g}"
+    g = {"ric": max(columns, 1) ** 2, "bric": max(rows, columns**2)}.get(name, rows)
+    return Shrinkage(FIXED, float(g), float(rows)), f"{name}: g = {g:,}"
+
+
+@kernel
+def log_bayes_factor(g: float, dof: float, k: float, u: float) -> float:
+    """(1 + g)^((dof - k)/2) (1 + g u)^(-dof/2), against the model with no slopes."""
+    return 0.5 * ((dof - k) * np.log1p(g) - dof * np.log1p(g * max(u, LEAST_UNEXPLAINED)))
+
+
+@kernel
+def local_g(dof: float, k: float, u: float) -> float:
+    """max(F - 1, 0), which maximizes one model's evidence."""
+    u = max(u, LEAST_UNEXPLAINED)
+    return max((1.0 - u) * (dof - k) / (u * k) - 1.0, 0.0) if k > 0 else 0.0
+
+
+@kernel
+def log_bic_factor(rows: float, k: float, u: float) -> float:
+    """-BIC/2, against the model with no slopes."""
+    return -0.5 * (rows * np.log(max(u, LEAST_UNEXPLAINED)) + k * np.log(rows))
+
+
+@kernel
+def log_density_of_log_g(prior: Shrinkage, log_g: float) -> float:
+    """The normalized prior density of log g, for the three mixtures."""
+    t = log_g if prior.kind == HYPER_G else log_g - np.log(prior.rows)
+    if prior.kind == ZELLNER_SIOW:
+        return -0.5 * (np.log(2.0 * np.pi) + t + np.exp(-t))
+    return t - np.log(2.0) - 1.5 * np.log1p(np.exp(t))

@@ -1,0 +1,1 @@
+"""From `Draws` and the `Design` to what users see. Nothing here asks which engine ran."""

@@ -1,0 +1,46 @@
+"""Everything that a fit consists of."""
+
+import numpy as np
+import pandas as pd
+
+from bmaformula.engines.draws import Draws
+from bmaformula.engines.options import Options
+from bmaformula.errors import BmaError, suggestion
+from bmaformula.formula.build import Frame
+from bmaformula.formula.design import Design
+from bmaformula.formula.recipe import Recipe
+from bmaformula.records import record
+
+
+@record
+class Contents:
+    """What is saved. `version` is that of the package that made the fit."""
+
+    design: Design
+    recipe: Recipe
+    frame: Frame
+    options: Options
+    draws: Draws
+    version: str
+
+    @property
+    def labels(self) -> list[str]:
+        """The terms, as written."""
+        return [term.label for term in self.design.terms]
+
+    @property
+    def rows(self) -> pd.Index:
+        """The labels of the rows in use."""
+        return self.frame.index
+
+    @property
+    def response(self) -> np.ndarray:
+        """The response of the rows in use, offset included."""
+        return self.design.y + self.frame.offset
+
+    def term(self, name: object) -> int:
+        """The position of the term with this label, or else with this variable."""
+        for labels in (self.labels, [term.variable for term in self.design.terms]):
+            if isinstance(name, str) and name in labels:
+                return labels.index(name)
+        raise BmaError(f"The model has no term {name!r}. {suggestion(name, self.labels)}")
