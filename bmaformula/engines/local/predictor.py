@@ -1,0 +1,184 @@
+"""Prediction from the polynomials of the window whose centre is nearest."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bmaformula.engines.local.degrees import PAIRS
+from bmaformula.engines.local.least_squares import POWERS
+from bmaformula.engines.local.rows import LocalUnits
+from bmaformula.engines.local.student import StudentMixture
+from bmaformula.errors import BmaError
+from bmaformula.linear_algebra import chunks
+from bmaformula.predictors.base import Coefficients, Predictor
+from bmaformula.predictors.noise import Noise
+from bmaformula.records import record
+
+_PAIR_COUNT = np.where(PAIRS[0] == PAIRS[1], 1.0, 2.0)
+_FARTHEST = 1e50  # in ranges of the data; past it the curve is level, so that squares stay finite
+
+
+@record
+class LocalErrors:
+    """An error's variance is factors[j] σ²/weight with probability shares[j]."""
+
+    factors: np.ndarray
+    shares: np.ndarray
+
+
+@record
+class LocalPolynomials(Predictor):
+    """`probability` to `spread` are the `Degrees` of the first pass, in working units.
+
+    `iterated` holds each window's polynomial after the last of several passes. The windows have no
+    joint posterior, so the `draws` made from `seed` are right for each x on its own.
+    """
+
+    has_coefficients = False
+
+    units: LocalUnits
+    centres: np.ndarray
+    probability: np.ndarray
+    noise: np.ndarray
+    dof: np.ndarray
+    mean: np.ndarray
+    spread: np.ndarray
+    iterated: np.ndarray | None
+    errors: LocalErrors
+    draws: int
+    seed: int
+
+    def _locate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's window and its powers of x - centre. Beyond the data these are tangents."""
+        centres, reach = self.centres, _FARTHEST * self.units.x
+        at = np.clip(x[:, 0], -reach, reach) / self.units.x
+        above = np.clip(np.searchsorted(centres, at), 1, len(centres) - 1)
+        window = above - (at - centres[above - 1] <= centres[above] - at)
+        t = at - centres[window]
+        inside = np.where((at < centres[0]) | (at > centres[-1]), 0.0, t)
+        powers = np.vander(inside, POWERS, increasing=True)
+        powers[:, 1] = t
+        return window, powers
+
+    def _curve(self, x: np.ndarray) -> tuple[StudentMixture, np.ndarray]:
+        """The law of the curve at each row, and each of its components' s².
+
+        After iterations, the first pass's law is moved to the new fit, and the square of that move
+        is added to its variance. Later passes see smoothed values, which tell nothing of the noise.
+        """
+        window, powers = self._locate(x)
+        probability, dof = self.probability[window], self.dof[window]
+        location = np.einsum("rjk,rk->rj", self.mean[window], powers)
+        products = powers[:, PAIRS[0]] * powers[:, PAIRS[1]] * _PAIR_COUNT
+        square = np.maximum(np.einsum("rjk,rk->rj", self.spread[window], products), 1e-100)
+        if self.iterated is not None:
+            move = (self.iterated[window] * powers).sum(1) - (probability * location).sum(1)
+            location += move[:, None]
+            square += move[:, None] ** 2 * np.maximum(dof - 2, 0) / dof
+        return StudentMixture(probability, location, np.sqrt(square), dof), self.noise[window]
+
+    def _response(self, x: np.ndarray, weights: np.ndarray) -> StudentMixture:
+        """The law of a new response: a component for each degree and state of its error."""
+        curve, noise = self._curve(x)
+        noise = noise * (self.units.weight / weights[:, None])
+        factors, shares = self.errors.factors, self.errors.shares
+        return StudentMixture(
+            np.hstack([share * curve.probability for share in shares]),
+            np.tile(curve.location, len(shares)),
+            np.hstack([np.sqrt(curve.scale**2 + factor * noise) for factor in factors]),
+            np.tile(curve.dof, len(shares)),
+        )
+
+    def _working(self, y: np.ndarray) -> np.ndarray:
+        return (y - self.units.origin) / self.units.y
+
+    def _own(self, working: np.ndarray) -> np.ndarray:
+        return self.units.origin + self.units.y * working
+
+    def center(self, x: np.ndarray) -> np.ndarray:
+        def average(rows: slice) -> np.ndarray:
+            window, powers = self._locate(x[rows])
+            if self.iterated is not None:
+                return (self.iterated[window] * powers).sum(axis=1)
+            return np.einsum("rj,rjk,rk->r", self.probability[window], self.mean[window], powers)
+
+        return self._own(_by_rows(x, average))
+
+    def interval(self, x: np.ndarray, level: float, weights: np.ndarray | None) -> np.ndarray:
+        def bounds(rows: slice) -> np.ndarray:
+            if weights is None:
+                return self._curve(x[rows])[0].interval(level)
+            return self._response(x[rows], weights[rows]).interval(level)
+
+        return self._own(_by_rows(x, bounds))
+
+    def log_density(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        z = self._working(y)
+        logs = _by_rows(x, lambda rows: self._response(x[rows], weights[rows]).log_density(z[rows]))
+        return logs - np.log(self.units.y)
+
+    def cdf(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        z = self._working(y)
+        return _by_rows(x, lambda rows: self._response(x[rows], weights[rows]).cdf(z[rows]))
+
+    def sample(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(row, draw) values of the curve and of σ. All rows share their random numbers."""
+        curve, noise = self._curve(x)
+        rng = np.random.default_rng([self.seed, 0])
+        uniform, normal = rng.random(self.draws), rng.standard_normal(self.draws)
+        bounds = np.cumsum(curve.probability, axis=1)
+        degree = np.zeros((len(x), self.draws), dtype=np.intp)
+        for bound in (bounds[:, :-1] / bounds[:, -1:]).T:
+            degree += uniform >= bound[:, None]
+        chosen = np.arange(len(x))[:, None], degree
+        dofs, which = np.unique(curve.dof.astype(int), return_inverse=True)
+        squares = [np.random.default_rng([self.seed, v]).chisquare(v, self.draws) for v in dofs]
+        ratios = np.sqrt(dofs[:, None] / np.reshape(squares, (len(dofs), self.draws)))
+        ratio = ratios[which.reshape(noise.shape)[chosen], np.arange(self.draws)]
+        values = self._own(curve.location[chosen] + curve.scale[chosen] * ratio * normal)
+        return values, self.units.y * np.sqrt(self.units.weight * noise)[chosen] * ratio
+
+    @property
+    def _standard_errors(self) -> Noise:
+        return Noise(np.ones(1), self.errors.factors, self.errors.shares[None])
+
+    def log_likelihood(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if self.iterated is not None:
+            raise BmaError(
+                "An iterated lo() curve is not the posterior of a likelihood, so it has no "
+                "pointwise likelihood. Use iterations=1, or compare fits with cross_validate()."
+            )
+
+        def logs(rows: slice) -> np.ndarray:
+            curve, sigma = self.sample(x[rows])
+            sd = sigma / np.sqrt(weights[rows, None])
+            return self._standard_errors.log_density((y[rows, None] - curve) / sd) - np.log(sd)
+
+        return _by_rows(x, logs, self.draws)
+
+    def simulate(self, x: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        def draw(rows: slice) -> np.ndarray:
+            curve, sigma = self.sample(x[rows])
+            sd = sigma * self._standard_errors.scales(rng.random(curve.shape))
+            return curve + sd / np.sqrt(weights[rows, None]) * rng.standard_normal(curve.shape)
+
+        return _by_rows(x, draw, self.draws)
+
+    def effect(
+        self, grid: np.ndarray, columns: np.ndarray, x: np.ndarray, level: float
+    ) -> np.ndarray:
+        band = np.column_stack([self.center(grid), self.interval(grid, level, None)])
+        return band - self.center(x).mean()
+
+    def partial_residuals(self, columns: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return y - self.center(x).mean()
+
+    def coefficients(self, x: np.ndarray) -> Coefficients:
+        raise BmaError(
+            "A lo() curve has no coefficients, since each window has polynomials of its own. Use "
+            'effect() or predict() for the curve, and posterior["degree_probability"] for degrees.'
+        )
+
+
+def _by_rows(x: np.ndarray, compute: Callable[[slice], np.ndarray], width: int = 40) -> np.ndarray:
+    return np.concatenate([compute(rows) for rows in chunks(max(len(x), 1), width, 500_000)])
