@@ -1,0 +1,74 @@
+"""Simultaneous variable selection and outlier identification under a normal-gamma prior.
+
+Hoeting, Raftery and Madigan (1996), Computational Statistics and Data Analysis 22, 251-270.
+"""
+
+import numpy as np
+
+from bmaformula.engines.draws import Draws, Labelled
+from bmaformula.engines.normal_gamma.enumeration import enumerate_models, extent
+from bmaformula.engines.normal_gamma.posterior import (
+    Posterior,
+    joint_models,
+    predictor,
+    row_states,
+)
+from bmaformula.engines.normal_gamma.problem import Problem, make_problem
+from bmaformula.engines.normal_gamma.sampler import sample_models
+from bmaformula.engines.normal_gamma.settings import resolve
+from bmaformula.engines.normal_gamma.standard import standardize
+from bmaformula.engines.options import Options, Runtime
+from bmaformula.formula.design import Design
+from bmaformula.priors.coefficients import NormalGamma
+from bmaformula.priors.models import Bernoulli
+from bmaformula.priors.space import Space, model_space
+
+
+def run(design: Design, options: Options, runtime: Runtime) -> Draws:
+    """Average over terms and outlier sets: exactly where that is quick, and otherwise by MC³."""
+    assert isinstance(options.prior, NormalGamma)
+    model_prior = options.model_prior or Bernoulli()
+    space = model_space(design, model_prior, options.only)
+    data = standardize(design)
+    settings = resolve(options.prior, design.outliers, data)
+    problem = make_problem(data, settings, space)
+    if _enumerates(problem, space, options):
+        found = enumerate_models(problem, space, options, runtime)
+    else:
+        found = sample_models(problem, space, design, settings.candidates, options, runtime)
+    mixed, rows = design.outliers is not None, len(design.y)
+    regression = predictor(found, data, settings, mixed)
+    return Draws(
+        method=found.method,
+        settings={**settings.words, "Models": model_prior.describe()},
+        predictor=regression,
+        chains=options.chains,
+        included=found.included,
+        inclusion=found.inclusion,
+        models=found.models,
+        joint_models=joint_models(found, settings, rows) if mixed else None,
+        rows=row_states(found, settings, rows) if mixed else None,
+        parameters={"sigma": Labelled(("draw",), regression.noise.sigma)},
+        diagnostics=found.diagnostics,
+        resolved_prior=NormalGamma(nu=settings.nu, lam=settings.lam, phi=settings.phi),
+        notes=_notes(problem, found),
+    )
+
+
+def _enumerates(problem: Problem, space: Space, options: Options) -> bool:
+    if options.search != "auto":
+        return options.search == "enumerate"
+    refits_a_sampled_fit = options.only is not None and bool(options.warmup)
+    return extent(problem, space).quick and not refits_a_sampled_fit
+
+
+def _notes(problem: Problem, found: Posterior) -> list[str]:
+    """The prior on σ is tied to the variance of y, so it can outweigh small residuals."""
+    squares = np.median(found.parameters[:, -1]) ** 2 * problem.dof
+    if problem.prior_squares < squares / 2:
+        return []
+    return [
+        "The prior supplies over half of the residual variance, which widens intervals and can "
+        "hide outliers. The fit is very close, or a gross outlier inflates the variance of the "
+        "response: use a smaller priors.NormalGamma(lam=), or the default prior."
+    ]
