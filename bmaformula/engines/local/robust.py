@@ -163,16 +163,19 @@ def _search_windows(
 
 @kernel
 def _climb(sets: Sets, rows: Rows, window: Window, eligible: np.ndarray) -> None:
-    """Offer each change of one row in the best set, until that set stays the best.
+    """Offer each change of one row in the leading sets, until the best set stays the best.
 
-    This recovers a row that looked ordinary as it entered, at the window's edge.
+    This recovers rows that looked ordinary as they entered, at the window's edge. A round makes
+    about 2M offers, so that in a narrow window, where masking is worst, it reaches the pairs.
     """
-    best = -np.inf
+    leading, best = max(1, 2 * len(sets.ranking) // (window.stop - window.start)), -np.inf
     while sets.scores[sets.ranking[0]] > best + 1e-9:
         best = sets.scores[sets.ranking[0]]
-        for row in range(window.start, window.stop):
-            if eligible[row]:
-                offer(sets, rows, window, sets.ranking[0], row)
+        for rank in range(min(leading, sets.held[0]) - 1, -1, -1):
+            parent = sets.ranking[rank]
+            for row in range(window.start, window.stop):
+                if eligible[row]:
+                    offer(sets, rows, window, sets.ranking[0] if rank == 0 else parent, row)
 
 
 @kernel
