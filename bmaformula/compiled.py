@@ -18,6 +18,9 @@ from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# numba compiles a kernel again for each literal that it is passed. np.bool_(True) is no literal.
+Flag = bool | np.bool_
+
 # Sums may be reordered so that they vectorize; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,

@@ -1,0 +1,73 @@
+"""The default engine's sampler: terms, natural splines, outliers and powers together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bmaformula.engines.draws import Draws
+from bmaformula.engines.options import Options, Runtime
+from bmaformula.engines.selection import splines
+from bmaformula.engines.selection.error_prior import error_prior
+from bmaformula.engines.selection.posterior import as_draws, candidates_in_words
+from bmaformula.engines.selection.problem import Problem, prepare
+from bmaformula.engines.selection.responses import centred_responses
+from bmaformula.engines.selection.run import method_name, run_chains
+from bmaformula.formula.design import Design
+from bmaformula.priors.coefficients import G
+from bmaformula.priors.models import BetaBinomial
+from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED, Shrinkage, resolve_shrinkage
+from bmaformula.priors.space import model_space
+
+_EM_ROUNDS = 3
+_G_RANGE = np.log([1e-6, 1e14])
+
+
+def run(design: Design, options: Options, runtime: Runtime) -> Draws:
+    """Sample the posterior of docs/methods/sampler.md."""
+    assert options.prior is not None
+    rows, model_prior = len(design.y), options.model_prior or BetaBinomial()
+    smooths = sum(term.special is not None for term in design.terms)
+    knots, notes = splines.place_knots(design, lambda _: splines.default_count(rows, smooths))
+    groups = [splines.natural_group(candidates) for candidates in knots]
+    space = model_space(design, model_prior, options.only)
+    errors, outliers = error_prior(design.outliers, rows)
+    responses = centred_responses(design)
+    problem = prepare(design, responses, groups, space, errors, True, options.generator(-1))
+    prior, words = resolve_shrinkage(options.prior, rows, len(problem.basis.mapping) - 1)
+    resolved = None
+    if options.prior.name == "eb-global":
+        prior = _maximize_evidence(problem, prior, options, runtime)
+        words, resolved = f"eb-global: g = {prior.g:.4g}", G(prior.g)
+    settings = {"Coefficients": words, "Models": model_prior.describe()}
+    if groups:
+        settings["Splines"] = f"natural cubic; candidate knots: {candidates_in_words(problem)}"
+    if outliers:
+        settings["Outliers"] = outliers
+    samples = run_chains(problem, prior, options, runtime)
+    draws = as_draws(problem, samples, options.chains, method_name(options), settings)
+    return replace(draws, notes=notes, resolved_prior=resolved)
+
+
+def _maximize_evidence(
+    problem: Problem, prior: Shrinkage, options: Options, runtime: Runtime
+) -> Shrinkage:
+    """Models drawn under one g, reweighted, estimate the evidence under any other."""
+    from scipy.optimize import minimize_scalar
+    from scipy.special import logsumexp
+
+    dof = len(problem.design.y) - 1
+
+    def log_factors(log_g: float, k: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return ((dof - k) * np.log1p(np.exp(log_g)) - dof * np.log1p(np.exp(log_g) * u)) / 2
+
+    def loss(log_g: float, k: np.ndarray, u: np.ndarray) -> float:
+        return -logsumexp(log_factors(log_g, k, u) - log_factors(np.log(prior.g), k, u))
+
+    for round_ in range(_EM_ROUNDS):
+        pilot = replace(options, draws=250 * 2**round_, seed=options.seed + round_ + 1)
+        draws = run_chains(problem, prior, pilot, runtime).draws
+        k = (draws["coefficients"][:, 1:] != 0).sum(axis=1)
+        u = np.maximum(draws["unexplained"], LEAST_UNEXPLAINED)
+        best = minimize_scalar(loss, bounds=_G_RANGE, args=(k, u), method="bounded")
+        prior = prior._replace(g=float(np.exp(best.x)))
+    return prior

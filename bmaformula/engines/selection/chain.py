@@ -1,0 +1,114 @@
+"""One chain: its memory, and the calls into the compiled iteration."""
+
+import numpy as np
+
+from bmaformula.engines.chains import Arrays
+from bmaformula.engines.draws import OUTLIER_SET_ROWS
+from bmaformula.engines.selection.errors import MIXTURE, NORMAL, STUDENT, Errors
+from bmaformula.engines.selection.evidence import Target
+from bmaformula.engines.selection.factor import POINT, Factor, Trial
+from bmaformula.engines.selection.gram import Gram
+from bmaformula.engines.selection.iteration import SCALARS, Output, State, Sums, iterate
+from bmaformula.engines.selection.moves import MOST_AT_ONCE
+from bmaformula.engines.selection.problem import Problem
+from bmaformula.engines.selection.single_rows import ROW, Projection
+from bmaformula.engines.selection.start import Start
+from bmaformula.priors.shrinkage import Shrinkage
+
+FEW_ROWS = 1000  # up to here, outlier states are updated one row at a time
+
+
+class SelectionChain:
+    """A `Chain` for `engines.chains.sample`. `search` is one of those in iteration.py."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        prior: Shrinkage,
+        search: int,
+        start: Start,
+        rng: np.random.Generator,
+    ) -> None:
+        self.space, self.layout, self.errors = problem.space, problem.layout, problem.errors
+        self.search, self.rng, self.few_rows = search, rng, FEW_ROWS
+        self.state = _state(problem, prior, start)
+
+    def advance(self, keep: np.ndarray) -> Arrays:
+        """Run len(keep) iterations, and return the draws of those marked."""
+        state, count = self.state, int(keep.sum())
+        rows = len(state.errors.precision)
+        out = Output(
+            np.zeros((count, len(state.included)), dtype=bool),
+            np.zeros((count, len(state.factor.position))),
+            np.zeros((count, len(SCALARS))),
+            np.zeros((count, rows * (rows <= OUTLIER_SET_ROWS)), dtype=np.float32),
+        )
+        fixed = self.space, self.layout, self.errors, self.search, self.few_rows
+        iterate(self.rng, state, *fixed, keep, out)
+        draws = {"included": out.included, "coefficients": out.coefficients}
+        if out.precision.shape[1] and self.errors.kind == STUDENT:
+            draws["precision"] = out.precision
+        elif out.precision.shape[1]:
+            draws["sets"] = np.packbits(out.precision < 1, axis=1)
+        return draws | dict(zip(SCALARS, out.scalars.T, strict=True))
+
+    def collect(self) -> Arrays:
+        """The sums since the last call."""
+        sums = self.state.sums._asdict() | {"outlying": self.state.errors.outlying}
+        found = {name: values.copy() for name, values in sums.items()}
+        for values in sums.values():
+            values[...] = 0
+        return found
+
+
+def _state(problem: Problem, prior: Shrinkage, start: Start) -> State:
+    data, layout, errors = problem.data, problem.layout, problem.errors
+    (total, size), powers, rows = data.reduced.shape, len(data.y), len(start.precision)
+    columns, flat = total - powers, int(problem.flat)
+    if errors.kind != NORMAL:
+        # An infinite mass makes the first refresh sum the rows under this chain's own start.
+        gram = Gram(
+            np.zeros((size, size)), np.full(size, np.inf), np.zeros((size, size)), np.zeros(size)
+        )
+        data = data._replace(gram=gram, reduced=np.zeros((total, size)))
+    at = np.zeros(1, POINT)
+    at["size"], at["height"] = len(start.columns), problem.height
+    at["terms"], at["g"], at["log1p_g"] = (
+        (start.included & problem.space.free).sum(),
+        prior.g,
+        np.log1p(prior.g),
+    )
+    order = np.zeros(size + 1, dtype=np.int64)
+    order[: len(start.columns)] = start.columns
+    by_power = (np.zeros(powers) for _ in range(2))
+    factor = Factor(
+        np.zeros((total, size)), order, np.full(columns, -1), np.zeros(columns), *by_power, at
+    )
+    most = int((layout.last - layout.first).max(initial=0)) + MOST_AT_ONCE
+    lists = (np.zeros(most, dtype=np.int64) for _ in range(2))
+    trial = Trial(
+        *lists, np.zeros(powers), np.zeros((most, size)), np.zeros((most + 1, size + most))
+    )
+    dof = float(len(problem.design.y) - flat)
+    target = Target(
+        prior, flat, dof, problem.most, problem.responses.offsets.copy(), np.zeros(powers)
+    )
+    held = size * (errors.kind != NORMAL)
+    projection = Projection(
+        onto=np.zeros((held, held)),
+        residual=np.zeros((powers, held)),
+        z=np.zeros(held),
+        row=np.zeros(1, ROW),
+        by_power=np.zeros((5, powers)),
+        logs=np.zeros(len(errors.levels)),
+    )
+    current = start.precision.copy(), start.state.copy(), np.array([start.count])
+    states = Errors(*current, np.zeros(rows), np.zeros(rows), np.zeros(rows, dtype=np.int8))
+    sums = Sums(
+        inclusion=np.zeros(len(start.included)),
+        columns=np.zeros(columns),
+        coefficients=np.zeros(columns),
+        powers=np.zeros(powers),
+        states=np.zeros((len(errors.levels[1:]) * (errors.kind == MIXTURE), rows), np.float32),
+    )
+    return State(factor, trial, target, data, states, projection, start.included.copy(), sums)

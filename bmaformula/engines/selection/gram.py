@@ -1,0 +1,113 @@
+"""Weighted cross-products of the well-conditioned basis, and the reduced design made from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.compiled import add_scaled, dot, entry, fill, kernel
+
+_LEAST_PIVOT = 1e-12
+_MOST_CANCELLATION = 1e3
+
+
+class Rows(NamedTuple):
+    """Row i of the basis holds values[i] at the ascending positions index[i]."""
+
+    values: np.ndarray
+    index: np.ndarray
+    weights: np.ndarray
+
+
+class Mapping(NamedTuple):
+    """Each column, and then each response, as a sparse combination of the basis."""
+
+    edges: np.ndarray
+    index: np.ndarray
+    values: np.ndarray
+
+
+class Gram(NamedTuple):
+    """The upper triangle of B'WB. `mass` is all that was added to or taken from its diagonal."""
+
+    products: np.ndarray
+    mass: np.ndarray
+    root: np.ndarray
+    remaining: np.ndarray
+
+
+@kernel
+def add_row(gram: Gram, values: np.ndarray, index: np.ndarray, weight: float) -> None:
+    """Add one row with this weight, which may be negative."""
+    width = np.uintp(len(values))
+    for a in range(width):
+        scaled, products = weight * values[a], gram.products[index[a]]
+        gram.mass[index[a]] += abs(scaled * values[a])
+        for b in range(a, width):
+            products[index[b]] += scaled * values[b]
+
+
+@entry
+def add_rows(gram: Gram, rows: Rows, precision: np.ndarray) -> None:
+    """Add all rows, with their weights times `precision`."""
+    for i in range(len(precision)):
+        add_row(gram, rows.values[i], rows.index[i], rows.weights[i] * precision[i])
+
+
+@kernel
+def rebuild(gram: Gram, rows: Rows, precision: np.ndarray) -> None:
+    """Sum the cross-products from nothing."""
+    for j in range(len(gram.mass)):
+        fill(gram.products[j], 0.0, j, len(gram.mass))
+        gram.mass[j] = 0.0
+    add_rows(gram, rows, precision)
+
+
+@kernel
+def has_cancelled(gram: Gram) -> bool:
+    """Whether updates have cost the cross-products more than three digits."""
+    worn = False
+    for j in range(len(gram.mass)):
+        worn |= gram.mass[j] > _MOST_CANCELLATION * gram.products[j, j]
+    return worn
+
+
+@entry
+def reduce_rows(gram: Gram, mapping: Mapping, reduced: np.ndarray) -> int:
+    """Fill `reduced` with short columns that have the data's inner products; return their length.
+
+    The root of B'WB is a Cholesky factor with pivoting, since the basis may exceed the data's rank.
+    """
+    size, root, remaining = len(gram.mass), gram.root, gram.remaining
+    for j in range(size):
+        remaining[j] = gram.products[j, j]
+        fill(root[j], 0.0, 0, size)
+    rank = 0
+    while rank < size:
+        pivot, best = -1, _LEAST_PIVOT
+        for j in range(size):
+            if remaining[j] > best * gram.products[j, j]:
+                pivot, best = j, remaining[j] / gram.products[j, j]
+        if pivot < 0:
+            break
+        root[pivot, rank] = np.sqrt(remaining[pivot])
+        remaining[pivot] = -np.inf
+        for j in range(size):
+            if remaining[j] > -np.inf:
+                product = gram.products[min(j, pivot), max(j, pivot)]
+                root[j, rank] = (product - dot(root[j], root[pivot], 0, rank)) / root[pivot, rank]
+                remaining[j] -= root[j, rank] ** 2
+        rank += 1
+    for c in range(len(reduced)):
+        fill(reduced[c], 0.0, 0, size)
+        for e in range(mapping.edges[c], mapping.edges[c + 1]):
+            add_scaled(reduced[c], mapping.values[e], root[mapping.index[e]], 0, rank)
+    return rank
+
+
+@kernel
+def row_dot(values: np.ndarray, index: np.ndarray, v: np.ndarray) -> float:
+    """One row of the basis times v."""
+    total = 0.0
+    for a in range(len(values)):
+        total += values[a] * v[index[a]]
+    return total

@@ -1,0 +1,159 @@
+"""Reduces a design, once, to what all chains share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmaformula import limits
+from bmaformula.engines.selection.basis import Basis
+from bmaformula.engines.selection.errors import NORMAL, Data, ErrorPrior
+from bmaformula.engines.selection.gram import Gram, Mapping, Rows, add_rows, reduce_rows
+from bmaformula.engines.selection.layout import lay_out
+from bmaformula.engines.selection.moves import Layout
+from bmaformula.engines.selection.responses import Responses
+from bmaformula.engines.selection.splines import Group
+from bmaformula.engines.selection.trimmed import Trimmed, trimmed_fit
+from bmaformula.errors import BmaError
+from bmaformula.formula.design import Design
+from bmaformula.linear_algebra import RANK_TOLERANCE, chunks
+from bmaformula.priors.space import Space
+
+# Neighbouring knots' columns are nearly collinear by construction, but are known to full precision.
+_KNOT_TOLERANCE = 1e-11
+_PILOT_ROWS = 2000
+_PILOT_KNOTS = 8
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`data` is reduced under the user's weights, scaled to a mean of 1, to `height` coordinates.
+
+    Without outliers it holds no rows, so sampling does not depend on their number. With them,
+    `suspicion` is each row's squared standardized residual from a high-breakdown fit.
+    """
+
+    design: Design
+    responses: Responses
+    basis: Basis
+    flat: bool
+    space: Space
+    layout: Layout
+    errors: ErrorPrior
+    data: Data
+    height: int
+    suspicion: np.ndarray
+
+    @property
+    def most(self) -> int:
+        """The most columns in a model, the intercept included."""
+        return len(self.design.y) - 2
+
+
+def prepare(
+    design: Design,
+    responses: Responses,
+    groups: list[Group],
+    space: Space,
+    errors: ErrorPrior,
+    flat: bool,
+    rng: np.random.Generator,
+) -> Problem:
+    """Write the design in the basis and sum its cross-products, a chunk of rows at a time."""
+    _check_size(design, groups)
+    weights, robust = design.weights / design.weights.mean(), errors.kind != NORMAL
+    basis, y = Basis(design.x, weights, groups, flat), responses.y
+    pilot, trimmed = _pilot(design.x, y, weights, basis, rng if robust else None)
+    size, held = basis.size + len(y), len(weights) * robust
+    gram = Gram(np.zeros((size, size)), np.zeros(size), np.zeros((size, size)), np.zeros(size))
+    shape = held, basis.width + len(y)
+    rows, suspicion = (
+        Rows(np.empty(shape), np.empty(shape, np.uint16), weights[:held]),
+        np.empty(held),
+    )
+    for part in chunks(len(weights), shape[1] ** 2, 20_000_000):
+        values, index = basis.rows(design.x[part], len(y))
+        own = values[:, : basis.width], index[:, : basis.width]
+        for power, coefficients in enumerate(pilot):
+            values[:, basis.width + power] = y[power, part] - _times(*own, coefficients)
+        add_rows(gram, Rows(values, index, weights[part]), np.ones(len(values)))
+        if trimmed is not None:
+            rows.values[part], rows.index[part] = values, index
+            residuals = y[trimmed.power, part] - _times(*own, trimmed.coefficients)
+            suspicion[part] = weights[part] * (residuals / trimmed.scale) ** 2
+    columns, linear = len(basis.mapping), 1 + design.x.shape[1]
+    mapping = _sparse(
+        np.block([[basis.mapping, np.zeros((columns, len(y)))], [pilot, np.eye(len(y))]])
+    )
+    reduced = np.zeros((columns + len(y), size))
+    height = reduce_rows(gram, mapping, reduced)
+    tolerance = np.where(np.arange(columns) < linear, RANK_TOLERANCE, _KNOT_TOLERANCE)
+    if not robust:
+        gram = Gram(np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0)), np.zeros(0))
+    data = Data(rows, np.ascontiguousarray(y[:, :held]), mapping, tolerance, gram, reduced)
+    layout = lay_out(space, groups, flat, reduced[:linear, :height])
+    return Problem(design, responses, basis, flat, space, layout, errors, data, height, suspicion)
+
+
+def _check_size(design: Design, groups: list[Group]) -> None:
+    knots = sum(len(group.knots.inner) for group in groups)
+    if knots > limits.KNOTS_IN_ALL:
+        raise BmaError(
+            f"The smooths have {knots:,} candidate knots in all; the limit is "
+            f"{limits.KNOTS_IN_ALL:,}. Use fewer smooths, or fewer knots, as in s(x, knots=10)."
+        )
+    rows, columns = design.x.shape
+    if (cells := (columns + knots) * (min(rows, columns) + knots)) > limits.SAMPLER_CELLS:
+        raise BmaError(
+            f"{columns + knots:,} columns on {rows:,} rows reduce to {cells:,} values; the "
+            f"sampler's limit is {limits.SAMPLER_CELLS:,}. Use fewer terms or levels."
+        )
+
+
+def _pilot(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray, basis: Basis, rng: np.random.Generator | None
+) -> tuple[np.ndarray, Trimmed | None]:
+    """A rough fit of each response on the whole basis; and given `rng`, a high-breakdown fit.
+
+    Cross-products are taken of the rough fit's residuals. Any such fit gives the same model, but a
+    good one keeps the digits of a small residual sum of squares.
+    """
+    sample = slice(None, None, max(1, len(x) // max(_PILOT_ROWS, 5 * basis.size)))
+    dense, y, weights, trimmed = basis.dense_rows(x[sample]), y[:, sample], weights[sample], None
+    if rng is not None:
+        mapping = basis.mapping[_modest_model(basis, dense, y[len(y) // 2])]
+        mapping /= np.linalg.norm(dense @ mapping.T, axis=0)[:, None] + 1e-300
+        trimmed = trimmed_fit(dense @ mapping.T, y, weights, rng)
+        trimmed = trimmed._replace(coefficients=trimmed.coefficients @ mapping)
+        residuals = (y[trimmed.power] - dense @ trimmed.coefficients) / trimmed.scale
+        weights = weights / np.maximum(1, weights * residuals**2 / 100) ** 2
+    products = dense.T @ (weights[:, None] * dense)
+    products[np.diag_indices(basis.size)] += 1e-9 * (np.diag(products) + np.diag(products).mean())
+    return np.linalg.solve(products, dense.T @ (weights * y).T).T, trimmed
+
+
+def _modest_model(basis: Basis, dense: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Columns for a quarter of the rows at most: the likeliest linear ones, and a few knots."""
+    room, linear = len(dense) // 4, 1 + len(basis.center)
+    chosen = [np.arange(linear)]
+    if linear > room + 1:
+        x = dense @ basis.mapping[1:linear].T
+        ranks = np.argsort(np.argsort(y)) - (len(y) - 1) / 2
+        chosen = [np.append(0, 1 + np.argsort(-np.abs(ranks @ x))[:room])]
+    each = min(_PILOT_KNOTS, (room + 1 - len(chosen[0])) // max(len(basis.groups), 1))
+    for group in basis.groups:
+        count = len(group.columns)
+        chosen.append(
+            linear + np.unique(((np.arange(each) + 0.5) * count / each).astype(int))[:count]
+        )
+        linear += count
+    return np.concatenate(chosen)
+
+
+def _times(values: np.ndarray, index: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", values, coefficients.take(index))
+
+
+def _sparse(matrix: np.ndarray) -> Mapping:
+    present = matrix != 0
+    edges = np.append(0, np.cumsum(present.sum(axis=1)))
+    return Mapping(edges, np.nonzero(present)[1].astype(np.uint16), matrix[present])
