@@ -51,7 +51,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         parameters={"sigma": Labelled(("draw",), regression.noise.sigma)},
         diagnostics=found.diagnostics,
         resolved_prior=NormalGamma(nu=settings.nu, lam=settings.lam, phi=settings.phi),
-        notes=_notes(problem, found),
+        notes=_notes(problem, space, found),
     )
 
 
@@ -62,8 +62,15 @@ def _enumerates(problem: Problem, space: Space, options: Options) -> bool:
     return extent(problem, space).quick and not refits_a_sampled_fit
 
 
-def _notes(problem: Problem, found: Posterior) -> list[str]:
-    """The prior on σ is tied to the variance of y, so it can outweigh small residuals."""
+def _notes(problem: Problem, space: Space, found: Posterior) -> list[str]:
+    """Say where the result owes more to the prior than to the data."""
+    widths, most = np.diff(space.edges), problem.capacity - 1
+    if widths[space.keep | space.free].sum() > most and found.inclusion @ widths > most / 2:
+        return [
+            f"The models hold {found.inclusion @ widths:.1f} columns on average, and the rows "
+            f"allow {most}, so they may be fitting noise. Use a model prior that favours few "
+            "terms, such as priors.BetaBinomial(1, 10, max_size=5)."
+        ]
     squares = np.median(found.parameters[:, -1]) ** 2 * problem.dof
     if problem.prior_squares < squares / 2:
         return []

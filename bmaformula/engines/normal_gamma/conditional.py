@@ -156,7 +156,7 @@ def rebuild(problem: Problem, space: Space, state: State) -> None:
     """Compute the posterior afresh from the indicators, which also clears rounding errors."""
     state.fit.size[0] = 0
     state.fit.squares[0] = _cross_products(problem, state, len(problem.columns) - 1)[0]
-    add_column(problem, state, np.int64(0))
+    add_column(problem, state, state.fit.size[0])  # the intercept, column 0
     for term in range(len(state.included)):
         if state.included[term]:
             for column in range(space.edges[term] + 1, space.edges[term + 1] + 1):

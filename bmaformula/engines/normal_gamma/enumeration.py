@@ -123,7 +123,8 @@ def _groups(problem: Problem, space: Space) -> Groups:
 def _plant(problem: Problem, space: Space, groups: Groups) -> Tree:
     """The walk before its first step, with the cross-products of columns, shifts and y."""
     places, depths, k = len(groups.ridge), len(groups.term) + 1, len(groups.column)
-    columns, own, shifts = [*groups.column, -1], [*range(k), places - 1], np.arange(k, places - 1)
+    columns, own = np.append(groups.column, -1), np.append(np.arange(k), places - 1)
+    shifts = np.arange(k, places - 1)
     schur = np.zeros((depths, places, places))
     cross = schur[0]
     cross[np.ix_(own, own)] = problem.columns[columns] @ problem.columns[columns].T

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import below, entry, kernel
+from bmaformula.compiled import below, dot, entry, kernel
 from bmaformula.engines.normal_gamma.conditional import (
     Conditional,
     State,
@@ -68,13 +68,13 @@ def _accept(rng: np.random.Generator, gibbs: bool, log_ratio: float) -> tuple[bo
 
 @kernel
 def _full_rank(problem: Problem, fit: Conditional, basis: np.ndarray) -> bool:
-    """Collinear slopes leave M an eigenvalue of 1/φ², which a small trace of M⁻¹ rules out."""
+    """Collinear slopes leave M an eigenvalue of 1/φ², which a small norm of M⁻¹ rules out."""
     if not problem.collinear:
         return True
-    k, trace = fit.size[0], 0.0
+    k, squares = fit.size[0], 0.0
     for i in range(k):
-        trace += fit.inverse[i, i]
-    if trace * (problem.ridge[1] + RANK_TOLERANCE**2 * problem.dof) < 0.99:
+        squares += dot(fit.inverse[i], fit.inverse[i], 0, k)
+    if np.sqrt(squares) * (problem.ridge[1] + RANK_TOLERANCE**2 * problem.dof) < 0.99:
         return True
     i = 0
     while i < k and extends_span(problem, basis, i, fit.members[i]):
@@ -83,16 +83,21 @@ def _full_rank(problem: Problem, fit: Conditional, basis: np.ndarray) -> bool:
 
 
 @kernel
+def _may_toggle(problem: Problem, space: Space, state: State, term: int) -> bool:
+    """Whether heredity and the number of rows let the term move in or out."""
+    width = state.fit.size[0] + space.edges[term + 1] - space.edges[term]
+    fits = state.included[term] or width <= problem.capacity
+    return fits and can_flip(space, state.included, term)
+
+
+@kernel
 def _toggle(problem: Problem, space: Space, state: State, walk: Walk, term: int) -> float:
     """Move a term in or out. Return the log posterior ratio, less the prior on the model's size.
 
-    It is −∞ where heredity, rank or the number of rows forbids the move; the caller then undoes it.
+    It is −∞ for a model of deficient rank. The caller undoes a move that it refuses.
     """
     first, stop = space.edges[term] + 1, space.edges[term + 1] + 1
     entering, old = not state.included[term], state.fit.squares[0]
-    too_wide = entering and state.fit.size[0] + stop - first > problem.capacity
-    if too_wide or not can_flip(space, state.included, term):
-        return -np.inf
     log_volume = 0.0
     for column in range(first, stop):
         if entering:
@@ -113,10 +118,11 @@ def _visit_term(
     """Update one term, and return its conditional probability of being in."""
     was_in, size = state.included[term], walk.size[0]
     new_size = size - 1 if was_in else size + 1
-    copy_conditional(walk.saved, state.fit)
     log_ratio = space.by_size[new_size] - space.by_size[size]
-    if log_ratio > -np.inf:
-        log_ratio += _toggle(problem, space, state, walk, term)
+    if log_ratio == -np.inf or not _may_toggle(problem, space, state, term):
+        return 1.0 if was_in else 0.0
+    copy_conditional(walk.saved, state.fit)
+    log_ratio += _toggle(problem, space, state, walk, term)
     accepted, chance = _accept(rng, walk.gibbs, log_ratio)
     if accepted:
         walk.size[0] = new_size
@@ -142,9 +148,10 @@ def _visit_row(
 
 
 @kernel
-def _nth_free(state: State, walk: Walk, included: bool, rank: int) -> int:
-    """The free term of that rank among those that are in, or among those that are out."""
-    i = -1
+def _nth_free(state: State, walk: Walk, rank: int) -> int:
+    """The free term of that rank, if those that are in come before those that are out."""
+    i, included = -1, rank < walk.size[0]
+    rank -= 0 if included else walk.size[0]
     while rank >= 0:
         i += 1
         rank -= state.included[walk.free[i]] == included
@@ -162,15 +169,18 @@ def _swap_terms(
     size = walk.size[0]
     if size == 0 or size == len(walk.free):
         return
-    leaving = _nth_free(state, walk, np.bool_(True), below(rng, size))
-    entering = _nth_free(state, walk, np.bool_(False), below(rng, len(walk.free) - size))
+    leaving = _nth_free(state, walk, below(rng, size))
+    entering = _nth_free(state, walk, size + below(rng, len(walk.free) - size))
+    if not _may_toggle(problem, space, state, leaving):
+        return
     copy_conditional(walk.saved, state.fit)
     log_ratio = _toggle(problem, space, state, walk, leaving)
-    if log_ratio > -np.inf:
+    if _may_toggle(problem, space, state, entering):
         log_ratio += _toggle(problem, space, state, walk, entering)
-    if not np.log(rng.random()) < log_ratio:
-        state.included[leaving], state.included[entering] = True, False
-        copy_conditional(state.fit, walk.saved)
+        if np.log(rng.random()) < log_ratio:
+            return
+    state.included[leaving], state.included[entering] = True, False
+    copy_conditional(state.fit, walk.saved)
 
 
 @kernel
@@ -195,7 +205,7 @@ def iterate(
     trace: Trace,
 ) -> None:
     """Run len(keep) iterations. MC³ picks its sites at random, and Gibbs takes them in turn."""
-    terms, sites, draw = len(walk.free), len(sums.visits), np.int64(0)
+    terms, sites, draw = len(walk.free), len(sums.visits), 0
     rebuild(problem, space, state)
     for iteration in range(len(keep)):
         for _ in range(walk.flips):

@@ -16,6 +16,7 @@ from bmaformula.priors.space import Space
 
 _WARMUP_SWEEPS = 200
 _MOST_SWAPS = 20
+_WIDEST_START = 300  # columns
 _MOST_ITERATIONS = 256_000
 # In multiplications, for the largest model. The first keeps an iteration short enough for Ctrl-C.
 _ITERATION_WORK = 5e8
@@ -23,14 +24,19 @@ _CHAIN_WORK = 5e10
 
 
 class Chain:
-    """One chain. It starts from the kept terms, with all candidates as outliers or with none."""
+    """One chain. Chains start at the four corners: all terms or none, all candidates or none.
+
+    Outliers that mask each other, or terms that matter only together, then show as disagreement.
+    """
 
     def __init__(
         self, problem: Problem, space: Space, options: Options, number: int, keeps_sets: bool
     ) -> None:
         self.problem, self.space, self.rng = problem, space, options.generator(number)
         self.state = new_state(problem, space)
-        self.state.outlying[:] = number % 2 == 0  # masking then shows as disagreement
+        self.state.outlying[:] = number % 2 == 0
+        if number % 4 in (0, 3) and _may_start_full(problem, space):
+            self.state.included[space.free] = True
         self.set_width = len(problem.rows) * keeps_sets
         free = np.flatnonzero(space.free)
         sites = len(free) + len(problem.rows)
@@ -40,7 +46,7 @@ class Chain:
             flips=math.ceil(sites / _parts(problem, space)),
             swaps=min(len(free) // 2, _MOST_SWAPS),
             cursor=np.zeros(1, dtype=np.int64),
-            size=np.zeros(1, dtype=np.int64),
+            size=np.array([self.state.included[free].sum()], dtype=np.int64),
             saved=empty_conditional(problem.capacity),
             basis=empty_basis(problem),
         )
@@ -65,6 +71,11 @@ class Chain:
         sites = np.append(self.state.included[self.walk.free], self.state.outlying)
         sums.visits[missed], sums.probability[missed] = 1, sites[missed]
         return sums._asdict()
+
+
+def _may_start_full(problem: Problem, space: Space) -> bool:
+    fits = space.edges[-1] < min(problem.capacity, _WIDEST_START)
+    return bool(fits and not problem.collinear and np.isfinite(space.by_size[-1]))
 
 
 def _sweep_work(problem: Problem, space: Space) -> float:
