@@ -1,0 +1,85 @@
+"""The parts of a summary, and the way that it writes numbers and labels."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+_WIDEST_NUMBER = 11
+
+
+class Column(NamedTuple):
+    """Cells of text, or of numbers that are already formatted."""
+
+    heading: str
+    cells: Sequence[str]
+    numeric: bool = True
+
+    def aligned(self, space: str = " ") -> list[str]:
+        """Numbers padded on the right so that their decimal points line up, if there is room."""
+        whole = [len(cell.partition(".")[0]) for cell in self.cells]
+        rest = [len(cell) - size for cell, size in zip(self.cells, whole, strict=True)]
+        longest = max(rest, default=0)
+        if not self.numeric or max(whole, default=0) + longest > _WIDEST_NUMBER:
+            return list(self.cells)
+        return [
+            cell + space * (longest - size) for cell, size in zip(self.cells, rest, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Section:
+    """Named `facts`, a table, `remarks` on these, and a list of `items`; any may be empty."""
+
+    title: str
+    facts: dict[str, str] = field(default_factory=dict)
+    columns: Sequence[Column] = ()
+    remarks: Sequence[str] = ()
+    items: Sequence[str] = ()
+
+
+def labels(heading: str, cells: Sequence[str]) -> Column:
+    """A column of text."""
+    return Column(heading, cells, numeric=False)
+
+
+def clean(text: object, most: float = math.inf) -> str:
+    """One printable line, with its middle cut out if it has more than `most` characters."""
+    line = unicodedata.normalize("NFC", " ".join(str(text).split()))
+    if not line.isprintable():
+        line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+    if len(line) <= most:
+        return line
+    half = (int(most) - 5) // 2
+    return f"{line[:half]} ... {line[-half:]}"
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def probability(value: float) -> str:
+    """Three decimals, and two digits of a probability that these would hide.
+
+    >>> probability(0.25), probability(0.00042)
+    ('0.250', '0.00042')
+    """
+    return f"{value:.3f}" if value >= 0.00995 or value == 0 else f"{value:#.2g}"
+
+
+def estimates(values: Sequence[float], spread: float) -> list[str]:
+    """Numbers on one scale, rounded to the third digit of their `spread`.
+
+    >>> estimates([12.3456, 0.98765, 0.0], 0.98765)
+    ['12.346', '0.988', '0']
+    """
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0) or 1.0
+    spread = spread if 0 < spread < math.inf else largest
+    decimals = 2 - math.floor(math.log10(max(spread, largest * 1e-5)))
+    style = f"z.{max(decimals, 0)}f" if decimals <= 7 and largest < 1e10 else ".3e"
+    return [format(value, style) if value else "0" for value in values]
