@@ -5,6 +5,7 @@ from bmaformula._version import __version__
 from bmaformula.api import bma
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning
 from bmaformula.results.fit import Fit
+from bmaformula.results.storage import load
 
 __all__ = [
     "BmaError",
@@ -14,5 +15,6 @@ __all__ = [
     "__version__",
     "bma",
     "datasets",
+    "load",
     "priors",
 ]
