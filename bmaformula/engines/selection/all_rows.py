@@ -44,11 +44,11 @@ def _distances(
         column = f.order[m]
         centre += coefficients[m] * f.t[column, 0]
         for e in range(mapping.edges[column], mapping.edges[column + 1]):
-            v[mapping.index[e]] += coefficients[m] * mapping.values[e]
+            v[mapping.places[e]] += coefficients[m] * mapping.values[e]
     centre = centre / f.t[0, 0] if target.flat else 0.0
     y, per_g, per_variance = data.y[power], 1.0 / g, 1.0 / sigma**2
     for i in range(len(out)):
-        fit = row_dot(rows.values[i], rows.index[i], v)
+        fit = row_dot(rows.values[i], rows.places[i], v)
         out[i] = rows.weights[i] * ((y[i] - fit) ** 2 + (fit - centre) ** 2 * per_g) * per_variance
 
 
@@ -57,7 +57,7 @@ def _propose_states(
     rng: np.random.Generator, prior: ErrorPrior, errors: Errors, logs: np.ndarray
 ) -> int:
     """Replace the spare distances by precisions, and return the number of outliers."""
-    share, spare = draw_share(rng, prior, errors.count[0]), errors.spare_precision
+    share, spare = draw_share(rng, prior, errors.tally[0]), errors.spare_precision
     log_odds, states, count = np.log(share / (1.0 - share)), len(prior.levels), 0
     # A row with d/σ² below 4 is an outlier with less than this probability.
     bound = min(np.exp(log_odds + 2.0) * np.sqrt(prior.levels[1]), 1.0)
@@ -97,7 +97,7 @@ def _propose_precisions(
     rng: np.random.Generator, prior: ErrorPrior, errors: Errors, columns: int
 ) -> int:
     """Move ν and σ together, then replace the spare distances by precisions. Returns ν's place."""
-    spare, place, log_scale = errors.spare_precision, errors.count[0], 0.0
+    spare, place, log_scale = errors.spare_precision, errors.tally[0], 0.0
     density, grid = _student_density(spare, prior.levels[place], 0.0, columns), len(prior.levels)
     for _ in range(8):
         other = below(rng, grid) if rng.random() < 0.3 else place + below(rng, 5) - 2
@@ -142,6 +142,6 @@ def exchange(data: Data, prior: ErrorPrior, errors: Errors) -> None:
             errors.precision[i], errors.spare_precision[i] = new, old
             errors.state[i], errors.spare_state[i] = errors.spare_state[i], errors.state[i]
             if prior.kind == MIXTURE:
-                add_row(data.gram, rows.values[i], rows.index[i], rows.weights[i] * (new - old))
+                add_row(data.gram, rows.values[i], rows.places[i], rows.weights[i] * (new - old))
     if prior.kind != MIXTURE:
         rebuild(data.gram, rows, errors.precision)

@@ -7,7 +7,7 @@ from bmaformula.engines.draws import OUTLIER_SET_ROWS
 from bmaformula.engines.selection.errors import MIXTURE, NORMAL, STUDENT, Errors
 from bmaformula.engines.selection.evidence import Target
 from bmaformula.engines.selection.factor import POINT, Factor, Trial
-from bmaformula.engines.selection.gram import Gram
+from bmaformula.engines.selection.gram import empty_gram
 from bmaformula.engines.selection.iteration import SCALARS, Output, State, Sums, iterate
 from bmaformula.engines.selection.moves import MOST_AT_ONCE
 from bmaformula.engines.selection.problem import Problem
@@ -62,38 +62,14 @@ class SelectionChain:
 
 
 def _state(problem: Problem, prior: Shrinkage, start: Start) -> State:
-    data, layout, errors = problem.data, problem.layout, problem.errors
+    data, errors, flat = problem.data, problem.errors, int(problem.flat)
     (total, size), powers, rows = data.reduced.shape, len(data.y), len(start.precision)
-    columns, flat = total - powers, int(problem.flat)
-    if errors.kind != NORMAL:
-        # An infinite mass makes the first refresh sum the rows under this chain's own start.
-        gram = Gram(
-            np.zeros((size, size)), np.full(size, np.inf), np.zeros((size, size)), np.zeros(size)
-        )
-        data = data._replace(gram=gram, reduced=np.zeros((total, size)))
-    at = np.zeros(1, POINT)
-    at["size"], at["height"] = len(start.columns), problem.height
-    at["terms"], at["g"], at["log1p_g"] = (
-        (start.included & problem.space.free).sum(),
-        prior.g,
-        np.log1p(prior.g),
-    )
-    order = np.zeros(size + 1, dtype=np.int64)
-    order[: len(start.columns)] = start.columns
-    by_power = (np.zeros(powers) for _ in range(2))
-    factor = Factor(
-        np.zeros((total, size)), order, np.full(columns, -1), np.zeros(columns), *by_power, at
-    )
-    most = int((layout.last - layout.first).max(initial=0)) + MOST_AT_ONCE
-    lists = (np.zeros(most, dtype=np.int64) for _ in range(2))
-    trial = Trial(
-        *lists, np.zeros(powers), np.zeros((most, size)), np.zeros((most + 1, size + most))
-    )
-    dof = float(len(problem.design.y) - flat)
-    target = Target(
-        prior, flat, dof, problem.most, problem.responses.offsets.copy(), np.zeros(powers)
-    )
     held = size * (errors.kind != NORMAL)
+    if held:
+        # An infinite mass makes the first refresh sum the rows under this chain's own start.
+        gram = empty_gram(size)._replace(mass=np.full(size, np.inf))
+        data = data._replace(gram=gram, reduced=np.zeros((total, size)))
+    dof, offsets = float(len(problem.design.y) - flat), problem.responses.offsets.copy()
     projection = Projection(
         onto=np.zeros((held, held)),
         residual=np.zeros((powers, held)),
@@ -102,13 +78,46 @@ def _state(problem: Problem, prior: Shrinkage, start: Start) -> State:
         by_power=np.zeros((5, powers)),
         logs=np.zeros(len(errors.levels)),
     )
-    current = start.precision.copy(), start.state.copy(), np.array([start.count])
-    states = Errors(*current, np.zeros(rows), np.zeros(rows), np.zeros(rows, dtype=np.int8))
+    current = start.precision.copy(), start.state.copy(), np.array([start.tally])
     sums = Sums(
         inclusion=np.zeros(len(start.included)),
-        columns=np.zeros(columns),
-        coefficients=np.zeros(columns),
+        columns=np.zeros(total - powers),
+        coefficients=np.zeros(total - powers),
         powers=np.zeros(powers),
         states=np.zeros((len(errors.levels[1:]) * (errors.kind == MIXTURE), rows), np.float32),
     )
-    return State(factor, trial, target, data, states, projection, start.included.copy(), sums)
+    return State(
+        factor=_factor(problem, prior.g, start),
+        trial=_trial(problem),
+        target=Target(prior, flat, dof, problem.most, offsets, np.zeros(powers)),
+        data=data,
+        errors=Errors(*current, np.zeros(rows), np.zeros(rows), np.zeros(rows, dtype=np.int8)),
+        projection=projection,
+        included=start.included.copy(),
+        sums=sums,
+    )
+
+
+def _factor(problem: Problem, g: float, start: Start) -> Factor:
+    """Only the model is set: the first iteration factorizes it."""
+    (total, size), powers = problem.data.reduced.shape, len(problem.data.y)
+    at, order = np.zeros(1, POINT), np.zeros(size + 1, dtype=np.int64)
+    at["size"], at["height"] = len(start.columns), problem.height
+    at["terms"], at["g"], at["log1p_g"] = start.included[problem.space.free].sum(), g, np.log1p(g)
+    order[: len(start.columns)] = start.columns
+    position, floor = np.full(total - powers, -1), np.zeros(total - powers)
+    return Factor(
+        np.zeros((total, size)), order, position, floor, np.zeros(powers), np.zeros(powers), at
+    )
+
+
+def _trial(problem: Problem) -> Trial:
+    layout, size = problem.layout, problem.data.reduced.shape[1]
+    most = int((layout.last - layout.first).max(initial=0)) + MOST_AT_ONCE
+    return Trial(
+        drop=np.zeros(most, dtype=np.int64),
+        add=np.zeros(most, dtype=np.int64),
+        rss=np.zeros(len(problem.data.y)),
+        freed=np.zeros((most, size)),
+        work=np.zeros((most + 1, size + most)),
+    )

@@ -42,7 +42,7 @@ class ErrorPrior(NamedTuple):
 
 
 class Errors(NamedTuple):
-    """Each row's `precision` 1/ω and mixture `state`; `count[0]` is the outliers, or ν's place.
+    """Each row's `precision` 1/ω and mixture `state`; `tally[0]` is the outliers, or ν's place.
 
     `outlying` sums each row's probability of being an outlier, or its conditional median weight
     under Student errors. The spare arrays hold a proposal.
@@ -50,7 +50,7 @@ class Errors(NamedTuple):
 
     precision: np.ndarray
     state: np.ndarray
-    count: np.ndarray
+    tally: np.ndarray
     outlying: np.ndarray
     spare_precision: np.ndarray
     spare_state: np.ndarray

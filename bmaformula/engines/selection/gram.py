@@ -11,10 +11,10 @@ _MOST_CANCELLATION = 1e3
 
 
 class Rows(NamedTuple):
-    """Row i of the basis holds values[i] at the ascending positions index[i]."""
+    """Row i of the basis holds values[i] at the ascending positions places[i]."""
 
     values: np.ndarray
-    index: np.ndarray
+    places: np.ndarray
     weights: np.ndarray
 
 
@@ -22,7 +22,7 @@ class Mapping(NamedTuple):
     """Each column, and then each response, as a sparse combination of the basis."""
 
     edges: np.ndarray
-    index: np.ndarray
+    places: np.ndarray
     values: np.ndarray
 
 
@@ -33,6 +33,11 @@ class Gram(NamedTuple):
     mass: np.ndarray
     root: np.ndarray
     remaining: np.ndarray
+
+
+def empty_gram(size: int) -> Gram:
+    """The cross-products of no rows."""
+    return Gram(np.zeros((size, size)), np.zeros(size), np.zeros((size, size)), np.zeros(size))
 
 
 @kernel
@@ -50,7 +55,7 @@ def add_row(gram: Gram, values: np.ndarray, index: np.ndarray, weight: float) ->
 def add_rows(gram: Gram, rows: Rows, precision: np.ndarray) -> None:
     """Add all rows, with their weights times `precision`."""
     for i in range(len(precision)):
-        add_row(gram, rows.values[i], rows.index[i], rows.weights[i] * precision[i])
+        add_row(gram, rows.values[i], rows.places[i], rows.weights[i] * precision[i])
 
 
 @kernel
@@ -100,7 +105,7 @@ def reduce_rows(gram: Gram, mapping: Mapping, reduced: np.ndarray) -> int:
     for c in range(len(reduced)):
         fill(reduced[c], 0.0, 0, size)
         for e in range(mapping.edges[c], mapping.edges[c + 1]):
-            add_scaled(reduced[c], mapping.values[e], root[mapping.index[e]], 0, rank)
+            add_scaled(reduced[c], mapping.values[e], root[mapping.places[e]], 0, rank)
     return rank
 
 

@@ -1,6 +1,6 @@
 """One iteration of the sampler, and what is recorded of it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from bmaformula.engines.selection.single_rows import Projection, sweep_rows
 from bmaformula.priors.space import Space
 
 GIBBS, MC3, FROZEN = range(3)
-SCALARS = ("power", "sigma", "g", "unexplained", "share", "count")
+SCALARS = ("power", "sigma", "g", "unexplained", "share", "count", "evidence")
 _REFRESH_EVERY = 32  # iterations between fresh factorizations where the weights never change
 
 
@@ -71,7 +71,7 @@ def _update_errors(rng: np.random.Generator, s: State, prior: ErrorPrior, few_ro
     """Row by row where leverages are large, and all at once where they are small or ν moves."""
     f, errors = s.factor, s.errors
     singly = len(errors.precision) <= few_rows or f.at[0].size ** 2 > 4 * len(errors.precision)
-    place = 0
+    place: Any = np.intp(0)  # a literal would compile the callee twice
     while singly and place < len(prior.open):
         place, changed = sweep_rows(rng, f, s.target, s.data, prior, errors, s.projection, place)
         if changed:
@@ -83,7 +83,7 @@ def _update_errors(rng: np.random.Generator, s: State, prior: ErrorPrior, few_ro
             exchange(s.data, prior, errors)
             refresh(f, s.target, s.data, errors.precision)
             if np.log(rng.random()) < log_determinant(f) - before and count >= 0:
-                errors.count[0] = count
+                errors.tally[0] = count
                 break
             count = -1
     if prior.kind == MIXTURE:
@@ -106,7 +106,7 @@ def _accumulate(f: Factor, target: Target, sums: Sums, work: np.ndarray) -> None
 
 @kernel
 def _record(rng: np.random.Generator, s: State, prior: ErrorPrior, out: Output, draw: int) -> None:
-    f, work, scalars, count = s.factor, s.trial.work[0], out.scalars[draw], s.errors.count[0]
+    f, work, scalars, count = s.factor, s.trial.work[0], out.scalars[draw], s.errors.tally[0]
     power, sigma = draw_parameters(rng, f, s.target, work)
     for m in range(f.at[0].size):
         out.coefficients[draw, f.order[m]] = work[m]
@@ -115,7 +115,7 @@ def _record(rng: np.random.Generator, s: State, prior: ErrorPrior, out: Output, 
     for i in range(out.precision.shape[1]):
         out.precision[draw, i] = s.errors.precision[i]
     scalars[0], scalars[1], scalars[2] = power, sigma, current_g(f, s.target)
-    scalars[3], scalars[5] = f.rss[power] / f.sst[power], count
+    scalars[3], scalars[5], scalars[6] = f.rss[power] / f.sst[power], count, f.at[0].evidence
     scalars[4] = draw_share(rng, prior, count) if prior.kind == MIXTURE else 0.0
 
 
@@ -132,7 +132,8 @@ def iterate(
     out: Output,
 ) -> None:
     """Run len(keep) iterations, and record those that are marked. A frozen model only draws."""
-    f, at, draw = s.factor, s.factor.at[0], 0
+    f, at = s.factor, s.factor.at[0]
+    draw: Any = np.intp(0)
     for kept in keep:
         if at.iteration == 0 or (prior.kind == NORMAL and at.iteration % _REFRESH_EVERY == 0):
             refresh(f, s.target, s.data, s.errors.precision)

@@ -17,8 +17,8 @@ _MOST_IN_WINDOW = 4
 class Layout(NamedTuple):
     """Term t has the columns first[t]:last[t], and may own a group of knots, group[t], or -1.
 
-    Group s has the columns edges[s, 0]:edges[s, 1] and belongs to owner[s], or is always open if that
-    is -1. knot_prior[s, c] is the log prior of one set of c knots, and log_choose[a, b] is
+    Group s has the columns edges[s, 0]:edges[s, 1] and belongs to owner[s], or is always open if
+    that is -1. knot_prior[s, c] is the log prior of one set of c knots, and log_choose[a, b] is
     log(a choose b). `pairs` are correlated terms.
     """
 

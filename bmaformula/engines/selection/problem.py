@@ -7,7 +7,7 @@ import numpy as np
 from bmaformula import limits
 from bmaformula.engines.selection.basis import Basis
 from bmaformula.engines.selection.errors import NORMAL, Data, ErrorPrior
-from bmaformula.engines.selection.gram import Gram, Mapping, Rows, add_rows, reduce_rows
+from bmaformula.engines.selection.gram import Mapping, Rows, add_rows, empty_gram, reduce_rows
 from bmaformula.engines.selection.layout import lay_out
 from bmaformula.engines.selection.moves import Layout
 from bmaformula.engines.selection.responses import Responses
@@ -64,7 +64,7 @@ def prepare(
     basis, y = Basis(design.x, weights, groups, flat), responses.y
     pilot, trimmed = _pilot(design.x, y, weights, basis, rng if robust else None)
     size, held = basis.size + len(y), len(weights) * robust
-    gram = Gram(np.zeros((size, size)), np.zeros(size), np.zeros((size, size)), np.zeros(size))
+    gram = empty_gram(size)
     shape = held, basis.width + len(y)
     rows, suspicion = (
         Rows(np.empty(shape), np.empty(shape, np.uint16), weights[:held]),
@@ -77,7 +77,7 @@ def prepare(
             values[:, basis.width + power] = y[power, part] - _times(*own, coefficients)
         add_rows(gram, Rows(values, index, weights[part]), np.ones(len(values)))
         if trimmed is not None:
-            rows.values[part], rows.index[part] = values, index
+            rows.values[part], rows.places[part] = values, index
             residuals = y[trimmed.power, part] - _times(*own, trimmed.coefficients)
             suspicion[part] = weights[part] * (residuals / trimmed.scale) ** 2
     columns, linear = len(basis.mapping), 1 + design.x.shape[1]
@@ -88,7 +88,7 @@ def prepare(
     height = reduce_rows(gram, mapping, reduced)
     tolerance = np.where(np.arange(columns) < linear, RANK_TOLERANCE, _KNOT_TOLERANCE)
     if not robust:
-        gram = Gram(np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0)), np.zeros(0))
+        gram = empty_gram(0)
     data = Data(rows, np.ascontiguousarray(y[:, :held]), mapping, tolerance, gram, reduced)
     layout = lay_out(space, groups, flat, reduced[:linear, :height])
     return Problem(design, responses, basis, flat, space, layout, errors, data, height, suspicion)

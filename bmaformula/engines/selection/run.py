@@ -17,19 +17,15 @@ _MOST_OPERATIONS = 3e10  # for one chain, where `draws` is left out
 _MOST_ITERATIONS = 128_000
 
 
-def run_chains(
-    problem: Problem,
-    prior: Shrinkage,
-    options: Options,
-    runtime: Runtime,
-    kind: type[SelectionChain] = SelectionChain,
-) -> Samples:
+def run_chains(problem: Problem, prior: Shrinkage, options: Options, runtime: Runtime) -> Samples:
     """Sample until the diagnostics pass, or as the options say."""
     options.check_size(len(problem.basis.mapping) + len(problem.design.terms))
     chains, search = [], MC3 if options.search == "mc3" else GIBBS
     for chain in range(options.chains):
         rng = options.generator(chain)
-        chains.append(kind(problem, prior, search, starting_point(problem, chain, rng), rng))
+        chains.append(
+            SelectionChain(problem, prior, search, starting_point(problem, chain, rng), rng)
+        )
     return sample(chains, _Monitor(problem), _schedule(problem), options, runtime)
 
 
@@ -70,12 +66,12 @@ class _Monitor:
             fitted = boxcox.inverse(fitted + responses.center[power], responses.powers[power])
             found |= {f"power {value:g}": power == i for i, value in enumerate(responses.powers)}
         found |= {
-            f"fitted value {row + 1}": values for row, values in zip(self.rows, fitted, strict=True)
+            f"fit at row #{row + 1}": values for row, values in zip(self.rows, fitted, strict=True)
         }
         for term, included in zip(design.terms, draws["included"].T, strict=True):
             found[f"inclusion of {term.label}"] = included
         if "sets" in draws:
             flags = np.unpackbits(draws["sets"], axis=1, count=len(design.y)).view(bool)
             for row in np.flatnonzero(flags.mean(axis=0) > 0.2):
-                found[f"outlier state {row + 1}"] = flags[:, row]
+                found[f"outlier at row #{row + 1}"] = flags[:, row]
         return found

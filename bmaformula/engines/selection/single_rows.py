@@ -42,15 +42,15 @@ def project(f: Factor, flat: int, mapping: Mapping, p: Projection) -> None:
         fill(p.onto[j], 0.0, 0, k)
     for m in range(k):
         for e in range(mapping.edges[f.order[m]], mapping.edges[f.order[m] + 1]):
-            p.onto[mapping.index[e], m] = mapping.values[e]
+            p.onto[mapping.places[e], m] = mapping.values[e]
     for j in range(len(p.onto)):
-        forward_substitute(f, p.onto[j], np.int64(0))
+        forward_substitute(f, p.onto[j], 0)
     for power in range(len(f.rss)):
         c = columns + power
         for j in range(len(p.onto)):
             p.residual[power, j] = -dot(p.onto[j], f.t[c], 0, k)
         for e in range(mapping.edges[c], mapping.edges[c + 1]):
-            p.residual[power, mapping.index[e]] += mapping.values[e]
+            p.residual[power, mapping.places[e]] += mapping.values[e]
         p.by_power[0, power] = f.t[c, 0] / f.t[0, 0] if flat else 0.0
     p.row[0].share = 1.0 / f.t[0, 0] ** 2 if flat else 0.0
 
@@ -146,7 +146,7 @@ def _draw_state(
 def _draw_precision(
     rng: np.random.Generator, f: Factor, target: Target, p: Projection, weight: float, dof: float
 ) -> float:
-    """A Metropolis-Hastings draw of a Student row's precision, proposed from its deleted residual."""
+    """A Metropolis-Hastings draw of a Student precision, proposed from the deleted residual."""
     row, g = p.row[0], f.at[0].g
     _evidence_at(f, target, p, 0.0)
     power = 0
@@ -186,19 +186,19 @@ def sweep_rows(
         p.row[0].weight = weight * old
         for power in range(len(f.rss)):
             p.by_power[2, power] = data.y[power, i]
-        _look_at(p, f.at[0].size, rows.values[i], rows.index[i], p.by_power[2])
+        _look_at(p, f.at[0].size, rows.values[i], rows.places[i], p.by_power[2])
         if prior.kind == MIXTURE:
-            state = np.int64(errors.state[i])
-            others = errors.count[0] - (state > 0)
+            state = errors.state[i] + 0
+            others = errors.tally[0] - (state > 0)
             state, chance = _draw_state(rng, f, target, prior, p, weight, state, others)
-            errors.state[i], errors.count[0] = state, others + (state > 0)
+            errors.state[i], errors.tally[0] = state, others + (state > 0)
             errors.outlying[i] += chance
             new = prior.levels[state]
         else:
-            new = _draw_precision(rng, f, target, p, weight, prior.levels[errors.count[0]])
+            new = _draw_precision(rng, f, target, p, weight, prior.levels[errors.tally[0]])
         if abs(new - old) > 1e-14 * old:
             changed, errors.precision[i] = True, new
-            add_row(data.gram, rows.values[i], rows.index[i], weight * (new - old))
+            add_row(data.gram, rows.values[i], rows.places[i], weight * (new - old))
             if _reweigh(f, target, p, weight * new):
                 return place + 1, changed
     return len(prior.open), changed

@@ -33,7 +33,7 @@ class Knots:
         return np.concatenate([np.zeros(4), self.inner, np.ones(4)])
 
     def blossoms(self) -> np.ndarray:
-        """(3, B-spline): a cubic's coefficients are its polar form at these (Marsden's identity)."""
+        """(3, B-spline): a cubic's coefficients are its polar form at these points."""
         vector = self.vector
         return np.array([vector[r : r + len(vector) - 4] for r in (1, 2, 3)])
 

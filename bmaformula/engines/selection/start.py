@@ -19,7 +19,7 @@ class Start(NamedTuple):
     included: np.ndarray
     precision: np.ndarray
     state: np.ndarray
-    count: int
+    tally: int
 
 
 def starting_point(problem: Problem, chain: int, rng: np.random.Generator) -> Start:

@@ -1,0 +1,83 @@
+"""Smith and Kohn (1996): truncated cubics with every column selectable, on the shared sampler."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bmaformula.engines.draws import Draws, PowerDraws
+from bmaformula.engines.options import Options, Runtime
+from bmaformula.engines.selection import splines
+from bmaformula.engines.selection.error_prior import error_prior
+from bmaformula.engines.selection.posterior import as_draws, candidates_in_words
+from bmaformula.engines.selection.problem import Problem, prepare
+from bmaformula.engines.selection.responses import Responses
+from bmaformula.engines.selection.run import method_name, run_chains
+from bmaformula.engines.smith_kohn.mode import posterior_mode
+from bmaformula.engines.smith_kohn.powers import normalized_responses
+from bmaformula.errors import BmaError, listing
+from bmaformula.formula.design import Design
+from bmaformula.priors.coefficients import SmithKohn
+from bmaformula.priors.models import Bernoulli
+from bmaformula.priors.shrinkage import FIXED, Shrinkage
+from bmaformula.priors.space import model_space
+
+_MOST_KNOTS = 40
+_PROBABILITY = 0.05
+_VARIANCE = 100.0
+
+
+def run(design: Design, options: Options, runtime: Runtime) -> Draws:
+    """With several powers, a first run finds the modal one and a second conditions on it."""
+    assert isinstance(options.prior, SmithKohn)
+    if options.search == "enumerate":
+        raise BmaError('The prior smith-kohn is sampled: use search="gibbs" or "mc3".')
+    rows, outliers = len(design.y), design.outliers
+    knots, notes = splines.place_knots(design, lambda values: min((values - 1) // 4, _MOST_KNOTS))
+    groups = [splines.truncated_group(candidates) for candidates in knots]
+    space = model_space(design, options.model_prior or Bernoulli(), options.only)
+    if options.model_prior is None:  # each column has probability 1/2, not each term
+        for group in groups:
+            space.log_odds[group.knots.term] = -group.log_prior[-1]
+    if outliers is not None:
+        probability, variance = outliers.probability or _PROBABILITY, outliers.variance or _VARIANCE
+        outliers = replace(outliers, probability=probability, variance=variance)
+    errors, outlier_words = error_prior(outliers, rows)
+    prior = Shrinkage(FIXED, options.prior.c, float(rows))
+
+    def pose(responses: Responses) -> Problem:
+        return prepare(design, responses, groups, space, errors, False, options.generator(-1))
+
+    responses, warnings = normalized_responses(design), []
+    problem = pose(responses)
+    first = samples = run_chains(problem, prior, options, runtime)
+    if len(responses.y) > 1:
+        problem = pose(responses.only(int(first.means["powers"].argmax())))
+        samples = run_chains(problem, prior, options, runtime)
+        if not first.diagnostics.converged:
+            warnings.append(f"In choosing the power: {first.diagnostics.advice(options.chains)}")
+    models = (
+        options.model_prior.describe() if options.model_prior else "each column has probability 1/2"
+    )
+    settings = {
+        "Coefficients": f"smith-kohn: c = {prior.g:g}, intercept included",
+        "Models": models,
+    }
+    if groups:
+        settings["Splines"] = f"truncated cubic; candidate knots: {candidates_in_words(problem)}"
+    if outlier_words:
+        settings["Outliers"] = outlier_words
+    draws = as_draws(problem, samples, options.chains, method_name(options), settings)
+    if responses.powers is not None and len(responses.powers) > 1:
+        used = draws.powers[design.response].draws
+        draws.powers[design.response] = PowerDraws(used, responses.powers, first.means["powers"])
+        draws.settings["Powers"] = (
+            f"{listing(map('{:g}'.format, responses.powers), 12)}, equally likely"
+        )
+        notes.append(f"All results but the power's own are conditional on its mode, {used[0]:g}.")
+    if abs(np.mean(design.y)) > np.sqrt(prior.g) * np.std(design.y):
+        warnings.append(
+            f"smith-kohn shrinks the intercept toward 0, and {design.response} lies far from 0 for "
+            "its spread, so the fit is biased and sigma inflated. Centre it, or raise SmithKohn(c)."
+        )
+    mode = posterior_mode(problem, samples, draws.rows, options)
+    return replace(draws, estimators={"hpm": mode}, notes=notes, warnings=warnings)

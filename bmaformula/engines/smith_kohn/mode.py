@@ -1,0 +1,60 @@
+"""The posterior mode estimate: least squares on the best columns and outliers that were drawn."""
+
+import numpy as np
+
+from bmaformula.engines.chains import Samples
+from bmaformula.engines.draws import RowStates
+from bmaformula.engines.options import Options
+from bmaformula.engines.selection.chain import SelectionChain
+from bmaformula.engines.selection.iteration import FROZEN
+from bmaformula.engines.selection.posterior import regression
+from bmaformula.engines.selection.problem import Problem
+from bmaformula.engines.selection.start import Start
+from bmaformula.predictors.regression import Regression
+from bmaformula.priors.shrinkage import BIC, Shrinkage
+
+
+def posterior_mode(
+    problem: Problem, samples: Samples, rows: RowStates | None, options: Options
+) -> Regression:
+    """Its intervals are those of least squares, and ignore that the model was selected.
+
+    Where rows are too many for each draw's outliers to be kept, the likelier ones stand in.
+    """
+    draws = samples.draws
+    best = int(log_posterior(problem, draws).argmax())
+    state = np.zeros(0, dtype=np.int8)
+    if rows is not None:
+        flags = rows.weight < 1 if rows.sets is None else np.unpackbits(rows.sets[best])
+        state = flags[: len(rows.weight)].astype(np.int8)
+    columns = np.flatnonzero(draws["coefficients"][best])
+    start = Start(
+        columns, draws["included"][best], problem.errors.levels[state], state, int(state.sum())
+    )
+    unshrunk = Shrinkage(BIC, 1.0, float(len(problem.design.y)))
+    chain = SelectionChain(problem, unshrunk, FROZEN, start, options.generator(-2))
+    target = chain.state.target
+    chain.state = chain.state._replace(target=target._replace(dof=target.dof - len(columns)))
+    fixed = chain.advance(np.ones(len(draws["sigma"]), dtype=bool))
+    return regression(problem, fixed, chain.collect()["coefficients"] / len(fixed["sigma"]))
+
+
+def log_posterior(problem: Problem, draws: dict[str, np.ndarray]) -> np.ndarray:
+    """Equation 5.1 with the prior on the outliers, for each draw, up to a constant."""
+    space, layout, errors, included = (
+        problem.space,
+        problem.layout,
+        problem.errors,
+        draws["included"],
+    )
+    total = (
+        draws["evidence"]
+        + included @ space.log_odds
+        + space.by_size[included[:, space.free].sum(1)]
+    )
+    for group, (start, stop) in enumerate(layout.edges):
+        counts = (draws["coefficients"][:, start:stop] != 0).sum(axis=1)
+        total += np.where(counts > 0, layout.knot_prior[group, counts], 0)
+    if len(errors.levels):
+        total += draws["count"] * (np.log(errors.share / (1 - errors.share)) + errors.constants[1])
+    return total
