@@ -77,7 +77,7 @@ def _grid(contents: Contents, sources: dict[str, bool]) -> pd.DataFrame:
         column = contents.frame.columns[name]
         values = column.values
         if isinstance(values, Factor):
-            values = values[np.unique(values.codes)]
+            values = values[np.unique(values.codes, return_index=True)[1]]
         elif discrete or len(np.unique(values[:1000])) <= 2 >= len(np.unique(values)):
             values = np.unique(values)
             if len(values) > 1000:
