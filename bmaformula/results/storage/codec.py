@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from bmaformula.errors import BmaError
+from bmaformula.formula.functions import CONTRASTS
 from bmaformula.records import RECORDS
 from bmaformula.results.storage.arrays import KINDS, ArrayReader, ArrayWriter
 from bmaformula.results.storage.labels import FORMS
@@ -59,16 +60,19 @@ def decode(value: Any, arrays: ArrayReader) -> Any:
     if name in ("array", "scalar"):
         return arrays.get(parts) if name == "array" else arrays.get(parts)[()]
     if name == "record":
-        return _record(*parts, arrays=arrays)
+        return _record(arrays, *parts)
     if name not in FORMS:
         raise UnknownContent(f"values of type {name!r}")
     return FORMS[name].build(*decode(parts, arrays))
 
 
-def _record(name: str, fields: dict[str, Any], arrays: ArrayReader) -> Any:
+def _record(arrays: ArrayReader, name: str, fields: dict[str, Any]) -> Any:
     kind = _record_class(name)
     for field in fields.keys() - {field.name for field in dataclasses.fields(kind)}:
         raise UnknownContent(f"the field {field!r} of {name}")
+    # The one text of a file that reaches formulaic, which evaluates what it is given as Python.
+    if "contrast" in fields and fields["contrast"] not in CONTRASTS:
+        raise UnknownContent(f"the contrast {fields['contrast']!r:.60}")
     return kind(**{field: decode(value, arrays) for field, value in fields.items()})
 
 

@@ -61,6 +61,11 @@ def _frequency(index: Any) -> str | None:
     return None
 
 
+def _date_parts(index: pd.DatetimeIndex) -> list[Any]:
+    utc = index if index.tz is None else index.tz_convert(None)
+    return [utc.to_numpy(), index.tz, _frequency(index), index.name]
+
+
 def _dates(utc: np.ndarray, zone: dt.tzinfo | None, freq: str | None, name: Any) -> pd.Index:
     return pd.DatetimeIndex(_localized(pd.DatetimeIndex(utc), zone), freq=freq, name=name)
 
@@ -125,16 +130,7 @@ FORMS = {
         lambda i: [i.name, i.codes, i.categories, i.ordered],
         lambda name, *parts: pd.CategoricalIndex(pd.Categorical.from_codes(*parts), name=name),
     ),
-    "datetime_index": Form(
-        pd.DatetimeIndex,
-        lambda i: [
-            (i if i.tz is None else i.tz_convert(None)).to_numpy(),
-            i.tz,
-            _frequency(i),
-            i.name,
-        ],
-        _dates,
-    ),
+    "datetime_index": Form(pd.DatetimeIndex, _date_parts, _dates),
     "duration_index": Form(
         pd.TimedeltaIndex,
         lambda i: [i.to_numpy(), _frequency(i), i.name],

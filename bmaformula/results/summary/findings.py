@@ -25,6 +25,8 @@ _MEANINGS = {
     "nu": "nu (degrees of freedom)",
     "outlier_count": "number of outliers",
     "outlier_share": "share of outliers",
+    "inclusion_rate": "prior inclusion rate",
+    "slab_variance": "slab variance",
 }
 _LEAST_OUTLIER_PROBABILITY = 0.1
 _LEAST_JOINT_PROBABILITY = 0.02  # below this the best joint model is one of a crowd
@@ -54,11 +56,11 @@ def _scalars(contents: Contents) -> Iterator[tuple[str, np.ndarray]]:
         for label, draws in zip(knots.coords["smooth"], knots.values.T, strict=True):
             yield f"knots in {clean(label, 100)}", draws
     if local := found.get("local_sigma"):
-        grid, variable = local.coords["grid"], clean(contents.design.terms[0].variable, 100)
+        grid, name = local.coords["grid"], clean(contents.design.terms[0].variable, 100)
         points = np.linspace(0, len(grid) - 1, 5).round().astype(int)
         places = np.asarray(grid)[points]
         for point, place in zip(points, estimates(places.tolist(), np.ptp(places)), strict=True):
-            yield f"sigma at {variable} = {place}", local.values[:, point]
+            yield f"sigma at {name} = {place}", local.values[:, point]
 
 
 def _quantiles(draws: np.ndarray) -> list[str]:
@@ -144,30 +146,26 @@ def _sum_of(terms: tuple[str, ...]) -> str:
     return " + ".join(names) or "(intercept only)"
 
 
-def outliers(fit: "Fit", most: int) -> Section | None:
+def outliers(contents: Contents, most: int) -> Section | None:
     """The rows that are most probably outliers, or that Student errors weight down most."""
-    states, contents = fit._contents.draws.rows, fit._contents
+    states, total = contents.draws.rows, counted(len(contents.rows), "row")
     if states is None:
         return None
     if states.probability is None:
-        order = np.argsort(states.weight, kind="stable")[:most]
-        found = {}
-        remarks = [
-            f"These are the lowest weights; {counted((states.weight < 0.5).sum(), 'row')} in all "
-            "below 0.5."
-        ]
+        order, found = np.argsort(states.weight, kind="stable")[:most], {}
+        remarks = [f"Lowest weights first. Below 0.5: {(states.weight < 0.5).sum():,} of {total}."]
     else:
-        likely = np.flatnonzero(states.probability >= _LEAST_OUTLIER_PROBABILITY)
+        least = _LEAST_OUTLIER_PROBABILITY
+        likely = np.flatnonzero(states.probability >= least)
         if not len(likely):
-            remark = f"No row has probability {_LEAST_OUTLIER_PROBABILITY} or more."
-            return Section("Outliers", remarks=[remark])
+            return Section("Outliers", remarks=[f"No row has probability {least} or more."])
         order = likely[np.lexsort((states.weight[likely], -states.probability[likely]))][:most]
         found = {"probability": [f"{value:.3f}" for value in states.probability[order]]}
         remarks = [
-            f"Of {len(contents.rows):,} rows, {(states.probability > 0.5).sum():,} above "
-            f"probability 0.5 and {len(likely):,} above {_LEAST_OUTLIER_PROBABILITY}"
-            + (f"; outliers() has the other {len(likely) - most:,}." if len(likely) > most else ".")
+            f"Probability above 0.5: {(states.probability > 0.5).sum():,} of {total}; above "
+            f"{least}: {len(likely):,}."
         ]
+        remarks += [f"Shown are {most}; outliers() has every row."] * (len(likely) > most)
     found["weight"] = [probability(value) for value in states.weight[order]]
     found["response"] = [f"{y:.6g}" for y in contents.response[order]]
     remarks.append("A weight is the posterior median of the row's relative precision.")

@@ -41,7 +41,7 @@ def describe(fit: "Fit", most: Lengths) -> dict[str, Section]:
         "parameters": findings.parameters(contents, most.terms),
         "powers": findings.powers(fit, most.terms),
         "models": findings.models(fit, most.models),
-        "outliers": findings.outliers(fit, most.rows),
+        "outliers": findings.outliers(contents, most.rows),
         "joint_models": findings.joint_models(fit, most.models),
         "diagnostics": _diagnostics(contents, most.quantities),
         "notes": _listed("Notes", contents.draws.notes),

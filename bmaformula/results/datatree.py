@@ -1,0 +1,85 @@
+"""A fit in the groups that ArviZ reads."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bmaformula import limits
+from bmaformula.errors import BmaError
+from bmaformula.results.contents import Contents
+from bmaformula.results.posterior import row_labels
+
+if TYPE_CHECKING:
+    from bmaformula.results.fit import Fit
+
+_SAMPLE = ("chain", "draw")
+_SIMULATION_STREAM = -1000  # far from those that engines use
+
+
+def to_datatree(fit: "Fit", log_likelihood: bool, posterior_predictive: bool) -> xr.DataTree:
+    """The response is `y` in every group, on its own scale and with any offset in it."""
+    contents = fit._contents
+    _check_request(
+        contents, log_likelihood=log_likelihood, posterior_predictive=posterior_predictive
+    )
+    design, predictor, posterior = contents.design, contents.draws.predictor, fit.posterior
+    rows = {"row": row_labels(contents.rows)}
+    named = {"long_name": design.response}
+
+    def by_draw(values: np.ndarray) -> xr.Dataset:
+        shaped = values.T.reshape(contents.draws.chains, -1, len(design.y))
+        coords = {dim: posterior[dim].values for dim in _SAMPLE} | rows
+        return xr.Dataset({"y": ((*_SAMPLE, "row"), shaped, named)}, coords)
+
+    groups = _split(posterior)
+    groups["observed_data"] = xr.Dataset({"y": ("row", contents.response, named)}, rows)
+    groups["constant_data"] = _constants(contents).assign_coords(rows)
+    if log_likelihood:
+        logs = predictor.log_likelihood(design.x, design.y, design.weights)
+        groups["log_likelihood"] = by_draw(logs)
+    if posterior_predictive:
+        rng = contents.options.generator(_SIMULATION_STREAM)
+        simulated = predictor.simulate(design.x, design.weights, rng)
+        simulated += contents.frame.offset[:, None]
+        groups["posterior_predictive"] = by_draw(simulated)
+    attrs = {"inference_library": "bmaformula", "inference_library_version": contents.version}
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=posterior.attrs | attrs), **groups})
+
+
+def _check_request(contents: Contents, **groups: Any) -> None:
+    for name, wanted in groups.items():
+        if not isinstance(wanted, bool | np.bool_):
+            raise BmaError(f"{name} must be True or False, not {wanted!r:.60}.")
+    asked = [name for name, wanted in groups.items() if wanted]
+    rows, draws = len(contents.rows), len(contents.draws.included)
+    if (cells := len(asked) * rows * draws) > limits.DRAW_CELLS:
+        raise BmaError(
+            f"With {draws:,} draws of {rows:,} rows, {' and '.join(asked)} would hold {cells:,} "
+            f"values; the limit is {limits.DRAW_CELLS:,}. Refit with fewer draws=, or compare "
+            "fits with score() on held-out rows."
+        )
+
+
+def _split(posterior: xr.Dataset) -> dict[str, xr.Dataset]:
+    """ArviZ's statistics need numbers with a chain and a draw, so the rest gets its own group."""
+    if "variable" in posterior.dims:  # ArviZ's summary takes this name for itself
+        posterior = posterior.rename(variable="transformed")
+    groups: dict[str, dict[Any, xr.DataArray]] = {"posterior": {}}
+    for name, values in posterior.data_vars.items():
+        if values.size:
+            group = "posterior" if "draw" in values.dims else "posterior_summaries"
+            numbers = values.astype(int) if values.dtype == bool else values
+            groups.setdefault(group, {})[name] = numbers
+    return {name: xr.Dataset(found, attrs=posterior.attrs) for name, found in groups.items()}
+
+
+def _constants(contents: Contents) -> xr.Dataset:
+    """Views that cannot be written to, so that the fit stays as it is."""
+    design = contents.design
+    found = {"x": design.x, "weights": design.weights, "offset": contents.frame.offset}
+    variables = {
+        name: (("row", "column")[: values.ndim], np.broadcast_to(values, values.shape))
+        for name, values in found.items()
+    }
+    return xr.Dataset(variables, {"column": np.array(design.columns, dtype=str)})
