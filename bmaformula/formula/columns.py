@@ -1,6 +1,5 @@
-"""Where columns enter: every dtype becomes floats or a factor, and mistyped text is caught."""
+"""Where columns enter: every dtype becomes floats or a factor."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bmaformula.errors import BmaError, listing
+from bmaformula import limits
+from bmaformula.errors import BmaError
 from bmaformula.formula.syntax import quote
-
-_LOOKS_NUMERIC = re.compile(
-    r"[(+\-−]?[$€£]?\s?[+\-−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][+-]?\d+)?\s?[%$€£)\-]?"
-)
-_SPELLS_MISSING = re.compile(r"|[.?*\-–—]+|n/?a|n\.a\.|nan|null|missing|#.*[!?a]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -69,15 +64,26 @@ def level_name(value: Any) -> str:
     return str(value)
 
 
-def as_factor(values: Any) -> Factor:
+def as_factor(values: Any, name: str = "") -> Factor:
     """Distinct values as levels, sorted as R does in an English locale."""
     codes, distinct = pd.factorize(values)
+    if len(distinct) > limits.DISTINCT_LABELS:
+        raise too_many_levels(len(distinct), name or "The factor", bool(name))
     names = [level_name(value) for value in distinct]
     if all(isinstance(value, int | float | np.number | np.bool_) for value in distinct):
         order = [names[i] for i in np.argsort(np.asarray(distinct, dtype=float))]
     else:
         order = sorted(names, key=lambda name: (name.casefold(), name.swapcase()))
     return Factor(codes, tuple(names)).with_levels(tuple(dict.fromkeys(order)))
+
+
+def too_many_levels(count: int, label: str, is_column: bool) -> BmaError:
+    """The refusal of a factor past the limit."""
+    removal = f" with '- {quote(label)}'" * is_column
+    return BmaError(
+        f"{label} has {count:,} levels; the limit is {limits.LEVELS:,}. Merge rare levels, or "
+        f"leave it out{removal}."
+    )
 
 
 def read_column(series: pd.Series, name: str) -> Column:
@@ -89,6 +95,8 @@ def read_column(series: pd.Series, name: str) -> Column:
         factor = Factor(series.cat.codes.to_numpy(np.intp), levels, contrast)
         kind = "category" if types.is_string_dtype(dtype.categories) else "coded"
         return Column(kind, factor.with_levels(tuple(dict.fromkeys(levels))))
+    if isinstance(dtype, pd.SparseDtype):
+        return read_column(series.sparse.to_dense(), name)
     if isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "iufb":
         return read_column(series.array.__arrow_array__().to_pandas(), name)
     content = types.infer_dtype(series, skipna=True)
@@ -114,77 +122,4 @@ def read_column(series: pd.Series, name: str) -> Column:
         )
     if present.empty:
         return Column("number", np.full(len(series), np.nan))
-    return Column("text", as_factor(series.to_numpy(object, na_value=None)))
-
-
-def check_not_numbers(factor: Factor, name: str) -> None:
-    """Refuse a text column that mostly holds numbers, naming the option that would read it."""
-    counts = np.bincount(factor.codes[factor.codes >= 0], minlength=len(factor.levels))
-    texts = {
-        level: level.strip() for level, count in zip(factor.levels, counts, strict=True) if count
-    }
-    numeric = [level for level, text in texts.items() if _LOOKS_NUMERIC.fullmatch(text)]
-    blank = [level for level, text in texts.items() if _SPELLS_MISSING.fullmatch(text)]
-    rows = dict(zip(factor.levels, counts, strict=True))
-    in_numeric, in_blank = (sum(rows[level] for level in group) for group in (numeric, blank))
-    if not numeric or 2 * in_numeric <= counts.sum() - in_blank:
-        return
-    others = sorted(set(texts) - set(numeric) - set(blank))
-    value, remedy = _remedy([texts[level] for level in numeric], blank, others, name)
-    raise BmaError(
-        f"Column {name!r} holds numbers as text, such as {value!r}. {remedy} "
-        f"If they are categories, write factor({quote(name)})."
-    )
-
-
-def _remedy(numeric: list[str], blank: list[str], others: list[str], name: str) -> tuple[str, str]:
-    def first(pattern: str) -> str:
-        return next((text for text in numeric if re.search(pattern, text)), "")
-
-    value, options = "", []
-    if found := first(r"\d\.\d{3},\d"):
-        value, options = found, ["decimal=','", "thousands='.'"]
-    elif found := first(r",(\d{1,2}|\d{4,})$|,\d+[eE]|^-?0,"):
-        value, options = found, ["decimal=','"]
-    elif found := first(r"\d,\d{3}(\.\d|,\d)"):
-        value, options = found, ["thousands=','"]
-    elif found := first(r"\d,\d{3}"):
-        value, options = found, ["thousands=',' if commas group digits, or else decimal=','"]
-    elif found := first(r"\d\.\d{3}\.\d"):
-        value, options = found, ["thousands='.'"]
-    if found := first(r"\d['’\s]\d{3}"):
-        separator = re.findall(r"\d(['’\s])\d{3}", found)[0]
-        value, options = value or found, [*options, f"thousands={separator!r}"]
-    if name in (text.strip() for text in others):
-        return name, "The header is repeated among the rows: drop that row before converting."
-    if blank or others:
-        value = value or (blank + others)[0]
-        options.append(f"na_values={(blank + others)[:5]!r} if that means missing")
-    if options:
-        return value, f"Read the file with {' and '.join(options)}."
-    if found := first(r"[%$€£()−]|\d-"):
-        return found, "Remove or replace the symbols, then convert it with pandas.to_numeric."
-    return numeric[0], "Convert it with pandas.to_numeric."
-
-
-def check_levels(factor: Factor, name: str) -> list[str]:
-    """Refuse levels that differ only in spaces; return warnings for other suspect ones."""
-    seen: dict[str, str] = {}
-    for level in factor.levels:
-        if (other := seen.setdefault(level.strip(), level)) != level:
-            raise BmaError(
-                f"Column {name!r} has both {other!r} and {level!r}, which differ only in spaces. "
-                f"Read the file with skipinitialspace=True, or use data[{name!r}].str.strip()."
-            )
-    notes = []
-    if blank := [level for level in factor.levels if _SPELLS_MISSING.fullmatch(level.strip())]:
-        notes.append(
-            f"Column {name!r} has {listing(map(repr, blank))} as a level. If that means missing, "
-            f"read the file with na_values={blank!r}."
-        )
-    folded: dict[str, str] = {}
-    for level in factor.levels:
-        if (other := folded.setdefault(level.casefold(), level)) != level and len(level) > 2:
-            notes.append(f"Column {name!r} has {other!r} and {level!r} as separate levels.")
-            break
-    return notes
+    return Column("text", as_factor(series.to_numpy(object, na_value=None), name))

@@ -52,6 +52,12 @@ def _numeric_names(label: str, value: np.ndarray) -> list[str]:
 def _check_size(
     terms: list[tuple[int, ...]], values: list[Value], labels: list[str], rows: int
 ) -> None:
+    for term in terms:
+        if sum(isinstance(values[variable], Factor) for variable in term) > limits.FACTORS_IN_TERM:
+            raise BmaError(
+                f"{':'.join(labels[variable] for variable in term)} crosses more than "
+                f"{limits.FACTORS_IN_TERM} factors, the limit. Use lower-order interactions."
+            )
     widths = [math.prod(_width(values[variable]) for variable in term) for term in terms]
     if sum(widths) > limits.COLUMNS or rows * sum(widths) > limits.DESIGN_CELLS:
         widest = ":".join(labels[variable] for variable in terms[widths.index(max(widths))])
@@ -84,15 +90,19 @@ def _coded(
     ordered = sorted(terms, key=lambda term: (len(term), sorted(labels[i] for i in term)))
     formula = Formula(["1"] + [":".join(written[i] for i in term) for term in ordered])
     table = pd.DataFrame(frame, index=pd.RangeIndex(len(values[terms[0][0]])))
-    matrix = formula.get_model_matrix(table, context=matrices, output="numpy", na_action="ignore")
+    with np.errstate(over="ignore", invalid="ignore"):  # callers check the size of the result
+        matrix = formula.get_model_matrix(
+            table, context=matrices, output="numpy", na_action="ignore"
+        )
 
     def rename(match: re.Match[str]) -> str:
         i, prefix, code = int(match[1]), match[2] or "", match[3]
         value = values[i]
         if code is None:
             return labels[i]
-        named = isinstance(value, Factor) and code.isdigit()
-        return f"{labels[i]}[{prefix}{value.levels[int(code)] if named else code}]"  # type: ignore[union-attr]
+        if isinstance(value, Factor) and code.isdigit():
+            code = value.levels[int(code)]
+        return f"{labels[i]}[{prefix}{code}]"
 
     pattern = r"(?:C\()?v(\d+)(?:, contr\.\w+\))?(?:\[([A-Z]\.)?([^\]]+)\])?"
     names = [re.sub(pattern, rename, name) for name in matrix.model_spec.column_names]

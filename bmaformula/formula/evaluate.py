@@ -11,8 +11,18 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, suggestion
-from bmaformula.formula.columns import Column, Factor, as_factor, level_name, read_column
-from bmaformula.formula.functions import CONTRASTS, FUNCTIONS, builtin, numeric, plain, sequence
+from bmaformula.formula.columns import Column, Factor, as_factor, level_name
+from bmaformula.formula.foreign import call_function, find_function
+from bmaformula.formula.functions import (
+    CONTRASTS,
+    FUNCTIONS,
+    aligned,
+    builtin,
+    defined,
+    numeric,
+    plain,
+    sequence,
+)
 from bmaformula.formula.specials import SPECIAL_TERMS
 from bmaformula.formula.syntax import Node
 from bmaformula.records import record
@@ -72,7 +82,7 @@ class Evaluator:
         if isinstance(value, Factor):
             bad, shown = value.codes < 0, np.nan
         else:
-            finite = np.isfinite(value)
+            finite = np.isfinite(_guarded(node, lambda: numeric(value)))
             bad, shown = ~finite if finite.ndim == 1 else ~finite.all(axis=1), value[~finite][:1]
         if bad.any():
             hint = " Logarithms need positive values." if "log" in node.text else ""
@@ -139,23 +149,15 @@ class Evaluator:
         if name in _FORMULA_ONLY:
             raise _Located(f"{node.label} cannot stand here: it must be a term of its own.")
         if function := builtin(name):
-            value = self.apply(function, node)
-            scalar = isinstance(value, np.generic | np.ndarray) and value.ndim == 0
-            return value.item() if scalar else value
+            return self.apply(function, node)
         function = self.functions[name] = self._user_function(name)
         args, kwargs = self._arguments(node)
-        value = _call_user(function, node, args, kwargs, slice(None))
-        if self.fitting and np.ndim(plain(value)) and len(value) > 1:
-            half = slice(len(value) // 2, None)
-            _check_rowwise(node, value[half], _call_user(function, node, args, kwargs, half))
-        return value
+        rows = max((len(column.values) for column in self.columns.values()), default=0)
+        return _guarded(node, lambda: call_function(function, args, kwargs, rows, self.fitting))
 
     def _user_function(self, name: str) -> Callable[..., Any]:
-        found = self.scope.get(name)
-        if found is None and self.fitting:
-            head, *path = name.split(".")
-            found = reduce(lambda item, part: getattr(item, part, None), path, self.scope.get(head))
-        if callable(found):
+        found = find_function(name, self.scope) if self.fitting else self.scope.get(name)
+        if found is not None:
             return found
         if not self.fitting:
             raise _Located(
@@ -165,6 +167,10 @@ class Evaluator:
         hint = suggestion(name, [*_FORMULA_ONLY, *FUNCTIONS])
         if name.removeprefix("splines::") in ("bs", "ns", "cr", "te", "ti"):
             hint = "For a spline in one variable, use s()."
+        elif name == "is.na":
+            hint = "Incomplete rows are dropped first; add the indicator to the table."
+        elif name == "Q":
+            hint = "Put the column's name in backticks."
         raise _Located(f"Unknown function {name}(). {hint}")
 
 
@@ -172,11 +178,12 @@ def _guarded(node: Node, compute: Callable[[], Any]) -> Any:
     """Run one step, naming the expression in any error. Non-finite results are checked later."""
     try:
         with np.errstate(all="ignore"):
-            return compute()
+            value = compute()
     except _Located:
         raise
     except (ValueError, TypeError, IndexError, OverflowError) as error:
-        raise _Located(f"In {node.label}: {error}") from None
+        raise _Located(f"In {node.label}: {error}") from error.__cause__
+    return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
 
 
 def _operate(node: Node, values: list[Any]) -> Any:
@@ -184,60 +191,25 @@ def _operate(node: Node, values: list[Any]) -> Any:
     if node.kind == "sum":
         signs = [1.0 if sign == "+" else -1.0 for sign in node.tags]
         signed = [sign * numeric(value) for sign, value in zip(signs, values, strict=True)]
-        return reduce(lambda a, b: np.add(*_aligned(a, b)), signed)
+        return reduce(lambda a, b: np.add(*aligned(a, b)), signed)
     if len(values) == 1:
-        operand = numeric(values[0])
-        return operand == 0 if symbol == "!" else -operand if symbol == "-" else +operand
+        if symbol == "!":
+            return defined(values[0]) == 0
+        return -numeric(values[0]) if symbol == "-" else numeric(values[0])
     left, right = values
     if symbol == ":":
         return sequence(left, right)
     if symbol in _ARITHMETIC:
-        return _ARITHMETIC[symbol](*_aligned(numeric(left), numeric(right)))
+        read = defined if symbol in "&|" else numeric
+        return _ARITHMETIC[symbol](*aligned(read(left), read(right)))
     if symbol == "~":
         raise BmaError("'~' belongs only between the response and the terms.")
     if any(isinstance(v, Factor) or np.asarray(v).dtype.kind in "OU" for v in values):
         if symbol not in ("==", "!=", "%in%"):
             raise BmaError(f"Levels cannot be compared by '{symbol}'; use == or %in%.")
         left, right = (np.frompyfunc(level_name, 1, 1)(plain(value)) for value in values)
+    else:
+        left, right = defined(left), defined(right)
     if symbol == "%in%":
         return pd.Series(np.atleast_1d(left)).isin(np.atleast_1d(right)).to_numpy()
-    return _COMPARISONS[symbol](*_aligned(np.asarray(left), np.asarray(right)))
-
-
-def _aligned(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As in R, a vector meets a matrix row by row."""
-    if {a.ndim, b.ndim} == {1, 2}:
-        return (a[:, None], b) if a.ndim == 1 else (a, b[:, None])
-    return a, b
-
-
-def _call_user(
-    function: Callable[..., Any], node: Node, args: list[Any], kwargs: dict[str, Any], rows: slice
-) -> Any:
-    values = [plain(value) for value in (*args, *kwargs.values())]
-    size = max((len(value) for value in values if np.ndim(value)), default=0)
-    values = [v[rows].copy() if np.ndim(v) and len(v) == size else v for v in values]
-    values = [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
-    try:
-        result = function(
-            *values[: len(args)], **dict(zip(kwargs, values[len(args) :], strict=True))
-        )
-        if np.ndim(result) != 1:
-            return numeric(result)
-    except Exception as error:
-        raise _Located(f"In {node.label}: {type(error).__name__}: {error}") from error
-    return read_column(pd.Series(result), node.label).values
-
-
-def _check_rowwise(node: Node, expected: Any, found: Any) -> None:
-    expected, found = plain(expected), plain(found)
-    if np.shape(expected) == np.shape(found) and (
-        np.allclose(expected, found, rtol=1e-9, atol=0, equal_nan=True)
-        if expected.dtype.kind == found.dtype.kind == "f"
-        else np.array_equal(expected, found)
-    ):
-        return
-    raise _Located(
-        f"{node.label} gives a row a value that depends on the other rows, so predictions would "
-        "be wrong. Add it to the data as a column, or use scale(), mean() or sd() in the formula."
-    )
+    return _COMPARISONS[symbol](*aligned(left, right))

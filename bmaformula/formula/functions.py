@@ -33,6 +33,21 @@ def plain(x: Any) -> Any:
     return x.labels() if isinstance(x, Factor) else x
 
 
+def aligned(*values: Any) -> list[np.ndarray]:
+    """As in R, a vector meets a matrix row by row."""
+    arrays = [np.asarray(value) for value in values]
+    if any(array.ndim == 2 for array in arrays):
+        return [array[:, None] if array.ndim == 1 else array for array in arrays]
+    return arrays
+
+
+def defined(x: Any) -> np.ndarray:
+    """`x` as floats about to be tested. A NaN would count as false, or as true, in silence."""
+    if np.isnan(x := numeric(x)).any():
+        raise BmaError("A value that is tested is NaN. Correct those rows or leave them out.")
+    return x
+
+
 def sequence(start: Any, to: Any, by: Any = None, length_out: Any = None) -> np.ndarray:
     """R's `seq`, and its `:` operator."""
     first, last = checks.number("The start", start), checks.number("The end", to)
@@ -85,7 +100,7 @@ def _ordered(x: Any, levels: Any = None, labels: Any = None, *, state: State) ->
 
 
 def _relevel(x: Any, ref: Any, *, state: State) -> Factor:
-    factor = _factor(x, state={})
+    factor = _factor(x, ordered=False, state={})
     if "first" not in state:
         levels = factor.trimmed().levels
         by_position = not isinstance(ref, str)
@@ -113,14 +128,16 @@ def _cut(
     right: Any = True,
     *,
     state: State,
-) -> Factor:
-    x = numeric(x)
+) -> Factor | np.ndarray:
+    x = _vector(x)
     if "breaks" not in state:
+        checks.count("The number of breaks", np.size(breaks), 1, limits.LEVELS + 1)
         if np.size(breaks) == 1:
-            edges = np.linspace(x.min(), x.max(), checks.count("breaks", breaks, 2, 1000) + 1)
+            pieces = checks.count("breaks", np.asarray(breaks).item(), 2, limits.LEVELS)
+            edges = np.linspace(x.min(), x.max(), pieces + 1)
             edges[[0, -1]] += np.array([-1, 1]) * np.ptp(x) / 1000
         else:
-            edges = np.unique(numeric(breaks))
+            edges = np.unique(defined(breaks))
         state["breaks"] = edges
     edges = state["breaks"]
     codes = np.searchsorted(edges, x, side="left" if right else "right") - 1
@@ -128,17 +145,35 @@ def _cut(
         codes[x == edges[0 if right else -1]] = 0 if right else len(edges) - 2
     if (outside := (codes < 0) | (codes > len(edges) - 2)).any():
         raise BmaError(f"The value {x[outside][0]:g} lies outside the breaks; widen them.")
-    digits = next((d for d in range(3, 17) if len({f"{e:.{d}g}" for e in edges}) == len(edges)), 17)
-    pattern = "({},{}]" if right else "[{},{})"
-    ends = [f"{edge:.{digits}g}" for edge in edges]
-    names = tuple(pattern.format(*ends[i : i + 2]) for i in range(len(ends) - 1))
+    if labels is False:
+        return codes + 1.0
+    names = _interval_names(edges, bool(right), bool(include_lowest))
     return _factor(Factor(codes, names), None if labels is None else names, labels, state={})
 
 
+def _interval_names(edges: np.ndarray, right: bool, closed: bool) -> tuple[str, ...]:
+    digits = next((d for d in range(3, 17) if len({f"{e:.{d}g}" for e in edges}) == len(edges)), 17)
+    pattern = "({},{}]" if right else "[{},{})"
+    ends = [f"{edge:.{digits}g}" for edge in edges]
+    names = [pattern.format(*ends[i : i + 2]) for i in range(len(ends) - 1)]
+    if closed:
+        outer = 0 if right else -1
+        names[outer] = f"[{names[outer][1:-1]}]"
+    return tuple(names)
+
+
+def _vector(x: Any) -> np.ndarray:
+    if (x := numeric(x)).ndim != 1:
+        raise BmaError("The first argument must be one numeric variable.")
+    if not np.isfinite(x).all():
+        raise BmaError(
+            f"It is given {x[~np.isfinite(x)][0]}. Correct those rows or leave them out."
+        )
+    return x
+
+
 def _poly(x: Any, degree: Any = 1, raw: Any = False, *, state: State) -> np.ndarray:
-    x, degree = numeric(x), checks.count("degree", degree, 1, limits.POLY_DEGREE)
-    if x.ndim != 1:
-        raise BmaError("poly() takes one numeric variable.")
+    x, degree = _vector(x), checks.count("degree", degree, 1, limits.POLY_DEGREE)
     if raw:
         return x[:, None] ** np.arange(1, degree + 1)
     if not state and degree >= len(np.unique(x)):
@@ -153,6 +188,8 @@ def _poly(x: Any, degree: Any = 1, raw: Any = False, *, state: State) -> np.ndar
 def _scale(x: Any, center: Any = True, scale: Any = True, *, state: State) -> np.ndarray:
     x = numeric(x)
     if "center" not in state:
+        center = center if isinstance(center, bool) else checks.number("center", center)
+        scale = scale if isinstance(scale, bool) else checks.number("scale", scale, 0)
         state["center"] = np.mean(x, axis=0) if center is True else numeric(center)
         spread = np.sqrt(np.sum((x - state["center"]) ** 2, axis=0) / max(len(x) - 1, 1))
         state["scale"] = np.where(spread > 0, spread, 1.0) if scale is True else numeric(scale or 1)
@@ -176,11 +213,12 @@ def _quantile(x: Any, probs: Any, *, na_rm: Any = True, state: State) -> np.ndar
 
 
 def _log(x: Any, base: Any = None) -> np.ndarray:
-    return np.log(numeric(x)) if base is None else np.log(numeric(x)) / np.log(numeric(base))
+    logarithm = np.log(numeric(x))
+    return logarithm if base is None else np.divide(*aligned(logarithm, np.log(numeric(base))))
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
-    values = np.where(numeric(test) != 0, plain(yes), plain(no))
+    values = np.where(*aligned(defined(test) != 0, plain(yes), plain(no)))
     return as_factor(values.astype(object)) if values.dtype.kind in "OU" else values
 
 
@@ -194,7 +232,7 @@ def _as_numeric(x: Any, *, state: State) -> np.ndarray:
 def _elementwise(function: np.ufunc) -> Callable[..., np.ndarray]:
     if function.nin == 1:
         return lambda x: function(numeric(x))
-    return lambda x, y: function(numeric(x), numeric(y))
+    return lambda x, y: function(*aligned(numeric(x), numeric(y)))
 
 
 _SAME_IN_NUMPY = "sqrt exp expm1 log1p log2 log10 abs sign floor trunc sin cos tan sinh cosh tanh"
@@ -226,11 +264,16 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "c": _combine,
     "seq": sequence,
 }
+_FROM_NUMPY = {name: FUNCTIONS[name] for name in ("mean", "median", "min", "max", "sum", "round")}
+_FROM_NUMPY |= {"std": _summary(np.std), "var": _summary(np.var), "where": _ifelse}
 
 
 def builtin(name: str) -> Callable[..., Any] | None:
     """The function of that name; numpy's elementwise ones answer to `np.log` and the like."""
     prefix, _, rest = name.partition(".")
-    if prefix in ("np", "numpy") and isinstance(function := vars(np).get(rest), np.ufunc):
-        return _elementwise(function) if function.signature is None and function.nout == 1 else None
-    return FUNCTIONS.get(name)
+    if prefix not in ("np", "numpy"):
+        return FUNCTIONS.get(name)
+    function = vars(np).get(rest)
+    if isinstance(function, np.ufunc) and function.signature is None and function.nout == 1:
+        return _elementwise(function)
+    return _FROM_NUMPY.get(rest)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError
-from bmaformula.formula.columns import Column, Factor, check_not_numbers, read_column
+from bmaformula.formula.columns import Column, Factor, read_column
 from bmaformula.formula.evaluate import CONSTANTS
+from bmaformula.formula.mistyped import check_not_numbers, date_hint
 from bmaformula.formula.syntax import Node, quote
 from bmaformula.formula.table import column, missing_column
 from bmaformula.formula.terms import Formula
@@ -27,6 +28,9 @@ def resolve_names(
     for node in variables + formula.removed:
         if node.names() and not present.intersection(node.names()):
             raise missing_column(table, node.names()[0])
+    for node in variables:
+        if not node.names():
+            raise BmaError(f"{node.label} reads no column of data. Add its values to the table.")
     for node in variables + ([formula.outliers] if formula.outliers else []):
         for name in node.names():
             if name in present:
@@ -35,6 +39,8 @@ def resolve_names(
                 if np.shape(value) == (len(table),) and node is not formula.outliers:
                     raise BmaError(f"{name!r} is not a column of data. Add it to the table.")
                 constants[name] = value
+            elif name in ("NA", "NaN", "np.nan"):
+                raise BmaError(f"In {node.label}: make values missing in the table, not here.")
             elif name not in CONSTANTS:
                 raise missing_column(table, name)
     if formula.outliers and (inside := present.intersection(formula.outliers.names())):
@@ -90,6 +96,7 @@ def _check_dotted(name: str, values: Column) -> None:
             raise BmaError(
                 f"'.' brings in {name!r}, which has {levels} different values in {present.sum()} "
                 f"rows and looks like a label. Leave it out with '- {quote(name)}'."
+                + date_hint(values.values, name)
             )
     elif name == "Unnamed: 0" and present.any():
         raise BmaError(

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bmaformula import limits
 from bmaformula.errors import BmaError, listing
-from bmaformula.formula.columns import Column, Factor, check_not_numbers, level_name, read_column
+from bmaformula.formula.columns import Column, Factor, level_name, read_column
 from bmaformula.formula.encode import Value, encode
 from bmaformula.formula.evaluate import Evaluator, Memory
+from bmaformula.formula.mistyped import check_not_numbers
 from bmaformula.formula.specials import Special
 from bmaformula.formula.syntax import Node, parse
 from bmaformula.formula.table import column
@@ -75,6 +77,11 @@ class Recipe:
         evaluator = Evaluator(columns, self.memory, functions, fitting=False)
         values = [_replay_variable(evaluator, variable, labels) for variable in self.variables]
         x = encode(self.coded, values, [v.label for v in self.variables], len(labels))[0]
+        x = x[:, self.kept]
+        if (huge := ~(np.abs(x) < limits.MAGNITUDE).all(axis=1)).any():
+            raise BmaError(
+                f"Row {labels[int(huge.argmax())]} of newdata gives values past the limit of 1e100."
+            )
         offset = np.zeros(len(labels))
         for variable in self.offsets:
             offset += numbers(evaluator, parse(variable.text), labels)
@@ -83,27 +90,31 @@ class Recipe:
             if response
             else offset[:0]
         )
-        return NewRows(complete, x[:, self.kept], offset, y)
+        return NewRows(complete, x, offset, y)
 
     def _read(self, table: pd.DataFrame, name: str) -> Column:
         found, kind = read_column(column(table, name, "newdata"), name), self.kinds[name]
         values = found.values
-        if found.missing.all() or found.kind == kind or {found.kind, kind} == {"logical", "number"}:
+        if found.missing.all() or found.kind == kind:
             return found
         if isinstance(values, Factor):
             if kind not in _DESCRIBED:
                 return found
-            if kind == "number":
+            if (kind, found.kind) == ("number", "text"):
                 check_not_numbers(values, name)
             example = repr(values.labels()[~found.missing][0])
         else:
             if kind == "coded":  # categories that were numbers may come back as plain numbers
                 plain = column(table, name).astype("category")
                 return read_column(plain, name)
-            example = level_name(values[~found.missing][0])
+            present = values[~found.missing]
+            other = present[(present != 0) & (present != 1)]
+            if {found.kind, kind} == {"logical", "number"} and not len(other):
+                return Column(kind, values)
+            example = level_name(other[0] if len(other) else present[0])
         raise BmaError(
             f"Column {name!r} held {_DESCRIBED.get(kind, 'the levels of a factor')} in fitting, "
-            f"but in newdata it holds {_DESCRIBED.get(found.kind, 'text')} such as {example}. "
+            f"but in newdata it holds {_DESCRIBED.get(found.kind, 'labels')} such as {example}. "
             "Give it the same type."
         )
 
@@ -137,12 +148,12 @@ def _replay_variable(evaluator: Evaluator, variable: Variable, labels: pd.Index)
         return values
     value = evaluator.variable(node, labels)
     if variable.levels is None:
+        if isinstance(value, Factor):
+            raise BmaError(f"{variable.label} was numeric in fitting, but now holds text.")
         return np.asarray(value, dtype=float)
-    if isinstance(value, np.ndarray) and np.isin(value, (0, 1)).all():
-        value = value != 0
     factor = as_value(value)
     if not isinstance(factor, Factor):
-        raise BmaError(f"{variable.label} was a factor in fitting, but now holds {factor[0]:g}.")
+        raise BmaError(f"{variable.label} was a factor in fitting, but now holds numbers.")
     recoded = factor.with_levels(variable.levels)
     if (unseen := recoded.codes < 0).any():
         raise BmaError(

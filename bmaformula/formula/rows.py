@@ -8,7 +8,9 @@ import pandas as pd
 
 from bmaformula import limits
 from bmaformula.errors import BmaError, listing
-from bmaformula.formula.columns import Column, Factor, check_not_numbers, level_name, read_column
+from bmaformula.formula.columns import Column, Factor, level_name, read_column
+from bmaformula.formula.mistyped import check_not_numbers
+from bmaformula.formula.syntax import quote
 from bmaformula.formula.table import column
 
 
@@ -19,10 +21,11 @@ def read_weights(weights: Any, table: pd.DataFrame, argument: str = "data") -> n
     if isinstance(weights, str):
         series, name = column(table, weights, argument), weights
     else:
-        if np.shape(weights) != (len(table),):
+        shape = getattr(weights, "shape", None) or np.asarray(weights, dtype=object).shape
+        if shape != (len(table),):
             raise BmaError(
                 f"weights must name a column or give one number for each of the {len(table)} "
-                f"rows, but has shape {np.shape(weights)}."
+                f"rows, but has shape {shape}."
             )
         if isinstance(weights, pd.Series) and not weights.index.equals(table.index):
             raise BmaError(
@@ -33,7 +36,7 @@ def read_weights(weights: Any, table: pd.DataFrame, argument: str = "data") -> n
     values = read_column(series, name).values
     if isinstance(values, Factor):
         check_not_numbers(values, name)
-        raise BmaError(f"weights must be numbers, but holds text such as {values.levels[0]!r}.")
+        raise BmaError(f"weights must be numbers, not text such as {listing(values.levels, 1)}.")
     tiny = (values < 1 / limits.MAGNITUDE) & (values != 0)
     if (bad := tiny | (values > limits.MAGNITUDE)).any():
         raise BmaError(
@@ -61,7 +64,8 @@ def complete_rows(
     usable = int((complete & (weights > 0)).sum())
     if usable < limits.FEWEST_ROWS:
         causes = [f" Values are missing in {counts}."] if gaps else []
-        causes += [f" Leave out the empty column: '- `{n}`'." for n in worst[:1] if gaps[n].all()]
+        empty = [name for name in worst[:1] if name in columns and gaps[name].all()]
+        causes += [f" Leave out the empty column with '- {quote(name)}'." for name in empty]
         causes += [f" {(weights == 0).sum()} rows have zero weight."] * bool((weights == 0).any())
         raise BmaError(
             f"A fit needs at least {limits.FEWEST_ROWS} complete rows, but there are {usable} "

@@ -6,6 +6,7 @@ formulaic hands the inside of a call to Python's `eval`. Reading it here instead
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from bmaformula import limits
@@ -59,6 +60,11 @@ class Node:
         inner = ",".join(tag + "=" + part.key for tag, part in self.arguments)
         return f"{self.kind}{self.value!r}({inner})"
 
+    @cached_property
+    def height(self) -> int:
+        """How deep the expression is nested."""
+        return 1 + max((part.height for part in self.parts), default=0)
+
     @property
     def label(self) -> str:
         """The expression as written, on one line, and without backticks if it is one name."""
@@ -97,7 +103,7 @@ def parse(text: str) -> Node:
     parser = _Parser(text)
     node = parser.expression(0, 0)
     if parser.token.kind != "end":
-        raise parser.error(f"Expected an operator such as '+' before {parser.token.text!r}")
+        raise parser.error(_unexpected(parser.token))
     return node
 
 
@@ -144,7 +150,6 @@ class _Parser:
         start = self.token.start
         left = self._operand(depth + 1)
         while _BINDING.get(symbol := self._symbol(), 0) > binding:
-            depth += 1
             strength = _BINDING[symbol]
             if symbol in "+-":
                 parts, signs = [left], ["+"]
@@ -156,11 +161,15 @@ class _Parser:
                 self._advance()
                 right = self.expression(strength - (symbol == "^"), depth)
                 left = Node("operator", symbol, self.text[start : self.end], (left, right))
+            self._check_nesting(left.height)
         return left
 
-    def _operand(self, depth: int) -> Node:
+    def _check_nesting(self, depth: int) -> None:
         if depth > limits.NESTING:
             raise self.error(f"The formula is nested more than {limits.NESTING} deep, the limit")
+
+    def _operand(self, depth: int) -> Node:
+        self._check_nesting(depth)
         start, symbol = self.token.start, self._symbol()
         if symbol in _PREFIX:
             self._advance()
@@ -203,6 +212,17 @@ class _Parser:
                 raise self.error(f"Expected ',' or {closer!r} here")
         self._advance()
         return tuple(parts), tuple(tags)
+
+
+def _unexpected(token: _Token) -> str:
+    if token.text in (")", "]"):
+        return f"This {token.text!r} closes nothing"
+    if token.text == "=":
+        return "Write '~' between the response and the terms, and '==' in a comparison"
+    if token.text == "[":
+        return "A formula takes whole columns; choose rows in the table before fitting"
+    names = "; put a column name that holds spaces in backticks" * (token.kind != "symbol")
+    return f"Expected an operator such as '+' before {token.text!r}{names}"
 
 
 def _unreadable(character: str) -> str:

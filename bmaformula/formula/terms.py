@@ -70,7 +70,7 @@ def _claimed(node: Node) -> list[str]:
 
 @cache
 def _operator(symbol: str) -> Operator:
-    return DefaultOperatorResolver().operator_table[symbol.strip("%")][0]
+    return DefaultOperatorResolver().operator_table[symbol][0]
 
 
 class _Algebra:
@@ -178,6 +178,8 @@ class _Algebra:
     def _apply(self, symbol: str, left: list[Term], right: list[Term], node: Node) -> list[Term]:
         if not left or not right:
             raise BmaError(f"In {node.label}: one side of '{symbol}' has no terms.")
+        if symbol == "%in%":  # formulaic would add the right side's own terms; R does not
+            symbol, right = ":", [Term(factor for term in right for factor in term.factors)]
         if symbol in ("*", ":"):
             self._check_size(len(left) * len(right) // 3, node)  # many products may coincide
         terms = list(_operator(symbol).to_terms(OrderedSet(left), OrderedSet(right)))

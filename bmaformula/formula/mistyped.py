@@ -1,0 +1,148 @@
+"""Signs that a file was misread, each with the reading option that mends it."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from bmaformula.errors import BmaError, listing
+from bmaformula.formula.columns import Column, Factor
+from bmaformula.formula.syntax import quote
+
+_LOOKS_NUMERIC = re.compile(
+    r"['(+\-−]?[$€£]?\s?[+\-−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][+-]?\d+)?\s?[%$€£)\-]?"
+)
+_LOOKS_LIKE_DATE = re.compile(
+    r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])(\d\d?|[A-Za-z]{3})\3(\d\d|\d{4}))([ T]\d\d?:.*)?"
+)
+_SPELLS_MISSING = re.compile(r"|[.?*\-–—]+|n/?a|n\.a\.|nan|null|missing|#.*[!?a]", re.IGNORECASE)
+
+
+def check_not_numbers(factor: Factor, name: str) -> None:
+    """Refuse a text column that mostly holds numbers, naming the option that would read it."""
+    counts = np.bincount(factor.codes[factor.codes >= 0], minlength=len(factor.levels))
+    texts = {
+        level: level.strip() for level, count in zip(factor.levels, counts, strict=True) if count
+    }
+    numeric = [
+        level
+        for level, text in texts.items()
+        if _LOOKS_NUMERIC.fullmatch(text) and not _LOOKS_LIKE_DATE.fullmatch(text)
+    ]
+    blank = [level for level, text in texts.items() if _SPELLS_MISSING.fullmatch(text)]
+    rows = dict(zip(factor.levels, counts, strict=True))
+    in_numeric, in_blank = (sum(rows[level] for level in group) for group in (numeric, blank))
+    most_rows = 2 * in_numeric > counts.sum() - in_blank
+    most_values = len(numeric) >= 5 and 2 * len(numeric) > len(texts)
+    if not (most_rows or most_values):
+        return
+    others = sorted(set(texts) - set(numeric) - set(blank))
+    value, remedy = _remedy([texts[level] for level in numeric], blank, others, name)
+    raise BmaError(
+        f"Column {name!r} holds numbers as text, such as {value!r}. {remedy} "
+        f"If they are categories, write factor({quote(name)})."
+    )
+
+
+def _remedy(numeric: list[str], blank: list[str], others: list[str], name: str) -> tuple[str, str]:
+    def first(pattern: str) -> str:
+        return next((text for text in numeric if re.search(pattern, text)), "")
+
+    value, options = "", []
+    if found := first(r"\d\.\d{3},\d"):
+        value, options = found, ["decimal=','", "thousands='.'"]
+    elif found := first(r",(\d{1,2}|\d{4,})$|,\d+[eE]|^-?0,"):
+        value, options = found, ["decimal=','"]
+    elif found := first(r"\d,\d{3}(\.\d|,\d)"):
+        value, options = found, ["thousands=','"]
+    elif found := first(r"\d,\d{3}"):
+        value, options = found, ["thousands=',' if commas group digits, or else decimal=','"]
+    elif found := first(r"\d\.\d{3}\.\d"):
+        value, options = found, ["thousands='.'"]
+    if found := first(r"\d['’\s]\d{3}"):
+        separator = re.findall(r"\d(['’\s])\d{3}", found)[0]
+        value, options = value or found, [*options, f"thousands={separator!r}"]
+    if name in (text.strip() for text in others):
+        return name, "The header is repeated among the rows: drop that row before converting."
+    if blank or others:
+        value = value or (blank + others)[0]
+        options.append(f"na_values={(blank + others)[:5]!r} if that means missing")
+    if options:
+        return value, f"Read the file with {' and '.join(options)}."
+    if found := first(r"[%$€£()−]|\d-|^'"):
+        return found, "Remove or replace the symbols, then convert it with pandas.to_numeric."
+    return numeric[0], "Convert it with pandas.to_numeric."
+
+
+def check_levels(factor: Factor, name: str) -> list[str]:
+    """Refuse levels that differ only in spaces; return warnings for other suspect ones."""
+    seen: dict[str, str] = {}
+    for level in factor.levels:
+        if (other := seen.setdefault(level.strip(), level)) != level:
+            raise BmaError(
+                f"Column {name!r} has both {other!r} and {level!r}, which differ only in spaces. "
+                f"Read the file with skipinitialspace=True, or use data[{name!r}].str.strip()."
+            )
+    notes = []
+    if (dates := date_hint(factor, name)) or len(factor.levels) > max(len(factor) / 2, 10):
+        notes.append(
+            f"Column {name!r} is text, such as {factor.levels[0]!r}, and is fitted as a factor "
+            f"with {len(factor.levels)} levels.{dates} If that is meant, write "
+            f"factor({quote(name)})."
+        )
+    if blank := [level for level in factor.levels if _SPELLS_MISSING.fullmatch(level.strip())]:
+        notes.append(
+            f"Column {name!r} has {listing(map(repr, blank))} as a level. If that means missing, "
+            f"read the file with na_values={blank!r}."
+        )
+    folded: dict[str, str] = {}
+    for level in factor.levels:
+        if (other := folded.setdefault(level.casefold(), level)) != level and len(level) > 2:
+            notes.append(f"Column {name!r} has {other!r} and {level!r} as separate levels.")
+            break
+    return notes
+
+
+def date_hint(factor: Factor, name: str) -> str:
+    """How to read the column as dates, if that is what its text looks like."""
+    if not all(_LOOKS_LIKE_DATE.fullmatch(level.strip()) for level in factor.levels):
+        return ""
+    return (
+        f" It looks like dates: to use them as days, read the file with parse_dates=[{name!r}] "
+        "and their date_format=."
+    )
+
+
+def check_table(table: pd.DataFrame, columns: Mapping[str, Column], labels: pd.Index) -> list[str]:
+    """Warnings of misreadings that leave valid numbers. `columns` hold the labelled rows."""
+    notes = []
+    index = table.index
+    numbered = types.is_integer_dtype(index) and index.is_unique and index.is_monotonic_increasing
+    if index.names == [None] and not numbered and _shifted(table):
+        notes.append(
+            f"The last column, {table.columns[-1]!r}, is empty and the index holds values such as "
+            f"{index[0]}. If the file's rows end in a delimiter, every column is now under the "
+            "wrong name: read it with index_col=False."
+        )
+    numbers = [found.values for found in columns.values() if found.kind == "number"]
+    if len(labels) > 5 and numbers and all(map(_ends_in_total, numbers)):
+        notes.append(
+            f"The last row, {labels[-1]}, is the sum of the others. If it is a row of totals, "
+            "read the file with skipfooter=1."
+        )
+    return notes
+
+
+def _shifted(table: pd.DataFrame) -> bool:
+    """An index of shuffled or resampled row numbers also has the look; the warning says 'if'."""
+    return bool(table.iloc[:, -1].isna().all()) and not table.columns[-1].startswith("Unnamed: ")
+
+
+def _ends_in_total(values: np.ndarray | Factor) -> bool:
+    if isinstance(values, Factor) or not np.isfinite(values).all():
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        matches = np.isclose(values[-1], values[:-1].sum(), rtol=1e-4, atol=0)
+    return bool(matches and np.count_nonzero(values) > 3)

@@ -1,0 +1,108 @@
+"""Generated formulas and tables, and the settings of the property tests.
+
+The tests are seeded and quick. To fuzz, set BMAFORMULA_FUZZ to a number of fresh examples.
+"""
+
+import os
+
+import numpy as np
+import pandas as pd
+from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
+
+from bmaformula.formula.functions import FUNCTIONS
+from tests.formula.tables import sample
+
+
+def examples(count):
+    fuzz = int(os.environ.get("BMAFORMULA_FUZZ", 0))
+    return settings(
+        max_examples=fuzz or count,
+        derandomize=not fuzz,
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+    )
+
+
+def _words(text):
+    return st.sampled_from(text.split())
+
+
+def _call(name, arguments):
+    return f"{name}({', '.join(arguments)})"
+
+
+COLUMNS = _words("a b c f g k flag")
+_CONSTANTS = _words("0 1 2 3 -1 .5 1e308 1e-320 TRUE FALSE NULL Inf 'lo' 't' '' c() 1:3 sum y .")
+_OPERATORS = _words("+ - * / ^ : %in% %% %/% == < & | ~")
+_CALLS = st.sampled_from([*FUNCTIONS, "np.power", "np.isnan", "np.std", "own"])
+_SPECIALS = _words("s lo boxcox keep offset outliers")
+_TAGS = _words(
+    "knots k w degree shift powers candidates variance levels labels base center scale raw "
+    "breaks right include.lowest ordered ref contr by length.out probs digits"
+)
+
+
+def _grow(inner):
+    tagged = st.builds("{}={}".format, _TAGS, inner)
+    rest = st.lists(inner | tagged, max_size=2)
+    return st.one_of(
+        st.builds("({} {} {})".format, inner, _OPERATORS, inner),
+        st.builds("{}{}".format, _words("- !"), inner),
+        st.builds(lambda f, x, more: _call(f, [x, *more]), _CALLS | _SPECIALS, inner, rest),
+    )
+
+
+_EXPRESSIONS = st.recursive(COLUMNS | _CONSTANTS, _grow, max_leaves=5)
+WILD_FORMULAS = st.builds(
+    lambda left, terms: f"{left} ~ {' + '.join(terms)}",
+    _words("y y y log(y) boxcox(y)") | _EXPRESSIONS,
+    st.lists(_EXPRESSIONS | _EXPRESSIONS.map("I({})".format), min_size=1, max_size=2),
+)
+GARBLED_FORMULAS = st.lists(
+    COLUMNS
+    | _CONSTANTS
+    | _OPERATORS
+    | _SPECIALS
+    | _words("( ) ( ) , = ` ' [ ]")
+    | st.text(max_size=2),
+    max_size=8,
+).map(lambda tokens: "y ~ " + "".join(tokens))
+
+LINEAR_TERMS = st.lists(
+    _words("a log(b) poly(c,2) scale(w) f g flag factor(k) ordered(f):a a*g f*g log(b):f a:w"),
+    min_size=1,
+    max_size=4,
+    unique=True,
+)
+
+_DAMAGE = {
+    "gaps": lambda column, rng: column.mask(rng.random(len(column)) < 0.2),
+    "empty": lambda column, rng: column.mask(np.ones(len(column), bool)),
+    "constant": lambda column, rng: column.iloc[np.zeros(len(column), int)].set_axis(column.index),
+    "ties": lambda column, rng: column.where(rng.random(len(column)) < 0.15, column.iloc[0]),
+    "text": lambda column, rng: column.astype(str),
+    "objects": lambda column, rng: column.astype(object),
+    "category": lambda column, rng: column.astype("category"),
+    "nullable": lambda column, rng: column.convert_dtypes(),
+    "arrow": lambda column, rng: column.convert_dtypes(dtype_backend="pyarrow"),
+    "infinite": lambda column, rng: np.where(rng.random(len(column)) < 0.1, np.inf, 1.0),
+    "far": lambda column, rng: 1e9 + rng.uniform(0, 10, len(column)),
+    "extreme": lambda column, rng: rng.random(len(column)) * 10.0 ** rng.integers(-130, 130),
+    "spread": lambda column, rng: 10.0 ** rng.integers(-9, 9, len(column)),
+    "line": lambda column, rng: np.arange(1.0, len(column) + 1),
+    "dates": lambda column, rng: pd.to_datetime(rng.integers(0, 9000, len(column)), unit="D"),
+}
+
+
+@st.composite
+def messy_tables(draw):
+    table = sample().head(draw(st.sampled_from([36, 36, 12, 7, 5, 4, 2]))).copy()
+    rng = np.random.default_rng(draw(st.integers(0, 99)))
+    damages = st.dictionaries(
+        _words("y a b f k flag w"), st.sampled_from(list(_DAMAGE)), max_size=3
+    )
+    for name, damage in draw(damages).items():
+        table[name] = _DAMAGE[damage](table[name], rng)
+    return table.set_axis([7] * len(table)) if draw(st.booleans()) else table
