@@ -25,8 +25,13 @@ CURVES = {
 PUBLISHED = {
     "Blocks": {3: (2.0494, 1.9042), 5: (1.6817, 1.5643), 7: (1.5821, 1.4763), 10: (1.5271, 1.4278)},
     "Bumps": {3: (6.6577, 6.7748), 5: (6.2017, 6.3904), 7: (6.0877, 6.3014), 10: (6.0097, 6.2435)},
-    "Doppler": {3: (1.0856, 1.1069), 5: (0.7284, 0.8025), 7: (0.6284, 0.7155), 10: (0.5717, 0.6693)},
-}  # fmt: skip
+    "Doppler": {
+        3: (1.0856, 1.1069),
+        5: (0.7284, 0.8025),
+        7: (0.6284, 0.7155),
+        10: (0.5717, 0.6693),
+    },
+}
 
 
 def fit(terms, x, y):
@@ -89,25 +94,34 @@ def spiked_curves(rng, replications=20):
         print(f"| {label} | {plain:.4f} | {robust:.4f} | {robust / plain:.2f} |")
 
 
-def search_against_enumeration(rng, replications=10, w=6):
-    differences = []
-    for _ in range(replications):
-        x, _, y = sine(26, rng, spikes=3)
-        found = fit(f"lo(x, w={w}) + outliers()", x, y)
-        table = found.predict(interval="credible").join(found.outliers())
-        for row in table.itertuples():
+def search_differences(rng, n, w, spikes, compared):
+    """By compared row: the search less enumeration or, in wide windows, importance sampling."""
+    x, _, y = sine(n, rng, spikes)
+    found = fit(f"lo(x, w={w}) + outliers()", x, y)
+    table = found.predict(interval="credible").join(found.outliers())
+    proposal = table["probability"].clip(0.01, 0.99).to_numpy()
+    for row in table.sample(compared, random_state=rng).itertuples():
+        if w <= 6:
             exact = brute_force.window(x, y, x[row.Index], w, alpha=0.05)
-            differences.append(
-                [
-                    (row.fit - exact.fit) / 0.2,
-                    row.probability - exact.outlier_probability(row.Index),
-                    exact.cdf(row.upper) - exact.cdf(row.lower) - 0.95,
-                ]
-            )
-    header("Difference from enumeration", "Mean", "Largest")
-    names = ("Fit, in σ", "Outlier probability", "Probability in the 95% credible interval")
-    for name, column in zip(names, np.abs(differences).T, strict=True):
-        print(f"| {name} | {column.mean():.4f} | {column.max():.4f} |")
+        else:
+            exact = brute_force.sampled_window(x, y, x[row.Index], w, proposal, rng)
+        yield (
+            (row.fit - exact.fit) / 0.2,
+            row.probability - exact.outlier_probability(row.Index),
+            exact.cdf(row.upper) - exact.cdf(row.lower) - 0.95,
+        )
+
+
+def search_accuracy(rng):
+    """The mean and the largest absolute difference."""
+    header("w", "Against", "Fit, in σ", "Outlier probability", "Mass of the 95% credible interval")
+    for against, samples, n, w, spikes, compared in (
+        ("enumeration", 10, 26, 6, 3, 26),
+        ("importance sampling", 5, 300, 50, 15, 8),
+    ):
+        runs = [list(search_differences(rng, n, w, spikes, compared)) for _ in range(samples)]
+        cells = (f"{c.mean():.4f} (largest {c.max():.4f})" for c in np.abs(np.vstack(runs)).T)
+        print(f"| {w} | {against} | {' | '.join(cells)} |")
 
 
 def coverage(rng, replications=200):
@@ -130,7 +144,7 @@ def main(replications=1000):
     largest = simulation_tables(int(replications), streams[0])
     chosen_windows()
     spiked_curves(streams[1])
-    search_against_enumeration(streams[2])
+    search_accuracy(streams[2])
     coverage(streams[3])
     if largest > 0.02:
         sys.exit("An entry of Tables 2 to 4 is off by more than 2%.")

@@ -8,7 +8,7 @@ from bmaformula.engines.local.degrees import fit_degrees
 from bmaformula.engines.local.passes import chosen_degrees, iterate
 from bmaformula.engines.local.predictor import LocalErrors, LocalPolynomials
 from bmaformula.engines.local.request import read_contamination, read_term, refuse_unused
-from bmaformula.engines.local.robust import Contamination, fit_robust
+from bmaformula.engines.local.robust import MOST_WINDOW_ROWS, Contamination, fit_robust
 from bmaformula.engines.local.rows import Rows, sorted_rows
 from bmaformula.engines.options import Options, Runtime
 from bmaformula.formula.design import Design
@@ -74,7 +74,10 @@ def _cross_validate(
     """
     widths = bandwidth.candidate_widths(rows, None if errors is None else _MOST_ROBUST_W)
     if errors is not None:
-        probability = fit_robust(rows, _PILOT_W, term.degree, errors, runtime)[1]
+        searchable = sum(rows.window_sizes(w).max() <= MOST_WINDOW_ROWS for w in widths)
+        widths = widths[: max(searchable, 1)]
+        pilot = min(_PILOT_W, int(widths[-1]))
+        probability = fit_robust(rows, pilot, term.degree, errors, runtime)[1]
         rows = rows._replace(weights=rows.weights * (1 - probability * (1 - 1 / errors.variance)))
     return widths, bandwidth.cross_validate(rows, widths, term.degree, runtime)
 

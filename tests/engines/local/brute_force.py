@@ -41,16 +41,34 @@ class Exact(NamedTuple):
         return [quantile((1 - level) / 2), quantile((1 + level) / 2)]
 
 
-def window(x, y, at, w, weights=None, degree=3, without=None, alpha=None, k2=25, candidates=None):
-    """The posterior at `at`, from the window of the nearest x. `alpha` allows outliers."""
+def window_rows(x, at, w):
+    """The rows in the window of the x nearest to `at`."""
     distinct = np.unique(x)
     centre = np.abs(distinct - at).argmin()
-    rows = np.flatnonzero(np.isin(x, distinct[max(centre - w, 0) : centre + w + 1]))
+    return np.flatnonzero(np.isin(x, distinct[max(centre - w, 0) : centre + w + 1]))
+
+
+def window(x, y, at, w, weights=None, degree=3, without=None, alpha=None, k2=25, candidates=None):
+    """The posterior at `at`. `alpha` allows outliers."""
+    rows = window_rows(x, at, w)
     rows = rows[rows != without]
-    n, free = len(rows), np.isin(rows, rows if candidates is None else candidates) & bool(alpha)
+    free = np.isin(rows, rows if candidates is None else candidates) & bool(alpha)
     flags = np.array(list(itertools.product(*[(0, 1) if f else (0,) for f in free])))
     precision = (1.0 if weights is None else weights[rows]) / np.where(flags, k2, 1.0)
     prior = flags.sum(axis=1) * np.log(alpha / (1 - alpha) / np.sqrt(k2)) if alpha else 0.0
+    return _average(x, y, at, rows, flags, precision, prior, degree)
+
+
+def sampled_window(x, y, at, w, proposal, rng, sets=20_000, alpha=0.05, k2=25):
+    """The same by importance sampling, with row i proposed as an outlier at proposal[i]."""
+    rows = window_rows(x, at, w)
+    flags = rng.random((sets, len(rows))) < proposal[rows]
+    prior = flags @ (np.log(alpha / (1 - alpha) / np.sqrt(k2)) - special.logit(proposal[rows]))
+    return _average(x, y, at, rows, flags, np.where(flags, 1 / k2, 1.0), prior, 3)
+
+
+def _average(x, y, at, rows, flags, precision, prior, degree):
+    n = len(rows)
     middle, parts = np.median(x[rows]), []
     for size in range(1, min(degree + 1, len(np.unique(x[rows])), n - 1) + 1):
         z, new = np.vander(x[rows] - middle, size), np.vander([at - middle], size)[0]

@@ -111,3 +111,12 @@ def test_heavy_ties():
     fit = bf.bma("y ~ lo(x, w=2) + outliers()", {"x": x, "y": y})
     assert (fit.outliers()["probability"][::20] > 0.99).all()
     assert_allclose(fit.fitted, x**2, atol=4 * SIGMA / np.sqrt(57) + 3 / 25 / 19)
+
+
+def test_cross_validation_keeps_to_windows_that_can_be_searched(monkeypatch):
+    for module in ("local", "local.robust"):
+        monkeypatch.setattr(f"bmaformula.engines.{module}.MOST_WINDOW_ROWS", 45)
+    x = np.repeat(np.arange(20.0), 4)
+    y = np.random.default_rng(0).normal(size=len(x))
+    fit = bf.bma("y ~ lo(x) + outliers()", {"x": x, "y": y})
+    assert fit.posterior["w"].values.tolist() == [3, 4, 5]
