@@ -51,8 +51,8 @@ KINDS = {
     "powers": Kind(shapes.powers, True, "boxcox() in the formula", lambda c: c.draws.powers),
     "knots": Kind(shapes.knots, True, "an s() with candidate knots", _holds("knot_probability")),
     "degree": Kind(shapes.degree, False, "lo() in the formula", _holds("degree_probability")),
-    "residuals": Kind(errors.residuals),
-    "calibration": Kind(errors.calibration),
+    "residuals": Kind(lambda fit: [errors.against_fitted(fit), errors.normal_plot(fit)]),
+    "calibration": Kind(lambda fit: [errors.histogram(fit)]),
     "trace": Kind(traces.panels, True, "Markov chains", lambda c: c.draws.diagnostics),
 }
 
@@ -90,13 +90,18 @@ def _overview(fit: "Fit") -> Sections:
     def panels(kind: str) -> list[Panel]:
         return KINDS[kind].panels(fit) if kind in available else []
 
-    many = len(fit._contents.labels) > _FEW_TERMS
-    tall = panels("inclusion") + panels("models") if many else []
-    small = effects.panels(fit, most=_OVERVIEW_EFFECTS) if "effects" in available else []
-    small += [] if many else panels("inclusion")
-    small += panels("degree")[:1] + panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
-    against_fitted, normal = panels("residuals")
-    small.append(against_fitted)
+    count = len(fit._contents.labels)
+    tall = panels("inclusion") if count > _FEW_TERMS else []
+    if tall and terms.ranks_models(fit._contents):
+        tall += panels("models")
+    small = effects.panels(fit, most=_OVERVIEW_EFFECTS) if count else []
+    if count == 1:
+        small += panels("knots") + panels("degree")[:1]
+    elif 2 < count <= _FEW_TERMS:
+        small += panels("inclusion")
+    small += panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
+    small.append(errors.against_fitted(fit))
     rows, columns = shape(max(len(small), 3))
-    small += [normal, *panels("calibration")][: rows * columns - len(small)]
+    fillers = (errors.normal_plot, errors.histogram)[: rows * columns - len(small)]
+    small += [check(fit) for check in fillers]
     return [section for section in (tall, small) if section]

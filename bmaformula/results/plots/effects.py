@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from bmaformula.errors import BmaError
+from bmaformula.results.contents import Contents
 from bmaformula.results.effects import effect_table, partial_residuals
-from bmaformula.results.plots import picking, rows, style
+from bmaformula.results.plots import curves, picking, rows, style
 from bmaformula.results.plots.layout import Panel
 from bmaformula.results.plots.style import text
 
@@ -21,11 +21,9 @@ if TYPE_CHECKING:
 
 _LEVEL = 0.95
 _MOST_LEVELS = 60  # a numeric axis with more values than this is continuous
-_MOST_TICKS = 30
 _FARTHEST = 3  # in ranges of the response; a negative power can send a value to infinity
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
-_MARKERS = "os^vPX"
 _NOTE = "Effects are averaged over models, with 95% credible bands; dots are partial residuals."
+_INTERACTION_NOTE = "The panel of an interaction includes its main effects."
 
 
 def panels(fit: "Fit", term: Any = None, most: int = 12) -> list[Panel]:
@@ -35,8 +33,13 @@ def panels(fit: "Fit", term: Any = None, most: int = 12) -> list[Panel]:
     if term is not None:
         terms = picking.named_terms(contents, term)
         return [Panel(partial(_draw, fit, position, shown), notes) for position in terms]
-    terms, cut = picking.most_probable(contents.draws.inclusion, most)
-    return [Panel(partial(_attempt, fit, place, shown), notes + cut) for place in sorted(terms)]
+    # Alone, the parent of an interaction shows only the effect where its partner is zero.
+    inclusion, parts = contents.draws.inclusion, contents.design.terms
+    within = {parent for t in np.flatnonzero(inclusion >= 0.5) for parent in parts[t].parents}
+    rest = np.setdiff1d(np.arange(len(parts)), list(within))
+    best, cut = picking.most_probable(inclusion[rest].round(2), most, "effects")
+    notes += (_INTERACTION_NOTE,) * bool(within) + cut
+    return [Panel(partial(_attempt, fit, int(place), shown), notes) for place in rest[sorted(best)]]
 
 
 def _attempt(fit: "Fit", term: int, shown: np.ndarray, ax: Axes) -> None:
@@ -64,7 +67,7 @@ def _draw(fit: "Fit", term: int, shown: np.ndarray, ax: Axes) -> None:
     label = text(along) + rows.share(contents, shown)
     if _is_continuous(curve[along]):
         grid, x = curve[along].to_numpy(), points[along].to_numpy()
-        handles = _lines(ax, grid, curve, curve_group)
+        handles = curves.lines(ax, grid, curve, curve_group)
         style.x_axis(ax, label, grid)
     else:
         levels, step = pd.Index(curve[along].unique()), 0.7 / len(labels)
@@ -72,13 +75,14 @@ def _draw(fit: "Fit", term: int, shown: np.ndarray, ax: Axes) -> None:
         jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(points)) * step
         x = levels.get_indexer(points[along]) + offsets[point_group] + jitter
         grid = levels.get_indexer(curve[along]) + offsets[curve_group]
-        handles = _intervals(ax, grid, curve, curve_group)
-        _level_axis(ax, label, levels)
-    y = points["residual"].to_numpy()
+        handles = curves.intervals(ax, grid, curve, curve_group)
+        curves.level_axis(ax, label, levels)
+    ax.set_ylabel(f"Effect on {'median ' * bool(design.boxcox)}{text(design.response, 20)}")
+    y = _within_view(ax, contents, curve, shown, x, points["residual"].to_numpy())
     if 1 < len(labels) <= len(style.GROUPS):
         for group, color in enumerate(style.GROUPS[: len(labels)]):
             style.dots(ax, x[point_group == group], y[point_group == group], color, len(x))
-        _legend(ax, handles, labels, others)
+        curves.legend(ax, handles, labels, others)
     else:
         style.dots(ax, x, y)
         if others:
@@ -86,9 +90,6 @@ def _draw(fit: "Fit", term: int, shown: np.ndarray, ax: Axes) -> None:
                 f"{label}\nfor each of {len(labels):,} values of {text(', '.join(others))}"
             )
     style.reference(ax)
-    ax.set_ylabel(f"Effect on {'median ' * bool(design.boxcox)}{text(design.response, 20)}")
-    if design.boxcox:
-        _cut_infinite(ax, np.append(y, curve[["lower", "upper"]]), _FARTHEST * np.ptp(design.y))
     rows.mark_outliers(ax, contents, shown, x, y)
 
 
@@ -124,72 +125,26 @@ def _groups(
         method = "nearest" if levels.dtype.kind in "fiM" else None
         of_curve = of_curve * len(levels) + levels.get_indexer(curve[name])
         of_points = of_points * len(levels) + levels.get_indexer(points[name], method)
-        labels = [(*label, level) for label in labels for level in _level_names(levels, 3)]
+        labels = [(*label, level) for label in labels for level in curves.level_names(levels, 3)]
     return of_curve, of_points, [", ".join(label) for label in labels]
 
 
-def _level_names(levels: pd.Index, digits: int = 6) -> list[str]:
-    if levels.dtype.kind != "f":
-        return [text(level, 16) for level in levels.astype(str)]
-    whole = np.log10(max(np.abs(levels).max(), 1)) + 1
-    names = [f"{level:.{max(digits, min(int(whole), 6))}g}" for level in levels]
-    return names if len(set(names)) == len(names) else [str(level) for level in levels]
-
-
-def _lines(ax: Axes, x: np.ndarray, curve: pd.DataFrame, groups: np.ndarray) -> list[Line2D]:
-    """More groups than colours are drawn alike, and without bands."""
-    count, handles = groups.max() + 1, []
-    for group in range(count):
-        at, part = x[groups == group], curve[groups == group]
-        if count > len(style.GROUPS):
-            ax.plot(at, part["fit"], color=style.BLUE, linewidth=0.7, alpha=0.6)
-            continue
-        color, alpha = style.GROUPS[group], 0.25 if count == 1 else 0.15
-        ax.fill_between(at, part["lower"], part["upper"], color=color, alpha=alpha, lw=0, zorder=2)
-        handles += ax.plot(at, part["fit"], color=color, ls=_DASHES[group], lw=1.6, label="_effect")
-    return handles
-
-
-def _intervals(ax: Axes, x: np.ndarray, curve: pd.DataFrame, groups: np.ndarray) -> list[Line2D]:
-    if groups.max() >= len(style.GROUPS):
-        groups = np.zeros_like(groups)
-    handles, size = [], 5.5 if len(x) <= 15 else 3
-    for group in range(groups.max() + 1):
-        at, part, color = x[groups == group], curve[groups == group], style.GROUPS[group]
-        ax.vlines(at, part["lower"], part["upper"], color=color, linewidth=size / 3)
-        handles += ax.plot(at, part["fit"], _MARKERS[group], color=color, ms=size, label="_effect")
-    return handles
-
-
-def _level_axis(ax: Axes, label: str, levels: pd.Index) -> None:
-    step = -(-len(levels) // _MOST_TICKS)
-    names = _level_names(levels)[::step]
-    ax.set_xticks(np.arange(len(levels))[::step], names)
-    if len(names) * (max(map(len, names)) + 1) > 36:
-        size = "small" if len(names) <= 15 else "xx-small"
-        ax.tick_params(axis="x", labelrotation=90, labelsize=size)
-    ax.set(xlabel=label, xlim=(-0.6, len(levels) - 0.4))
-
-
-def _legend(ax: Axes, handles: list[Line2D], labels: list[str], names: list[str]) -> None:
-    ax.legend(
-        handles,
-        [f" {label}" for label in labels],  # matplotlib may drop one that starts with "_"
-        title=text(", ".join(names)),
-        fontsize="x-small",
-        title_fontsize="x-small",
-        ncols=1 + (len(labels) > 3),
-        loc="best",
-        handletextpad=0.2,
-        columnspacing=0.8,
-        labelspacing=0.2,
-        framealpha=0.7,
-    )
-
-
-def _cut_infinite(ax: Axes, values: np.ndarray, limit: float) -> None:
-    """Keep values far beyond any response from flattening the rest."""
-    if values.max() > limit:
-        low = values.min()
-        ax.set_ylim(low - 0.05 * (limit - low), limit)
-        ax.set_ylabel(f"{ax.get_ylabel()}\n(axis cut at the top)")
+def _within_view(
+    ax: Axes, contents: Contents, curve: pd.DataFrame, shown: np.ndarray, x: Any, y: np.ndarray
+) -> np.ndarray:
+    """Points so far out that they would flatten the curve go to the edge, beside an arrowhead."""
+    ordinary = y[~np.isin(shown, rows.outlying(contents))]
+    bulk = np.quantile(ordinary if len(ordinary) else y, [0.01, 0.99], method="nearest")
+    core = np.append(curve[["lower", "upper"]], bulk)
+    cap = _FARTHEST * np.ptp(contents.design.y) if contents.design.boxcox else np.inf
+    low, high = core.min(), min(core.max(), max(cap, core.min()))
+    held = np.clip(y, low - (high - low), high + (high - low))
+    if (held != y).any() or core.max() > high:
+        bottom, top = min(low, held.min()), max(high, held.max())
+        step = 0.035 * (top - bottom)
+        for beyond, edge, arrow in ((y > held, top + step, "^"), (y < held, bottom - step, "v")):
+            at = np.asarray(x)[beyond]
+            ax.plot(at, np.full(len(at), edge), arrow, color="black", ms=3, mew=0, label="_beyond")
+        ax.set_ylim(bottom - 2 * step, top + 2 * step)
+        ax.set_ylabel(f"{ax.get_ylabel()}\n(cut; arrowheads lie beyond)")
+    return held

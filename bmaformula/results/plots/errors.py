@@ -11,6 +11,7 @@ from bmaformula import boxcox
 from bmaformula.results.contents import Contents
 from bmaformula.results.plots import rows, style
 from bmaformula.results.plots.layout import Panel
+from bmaformula.results.plots.left_out import transform
 from bmaformula.results.plots.style import text
 
 if TYPE_CHECKING:
@@ -18,10 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_STEMS = 600
 _TAILS = np.array([[0.025], [0.975]])
-_CHECK_NOTE = (
-    "Shading holds 95% of what a correct model gives at each place. The rows are those that were "
-    "fitted, which flatters a flexible model."
-)
+_NAMED_PROBABILITY = 0.2
 
 
 def outliers(fit: "Fit") -> list[Panel]:
@@ -29,17 +27,26 @@ def outliers(fit: "Fit") -> list[Panel]:
     return [Panel(partial(_draw_outliers, fit), rows.outlier_notes(fit._contents))]
 
 
-def residuals(fit: "Fit") -> list[Panel]:
-    """Residuals against fitted values, and a normal plot of the quantile residuals."""
-    return [
-        Panel(partial(_draw_residuals, fit), rows.outlier_notes(fit._contents)),
-        Panel(partial(_draw_quantiles, fit._contents), (_CHECK_NOTE,)),
-    ]
+def against_fitted(fit: "Fit") -> Panel:
+    """Residuals against fitted values."""
+    return Panel(partial(_draw_residuals, fit), rows.outlier_notes(fit._contents))
 
 
-def calibration(fit: "Fit") -> list[Panel]:
+def normal_plot(fit: "Fit") -> Panel:
+    """The quantile residuals against the quantiles of the normal distribution."""
+    return Panel(partial(_draw_quantiles, fit._contents), _check_notes(fit._contents))
+
+
+def histogram(fit: "Fit") -> Panel:
     """The histogram of the probability integral transform."""
-    return [Panel(partial(_draw_calibration, fit._contents), (_CHECK_NOTE,))]
+    return Panel(partial(_draw_calibration, fit._contents), _check_notes(fit._contents))
+
+
+def _check_notes(contents: Contents) -> tuple[str, ...]:
+    rule = "predict each row from the others"
+    if not transform(contents).left_out:
+        rule = "use the rows that were fitted, which flatters the model"
+    return (f"Checks {rule}; grey is the pointwise 95% range under a correct model.",)
 
 
 def _draw_outliers(fit: "Fit", ax: Axes) -> None:
@@ -57,16 +64,19 @@ def _draw_outliers(fit: "Fit", ax: Axes) -> None:
     style.x_axis(ax, "Row" if ordered else "Position among the rows used", x)
     if x.dtype.kind in "iu":
         ax.locator_params(axis="x", integer=True)
-    ax.set_ylim(-0.03, 1.05 * max(y.max(), 1))
+    ax.set_ylim(-0.03, 1.1 * max(y.max(), 1))
     ax.set_ylabel("Outlier probability" if mixture else "Weight (posterior median)")
     count = len(rows.outlying(contents))
     rule = f"above {rows.OUTLIER_PROBABILITY}" if mixture else f"below {rows.OUTLIER_WEIGHT}"
-    style.heading(ax, "Outliers", f"{count:,} {rule}")
+    style.heading(ax, "Outliers", f"{count or 'none'} {rule}")
     rows.mark_outliers(ax, contents, np.arange(len(x)), x, y)
+    if mixture and not count:
+        nearest = np.argsort(-y)[: (y > _NAMED_PROBABILITY).sum()]
+        rows.name_points(ax, index[nearest], x[nearest], y[nearest], style.BLUE)
 
 
 def _draw_residuals(fit: "Fit", ax: Axes) -> None:
-    """Residuals are put on the scale on which the model gives them all the same variance."""
+    """Weights and the response's power are applied, so that they alone make no funnel."""
     contents, shown = fit._contents, rows.shown(fit)
     design = contents.design
     y, fitted = design.y[shown], contents.draws.predictor.center(design.x[shown])
@@ -89,17 +99,10 @@ def _draw_residuals(fit: "Fit", ax: Axes) -> None:
     rows.mark_outliers(ax, contents, shown, fitted, errors)
 
 
-def _transform(contents: Contents, shown: np.ndarray) -> np.ndarray:
-    """The predictive probability of a response below each that was observed."""
-    design = contents.design
-    below = contents.draws.predictor.cdf(design.x[shown], design.y[shown], design.weights[shown])
-    return np.clip(below, 1e-15, 1 - 1e-15)
-
-
 def _draw_quantiles(contents: Contents, ax: Axes) -> None:
     """Quantile residuals are standard normal under any correct model, whatever its errors' law."""
-    shown = rows.sample(contents)
-    scores, count = special.ndtri(_transform(contents, shown)), len(shown)
+    shown, below, _ = transform(contents)
+    scores, count = special.ndtri(below), len(shown)
     ranks = np.arange(1, count + 1)
     expected = special.ndtri((ranks - 3 / 8) / (count + 1 / 4))
     band = special.ndtri(special.betaincinv(ranks, count + 1 - ranks, _TAILS))
@@ -115,14 +118,14 @@ def _draw_quantiles(contents: Contents, ax: Axes) -> None:
 def _draw_calibration(contents: Contents, ax: Axes) -> None:
     from scipy.stats import binom
 
-    shown = rows.sample(contents)
-    below, count = _transform(contents, shown), len(shown)
+    shown, below, _ = transform(contents)
+    count = len(shown)
     bins = 5 if count < 80 else 10 if count < 1000 else 20
     counts, edges = np.histogram(below, bins, (0, 1))
     ax.axhspan(*binom.ppf(_TAILS[:, 0], count, 1 / bins), color=style.GREY, alpha=0.2, linewidth=0)
     ax.bar(edges[:-1], counts, 1 / bins, align="edge", color=style.BLUE, alpha=0.6, ec="white")
     ax.axhline(count / bins, color=style.FAINT_INK, linewidth=0.7, linestyle=":")
-    ax.set(xlim=(0, 1), xlabel=f"Predictive CDF at the response{rows.share(contents, shown)}")
+    ax.set(xlim=(0, 1), xlabel=f"Predictive CDF (PIT){rows.share(contents, shown)}")
     ax.set_ylabel("Rows")
     ax.locator_params(axis="y", integer=True)
     covered = np.mean(np.abs(below - 0.5) <= 0.45)

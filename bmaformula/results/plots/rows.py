@@ -18,6 +18,7 @@ OUTLIER_PROBABILITY = 0.5
 OUTLIER_WEIGHT = 0.25  # under Student errors, which give no probability
 _EXTREMES = 20
 _MOST_NAMES = 5
+_SIDES = {(1, 0): ("left", "center"), (-1, 0): ("right", "center"), (0, 1): ("center", "bottom")}
 
 
 def sample(contents: Contents) -> np.ndarray:
@@ -79,38 +80,44 @@ def outlier_notes(contents: Contents) -> tuple[str, ...]:
 
 
 def mark_outliers(ax: Axes, contents: Contents, rows: np.ndarray, x: Any, y: np.ndarray) -> None:
-    """Mark the outliers among `rows`, which lie at (x, y), and name the worst that have room."""
+    """Mark the outliers among `rows`, which lie at (x, y), and name the worst."""
     worst = outlying(contents)
     places = np.searchsorted(rows, worst[np.isin(worst, rows)])
     if not len(places):
         return
-    x, y = np.asarray(ax.convert_xunits(np.asarray(x)[places]), dtype=float), y[places]
+    x, y = np.asarray(x)[places], y[places]
     size, many = (4.5, False) if len(places) <= 30 else (2.5, len(places) > 1000)
     ax.plot(x, y, "D", ms=size, mew=0, color=VERMILION, zorder=4, rasterized=many, label="_outlier")
+    name_points(ax, contents.rows[rows[places]], x, y, VERMILION)
+
+
+def name_points(ax: Axes, labels: pd.Index, x: np.ndarray, y: np.ndarray, color: str) -> None:
+    """Name the first few points, each on a side where it covers no other point or name."""
+    points = np.column_stack([np.asarray(ax.convert_xunits(x), dtype=float), y])
     ax.autoscale_view()
-    spots = ax.transLimits.transform(np.column_stack([x, y]))
-    taken: list[np.ndarray] = []
-    for place, point, spot in zip(places[:_MOST_NAMES], np.c_[x, y], spots, strict=False):
-        name = _row_name(contents.rows[rows[place]])
-        width = 0.025 * len(name) + 0.03  # roughly, as a share of a small panel
-        side = -1 if spot[0] + width > 1 else 1
-        middle = np.array([spot[0] + side * width / 2, spot[1], width / 2])
-        if any(
-            abs(middle[0] - a) < width / 2 + w and abs(middle[1] - b) < 0.06 for a, b, w in taken
-        ):
-            continue
-        taken.append(middle)
-        ax.annotate(
-            name,
-            tuple(point),
-            (4 * side, 0),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            va="center",
-            fontsize="x-small",
-            color=VERMILION,
-            in_layout=False,
-        )
+    # Rough boxes, as shares of a small panel: the middle, then half the width and height.
+    spots = ax.transLimits.transform(points)
+    boxes = np.column_stack([spots, np.full(spots.shape, 0.012)])
+    for label, point, spot in zip(labels[:_MOST_NAMES], points, spots, strict=False):
+        name = _row_name(label)
+        half = np.array([0.013 * len(name), 0.025])
+        for (across, up), (ha, va) in _SIDES.items():
+            middle = spot + np.array([across, up]) * (half + 0.02)
+            covers = (np.abs(boxes[:, :2] - middle) < boxes[:, 2:] + half).all(axis=1).any()
+            if not covers and (np.abs(middle - 0.5) + half < 0.54).all():
+                boxes = np.vstack([boxes, [*middle, *half]])
+                ax.annotate(
+                    name,
+                    tuple(point),
+                    (4 * across, 3 * up),
+                    textcoords="offset points",
+                    ha=ha,
+                    va=va,
+                    fontsize="x-small",
+                    color=color,
+                    in_layout=False,
+                )
+                break
 
 
 def _row_name(label: object) -> str:

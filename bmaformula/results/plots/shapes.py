@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from bmaformula.results.fit import Fit
 
 _MOST_STEPS = 400
-_KNOT_NOTE = "Stems stand at the candidate knots; the ticks below them are the data."
+_KNOT_NOTE = "Stems are candidate knots; ticks are the data."
 
 
 def powers(fit: "Fit", term: Any = None) -> list[Panel]:
@@ -74,14 +74,15 @@ def _draw_knots(contents: Contents, label: str, ax: Axes) -> None:
     own = np.asarray(found.coords["knot_term"][1]) == label
     positions = _as_given(contents, term, found.coords["knot_position"][1][own])
     chances = found.values[own]
+    top = np.clip(1.2 * chances.max(), 0.25, 1)
     _stems(ax, positions, chances)
     column = contents.design.x[:, contents.design.terms[term].start]
     data = np.unique([column.min(), column.max(), *column[rows.sample(contents)]])
-    below = np.full(len(data), -0.035)
+    below = np.full(len(data), -0.035 * top)
     ax.plot(_as_given(contents, term, data), below, "|", color=style.GREY, ms=5, mew=0.5)
     style.x_axis(ax, text(contents.design.terms[term].variable), positions)
-    ax.set(ylim=(-0.07, 1.04), ylabel="Probability of a knot")
-    style.heading(ax, text(label, 20), f"{chances.sum():.1f} knots expected")
+    ax.set(ylim=(-0.07 * top, 1.04 * top), ylabel="Probability of a knot")
+    style.heading(ax, text(label, 20), f"{chances.sum():.1f} knots on average")
 
 
 def _as_given(contents: Contents, term: int, values: np.ndarray) -> np.ndarray:
@@ -115,7 +116,7 @@ def _draw_degree(contents: Contents, ax: Axes) -> None:
         edges,
         np.vstack([means, means[-1:]]).T,
         labels=[str(degree) for degree in found.coords["degree"]],
-        colors=colormaps["cividis_r"](np.linspace(0, 1, 4)),
+        colors=colormaps["Blues"](np.linspace(0.12, 1, 4)),
         step="post",
         linewidth=0,
     )
@@ -129,7 +130,7 @@ def _draw_degree(contents: Contents, ax: Axes) -> None:
         borderaxespad=0.1,
     )
     style.x_axis(ax, text(contents.design.terms[0].variable), edges)
-    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1), ylabel="Posterior probability")
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1), ylabel="Probability, stacked")
     style.heading(ax, "Degree of the local polynomial")
 
 

@@ -47,7 +47,7 @@ def x_axis(ax: Axes, label: str, values: Any) -> None:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     else:
         ax.locator_params(axis="x", nbins=5)
-        ax.ticklabel_format(axis="x", scilimits=(-3, 5))
+        ax.ticklabel_format(axis="x", scilimits=(-4, 6))
 
 
 def density(ax: Axes, draws: np.ndarray, peak: float | None = None) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from bmaformula.engines.draws import Models
 from bmaformula.results.contents import Contents
 from bmaformula.results.plots import picking, style
 from bmaformula.results.plots.layout import Panel
@@ -18,12 +19,13 @@ if TYPE_CHECKING:
 
 _MOST_TERMS = 60
 _MOST_MODELS = 15
+_FEW_VISITS = 25
 _MOST_COEFFICIENTS = 12
 _COEFFICIENT_NOTE = (
     "The bar at zero is the probability that the term is out. The curve is the density if it is "
     "in, scaled so that its peak is the probability of that."
 )
-_SLOPE_NOTE = "A mean slope is that of the response's median, averaged over the rows."
+_SLOPE_NOTE = "A generalized coefficient is the slope of the median, averaged over the rows."
 
 
 def inclusion(fit: "Fit", term: Any = None) -> list[Panel]:
@@ -35,7 +37,20 @@ def inclusion(fit: "Fit", term: Any = None) -> list[Panel]:
 def models(fit: "Fit", term: Any = None) -> list[Panel]:
     """The top models, with outlier sets summed out, by the terms."""
     terms, notes = _listed(fit._contents, term)
-    return [Panel(partial(_draw_models, fit._contents, terms), notes, _height(terms))]
+    draws, best = fit._contents.draws, top_models(fit._contents, outliers=False)
+    if not ranks_models(fit._contents):
+        visits = round(best.probability[0] * len(draws.included))
+        notes += (
+            f"No model came up in more than {visits} of the {len(draws.included):,} draws, so "
+            "their order is largely chance.",
+        )
+    return [Panel(partial(_draw_models, fit._contents, best, terms), notes, _height(terms))]
+
+
+def ranks_models(contents: Contents) -> bool:
+    """Whether the top models are known exactly, or were drawn often enough to stand out."""
+    draws, best = contents.draws, top_models(contents, outliers=False)
+    return draws.models is not None or best.probability[0] * len(draws.included) >= _FEW_VISITS
 
 
 def coefficients(fit: "Fit", term: Any = None) -> list[Panel]:
@@ -61,7 +76,7 @@ def _listed(contents: Contents, term: Any) -> tuple[list[int], tuple[str, ...]]:
 
 
 def _height(terms: list[int]) -> float:
-    return 1.0 + 0.17 * len(terms)
+    return 1.1 + 0.18 * len(terms)
 
 
 def _term_axis(ax: Axes, contents: Contents, terms: list[int]) -> None:
@@ -94,8 +109,7 @@ def _draw_inclusion(contents: Contents, terms: list[int], ax: Axes) -> None:
     style.heading(ax, "Inclusion")
 
 
-def _draw_models(contents: Contents, terms: list[int], ax: Axes) -> None:
-    best = top_models(contents, outliers=False)
+def _draw_models(contents: Contents, best: Models, terms: list[int], ax: Axes) -> None:
     chances = best.probability[:_MOST_MODELS]
     grid = best.included[: len(chances)][:, terms].T
     ax.pcolormesh(
@@ -108,11 +122,12 @@ def _draw_models(contents: Contents, terms: list[int], ax: Axes) -> None:
         edgecolors="white",
         linewidth=0.8,
     )
-    labels = [f"{chance:#.2g}" if chance >= 1e-3 else f"{chance:.0e}" for chance in chances]
+    labels = [f"{chance:#.2g}" if chance >= 1e-4 else "<0.0001" for chance in chances]
     ax.set_xticks(range(len(chances)), labels, rotation=90 if len(chances) > 5 else 0)
     ax.tick_params(axis="x", length=0)
     ax.spines[:].set_visible(False)
-    ax.set_xlabel("Probability of the model (dark: term is in)")
+    measure = "Probability" if contents.draws.models else "Share of the draws"
+    ax.set_xlabel(f"{measure} (dark: the term is in)")
     _term_axis(ax, contents, terms)
     style.heading(ax, "Top models", f"together {chances.sum():#.2g}")
 
@@ -132,6 +147,8 @@ def _draw_coefficient(fit: "Fit", column: int, ax: Axes) -> None:
         style.density(ax, draws, peak=chance)
     ax.axvline(0, color=style.GREY, linewidth=0.7, linestyle=":", zorder=0.5)
     ax.plot([0, 0], [0, 1 - chance], color="black", lw=3, solid_capstyle="butt", label="_zero")
-    style.x_axis(ax, "Mean slope" if _is_curved(contents, term) else "Coefficient", draws)
+    style.x_axis(
+        ax, "Generalized coefficient" if _is_curved(contents, term) else "Coefficient", draws
+    )
     ax.set(ylim=(0, 1.04), ylabel="Probability")
     style.heading(ax, text(contents.design.columns[column], 22), f"inclusion {chance:.2f}")

@@ -1,11 +1,13 @@
 """The path of each chain."""
 
 from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from bmaformula.engines.diagnostics import diagnose
 from bmaformula.results.contents import Contents
 from bmaformula.results.plots import picking, style
 from bmaformula.results.plots.layout import Panel
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_PANELS = 12
 _MOST_TERMS = 3
 _MOST_POINTS = 1000
+_FEW_VALUES = 4
 _NOTE = "Each colour is a chain, after warm-up."
 
 
@@ -25,29 +28,31 @@ def panels(fit: "Fit", term: Any = None) -> list[Panel]:
     contents = fit._contents
     draws, design = contents.draws, contents.design
     if term is None:
-        shares = draws.included.reshape(draws.chains, -1, len(design.terms) or 1)
-        terms = _disputed(shares) if design.terms else []
+        terms = _disputed(np.array(np.split(draws.included, draws.chains)))
         traces = list(_quantities(contents).items())[: _MOST_PANELS - len(terms)]
     else:
         terms = picking.named_terms(contents, term)
         columns = np.flatnonzero(np.isin(design.column_term, terms))
         traces = [(design.columns[j], fit._coefficients.draws[:, 1 + j]) for j in columns]
-    drawers = [partial(_draw_trace, fit, name, values) for name, values in traces]
-    drawers += [partial(_draw_running, fit, place) for place in terms]
-    return [Panel(draw, (_NOTE,)) for draw in drawers]
+    traces += [(f"inclusion of {contents.labels[t]}", draws.included[:, t]) for t in terms]
+    return [Panel(partial(_draw, contents, name, values), (_NOTE,)) for name, values in traces]
 
 
 def _disputed(included: np.ndarray) -> list[int]:
     shares = included.mean(axis=1)
     mean = shares.mean(axis=0)
     order = np.lexsort((np.abs(mean - 0.5), -np.ptp(shares, axis=0)))
-    return [int(term) for term in order if 0 < mean[term] < 1][:_MOST_TERMS]
+    return [int(term) for term in order if 0.01 < mean[term] < 0.99][:_MOST_TERMS]
 
 
 def _quantities(contents: Contents) -> dict[str, np.ndarray]:
     """Those that vary, σ first."""
     draws = contents.draws
-    found = {name: p.values for name, p in draws.parameters.items() if p.dims == ("draw",)}
+    found = {
+        name.replace("_", " "): p.values
+        for name, p in draws.parameters.items()
+        if p.dims == ("draw",)
+    }
     found["model size"] = draws.included.sum(axis=1)
     found |= {f"power of {name}": power.draws for name, power in draws.powers.items()}
     if knots := draws.parameters.get("knots"):
@@ -56,35 +61,34 @@ def _quantities(contents: Contents) -> dict[str, np.ndarray]:
     return {name: values for name, values in found.items() if name == "sigma" or np.ptp(values) > 0}
 
 
-def _draw_chains(ax: Axes, paths: np.ndarray, **line: Any) -> None:
+def _draw(contents: Contents, name: str, values: np.ndarray, ax: Axes) -> None:
+    """The path of a quantity with few values is a solid block, so its running mean is drawn."""
+    paths = values.reshape(contents.draws.chains, -1)
+    running = len(np.unique(values)) <= _FEW_VALUES
+    if running:
+        paths = paths.cumsum(axis=1) / np.arange(1, paths.shape[1] + 1)
     at = np.arange(0, paths.shape[1], -(-paths.shape[1] // _MOST_POINTS))
-    for chain, path in enumerate(paths):
-        ax.plot(at + 1, path[at], color=style.GROUPS[chain % len(style.GROUPS)], **line)
-    style.x_axis(ax, "Draw", at)
-
-
-def _verdict(fit: "Fit", *labels: str) -> str:
-    """The diagnostics of the first of these labels that the engine monitored."""
-    table = fit.diagnostics
-    for row in table[table.index.isin(labels)].itertuples():
-        return f"R-hat {row.rhat:.2f}, ESS {row.ess:,.0f}"
-    return ""
-
-
-def _draw_trace(fit: "Fit", name: str, values: np.ndarray, ax: Axes) -> None:
-    _draw_chains(ax, values.reshape(fit._contents.draws.chains, -1), linewidth=0.5, alpha=0.6)
-    if values.min() > 0 and values.max() > 100 * values.min():
+    width, alpha = (1.1, 1.0) if running else (0.5, 0.6)
+    for path, color in zip(paths, cycle(style.GROUPS)):
+        ax.plot(at + 1, path[at], color=color, linewidth=width, alpha=alpha)
+    if values.dtype == bool:
+        ax.set_ylim(-0.03, 1.03)
+    elif 0 < 100 * values.min() < values.max() and values.mean() > 1.2 * np.median(values):
         ax.set_yscale("log")
-    elif values.dtype.kind in "iu":
+    elif not running and (values % 1 == 0).all():
         ax.locator_params(axis="y", integer=True)
-    ax.set_ylabel(text(name.replace("outlier_", "outlier ")))
-    style.heading(ax, "", _verdict(fit, name))
+    ax.set_ylabel("Running mean" if running else "Value")
+    verdict = _verdict(contents, name, values)
+    style.heading(ax, text(name, 30))
+    style.x_axis(ax, f"Draw ({verdict})" if verdict else "Draw", at)
 
 
-def _draw_running(fit: "Fit", term: int, ax: Axes) -> None:
-    draws, label = fit._contents.draws, fit._contents.labels[term]
-    included = draws.included[:, term].reshape(draws.chains, -1)
-    _draw_chains(ax, included.cumsum(axis=1) / np.arange(1, included.shape[1] + 1), linewidth=1.1)
-    style.reference(ax, draws.inclusion[term])
-    ax.set(ylim=(-0.03, 1.03), ylabel=f"inclusion of {text(label, 20)}\n(running mean)")
-    style.heading(ax, "", _verdict(fit, label))
+def _verdict(contents: Contents, name: str, values: np.ndarray) -> str:
+    """R-hat and ESS as in the fit's diagnostics, or else computed in the same way."""
+    found = contents.draws.diagnostics
+    if found is None or name not in found.labels:
+        found = diagnose({name: values}, contents.draws.chains, 0, 0, 1)
+    if name not in found.labels or not np.isfinite(values).all():
+        return ""
+    place = found.labels.index(name)
+    return f"R-hat {found.rhat[place]:.2f}, ESS {found.ess[place]:,.0f}"
