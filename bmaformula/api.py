@@ -9,9 +9,10 @@ import pandas as pd
 
 from bmaformula import arguments, checks
 from bmaformula._version import __version__
+from bmaformula.engines.diagnostics import NOT_CONVERGED
 from bmaformula.engines.dispatch import run_engine
 from bmaformula.engines.options import Options, Runtime
-from bmaformula.errors import BmaError, ConvergenceWarning, suggestion, warn
+from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, suggestion, warn
 from bmaformula.formula.build import Model, build
 from bmaformula.formula.table import as_table
 from bmaformula.priors.coefficients import Prior
@@ -104,7 +105,7 @@ def fit_table(
     fit = fit_model(model, options, runtime)
     draws = fit._contents.draws
     for message in draws.warnings:
-        warn(message)
+        warn(message, ConvergenceWarning if NOT_CONVERGED in message else BmaWarning)
     if draws.diagnostics and not draws.diagnostics.converged:
         warn(draws.diagnostics.advice(draws.chains), ConvergenceWarning)
     return fit

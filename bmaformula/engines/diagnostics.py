@@ -5,6 +5,7 @@ import numpy as np
 from bmaformula.errors import listing
 from bmaformula.records import record
 
+NOT_CONVERGED = "The chains have not converged"
 LEAST_ESS = 400
 MOST_RHAT = 1.02
 # An indicator that seldom changes has a poor R-hat and ESS even when its mean is known well. It
@@ -42,7 +43,7 @@ class Diagnostics:
         )
         more = int(np.clip(2 * LEAST_ESS / max(self.ess[failed[0]], 1), 2, 20) * self.iterations)
         text = (
-            f"The chains have not converged after {self.iterations:,} iterations each: {worst}; "
+            f"{NOT_CONVERGED} after {self.iterations:,} iterations each: {worst}; "
             f"wanted are R-hat at most {MOST_RHAT} and ESS at least {LEAST_ESS}. Run longer, as "
             f"with draws={float(f'{more:.1g}'):.0f}"
         )
