@@ -12,7 +12,7 @@ from tests.engines.local import brute_force
 
 X = np.linspace(0, 1, 1000)
 JUMPS = np.array([0.1, 0.13, 0.15, 0.23, 0.25, 0.4, 0.44, 0.65, 0.76, 0.78, 0.81])
-# The tenth height is Donoho and Johnstone's 2.1. The paper prints 5.1.
+# The tables are met with 2.1 as the tenth height. The paper prints 5.1.
 BLOCK_HEIGHTS = [4, -5, 3, -4, 5, -4.2, 2.1, 4.3, -3.1, 2.1, -4.2]
 BUMP_HEIGHTS = [4, 5, 3, 4, 5, 4.2, 2.1, 4.3, 3.1, 5.1, 4.2]
 BUMP_WIDTHS = [0.005, 0.005, 0.006, 0.01, 0.01, 0.03, 0.01, 0.01, 0.005, 0.008, 0.005]

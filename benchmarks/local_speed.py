@@ -3,7 +3,7 @@
 python -m benchmarks.local_speed [ROWS]
 
 loess fits degree 2 directly at every row, on the same 2w + 1 rows, and computes no statistics.
-Its time grows with the square of the rows: at the default 100,000 it takes minutes.
+Its time grows with the square of the rows: at the default 100,000 it takes about a minute.
 """
 
 import subprocess
