@@ -6,7 +6,7 @@ import numpy as np
 
 from bmaformula.compiled import entry, kernel
 from bmaformula.engines.chains import Arrays
-from bmaformula.engines.spike_slab.columns import new_columns, reweigh
+from bmaformula.engines.spike_slab.columns import ZERO, new_columns, reweigh
 from bmaformula.engines.spike_slab.factor import new_factor, refactor
 from bmaformula.engines.spike_slab.powers import (
     Powers,
@@ -112,7 +112,7 @@ def _collapse(model: Model, powers: Powers) -> None:
     if len(powers.grid) > 0 and now.iteration == powers.tuning:
         assign(model, powers, last - 1, powers.grid[nearest_on_grid(powers)])
     assign(model, powers, last, np.log(now.variance / now.slab))
-    refactor(model.factor, model.columns, np.int64(0))
+    refactor(model.factor, model.columns, ZERO)
     now.chi_square = unexplained(model) / now.variance
 
 
@@ -145,11 +145,11 @@ def _iterate(
     sums: Sums,
 ) -> None:
     """One sweep for each element of `keep`."""
-    now, included, first = model.now[0], selection.included, np.int64(0)
-    draw, ridge = np.int64(0), len(powers.column)
+    now, included = model.now[0], selection.included
+    draw, ridge = ZERO, len(powers.column)
     for kept in keep:
         _collapse(model, powers)
-        refactor(selection.raw_factor, selection.raw, first)
+        refactor(selection.raw_factor, selection.raw, ZERO)
         for term in range(len(included)):
             sums.inclusion[term] += update_term(rng, model, selection, powers, term)
         for term in range(len(included)):
@@ -158,8 +158,8 @@ def _iterate(
         if on_grid(model, powers):
             update_on_grid(rng, model, powers, sums.grid)
         elif model.columns.slot[-1] >= 0:
-            update_coordinate(rng, model, powers, ridge - 1, first)
-        update_coordinate(rng, model, powers, ridge, first)
+            update_coordinate(rng, model, powers, ridge - 1, ZERO)
+        update_coordinate(rng, model, powers, ridge, ZERO)
         sums.exact[0] += fits_exactly(model)
         update_variances(rng, model)
         draw_coefficients(rng, model, model.factor.work)

@@ -1,13 +1,16 @@
 """The standardized columns at their current powers, and their weighted cross-products."""
 
-from typing import NamedTuple
+from math import factorial
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from bmaformula.compiled import dot, fill, kernel
 
 MOST_EXPONENT = 300.0  # of power · log x: squares stay finite, and `box_cox` keeps every digit
+ZERO = cast(int, np.int64(0))  # numba would compile each kernel a second time for a literal 0
 _MOST_CACHED = 1000
+_TAYLOR = np.array([1 / factorial(order) for order in range(13, 0, -1)])
 
 
 class Columns(NamedTuple):
@@ -63,9 +66,9 @@ def box_cox(log_x: float, power: float) -> float:
     A Taylor series gives g at the 1024th root of x, and g(x²) = g(x)(2 + λ g(x)) does the rest.
     """
     root = log_x / 1024.0
-    series = 1.0
-    for order in range(13, 1, -1):
-        series = 1.0 + series * (power * root) * (1.0 / order)
+    series, exponent = 0.0, power * root
+    for i in range(len(_TAYLOR)):
+        series = series * exponent + _TAYLOR[i]
     g = root * series
     for _ in range(10):
         g *= 2.0 + power * g
@@ -97,14 +100,14 @@ def set_power(columns: Columns, j: int, power: float) -> None:
 @kernel
 def reweigh(columns: Columns) -> None:
     """Take note that the precisions have changed."""
-    precision, total, first = columns.precision, 0.0, np.int64(0)
+    precision, total = columns.precision, 0.0
     for i in range(len(precision)):
         total += precision[i]
     columns.total[0] = total
     for j in range(len(columns.mean)):
-        columns.mean[j] = dot(precision, column(columns, j)[0], first, len(precision)) / total
+        columns.mean[j] = dot(precision, column(columns, j)[0], ZERO, len(precision)) / total
     for j in range(len(columns.products)):
-        fill(columns.products[j], np.nan, first, len(columns.products))
+        fill(columns.products[j], np.nan, ZERO, len(columns.products))
 
 
 @kernel

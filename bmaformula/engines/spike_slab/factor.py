@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import add_scaled, dot, kernel
-from bmaformula.engines.spike_slab.columns import Columns, product
+from bmaformula.engines.spike_slab.columns import ZERO, Columns, product
 
 
 class Factor(NamedTuple):
@@ -37,15 +37,15 @@ def new_factor(capacity: int, order: np.ndarray) -> Factor:
 @kernel
 def append(factor: Factor, columns: Columns, j: int) -> float:
     """Add column j at the end. Returns the factor by which |R'R| grows."""
-    upper, work, size, first = factor.upper, factor.work, factor.size[0], np.int64(0)
+    upper, work, size = factor.upper, factor.work, factor.size[0]
     for i in range(size):
         work[i] = product(columns, j, factor.order[i])
     for i in range(size):
         upper[i, size] = work[i] = work[i] / upper[i, i]
         add_scaled(work, -work[i], upper[i], i + 1, size)
-    pivot = factor.ridge[0] + max(product(columns, j, j) - dot(work, work, first, size), 0.0)
+    pivot = factor.ridge[0] + max(product(columns, j, j) - dot(work, work, ZERO, size), 0.0)
     upper[size, size] = np.sqrt(pivot)
-    shared = product(columns, j, len(columns.slot) - 1) - dot(work, factor.projected, first, size)
+    shared = product(columns, j, len(columns.slot) - 1) - dot(work, factor.projected, ZERO, size)
     factor.projected[size] = shared / upper[size, size]
     factor.order[size] = j
     factor.size[0] = size + 1

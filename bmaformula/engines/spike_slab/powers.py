@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import below, choose, kernel, log_sum_exp
-from bmaformula.engines.spike_slab.columns import set_power
+from bmaformula.engines.spike_slab.columns import ZERO, set_power
 from bmaformula.engines.spike_slab.factor import log_occam_factor, refactor
 from bmaformula.engines.spike_slab.state import Model, log_fit
 
 _REMEMBERED = 32
-_WIDE = 6.0  # a bracket that mostly covers a power's whole range, and suits log ρ
-_WIDE_SHARE = 0.125
+_BRACKET = 6.0  # for log ρ, and for a power in units of a difference between past draws
+_WIDE, _WIDE_SHARE = 50.0, 0.125  # now and then a bracket spans all that is plausible
 
 
 class Powers(NamedTuple):
@@ -136,10 +136,13 @@ def update_coordinate(
 ) -> None:
     """Update one power, or log ρ, which alters none of the factor's columns before `position`."""
     _start_line(powers)
-    powers.direction[slot] = _WIDE
-    if slot < len(powers.column) and rng.random() > _WIDE_SHARE:
+    if rng.random() < _WIDE_SHARE:
+        powers.direction[slot] = _WIDE
+    elif slot < len(powers.column):
         a, b = _two_memories(rng, powers)
-        powers.direction[slot] *= a[slot] - b[slot]
+        powers.direction[slot] = _BRACKET * (a[slot] - b[slot])
+    else:
+        powers.direction[slot] = _BRACKET
     _slice(rng, model, powers, position)
 
 
@@ -151,7 +154,7 @@ def _joint_line(rng: np.random.Generator, powers: Powers, included: np.ndarray) 
     count = 0
     for slot in range(len(powers.column)):
         if powers.term[slot] < 0 or included[powers.term[slot]]:
-            powers.direction[slot] = _WIDE / 2.0 * (a[slot] - b[slot])
+            powers.direction[slot] = _BRACKET / 2.0 * (a[slot] - b[slot])
             count += 1
     return count
 
@@ -180,21 +183,20 @@ def update_jointly(
 
     On a grid this is a Metropolis step to a neighbouring point, with the other powers in tow.
     """
-    first = np.int64(0)
     if _joint_line(rng, powers, included) < 2:
         return
     if not on_grid(model, powers):
-        _slice(rng, model, powers, first)
+        _slice(rng, model, powers, ZERO)
         return
     target = nearest_on_grid(powers) + (1 if rng.random() < 0.5 else -1)
     if 0 <= target < len(powers.grid) and powers.direction[-2] != 0.0:
         step = (powers.grid[target] - powers.origin[-2]) / powers.direction[-2]
-        level = _log_posterior(model, first) + np.log(rng.random())
+        level = _log_posterior(model, ZERO) + np.log(rng.random())
         direction, powers.direction[-2] = powers.direction[-2], 0.0  # the grid is its bound
         least, most = _steps_in_bounds(powers)
         powers.direction[-2] = direction
-        if least < step < most and _move(model, powers, step, first) < level:
-            _move(model, powers, 0.0, first)
+        if least < step < most and _move(model, powers, step, ZERO) < level:
+            _move(model, powers, 0.0, ZERO)
 
 
 @kernel
@@ -202,15 +204,15 @@ def update_on_grid(
     rng: np.random.Generator, model: Model, powers: Powers, probability: np.ndarray
 ) -> None:
     """Draw the response's power from its conditional, which is added to `probability`."""
-    grid, logs, first = powers.grid, powers.grid_logs, np.int64(0)
+    grid, logs = powers.grid, powers.grid_logs
     _start_line(powers)
     powers.origin[-2], powers.direction[-2] = 0.0, 1.0
     for i in range(len(grid)):
-        logs[i] = _move(model, powers, grid[i], first)
+        logs[i] = _move(model, powers, grid[i], ZERO)
     total = log_sum_exp(logs, len(grid))
     for i in range(len(grid)):
         probability[i] += np.exp(logs[i] - total)
-    _move(model, powers, grid[choose(rng, logs, len(grid))], first)
+    _move(model, powers, grid[choose(rng, logs, len(grid))], ZERO)
 
 
 @kernel

@@ -91,13 +91,11 @@ def _transformed(design: Design) -> list[Transformed]:
     def unit(x: np.ndarray, shift: float) -> float:
         return float(np.exp(np.log(x + shift).mean()))
 
-    found, names = [], {design.response}
+    found = []
     for position, term in enumerate(design.terms):
         if isinstance(term.special, Power):
-            name = term.label if term.variable in names else term.variable
-            names.add(name)
             x, shift = design.x[:, term.start], term.special.shift
-            found.append(Transformed(name, term.start, position, shift, unit(x, shift)))
+            found.append(Transformed(term.variable, term.start, position, shift, unit(x, shift)))
     if design.boxcox:
         shift, column = design.boxcox.shift, len(design.columns)
         found.append(Transformed(design.response, column, -1, shift, unit(design.y, shift)))

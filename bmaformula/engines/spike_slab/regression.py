@@ -1,4 +1,4 @@
-"""Draws of what the collapsed moves integrate out or hold fixed: coefficients, σ², ν and weights."""
+"""Draws of what the collapsed moves integrate out or hold fixed: coefficients, σ², ν, weights."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betaln
 
 from bmaformula.compiled import add_scaled, choose, copy, dot, kernel
-from bmaformula.engines.spike_slab.columns import column, reweigh
+from bmaformula.engines.spike_slab.columns import ZERO, column, reweigh
 from bmaformula.engines.spike_slab.state import Model, unexplained
 from bmaformula.priors.errors import STUDENT_DOF
 
@@ -81,11 +81,11 @@ def update_student(
 
     For a standardized residual e, a weight is Gamma((ν + 1)/2, rate (ν + e²)/2).
     """
-    now, columns, squares, first = model.now[0], model.columns, errors.squares, np.int64(0)
+    now, columns, squares = model.now[0], model.columns, errors.squares
     rows = len(squares)
-    copy(squares, column(columns, len(columns.slot) - 1)[0], first, rows)
+    copy(squares, column(columns, len(columns.slot) - 1)[0], ZERO, rows)
     for i in range(model.factor.size[0]):
-        add_scaled(squares, -slopes[i], column(columns, model.factor.order[i])[0], first, rows)
+        add_scaled(squares, -slopes[i], column(columns, model.factor.order[i])[0], ZERO, rows)
     for i in range(rows):
         squares[i] = errors.weights[i] * (squares[i] - now.intercept) ** 2 / now.variance
     for i in range(len(errors.dofs)):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import dot, kernel
-from bmaformula.engines.spike_slab.columns import Columns, product
+from bmaformula.engines.spike_slab.columns import ZERO, Columns, product
 from bmaformula.engines.spike_slab.factor import Factor
 
 # Cross-products cannot resolve a smaller share of the response's sum of squares. Raising Q to it
@@ -54,7 +54,7 @@ def unexplained(model: Model) -> float:
     """Q."""
     response, projected = len(model.columns.slot) - 1, model.factor.projected
     squares = product(model.columns, response, response)
-    left = squares - dot(projected, projected, np.int64(0), model.factor.size[0])
+    left = squares - dot(projected, projected, ZERO, model.factor.size[0])
     return max(left, _least_unexplained(model.columns, squares))
 
 
