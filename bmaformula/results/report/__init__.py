@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 
 # Each chapter's sections of the summary, and kinds of plot. Whatever a fit lacks is left out.
 _CHAPTERS = {
-    "Terms": ("terms", "plot inclusion", "plot coefficients"),
+    "Terms": ("terms", "plot inclusion"),
     "Effects": ("plot effects", "plot knots", "plot degree"),
+    "Coefficients": ("plot coefficients",),
     "Top models": ("models", "plot models"),
     "Box-Cox powers": ("powers", "plot powers"),
     "Outliers": ("outliers", "plot outliers", "joint_models"),

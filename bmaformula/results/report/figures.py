@@ -14,20 +14,19 @@ _DPI = 144
 _PAGE_DPI = 96  # CSS pixels to the inch
 
 CAPTIONS = {
-    "effects": "How the response changes with each term, averaged over the models and centred "
-    "over the data, with a pointwise 95% credible band.",
+    "effects": "How the response changes with each term, centred over the data. Bands are "
+    "pointwise.",
     "inclusion": "The posterior probability that each term is in the model.",
     "models": "Which terms the most probable models hold.",
-    "coefficients": "The posterior of the coefficients. Mass at zero comes from the models that "
-    "leave the term out.",
-    "outliers": "How far each row is discounted as an outlier.",
+    "coefficients": "The posterior of the coefficients.",
+    "outliers": "The evidence that each row is an outlier.",
     "powers": "The posterior of the Box-Cox powers.",
     "knots": "The posterior probability of each candidate knot. Neighbouring candidates can stand "
     "in for one another, so they share the probability of a bend.",
     "degree": "The posterior probability of each polynomial degree, along the predictor.",
     "residuals": "Look for a trend, a changing spread, or tails that the model does not expect.",
-    "calibration": "Whether the predictive distributions fit the responses. These rows were used "
-    "in fitting, so the check is optimistic; new rows are the sterner test.",
+    "calibration": "Where each response falls in its predictive distribution. Level bars are "
+    "right; a U means intervals that are too narrow, and a hump too wide.",
     "trace": "The chains should overlap and show no drift.",
 }
 

@@ -15,10 +15,14 @@ _SPECIALS = {
     "are fitted to the nearby rows, and averaged by how well each is supported. Each such window "
     "has an error variance of its own.",
 }
+_MODEL_PRIORS = {
+    "beta-binomial(1, 1)": "Before the data, every number of terms is equally likely.",
+    "uniform": "Before the data, every model is equally likely.",
+}
 
 
 def model_in_words(contents: Contents) -> list[str]:
-    """Paragraphs on the regression function, on the errors, and on how to read the results."""
+    """Paragraphs on the regression function, on the errors, and on the priors."""
     design = contents.design
     function = _response(contents)
     if contents.draws.predictor.has_coefficients:
@@ -28,12 +32,23 @@ def model_in_words(contents: Contents) -> list[str]:
         if terms:
             names = _names(term.variable for term in terms)
             function.append(sentence.format(f"each of {names}" if len(terms) > 1 else names))
-    reading = (
-        "Every estimate is an average over these possibilities, weighted by their posterior "
-        "probability, and depends on the priors and settings below. Intervals are central 95% "
-        "credible intervals."
-    )
-    return [" ".join(function), " ".join(_errors(design)), reading]
+    return [" ".join(sentences) for sentences in (function, _errors(design), _priors(contents))]
+
+
+def _priors(contents: Contents) -> list[str]:
+    found = [
+        "Estimates are averages over these possibilities, weighted by their posterior probability, "
+        "and intervals are central 95% credible intervals. Both depend on the priors and settings "
+        "below."
+    ]
+    if "g" in contents.draws.parameters:
+        found.append(
+            "The coefficients have a normal prior whose variance is g times that of their "
+            "least-squares estimates: a larger g shrinks them less, and favours smaller models."
+        )
+    if meaning := _MODEL_PRIORS.get(contents.draws.settings.get("Models", "")):
+        found.append(meaning)
+    return found
 
 
 def _names(names: Iterable[str]) -> str:
@@ -64,7 +79,7 @@ def _selection(design: Design) -> list[str]:
     free = [term for term in design.terms if not term.keep]
     found = [f"Every model has an intercept{f' and {_labels(kept)}' if kept else ''}."]
     if free:
-        found.append(f"{counted(len(free), 'term')} may be in the model or out: {_labels(free)}.")
+        found.append(f"The data decide on {counted(len(free), 'term')}: {_labels(free)}.")
     if any(term.stop - term.start > 1 for term in free):
         found.append("A term of several columns, such as a factor, enters as a whole.")
     if any(term.parents for term in free):

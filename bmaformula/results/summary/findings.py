@@ -30,6 +30,7 @@ _MEANINGS = {
 }
 _LEAST_OUTLIER_PROBABILITY = 0.1
 _LEAST_JOINT_PROBABILITY = 0.02  # below this the best joint model is one of a crowd
+_FEW_VISITS = 10
 _MOST_TERMS = 25  # in one model's line
 
 
@@ -65,7 +66,7 @@ def _scalars(contents: Contents) -> Iterator[tuple[str, np.ndarray]]:
 
 def _quantiles(draws: np.ndarray) -> list[str]:
     values = np.quantile(draws, [0.5, 0.025, 0.975], method="inverted_cdf").tolist()
-    if draws.dtype.kind in "iu":
+    if (draws % 1 == 0).all() and values[2] < 1e6:
         return [f"{value:,.0f}" for value in values]
     return estimates(values, min(values[2] - values[1], abs(values[0])))
 
@@ -114,7 +115,13 @@ def models(fit: "Fit", most: int) -> Section | None:
     remarks = [f"Together they have probability {probability(table['probability'].sum())}."]
     remarks = remarks if len(table) > 1 else []
     if contents.draws.models is None:
-        remarks.append(f"Probabilities are shares of the {len(contents.draws.included):,} draws.")
+        draws = len(contents.draws.included)
+        remarks.append(f"Probabilities are shares of the {draws:,} draws.")
+        if len(table) > 1 and (visits := round(table["probability"].iloc[0] * draws)) < _FEW_VISITS:
+            remarks.append(
+                f"No model was drawn more than {counted(visits, 'time')}, so this ranking is "
+                "mostly chance: go by the inclusion probabilities."
+            )
     return Section("Top models", columns=_model_columns(table), remarks=remarks)
 
 

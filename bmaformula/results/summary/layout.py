@@ -16,16 +16,18 @@ class Column(NamedTuple):
     cells: Sequence[str]
     numeric: bool = True
 
-    def aligned(self, space: str = " ") -> list[str]:
-        """Numbers padded on the right so that their decimal points line up, if there is room."""
+    def aligned(self, point: str = " ", digit: str = " ") -> list[str]:
+        """Numbers padded on the right so that their decimal points line up, if there is room.
+
+        `point` and `digit` are blanks as wide as those characters.
+        """
         whole = [len(cell.partition(".")[0]) for cell in self.cells]
         rest = [len(cell) - size for cell, size in zip(self.cells, whole, strict=True)]
         longest = max(rest, default=0)
         if not self.numeric or max(whole, default=0) + longest > _WIDEST_NUMBER:
             return list(self.cells)
-        return [
-            cell + space * (longest - size) for cell, size in zip(self.cells, rest, strict=True)
-        ]
+        blank = point + digit * longest
+        return [cell + blank[size:longest] for cell, size in zip(self.cells, rest, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,8 @@ def estimates(values: Sequence[float], spread: float) -> list[str]:
     """
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0) or 1.0
     spread = spread if 0 < spread < math.inf else largest
-    decimals = 2 - math.floor(math.log10(max(spread, largest * 1e-5)))
-    style = f"z.{max(decimals, 0)}f" if decimals <= 7 and largest < 1e10 else ".3e"
+    decimals = 2 - math.floor(math.log10(max(spread, largest * 1e-7)))
+    style = f"z.{max(decimals, 0)}f"
+    if decimals > 7 or largest >= 1e10:
+        style = f".{min(max(decimals + math.floor(math.log10(largest)), 2), 4)}e"
     return [format(value, style) if value else "0" for value in values]

@@ -92,9 +92,11 @@ def _diagnostics(contents: Contents, most: int) -> Section | None:
             "An indicator also passes when the Monte Carlo error of its probability is below "
             f"{MOST_INDICATOR_ERROR}."
         )
+    shown = np.lexsort((found.ess, found.passed))[:most]
+    if any("row #" in names[i] for i in (worst, least, *shown)):
+        remarks.append("Row #k is the kth of the rows used.")
     if not most:
         return Section("Diagnostics", facts, remarks=remarks)
-    shown = np.lexsort((found.ess, found.passed))[:most]
     if total > most:
         remarks.insert(0, f"The table has the {most} that mixed worst.")
     columns = [

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bmaformula.results.fit import Fit
 
 _MOST_LEVELS = 12  # rows for the columns of one term, where the table has to be cut
+_MOST_UNSORTED = 20
 
 
 def terms_section(fit: "Fit", most: int) -> Section | None:
@@ -42,13 +43,15 @@ def terms_section(fit: "Fit", most: int) -> Section | None:
             f"Shown are the {len(shown)} most probable of {len(design.terms):,} terms; the others "
             f"have inclusion up to {rest.max():.3f}. See inclusion and coef()."
         )
+    elif (np.diff(shown) < 0).any():
+        remarks.append("Terms are sorted by inclusion.")
     return Section("Terms", columns=columns, remarks=remarks)
 
 
 def _chosen(design: Design, inclusion: np.ndarray, most: int, widest: int) -> np.ndarray:
-    """All terms in the formula's order if they fit, and otherwise the most probable first."""
+    """A few terms in the formula's order; of many, as many as fit, the most probable first."""
     heights = np.array([min(term.stop - term.start, widest) for term in design.terms])
-    if heights.sum() <= most:
+    if heights.sum() <= most and len(heights) <= _MOST_UNSORTED:
         return np.arange(len(heights))
     order = np.argsort(-inclusion, kind="stable")
     return order[np.cumsum(heights[order]) <= most]

@@ -1,0 +1,122 @@
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bmaformula as bf
+from bmaformula.engines.draws import RowStates
+from bmaformula.results.summary.layout import estimates
+from tests.results.examples import CASES, altered, example, short_fit, simulated
+from tests.results.page import Page
+
+
+def width(fit):
+    """The widest line of the summary, in terminal columns."""
+    lines = str(fit.summary()).splitlines()
+    return max(sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in line) for line in lines)
+
+
+def flowing(fit):
+    return " ".join(str(fit.summary()).split())
+
+
+def row(fit, section, label):
+    """The words after the label, in the first line of the section that starts with it."""
+    text = str(fit.summary()).partition(f"\n{section}:\n")[2]
+    return next(line for line in text.splitlines() if line.split()[0] == label).split()[1:]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_text_and_html_say_all_that_the_engine_said(name):
+    fit = example(name)
+    draws = fit._contents.draws
+    html = " ".join(Page(fit.summary()._repr_html_()).text.split())
+    for said in (fit.formula, draws.method, *draws.settings.values(), *draws.notes):
+        assert said in flowing(fit)
+        assert said in html
+    assert width(fit) <= 80
+    assert repr(fit.summary()) == str(fit.summary())
+
+
+def test_the_numbers_are_those_of_the_fit():
+    fit = example("normal-gamma")
+    coef = fit.coef().loc["climb"]
+    inclusion, *shown = map(float, row(fit, "Terms", "climb"))
+    assert inclusion == round(coef["inclusion"], 3)
+    np.testing.assert_allclose(shown, coef.iloc[:4], atol=coef["sd"] / 200, rtol=0)
+    sigma = np.quantile(fit.posterior["sigma"], [0.5, 0.025, 0.975], method="inverted_cdf")
+    np.testing.assert_allclose(np.float64(row(fit, "Parameters", "sigma")), sigma, rtol=0.01)
+    outlier = fit.outliers().loc[18]
+    assert row(fit, "Outliers", "18") == [*(f"{value:.3f}" for value in outlier), "78.65"]
+    best = fit.models(1, outliers=False).iloc[0]
+    assert row(fit, "Top models", f"{best['probability']:.3f}") == " + ".join(best["terms"]).split()
+    powers = example("sampler").transformations().loc["ozone"]
+    shown = np.float64(row(example("sampler"), "Box-Cox powers", "ozone"))
+    np.testing.assert_allclose(shown, powers, atol=0.0051)
+
+
+def test_it_says_what_the_coefficients_are():
+    assert "generalized coefficients" in flowing(example("sampler"))
+    assert "mean slope" in flowing(short_fit("y ~ s(x0)", simulated()))
+    assert "slope" not in flowing(example("student")).partition("Terms:")[2]
+
+
+def test_dropped_rows_and_every_warning_are_reported():
+    data = simulated().assign(flat=1.0, w=[0.0] * 2 + [2.0] * 28)
+    data.loc[5:7, "x0"] = np.nan
+    with pytest.warns(bf.BmaWarning) as caught:
+        fit = bf.bma("y ~ x0 + flat + outliers()", data, weights="w", draws=10, seed=1)
+    assert "25 used, 3 dropped for missing values, 2 dropped for zero weight" in flowing(fit)
+    assert {warning.category for warning in caught} == {bf.BmaWarning, bf.ConvergenceWarning}
+    for warning in caught:
+        assert str(warning.message) in flowing(fit)
+    assert "FAILED" in flowing(fit)
+    assert "Mind this." in flowing(altered(fit, "draws", warnings=["Mind this."]))
+
+
+@pytest.mark.parametrize("label", ["v" * 300, "気温" * 60, "a\tb\nc\x1b[31m", "<script>$x$ & y"])
+def test_any_label_fits_and_stays_text(label):
+    data = simulated().rename(columns={"x0": label, "y": f"{label}y"})
+    data["f"] = [f"{label}{i % 3}" for i in range(30)]
+    data.index = pd.MultiIndex.from_product([[label], range(30)])
+    data.iloc[3, 2] += 30
+    data[f"{label}y"] = (data[f"{label}y"] + 10) * 1e-12
+    fit = short_fit(f"boxcox(`{label}y`) ~ . + outliers()", data)
+    assert width(fit) <= 80
+    assert str(fit.summary()).replace("\n", "").isprintable()
+    assert "script" not in {tag for tag, _ in Page(fit.summary()._repr_html_()).tags}
+
+
+def test_long_tables_are_cut_and_say_so():
+    data = simulated(150, 70).assign(f=[f"level{i % 30}" for i in range(150)])
+    fit = short_fit("y ~ keep(f) + .", data)
+    assert "most probable of 71 terms" in flowing(fit)
+    assert "and 17 more" in flowing(fit)
+    assert row(fit, "Terms", "f") == ["kept"]
+    assert float(row(fit, "Terms", "x0")[0]) == round(fit.inclusion["x0"], 3)
+    assert width(fit) <= 80
+    states = RowStates(np.ones(150), np.linspace(0, 1, 150))
+    text = flowing(altered(fit, "draws", rows=states))
+    assert "above 0.5: 75 of 150 rows; above 0.1: 135. Shown are 10" in text
+
+
+def test_a_ranking_by_few_draws_is_called_chance():
+    fit = short_fit("y ~ . - x0", simulated(30, 15), model_prior="uniform", search="gibbs")
+    assert "mostly chance" in flowing(fit)
+
+
+@pytest.mark.parametrize("formula", ["y ~ 1", "I(2 * x0) ~ x0", "I(y + 1e9) ~ I(x0 * 1e-40)"])
+@pytest.mark.filterwarnings("ignore::bmaformula.BmaWarning")
+def test_degenerate_fits_have_a_summary(formula):
+    fit = short_fit(formula, simulated())
+    assert width(fit) <= 80
+    assert "nan" not in flowing(fit)
+    mean, sd = fit.coef().loc["Intercept", ["mean", "sd"]]
+    assert float(row(fit, "Terms", "Intercept")[0]) == pytest.approx(mean, rel=1e-7, abs=sd / 100)
+
+
+def test_estimates_keep_the_digits_that_their_spread_warrants():
+    assert estimates([1234.5678, -0.00001], 1.0) == ["1234.57", "0.00"]
+    assert estimates([1.23456e-12], 1e-13) == ["1.235e-12"]
+    assert estimates([0.0, float("nan"), float("inf")], 0.0) == ["0", "nan", "inf"]
