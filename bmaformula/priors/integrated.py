@@ -58,7 +58,7 @@ def evaluate(evidence: Evidence, k: int, u: float) -> tuple[float, float, float]
     dof = prior.rows - 1.0
     if prior.kind == BIC:
         return log_bic_factor(prior.rows, k, u), 0.0, 0.0
-    if prior.kind == FIXED or prior.kind == EB_LOCAL:  # noqa: SIM109
+    if prior.kind == FIXED or prior.kind == EB_LOCAL:
         g = prior.g if prior.kind == FIXED else local_g(dof, k, u)
         return log_bayes_factor(g, dof, k, u), 1.0 / (1.0 + g), 1.0 / (1.0 + g) ** 2
     u = min(max(u, LEAST_UNEXPLAINED), 1.0)

@@ -53,7 +53,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     model_prior, rows = options.model_prior or BetaBinomial(), len(design.y)
     space = model_space(design, model_prior, options.only)
     size, rng = check_size(space, rows), options.generator(-1)
-    tally = Tally(space, options.independent_draws(len(design.columns) + 1), rng)
+    tally = Tally(space, draw_count(design, options), rng)
     responses, unit = _responses(design)
     reduced = reduce_rows(design, space, responses)
 
@@ -94,6 +94,12 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         parameters=parameters,
         resolved_prior=resolved,
     )
+
+
+def draw_count(design: Design, options: Options) -> int:
+    """When one model of a sampled fit is refitted, the warm-up that was asked for is moot."""
+    options = options if options.only is None else replace(options, warmup=None)
+    return options.independent_draws(len(design.columns) + 1)
 
 
 def describe(models: int) -> str:

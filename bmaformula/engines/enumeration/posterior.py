@@ -22,7 +22,7 @@ def draw_function(
 ) -> Additive:
     """Slopes are N(pull · b, spread² (X'WX)⁻¹) for the least-squares b, and the level is normal.
 
-    All arguments from `included` on are by draw. `spread` and `sigma` are for a response of length 1.
+    The arrays are by draw. `spread` and `sigma` are for a response of length 1.
     """
     kept, used, factor = reduced.kept, len(reduced.columns), reduced.factor
     slopes = spread[:, None] * rng.standard_normal((len(sigma), used))

@@ -1,0 +1,252 @@
+"""`cross_validate()`: how well a formula and its priors predict rows that the fit did not see."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bmaformula import arguments, checks
+from bmaformula.api import bma, fit_model
+from bmaformula.compiled import announcing_compilation
+from bmaformula.engines.options import Options, Runtime
+from bmaformula.engines.progress import progress_bar
+from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, suggestion, warn
+from bmaformula.formula.build import build
+from bmaformula.formula.rows import read_weights
+from bmaformula.formula.table import as_table
+from bmaformula.results.estimators import ESTIMATORS
+
+_MOST_REPEATS = 1000
+_MOST_WARNINGS = 5
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossValidation:
+    """The result of `cross_validate()`.
+
+    `scores` has the rows `mse`, `log_score` and `coverage`, as in `Fit.score`, each with its
+    `estimate` and standard error `se`. `predictions` has a line for each row and `repeat`: its
+    `fold`, and `observed`, `fit`, `lower`, `upper` and `log_density`. `seed` repeats the result.
+    """
+
+    scores: pd.DataFrame
+    predictions: pd.DataFrame
+    seed: int
+
+    def __repr__(self) -> str:
+        repeats, folds = self.predictions[["repeat", "fold"]].nunique()
+        rows, again = len(self.predictions) // repeats, f", {repeats} times" * (repeats > 1)
+        table = self.scores.to_string(float_format="{:.4g}".format)
+        return f"Cross-validation of {rows:,} rows in {folds:,} folds{again}\n{table}"
+
+
+class _Fold(NamedTuple):
+    repeat: int
+    label: Any
+    rows: np.ndarray  # positions in the table
+    options: Options
+
+
+class _Outcome(NamedTuple):
+    predictions: pd.DataFrame
+    warnings: list[str]
+    advice: str | None  # where the chains did not converge
+
+
+def cross_validate(
+    formula: Any,
+    data: Any,
+    *,
+    folds: Any = 10,
+    repeats: int = 1,
+    estimator: str = "bma",
+    level: float = 0.95,
+    **bma_arguments: Any,
+) -> CrossValidation:
+    """Refit without each fold in turn, and score the predictions of its rows.
+
+    Whatever depends on the data, such as knots, `scale()` or an estimated g, is found afresh in
+    each fit. Incomplete rows and rows of weight zero are neither fitted nor scored.
+
+    Parameters
+    ----------
+    folds
+        A number of random folds, "loo" to leave out one row at a time, or a label for each row.
+    repeats
+        How often to draw the random folds.
+    estimator, level
+        As in `Fit.score`.
+    **bma_arguments
+        As in `bma()`. One `seed` gives the same folds to any formula that uses the same rows. An
+        `executor` runs whole folds.
+
+    Examples
+    --------
+    >>> import bmaformula as bf
+    >>> result = bf.cross_validate("time ~ dist + climb", bf.datasets.load("hills"), folds="loo")
+    >>> result.scores.index.tolist()
+    ['mse', 'log_score', 'coverage']
+    """
+    given = _with_defaults(bma_arguments)
+    names = ("prior", "model_prior", "search", "chains", "draws", "warmup", "seed")
+    options = arguments.read_options(*(given[name] for name in names))
+    runtime = arguments.read_runtime(given["progress"], given["executor"])
+    repeats = checks.count("repeats", repeats, 1, _MOST_REPEATS)
+    scoring = checks.number("level", level, 0, 1), checks.choice("estimator", estimator, ESTIMATORS)
+    missing = checks.choice("missing", given["missing"], ("drop", "raise"))
+    text, table, weights = arguments.read_formula_text(formula), as_table(data), given["weights"]
+    whole = build(text, table, weights, missing, arguments.caller_scope())
+    plan = _plan(folds, repeats, table.index, np.flatnonzero(whole.frame.used), options)
+    scope = {**whole.recipe.memory.constants, **whole.functions}
+    work = partial(_score_fold, text, table, weights, scope, *scoring)
+    outcomes = []
+    with (
+        warnings.catch_warnings(record=True) as issued,
+        announcing_compilation(runtime.progress is not False),
+        progress_bar(runtime, "Cross-validating", len(plan), "folds") as bar,
+    ):
+        warnings.simplefilter("always", BmaWarning)
+        for outcome in _run(work, plan, runtime.executor):
+            outcomes.append(outcome)
+            bar.update()
+    _warn_once(whole.frame.warnings, outcomes, issued)
+    predictions = pd.concat([outcome.predictions for outcome in outcomes])
+    predictions = predictions.iloc[np.lexsort((predictions.index, predictions["repeat"]))]
+    predictions.index = table.index[predictions.index]
+    return CrossValidation(_scores(predictions, repeats), predictions, options.seed)
+
+
+def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    defaults = bma.__kwdefaults__ or {}
+    for name in sorted(given.keys() - defaults.keys()):
+        valid = [*(cross_validate.__kwdefaults__ or {}), *defaults]
+        raise BmaError(f"Unknown argument {name!r}. {suggestion(name, valid)}")
+    return defaults | given
+
+
+def _plan(
+    folds: Any, repeats: int, index: pd.Index, rows: np.ndarray, options: Options
+) -> list[_Fold]:
+    """Every fit to make, each with a seed of its own."""
+    rng, plan = options.generator(-1), []
+    for repeat in range(1, repeats + 1):
+        if np.ndim(folds) == 0 and not isinstance(folds, str):
+            count = checks.count("folds", folds, 2, len(rows))
+            labels = rng.permutation(len(rows)) % count + 1
+        elif repeats > 1:
+            raise BmaError("repeats= needs a number of random folds; these would never change.")
+        else:
+            labels = _fixed_labels(folds, index, rows)
+        codes, names = pd.factorize(labels, sort=labels.dtype.kind == "i")
+        if len(names) < 2:
+            raise BmaError("folds needs at least two different labels among the rows in use.")
+        for code, seed in enumerate(rng.integers(2**31, size=len(names)).tolist()):
+            plan.append(
+                _Fold(repeat, names[code], rows[codes == code], replace(options, seed=seed))
+            )
+    return plan
+
+
+def _fixed_labels(folds: Any, index: pd.Index, rows: np.ndarray) -> np.ndarray:
+    if isinstance(folds, str) and folds == "loo":
+        return np.arange(1, len(rows) + 1)
+    if np.shape(folds) != (len(index),):
+        found = repr(folds) if isinstance(folds, str) else f"an array of shape {np.shape(folds)}"
+        raise BmaError(
+            f'folds must be a number, "loo", or a label for each of the {len(index)} rows such as '
+            f'data["group"], not {found}.'
+        )
+    if isinstance(folds, pd.Series) and not folds.index.equals(index):
+        raise BmaError(
+            "folds is a Series whose index is not that of data. Align it, or pass "
+            "folds.to_numpy() to match rows by position."
+        )
+    labels = pd.Series(folds).to_numpy()[rows]
+    if (absent := pd.isna(labels)).any():
+        raise BmaError(f"folds has no label for row {index[rows[absent.argmax()]]}. Give it one.")
+    return labels
+
+
+def _run(
+    work: Callable[[_Fold], _Outcome], plan: list[_Fold], executor: Executor | None
+) -> Iterator[_Outcome]:
+    if executor is None:
+        yield from map(work, plan)
+        return
+    futures = [executor.submit(partial(work, fold)) for fold in plan]
+    try:
+        yield from (future.result() for future in futures)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _score_fold(
+    text: str,
+    table: pd.DataFrame,
+    weights: Any,
+    scope: dict[str, Any],
+    level: float,
+    estimator: str,
+    fold: _Fold,
+) -> _Outcome:
+    """The fold is left out by a weight of zero, so a formula may still name its rows."""
+    precision = read_weights(weights, table)
+    training = np.where(np.isin(np.arange(len(table)), fold.rows), 0.0, precision)
+    named = isinstance(weights, str)
+    rest = table.assign(**{weights: training}) if named else table
+    try:
+        model = build(text, rest, weights if named else training, "drop", scope)
+        fit = fit_model(model, fold.options, Runtime())
+        scores = fit._pointwise(table.iloc[fold.rows], level, estimator, precision[fold.rows])
+    except BmaError as error:
+        raise BmaError(
+            f"Cross-validation failed without fold {fold.label}, which holds {len(fold.rows)} "
+            f"row(s) from row {table.index[fold.rows[0]]} on: {error} If the fold is the cause, "
+            "merge rare levels, use more folds, or give labels as folds=."
+        ) from None
+    scores.index = pd.Index(fold.rows)
+    scores.insert(0, "repeat", fold.repeat)
+    scores.insert(1, "fold", fold.label)
+    draws = fit._contents.draws
+    notes = [note for note in model.frame.warnings if not note.startswith("Outlier candidates")]
+    found = draws.diagnostics
+    advice = found.advice(draws.chains) if found and not found.converged else None
+    return _Outcome(scores, notes + draws.warnings, advice)
+
+
+def _warn_once(
+    of_all_rows: list[str], outcomes: list[_Outcome], issued: list[warnings.WarningMessage]
+) -> None:
+    for message in of_all_rows:
+        warn(message)
+    counts = Counter(note for one in outcomes for note in one.warnings if note not in of_all_rows)
+    lines = [f"In {n} of {len(outcomes)} fits: {note}" for note, n in counts.most_common()]
+    if len(lines) > _MOST_WARNINGS:
+        lines[_MOST_WARNINGS:] = [f"There were {len(lines) - _MOST_WARNINGS} other warnings."]
+    if lines:
+        warn("\n".join(lines))
+    if advice := [one.advice for one in outcomes if one.advice]:
+        warn(f"In {len(advice)} of {len(outcomes)} fits, such as: {advice[0]}", ConvergenceWarning)
+    for found in {found.category: found for found in issued}.values():
+        warnings.warn(found.message, stacklevel=3)
+
+
+def _scores(predictions: pd.DataFrame, repeats: int) -> pd.DataFrame:
+    """A row's repeats are averaged first, since they are not independent observations."""
+    observed, fit, lower, upper, density = (
+        predictions[name].to_numpy()
+        for name in ("observed", "fit", "lower", "upper", "log_density")
+    )
+    losses = np.array([(observed - fit) ** 2, density, (lower <= observed) & (observed <= upper)])
+    by_row = losses.reshape(3, repeats, -1).mean(axis=1)
+    with np.errstate(all="ignore"):  # a response of density zero makes the log score -inf
+        error = by_row.std(axis=1, ddof=1) / np.sqrt(by_row.shape[1])
+    index = ["mse", "log_score", "coverage"]
+    return pd.DataFrame({"estimate": by_row.mean(axis=1), "se": error}, index)
