@@ -87,6 +87,9 @@ def prepare(
     reduced = np.zeros((columns + len(y), size))
     height = reduce_rows(gram, mapping, reduced)
     tolerance = np.where(np.arange(columns) < linear, RANK_TOLERANCE, _KNOT_TOLERANCE)
+    if not flat:  # lengths are then taken about 0, but collinearity is judged by a column's spread
+        share = basis.spread / np.hypot(basis.spread, basis.center)
+        tolerance[1:linear] = np.maximum(RANK_TOLERANCE * share, 1e-13)
     if not robust:
         gram = empty_gram(0)
     data = Data(rows, np.ascontiguousarray(y[:, :held]), mapping, tolerance, gram, reduced)
