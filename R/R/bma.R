@@ -1,0 +1,102 @@
+#' Bayesian model averaging for regression
+#'
+#' Averages over which terms are in the model, the shapes of curves, Box-Cox powers and outliers.
+#'
+#' @section Formulas:
+#' A formula means what it does in [lm()], and these terms are added.
+#'
+#' | Term | Meaning |
+#' |---|---|
+#' | `x`, `f`, `x:f` | in or out as a whole; an interaction enters only with its parents |
+#' | `keep(a + b)` | always in |
+#' | `s(x, knots =)` | out, a line, or a spline with selected knots; a count or the candidates |
+#' | `lo(x, w =, degree = 3)` | local polynomials averaged over their degree; the only predictor |
+#' | `boxcox(y, powers =, shift = 0)` | the power of the response is averaged over |
+#' | `boxcox(x)` | the power of a predictor is averaged over |
+#' | `outliers(probability =, variance =, candidates =)` | rows may have an inflated variance |
+#' | `outliers("t")` | Student errors with unknown degrees of freedom |
+#'
+#' `candidates` are row names, or positions in `data`. The intercept is always in. `.` leaves out
+#' the column of weights and the columns inside `s()`, `lo()`, `boxcox()` and `offset()`.
+#'
+#' A name that is not in `data` is taken from the formula's environment. Any R function may be
+#' called, if it gives one value for each row and that value does not depend on the other rows.
+#' `poly()`, `scale()`, `cut()`, `mean()` and the like are exempt: they learn from the rows that
+#' are fitted, and prediction reuses what they learned.
+#'
+#' @section Conditions:
+#' Errors have the class `bma_error` and warnings `bma_warning`. The warning that chains have not
+#' converged also has `bma_convergence_warning`.
+#'
+#' @param formula A formula; see below.
+#' @param data A data frame, or a list of columns.
+#' @param subset,weights,na.action As in [lm()]. `weights` are precisions, and rows of weight zero
+#'   are left out.
+#' @param prior On the coefficients: `"hyper-g/n"` (the default), another name, or an object. See
+#'   [priors].
+#' @param model_prior `"beta-binomial"` (the default, unless `prior` brings its own), `"uniform"`,
+#'   or an object. See [priors].
+#' @param search `"enumerate"`, `"gibbs"` or `"mc3"`. `"auto"` enumerates whenever that is quick.
+#' @param chains,draws,warmup `draws` and `warmup` are per chain. Without `draws`, sampling goes on
+#'   until the diagnostics pass or a cap on work is met.
+#' @param seed The same seed gives the same result, in R and in Python. Left out, it is drawn from
+#'   R's generator, so that [set.seed()] repeats the fit.
+#' @param progress `TRUE`, `FALSE`, or `"auto"` for a bar on long runs in a terminal.
+#' @return An object of class `bma_fit`, which [saveRDS()] can save. See [summary.bma_fit()],
+#'   [inclusion()], [predict.bma_fit()], [plot.bma_fit()] and [tidy.bma_fit()].
+#' @seealso [bma_setup()], which must be run once.
+#' @examples
+#' fit <- bma(Fertility ~ ., data = swiss)
+#' fit
+#'
+#' set.seed(1)
+#' robust <- bma(stack.loss ~ . + outliers(), data = stackloss)
+#' summary(robust)
+#' @export
+bma <- function(formula, data = NULL, subset = NULL, weights = NULL,
+                na.action = getOption("na.action"), # nolint: object_name_linter.
+                prior = NULL, model_prior = NULL, search = "auto", chains = 4, draws = NULL,
+                warmup = NULL, seed = NULL, progress = "auto") {
+  model <- read_model(
+    formula, data, substitute(weights), substitute(subset), na.action, parent.frame()
+  )
+  options <- sampling_options(prior, model_prior, search, chains, draws, warmup, seed, progress)
+  new_fit(request("fit", c(model$given, options)), model, match.call())
+}
+
+sampling_options <- function(prior = NULL, model_prior = NULL, search = "auto", chains = 4,
+                             draws = NULL, warmup = NULL, seed = NULL, progress = "auto", ...) {
+  refuse_dots(...)
+  if (is.function(prior) || is.function(model_prior)) {
+    abort("A prior must be a name or an object, not a function: call it, as in prior_g(100).")
+  }
+  list(
+    prior = prior, model_prior = model_prior, search = search, chains = chains, draws = draws,
+    warmup = warmup, seed = if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed,
+    progress = progress
+  )
+}
+
+# `rows` are the positions in the data of the rows in use, and `model` holds their variables.
+new_fit <- function(found, model, call) {
+  fit <- found[setdiff(names(found), "used")]
+  fit$nobs <- sum(found$used)
+  if (!is.null(model)) {
+    used <- model$sent[found$used]
+    fit$rows <- model$rows[used]
+    fit$data_size <- nrow(model$sources)
+    subset <- model$sources[model$rows, , drop = FALSE]
+    fit$model <- subset[used, , drop = FALSE]
+    omitted <- setdiff(seq_len(nrow(subset)), used)
+    if (length(omitted) > 0) {
+      fit$na.action <- structure(omitted, names = row.names(subset)[omitted], class = model$omission)
+    }
+    fit[c("call", "formula", "recipe")] <- list(call, model$formula, model$recipe)
+  }
+  structure(fit, class = "bma_fit")
+}
+
+# For bmaformula.r.to_r().
+fit_from_python <- function(message) {
+  new_fit(unpack(message), NULL, NULL)
+}

@@ -1,0 +1,213 @@
+# From a formula and R's data arguments to the one table and the constants that Python gets.
+
+# Returns what is `given` to Python, and the `recipe` that prepares new rows in the same way.
+# `weights` and `subset` are unevaluated.
+read_model <- function(formula, data, weights, subset, na_action, caller) {
+  formula <- read_formula(formula, caller)
+  env <- environment(formula)
+  data <- if (is.null(data)) no_columns(formula) else as_frame(data)
+  rows <- read_subset(evaluate_argument(subset, data, env, caller), data)
+  weights <- read_weights(weights, data, env, caller)
+  weights_name <- if (is.character(weights)) weights
+
+  rewritten <- rewrite_formula(formula, data)
+  dotted <- "." %in% all.vars(formula[[3]])
+  dot <- if (dotted) setdiff(names(data), c(rewritten$claimed, weights_name))
+  named <- setdiff(all.vars(rewritten$formula), c(names(rewritten$calls), "."))
+  inside <- unlist(lapply(rewritten$calls, names_read))
+  outside <- look_up(setdiff(c(named, inside), names(data)), env)
+  by_row <- has_rows(outside, nrow(data))
+  sources <- with_columns(data, outside[by_row])
+  recipe <- make_recipe(rewritten, sources, outside[!by_row], env)
+
+  columns <- with_columns(sources, recipe$values[names(recipe$calls)])
+  constants <- c(outside[!by_row], recipe$values[!names(recipe$values) %in% names(recipe$calls)])
+  constants <- constants[names(constants) %in% all.vars(rewritten$formula)]
+  check_variables(rewritten$formula, columns, constants)
+  recipe$columns <- c(intersect(c(all.vars(rewritten$formula), dot), names(columns)), weights_name)
+  check_contrasts(only_columns(columns, recipe$columns))
+  if (dotted && ncol(columns) > ncol(data)) {
+    rewritten$formula <- expand_dot(rewritten$formula, dot)
+  }
+  # For a name that is nowhere, Python gets every column, to suggest the nearest.
+  if (all(named %in% c(names(columns), names(constants)))) {
+    columns <- only_columns(columns, recipe$columns)
+  }
+  if (is.numeric(weights)) {
+    columns[["(weights)"]] <- weights
+  }
+  kept <- apply_na_action(na_action, columns[rows, , drop = FALSE], caller)
+  table <- only_columns(kept$table, setdiff(names(columns), "(weights)"))
+  shown <- only_columns(sources, c(recipe$columns, inside))
+  recipe$values <- NULL
+  list(
+    given = list(
+      formula = expression_text(rewritten$formula),
+      data = plain_table(table),
+      weights = if (is.null(weights_name)) kept$table[["(weights)"]] else weights_name,
+      missing = kept$missing,
+      constants = lapply(Filter(is.atomic, constants), plain_constant)
+    ),
+    formula = if (dotted) expand_dot(formula, dot) else formula,
+    recipe = recipe, sources = shown, rows = rows, sent = kept$sent, omission = kept$omission
+  )
+}
+
+read_formula <- function(formula, caller) {
+  if (is.character(formula) && length(formula) == 1) {
+    formula <- tryCatch(str2lang(formula), error = function(error) {
+      abort("Cannot read the formula: ", conditionMessage(error))
+    })
+  }
+  if (called(formula) != "~" || length(formula) != 3) {
+    abort("The first argument must be a formula with a response, such as y ~ x.")
+  }
+  env <- if (is.null(environment(formula))) caller else environment(formula)
+  stats::as.formula(call("~", formula[[2]], formula[[3]]), env)
+}
+
+# Stands for a `data` that was left out: as many rows as the response has.
+no_columns <- function(formula) {
+  if ("." %in% all.vars(formula[[3]])) {
+    abort("A formula with '.' needs data.")
+  }
+  response <- formula[[2]]
+  if (called(response) == "boxcox" && length(response) > 1) {
+    response <- response[[2]]
+  }
+  y <- evaluate(response, NULL, environment(formula))
+  named <- !is.null(names(y)) && !anyNA(names(y)) && !anyDuplicated(names(y))
+  new_frame(stats::setNames(list(), character()), if (named) names(y) else seq_len(NROW(y)))
+}
+
+evaluate <- function(expression, data, env) {
+  tryCatch(eval(expression, data, env), error = function(error) {
+    abort("In ", expression_text(expression), ": ", conditionMessage(error))
+  })
+}
+
+# As lm() does, in the data and then the formula's environment; failing that, where it was written.
+evaluate_argument <- function(expression, data, env, caller) {
+  outside <- setdiff(names_read(expression), names(data))
+  found <- outside %in% names(look_up(outside, env))
+  evaluate(expression, data, if (all(found)) env else caller)
+}
+
+# The positions of the rows to fit.
+read_subset <- function(subset, data) {
+  rows <- seq_len(nrow(data))
+  if (is.null(subset)) {
+    return(rows)
+  }
+  if (is.logical(subset) && length(subset) %in% c(1, nrow(data))) {
+    return(rows[subset & !is.na(subset)])
+  }
+  chosen <- if (is.character(subset)) {
+    match(subset, row.names(data))
+  } else if (is.numeric(subset) && !(any(subset < 0) %in% TRUE && !all(subset <= 0) %in% TRUE)) {
+    rows[subset]
+  }
+  if (is.null(chosen) || anyNA(chosen)) {
+    abort("subset must be TRUE or FALSE for each of the ", nrow(data), " rows, or pick among them.")
+  }
+  chosen
+}
+
+# NULL, the name of a column, or a number for each row.
+read_weights <- function(expression, data, env, caller) {
+  if (is.name(expression) && as.character(expression) %in% names(data)) {
+    return(as.character(expression))
+  }
+  weights <- evaluate_argument(expression, data, env, caller)
+  if (is.null(weights) || (is.character(weights) && isTRUE(weights %in% names(data)))) {
+    return(weights)
+  }
+  if (!is.numeric(weights) || length(weights) != nrow(data)) {
+    abort("weights must be a column, or one number for each of the ", nrow(data), " rows.")
+  }
+  as.double(weights)
+}
+
+# The variables of these names that `env` can see, less functions.
+look_up <- function(names, env) {
+  found <- lapply(stats::setNames(nm = unique(names)), get0, envir = env)
+  Filter(function(value) !is.null(value) && !is.function(value), found)
+}
+
+has_rows <- function(values, rows) {
+  vapply(values, function(x) (is.atomic(x) || is.object(x)) && NROW(x) == rows, TRUE)
+}
+
+with_columns <- function(data, columns) {
+  new_frame(c(unclass(data), columns), attr(data, "row.names"))
+}
+
+only_columns <- function(data, names) {
+  new_frame(unclass(data)[names(data) %in% names], attr(data, "row.names"))
+}
+
+# Python counts dates in days.
+plain_constant <- function(x) {
+  if (inherits(x, "POSIXct")) as.double(x) / 86400 else as.vector(x)
+}
+
+check_variables <- function(formula, columns, constants) {
+  for (name in intersect(all.vars(formula), names(columns))) {
+    x <- columns[[name]]
+    if (grepl("^(splines::)?[bn]s\\(", name)) {
+      abort("In place of ", name, ", write s(), which chooses its own knots.")
+    }
+    if (NCOL(x) > 1) {
+      abort(name, " has ", NCOL(x), " columns. Make each a column of data, and name them.")
+    }
+  }
+  map_variables(call("+", formula[[2]], formula[[3]]), function(x) {
+    if (is.name(x) && as.character(x) %in% names(constants)) {
+      abort(
+        as.character(x), " is not a column of data, and has length ",
+        NROW(constants[[as.character(x)]]), " where there are ", nrow(columns), " rows."
+      )
+    }
+    x
+  })
+}
+
+check_contrasts <- function(columns) {
+  usual <- identical(as.vector(getOption("contrasts")), c("contr.treatment", "contr.poly"))
+  set <- Filter(function(x) is.factor(x) && (!usual || !is.null(attr(x, "contrasts"))), columns)
+  if (length(set) > 0) {
+    caution(
+      "The contrasts that contrasts() or options() set for ", toString(names(set), 100),
+      " are not used. Only those in the formula are, as in C(", names(set)[1], ", sum)."
+    )
+  }
+}
+
+# Python drops incomplete rows itself, so that the summary can count them. Any other action than
+# the standard ones runs here. `sent` says which of the subset's rows remain.
+apply_na_action <- function(action, table, caller) {
+  if (is.character(action)) {
+    home <- if (action[1] %in% getNamespaceExports("stats")) asNamespace("stats") else caller
+    action <- get0(action[1], home, "function", ifnotfound = NA)
+  }
+  if (is.null(action)) {
+    action <- stats::na.fail
+  }
+  if (!is.function(action)) {
+    abort("na.action must be a function, such as na.omit, na.exclude or na.fail.")
+  }
+  result <- list(table = table, sent = seq_len(nrow(table)), missing = "drop", omission = "omit")
+  if (identical(action, stats::na.exclude)) {
+    result$omission <- "exclude"
+  } else if (!identical(action, stats::na.omit)) {
+    result$missing <- "raise"
+    if (!identical(action, stats::na.fail)) {
+      result$table <- action(table)
+      result$sent <- match(row.names(result$table), row.names(table))
+      if (!is.data.frame(result$table) || anyNA(result$sent)) {
+        abort("na.action must return a data frame that keeps its row names.")
+      }
+    }
+  }
+  result
+}

@@ -1,0 +1,80 @@
+# The calls that R evaluates for a formula: once in fitting, and again for new rows.
+
+# `calls` give a value for each row; `values` also has those of the others, which are constants,
+# `learned` if they come from the rows.
+# `env` holds copies of what the calls name, so that a saved fit has them.
+make_recipe <- function(rewritten, sources, constants, env) {
+  named <- unique(as.character(unlist(lapply(rewritten$calls, all.names))))
+  functions <- lapply(stats::setNames(nm = named), get0, envir = env, mode = "function")
+  copies <- c(Filter(is_own, functions), constants[names(constants) %in% named])
+  env <- list2env(copies, parent = env)
+
+  values <- lapply(rewritten$calls, evaluate, sources, env)
+  by_row <- has_rows(values, nrow(sources))
+  calls <- rewritten$calls[by_row]
+  reads <- lapply(rewritten$calls, function(call) intersect(names_read(call), names(sources)))
+  recipe <- list(
+    calls = calls, reads = reads, env = env, values = values,
+    learned = names(values)[!by_row & lengths(reads) > 0],
+    predictors = all.vars(rewritten$formula[[3]])
+  )
+  first <- seq_len(min(nrow(sources), 100))
+  recipe$probe <- only_columns(sources, unlist(reads))[first, , drop = FALSE]
+  recipe$expected <- lapply(values[names(calls)], `[`, first)
+  for (name in names(calls)) {
+    if (NCOL(values[[name]]) == 1) {
+      check_rowwise(calls[[name]], values[[name]], only_columns(sources, reads[[name]]), env)
+    }
+  }
+  recipe
+}
+
+gives <- function(call, data, env, expected) {
+  found <- tryCatch(suppressWarnings(eval(call, data, env)), error = function(error) NULL)
+  plain <- function(x) as.vector(if (is.factor(x)) x else unclass(x))
+  isTRUE(all.equal(plain(expected), plain(found), tolerance = 1e-9, check.attributes = FALSE))
+}
+
+check_rowwise <- function(call, values, sources, env) {
+  rows <- seq_len(nrow(sources))
+  for (part in c(split(rows, rows > length(rows) / 2), utils::head(rows, 1))) {
+    if (!gives(call, sources[part, , drop = FALSE], env, values[part])) {
+      abort(
+        expression_text(call), " gives a row a value that depends on the other rows, so ",
+        "predictions would be wrong. Add it to the data as a column, or use scale(), mean() or ",
+        "sd() in the formula."
+      )
+    }
+  }
+}
+
+# The table that Python needs to predict these rows, and to score them if `response` is set.
+new_rows <- function(fit, newdata, response = FALSE) {
+  newdata <- as_frame(newdata, "newdata")
+  recipe <- fit$recipe
+  needed <- if (response) names(recipe$calls) else intersect(names(recipe$calls), recipe$predictors)
+  for (name in needed) {
+    absent <- setdiff(recipe$reads[[name]], names(newdata))
+    if (length(absent) > 0) {
+      abort("newdata has no column '", absent[1], "', which ", name, " reads.")
+    }
+    sources <- only_columns(newdata, recipe$reads[[name]])
+    newdata[[name]] <- evaluate(recipe$calls[[name]], sources, recipe$env)
+    if (!gives(recipe$calls[[name]], recipe$probe, recipe$env, recipe$expected[[name]])) {
+      abort(name, " no longer gives the values that it gave in fitting. Restore it, or refit.")
+    }
+  }
+  if (!is.null(recipe) && all(recipe$columns %in% names(newdata))) {
+    newdata <- only_columns(newdata, recipe$columns)
+  }
+  plain_table(newdata)
+}
+
+# As in predict.lm(): numbers, or a one-sided formula that is evaluated in newdata.
+new_weights <- function(weights, newdata) {
+  if (inherits(weights, "formula") && length(weights) == 2) {
+    data <- if (!is.null(newdata)) as_frame(newdata, "newdata")
+    weights <- evaluate(weights[[2]], data, environment(weights))
+  }
+  as.vector(weights)
+}

@@ -1,0 +1,93 @@
+#' What a model average says about terms, outliers and powers
+#'
+#' @param fit A fit from [bma()].
+#' @param n How many models.
+#' @param outliers Whether a model is a set of terms together with a set of outliers. If `FALSE`,
+#'   and past 2,000 rows, the outlier sets are summed out.
+#' @param term A term's label, as in `inclusion()`, or its variable.
+#' @param level The posterior probability of the central interval.
+#' @return `inclusion()` gives the posterior probability that each term is in the model, as a named
+#'   vector. The others give data frames.
+#'
+#'   * `top_models()`: `terms`, `outliers` and `probability`, best first. The first two are lists of
+#'     labels; `outliers` is absent where there are no outlier sets.
+#'   * `outliers()`: by row, the `probability` of an outlier (not under Student errors), and the
+#'     posterior median of its relative precision, `weight`.
+#'   * `transformations()`: `mean`, `mode`, `lower` and `upper` of each Box-Cox power.
+#'   * `effect()`: the term's curve on a grid, centred over the data: `fit`, `lower` and `upper`.
+#'   * `diagnostics()`: `rhat`, `ess` and `passed` by quantity; empty where no chain ran.
+#' @examples
+#' set.seed(1)
+#' fit <- bma(boxcox(Ozone) ~ s(Temp) + Wind + Day + outliers(), data = airquality)
+#' inclusion(fit)
+#' top_models(fit, 3, outliers = FALSE)
+#' subset(outliers(fit), probability > 0.5)
+#' transformations(fit)
+#' head(effect(fit, "s(Temp)"))
+#' head(diagnostics(fit))
+#' @export
+inclusion <- function(fit) {
+  check_fit(fit)
+  fit$inclusion
+}
+
+#' @rdname inclusion
+#' @export
+top_models <- function(fit, n = 10, outliers = TRUE) {
+  ask(fit, "models", n = n, outliers = outliers)
+}
+
+#' @rdname inclusion
+#' @export
+outliers <- function(fit) {
+  ask(fit, "outliers")
+}
+
+#' @rdname inclusion
+#' @export
+transformations <- function(fit, level = 0.95) {
+  ask(fit, "transformations", level = level)
+}
+
+#' @rdname inclusion
+#' @export
+effect <- function(fit, term, level = 0.95) {
+  table <- with_dates(ask(fit, "effect", term = term, level = level), fit)
+  row.names(table) <- NULL
+  table
+}
+
+# Python has one kind of date. Give each column the kind that it had in the data.
+with_dates <- function(table, fit) {
+  for (name in intersect(names(table), names(fit$model))) {
+    if (inherits(fit$model[[name]], "Date")) {
+      table[[name]] <- .Date(as.double(table[[name]]) / 86400)
+    } else if (inherits(fit$model[[name]], "POSIXct")) {
+      attr(table[[name]], "tzone") <- attr(fit$model[[name]], "tzone")
+    }
+  }
+  table
+}
+
+#' @rdname inclusion
+#' @export
+diagnostics <- function(fit) {
+  ask(fit, "diagnostics")
+}
+
+#' Write a report of a model average
+#'
+#' One self-contained HTML file: the model and its priors in words, tables, figures, diagnostics,
+#' versions and the seed.
+#'
+#' @param fit A fit from [bma()].
+#' @param path The file to write.
+#' @return `path`, invisibly.
+#' @examples
+#' report(bma(mpg ~ wt + hp, data = mtcars), tempfile(fileext = ".html"))
+#' @export
+report <- function(fit, path) {
+  check_path(path, "path")
+  ask(fit, "report", path = path.expand(path))
+  invisible(path)
+}

@@ -1,0 +1,145 @@
+"""What R may ask for. Each operation takes and returns values that `values` can convert."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmaformula import arguments, priors
+from bmaformula._version import __version__
+from bmaformula.api import fit_table
+from bmaformula.cross_validation import cross_validate
+from bmaformula.formula.functions import FUNCTIONS
+from bmaformula.r import plotting
+from bmaformula.r.wording import in_r_words
+from bmaformula.results.fit import Fit
+from bmaformula.results.storage import from_bytes, to_bytes
+
+
+def perform(operation: str, given: dict[str, Any], saved: bytes | None = None) -> Any:
+    """Run an operation; `saved` are the bytes of the fit, for one that is about a fit."""
+    if saved is None:
+        return _WITHOUT_FIT[operation](**(given or {}))
+    return _ON_FIT[operation](_reopened(saved), **(given or {}))
+
+
+def portable(fit: Fit) -> dict[str, Any]:
+    """What R keeps of a fit: its bytes, and enough to print it without Python."""
+    contents = fit._contents
+    diagnostics = contents.draws.diagnostics
+    return {
+        "saved": to_bytes(fit),
+        "text": fit.formula,
+        "response": contents.design.response,
+        "method": contents.draws.method,
+        "seed": fit.seed,
+        "inclusion": fit.inclusion,
+        "used": contents.frame.used,
+        "has_outliers": contents.draws.rows is not None,
+        "converged": diagnostics is None or diagnostics.converged,
+    }
+
+
+@lru_cache(maxsize=4)
+def _reopened(saved: bytes) -> Fit:
+    """R holds no handle to a Python object, since that would not survive `saveRDS`."""
+    return from_bytes(saved)
+
+
+def _describe() -> dict[str, Any]:
+    return {"version": __version__, "functions": list(FUNCTIONS)}
+
+
+def _prior(given: Any) -> Any:
+    """A name as it is, and the object that one of R's `prior_` functions describes."""
+    if isinstance(given, dict) and given.get("class") in priors.__all__:
+        return getattr(priors, given["class"])(**given["settings"])
+    return given
+
+
+def _fit(
+    formula: str,
+    data: pd.DataFrame,
+    weights: Any,
+    missing: str,
+    constants: dict[str, Any] | None,
+    progress: Any,
+    prior: Any,
+    model_prior: Any,
+    **sampling: Any,
+) -> dict[str, Any]:
+    options = arguments.read_options(_prior(prior), _prior(model_prior), **sampling)
+    runtime = arguments.read_runtime(progress, None)
+    return portable(fit_table(formula, data, weights, missing, constants or {}, options, runtime))
+
+
+def _cross_validate(
+    constants: dict[str, Any] | None, prior: Any, model_prior: Any, **given: Any
+) -> dict[str, Any]:
+    run = partial(cross_validate, prior=_prior(prior), model_prior=_prior(model_prior), **given)
+    # A formula's constants are those of the calling frame, so call from one that holds only R's.
+    result = eval("_run_()", dict(constants or {}), {"_run_": run})
+    predictions = result.predictions.rename(index=str).reset_index(names="row")
+    predictions.index += 1
+    return {"scores": result.scores, "predictions": predictions, "seed": result.seed}
+
+
+def _summary(fit: Fit) -> list[str]:
+    summary = fit.summary()
+    sections = tuple(
+        replace(
+            section,
+            remarks=[in_r_words(text) for text in section.remarks],
+            items=[in_r_words(text) for text in section.items],
+        )
+        for section in summary.sections
+    )
+    return str(replace(summary, sections=sections)).splitlines()
+
+
+def _models(fit: Fit, n: Any, outliers: Any) -> pd.DataFrame:
+    table = fit.models(n, outliers=outliers)
+    has_sets = fit._contents.draws.rows is not None and table["outliers"].iloc[0] is not None
+    return table if has_sets and "probability" in fit.outliers() else table.drop(columns="outliers")
+
+
+def _draws(fit: Fit) -> pd.DataFrame:
+    """One column for each scalar, named like `coef[x]`, as R's posterior package names them."""
+    posterior = fit.posterior
+    chain, draw = np.indices((posterior.sizes["chain"], posterior.sizes["draw"])) + 1
+    columns = {".chain": chain.ravel(), ".iteration": draw.ravel()}
+    for name, variable in posterior.data_vars.items():
+        if variable.dims[:2] == ("chain", "draw"):
+            labels = product(*(variable[dim].to_numpy().tolist() for dim in variable.dims[2:]))
+            names = [f"{name}[{','.join(map(str, at))}]" if at else str(name) for at in labels]
+            values = variable.to_numpy().reshape(chain.size, len(names)).astype(float)
+            columns |= dict(zip(names, values.T, strict=True))
+    return pd.DataFrame(columns, pd.RangeIndex(1, chain.size + 1))
+
+
+_WITHOUT_FIT: dict[str, Callable[..., Any]] = {
+    "cross_validate": _cross_validate,
+    "describe": _describe,
+    "fit": _fit,
+}
+_ON_FIT: dict[str, Callable[..., Any]] = {
+    "coef": Fit.coef,
+    "diagnostics": lambda fit: fit.diagnostics,
+    "draws": _draws,
+    "effect": Fit.effect,
+    "fitted": lambda fit: fit.fitted.to_frame().assign(residual=fit.residuals.to_numpy()),
+    "models": _models,
+    "outliers": Fit.outliers,
+    "predict": Fit.predict,
+    "report": Fit.report,
+    "score": Fit.score,
+    "summary": _summary,
+    "transformations": Fit.transformations,
+    "plot_checks": plotting.checks,
+    "plot_effect": plotting.effect,
+    "plot_outline": plotting.outline,
+}
