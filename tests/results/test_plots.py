@@ -128,6 +128,14 @@ def test_factors_interactions_and_dates(table):
     np.testing.assert_allclose(dots(day)[:, 0], dates.date2num(table["day"]))
 
 
+def test_an_improbable_interaction_still_stands_in_for_its_main_effects(table):
+    """The effect of x alone is that in 1970, where the days count from."""
+    fit = bf.bma("y ~ x * day", table.assign(y=table["x"] + table["z"]), seed=1)
+    assert fit.inclusion["x:day"] < 0.5
+    assert titles(plots.figure(fit, "effects")) == ["x:day"]
+    assert "interacts with are zero" in plots.figure(fit, term="x").get_supxlabel()
+
+
 def test_names_are_not_read_as_math(table):
     data = table.rename(columns={"y": "$y^$"}).set_axis([f"${i}^$" for i in table.index])
     data.loc["$5^$", "$y^$"] += 60

@@ -16,7 +16,7 @@ _MARKERS = "os^vPX"
 def level_names(levels: pd.Index, digits: int = 6) -> list[str]:
     """Short labels that tell the levels apart."""
     if levels.dtype.kind != "f":
-        return [text(level, 16) for level in levels.astype(str)]
+        return [text(level, 20) for level in levels.astype(str)]
     whole = np.log10(max(np.abs(levels).max(), 1)) + 1
     names = [f"{level:.{max(digits, min(int(whole), 6))}g}" for level in levels]
     return names if len(set(names)) == len(names) else [str(level) for level in levels]
@@ -54,9 +54,11 @@ def level_axis(ax: Axes, label: str, levels: pd.Index) -> None:
     step = -(-len(levels) // _MOST_TICKS)
     names = level_names(levels)[::step]
     ax.set_xticks(np.arange(len(levels))[::step], names)
-    if len(names) * (max(map(len, names)) + 1) > 36:
-        size = "small" if len(names) <= 15 else "xx-small"
-        ax.tick_params(axis="x", labelrotation=90, labelsize=size)
+    if len(names) > 15:
+        ax.tick_params(axis="x", labelrotation=90, labelsize="xx-small")
+    elif len(names) * (max(map(len, names)) + 1) > 36:
+        for tick in ax.get_xticklabels():
+            tick.set(rotation=35, ha="right", rotation_mode="anchor", fontsize="x-small")
     ax.set(xlabel=label, xlim=(-0.6, len(levels) - 0.4))
 
 

@@ -20,9 +20,11 @@ if TYPE_CHECKING:
     from bmaformula.results.fit import Fit
 
 _LEVEL = 0.95
-_MOST_LEVELS = 60  # a numeric axis with more values than this is continuous
+_NEGLIGIBLE = 1e-4  # as the probability of an interaction
+_MOST_LEVELS = 60
 _FARTHEST = 3  # in ranges of the response; a negative power can send a value to infinity
 _NOTE = "Effects are averaged over models, with 95% credible bands; dots are partial residuals."
+_PARENT_NOTE = "A main effect holds where the columns that it interacts with are zero."
 _INTERACTION_NOTE = "The panel of an interaction includes its main effects."
 
 
@@ -30,16 +32,21 @@ def panels(fit: "Fit", term: Any = None, most: int = 12) -> list[Panel]:
     """One for each term that is named, or else for the `most` most probable, in formula order."""
     contents, shown = fit._contents, rows.shown(fit)
     notes = (_NOTE, *rows.outlier_notes(contents))
+    # Alone, the parent of an interaction shows only the effect where its partner is zero. That may
+    # lie far from the data, where even an improbable interaction bends it a long way.
+    inclusion, parts = contents.draws.inclusion, contents.design.terms
+    within = {
+        parent for t in np.flatnonzero(inclusion > _NEGLIGIBLE) for parent in parts[t].parents
+    }
     if term is not None:
         terms = picking.named_terms(contents, term)
+        notes += (_PARENT_NOTE,) * bool(within.intersection(terms))
         return [Panel(partial(_draw, fit, position, shown), notes) for position in terms]
-    # Alone, the parent of an interaction shows only the effect where its partner is zero.
-    inclusion, parts = contents.draws.inclusion, contents.design.terms
-    within = {parent for t in np.flatnonzero(inclusion >= 0.5) for parent in parts[t].parents}
-    rest = np.setdiff1d(np.arange(len(parts)), list(within))
-    best, cut = picking.most_probable(inclusion[rest].round(2), most, "effects")
+    rest = [place for place in range(len(parts)) if place not in within]
+    chances = [inclusion[[t, *within.intersection(parts[t].parents)]].max() for t in rest]
+    best, cut = picking.most_probable(np.round(chances, 2), most, "effects")
     notes += (_INTERACTION_NOTE,) * bool(within) + cut
-    return [Panel(partial(_attempt, fit, int(place), shown), notes) for place in rest[sorted(best)]]
+    return [Panel(partial(_attempt, fit, rest[i], shown), notes) for i in sorted(best)]
 
 
 def _attempt(fit: "Fit", term: int, shown: np.ndarray, ax: Axes) -> None:
@@ -108,7 +115,9 @@ def _tables(fit: "Fit", term: int, shown: np.ndarray) -> tuple[pd.DataFrame, pd.
 
 
 def _is_continuous(values: pd.Series) -> bool:
-    return values.dtype.kind in "fiM" and values.nunique() > _MOST_LEVELS
+    """Whole numbers are the levels of something like factor(year), unless they are very many."""
+    whole = values.dtype.kind in "fi" and (values % 1 == 0).all()
+    return values.dtype.kind in "fiM" and values.nunique() > (_MOST_LEVELS if whole else 12)
 
 
 def _groups(
@@ -138,7 +147,8 @@ def _within_view(
     core = np.append(curve[["lower", "upper"]], bulk)
     cap = _FARTHEST * np.ptp(contents.design.y) if contents.design.boxcox else np.inf
     low, high = core.min(), min(core.max(), max(cap, core.min()))
-    held = np.clip(y, low - (high - low), high + (high - low))
+    span, beyond_core = high - low, max(low - y.min(), y.max() - high)
+    held = np.clip(y, low - span, high + span) if beyond_core > 2.5 * span else y
     if (held != y).any() or core.max() > high:
         bottom, top = min(low, held.min()), max(high, held.max())
         step = 0.035 * (top - bottom)

@@ -98,13 +98,15 @@ def name_points(ax: Axes, labels: pd.Index, x: np.ndarray, y: np.ndarray, color:
     # Rough boxes, as shares of a small panel: the middle, then half the width and height.
     spots = ax.transLimits.transform(points)
     boxes = np.column_stack([spots, np.full(spots.shape, 0.012)])
-    for label, point, spot in zip(labels[:_MOST_NAMES], points, spots, strict=False):
+    for label, point, spot in zip(labels[:_EXTREMES], points, spots, strict=False):
+        if len(boxes) == len(points) + _MOST_NAMES:
+            return
         name = _row_name(label)
         half = np.array([0.013 * len(name), 0.025])
         for (across, up), (ha, va) in _SIDES.items():
             middle = spot + np.array([across, up]) * (half + 0.02)
             covers = (np.abs(boxes[:, :2] - middle) < boxes[:, 2:] + half).all(axis=1).any()
-            if not covers and (np.abs(middle - 0.5) + half < 0.54).all():
+            if not covers and (np.abs(middle - 0.5) + half < (0.5, 0.54)).all():
                 boxes = np.vstack([boxes, [*middle, *half]])
                 ax.annotate(
                     name,
@@ -121,6 +123,6 @@ def name_points(ax: Axes, labels: pd.Index, x: np.ndarray, y: np.ndarray, color:
 
 
 def _row_name(label: object) -> str:
-    if isinstance(label, pd.Timestamp) and label == label.normalize():
-        label = label.date()
+    if isinstance(label, pd.Timestamp):
+        label = f"{label:%Y-%m-%d %H:%M:%S}".removesuffix(":00").removesuffix(" 00:00")
     return text(", ".join(map(str, label)) if isinstance(label, tuple) else label, 20)

@@ -16,7 +16,7 @@ from bmaformula.results.plots.style import text
 if TYPE_CHECKING:
     from bmaformula.results.fit import Fit
 
-_MOST_PANELS = 12
+_MOST_PANELS = 16
 _MOST_TERMS = 3
 _MOST_POINTS = 1000
 _FEW_VALUES = 4
@@ -27,15 +27,18 @@ def panels(fit: "Fit", term: Any = None) -> list[Panel]:
     """The model's own quantities and the terms on which the chains differ most, or named terms."""
     contents = fit._contents
     draws, design = contents.draws, contents.design
+    notes: tuple[str, ...] = (_NOTE,)
     if term is None:
         terms = _disputed(np.array(np.split(draws.included, draws.chains)))
-        traces = list(_quantities(contents).items())[: _MOST_PANELS - len(terms)]
+        traces, room = list(_quantities(contents).items()), _MOST_PANELS - len(terms)
+        notes += (f"{len(traces) - room} more quantities are in posterior.",) * (len(traces) > room)
+        del traces[room:]
     else:
         terms = picking.named_terms(contents, term)
         columns = np.flatnonzero(np.isin(design.column_term, terms))
         traces = [(design.columns[j], fit._coefficients.draws[:, 1 + j]) for j in columns]
     traces += [(f"inclusion of {contents.labels[t]}", draws.included[:, t]) for t in terms]
-    return [Panel(partial(_draw, contents, name, values), (_NOTE,)) for name, values in traces]
+    return [Panel(partial(_draw, contents, name, values), notes) for name, values in traces]
 
 
 def _disputed(included: np.ndarray) -> list[int]:
