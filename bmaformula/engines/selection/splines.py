@@ -74,7 +74,8 @@ def place_knots(design: Design, default: Callable[[int], int]) -> tuple[list[Kno
             inner = np.interp(places, np.arange(len(distinct)), distinct - low)
         inner = np.unique(inner / span)
         inner = inner[(inner > 0) & (inner < 1)]
-        if len(inner) < wanted and (term.special.count or len(distinct) < _LEAST_KNOTS):
+        few = term.special.count is term.special.knots is None and len(distinct) < _LEAST_KNOTS
+        if few or (term.special.count and len(inner) < wanted):
             outcome = f"has {len(inner)} candidate knot(s)" if len(inner) else "is a line"
             notes.append(f"{term.label} {outcome}, as it has only {len(distinct)} distinct values.")
         found.append(Knots(position, term.start, float(low), float(span), inner, len(distinct)))

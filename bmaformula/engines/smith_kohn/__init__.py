@@ -21,6 +21,7 @@ from bmaformula.priors.models import Bernoulli
 from bmaformula.priors.shrinkage import FIXED, Shrinkage
 from bmaformula.priors.space import model_space
 
+_FAR = 100  # standard deviations from 0, at which a column passes for the intercept
 _MOST_KNOTS = 40
 _PROBABILITY = 0.05
 _VARIANCE = 100.0
@@ -78,6 +79,11 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         warnings.append(
             f"smith-kohn shrinks the intercept toward 0, and {design.response} lies far from 0 for "
             "its spread, so the fit is biased and sigma inflated. Centre it, or raise SmithKohn(c)."
+        )
+    if (far := np.abs(design.x.mean(axis=0)) > _FAR * design.x.std(axis=0)).any():
+        warnings.append(
+            f"smith-kohn selects the intercept too, and {listing(np.array(design.columns)[far])} "
+            "lies so far from 0 for its spread that it can enter in its place. Centre it."
         )
     mode = posterior_mode(problem, samples, draws.rows, options)
     return replace(draws, estimators={"hpm": mode}, notes=notes, warnings=warnings)
