@@ -16,7 +16,7 @@ from bmaformula.formula.design import Design
 from bmaformula.formula.encode import Value
 from bmaformula.formula.evaluate import Evaluator, Memory
 from bmaformula.formula.layout import Pending, check_magnitude, lay_out
-from bmaformula.formula.mistyped import check_levels, check_table
+from bmaformula.formula.mistyped import check_levels, row_of_totals, shifted_columns
 from bmaformula.formula.names import resolve_names
 from bmaformula.formula.recipe import Recipe, Variable, as_value, numbers
 from bmaformula.formula.rows import candidate_rows, complete_rows, read_weights
@@ -57,6 +57,19 @@ def build(
     text: str, table: pd.DataFrame, weights: Any, missing: str, scope: Mapping[str, Any]
 ) -> Model:
     """Build the design. `scope` holds the constants and functions that the formula may name."""
+    shifted = shifted_columns(table)
+    try:
+        model = _build(text, table, weights, missing, scope)
+    except BmaError as error:
+        error.args = (" ".join([str(error), *shifted]),)
+        raise
+    model.frame.warnings[:0] = shifted
+    return model
+
+
+def _build(
+    text: str, table: pd.DataFrame, weights: Any, missing: str, scope: Mapping[str, Any]
+) -> Model:
     weights_name = weights if isinstance(weights, str) else None
     formula = read_formula(text, list(table.columns), weights_name)
     columns, constants = resolve_names(formula, table, scope)
@@ -91,8 +104,8 @@ def build(
         weights=weights_name,
         memory=evaluator.memory,
     )
-    warnings = check_table(table, columns, builder.labels) + builder.warnings + layout.warnings
-    warnings += check_collinearity(design)
+    warnings = row_of_totals(columns, builder.labels) + builder.warnings
+    warnings += layout.warnings + check_collinearity(design)
     dropped = int((~complete).sum()), int((complete & ~used).sum())
     frame = Frame(builder.labels, used, columns, offset, *dropped, warnings)
     return Model(design, recipe, frame, evaluator.functions)
@@ -145,7 +158,11 @@ class _Builder:
         if is_constant(y):
             raise BmaError(f"The response {name} is constant ({y[0]:g}): there is nothing to fit.")
         if boxcox is not None:
-            boxcox.check(y, node.label)
+            try:
+                boxcox.check(y, node.label)
+            except BmaError as error:
+                after = " The offset is subtracted first." * bool(formula.offsets)
+                raise BmaError(f"{error}{after}") from None
         return node, boxcox, y, offset
 
     def add_terms(self, terms: list[ParsedTerm], response: Node) -> None:

@@ -90,7 +90,26 @@ class Evaluator:
                 f"{node.label} is {np.squeeze(shown)} in {bad.sum()} row(s), first in row "
                 f"{labels[int(bad.argmax())]}.{hint} Correct those rows or leave them out."
             )
+        if self.fitting and node.kind != "name" and not self._is_rowwise(node, value):
+            raise BmaError(
+                f"{node.label} gives a row a value that depends on the other rows, so predictions "
+                "would be wrong. Add it to the data as a column, or use scale(), mean() or sd()."
+            )
         return value
+
+    def _is_rowwise(self, node: Node, value: np.ndarray | Factor) -> bool:
+        """Whether rows get the same values again in smaller tables, as prediction needs."""
+        size = min(len(value) // 2, 500)
+        sources = self.columns.keys() & node.names()
+        for rows in slice(size), slice(-size, None), slice(1), slice(-1, None):
+            columns = {name: self.columns[name].take(rows) for name in sources}
+            try:
+                again = Evaluator(columns, self.memory, self.functions, False).evaluate(node)
+            except BmaError:
+                return False
+            if not _same(np.asarray(plain(value[rows])), np.asarray(plain(again))):
+                return False
+        return True
 
     def evaluate(self, node: Node) -> Any:
         """The value of an expression."""
@@ -152,8 +171,7 @@ class Evaluator:
             return self.apply(function, node)
         function = self.functions[name] = self._user_function(name)
         args, kwargs = self._arguments(node)
-        rows = max((len(column.values) for column in self.columns.values()), default=0)
-        return _guarded(node, lambda: call_function(function, args, kwargs, rows, self.fitting))
+        return _guarded(node, lambda: call_function(function, args, kwargs))
 
     def _user_function(self, name: str) -> Callable[..., Any]:
         found = find_function(name, self.scope) if self.fitting else self.scope.get(name)
@@ -172,6 +190,14 @@ class Evaluator:
         elif name == "Q":
             hint = "Put the column's name in backticks."
         raise _Located(f"Unknown function {name}(). {hint}")
+
+
+def _same(expected: np.ndarray, found: np.ndarray) -> bool:
+    if expected.shape == found.shape and expected.dtype.kind == found.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return bool(np.abs(found - expected).max() <= 1e-9 * np.abs(expected).max())
+    names = np.frompyfunc(level_name, 1, 1)
+    return np.array_equal(names(expected), names(found))
 
 
 def _guarded(node: Node, compute: Callable[[], Any]) -> Any:

@@ -66,7 +66,9 @@ def _remedy(numeric: list[str], blank: list[str], others: list[str], name: str) 
         value, options = value or found, [*options, f"thousands={separator!r}"]
     if name in (text.strip() for text in others):
         return name, "The header is repeated among the rows: drop that row before converting."
-    if blank or others:
+    if name.startswith(" ") and blank == [" "] and not others:
+        value, options = value or " ", [*options, "skipinitialspace=True"]
+    elif blank or others:
         value = value or (blank + others)[0]
         options.append(f"na_values={(blank + others)[:5]!r} if that means missing")
     if options:
@@ -115,29 +117,31 @@ def date_hint(factor: Factor, name: str) -> str:
     )
 
 
-def check_table(table: pd.DataFrame, columns: Mapping[str, Column], labels: pd.Index) -> list[str]:
-    """Warnings of misreadings that leave valid numbers. `columns` hold the labelled rows."""
-    notes = []
+def shifted_columns(table: pd.DataFrame) -> list[str]:
+    """A warning if pandas may have taken the first column of a file for its index."""
     index = table.index
-    numbered = types.is_integer_dtype(index) and index.is_unique and index.is_monotonic_increasing
-    if index.names == [None] and not numbered and _shifted(table):
-        notes.append(
-            f"The last column, {table.columns[-1]!r}, is empty and the index holds values such as "
-            f"{index[0]}. If the file's rows end in a delimiter, every column is now under the "
-            "wrong name: read it with index_col=False."
-        )
+    if index.names != [None] or index.empty or table.columns.empty:
+        return []
+    numbered = types.is_integer_dtype(index) and index.is_unique
+    last = table.columns[-1]
+    if numbered or last.startswith("Unnamed: ") or table.iloc[:, -1].notna().any():
+        return []
+    return [
+        f"The last column, {last!r}, is empty and the index holds values such as {index[0]}. If "
+        "the file's rows end in a delimiter, every column is now under the wrong name: read it "
+        "with index_col=False."
+    ]
+
+
+def row_of_totals(columns: Mapping[str, Column], labels: pd.Index) -> list[str]:
+    """A warning if the last of the labelled rows is the sum of the others in every column."""
     numbers = [found.values for found in columns.values() if found.kind == "number"]
-    if len(labels) > 5 and numbers and all(map(_ends_in_total, numbers)):
-        notes.append(
-            f"The last row, {labels[-1]}, is the sum of the others. If it is a row of totals, "
-            "read the file with skipfooter=1."
-        )
-    return notes
-
-
-def _shifted(table: pd.DataFrame) -> bool:
-    """An index of shuffled or resampled row numbers also has the look; the warning says 'if'."""
-    return bool(table.iloc[:, -1].isna().all()) and not table.columns[-1].startswith("Unnamed: ")
+    if len(labels) <= 5 or not numbers or not all(map(_ends_in_total, numbers)):
+        return []
+    return [
+        f"The last row, {labels[-1]}, is the sum of the others. If it is a row of totals, "
+        "read the file with skipfooter=1."
+    ]
 
 
 def _ends_in_total(values: np.ndarray | Factor) -> bool:

@@ -28,9 +28,6 @@ def resolve_names(
     for node in variables + formula.removed:
         if node.names() and not present.intersection(node.names()):
             raise missing_column(table, node.names()[0])
-    for node in variables:
-        if not node.names():
-            raise BmaError(f"{node.label} reads no column of data. Add its values to the table.")
     for node in variables + ([formula.outliers] if formula.outliers else []):
         for name in node.names():
             if name in present:

@@ -100,6 +100,8 @@ class Recipe:
         if isinstance(values, Factor):
             if kind not in _DESCRIBED:
                 return found
+            if found.kind == "coded":  # categories of numbers, where there were plain ones
+                return self._read(table[[name]].astype(object), name)
             if (kind, found.kind) == ("number", "text"):
                 check_not_numbers(values, name)
             example = repr(values.labels()[~found.missing][0])

@@ -61,15 +61,19 @@ def _from_foreign(data: Any, argument: str) -> pd.DataFrame:
             f"not {type(data).__name__}."
         )
     try:
-        return frame.to_pandas()
+        table = frame.to_pandas()
     except ModuleNotFoundError:  # polars needs pyarrow for that; go column by column instead
         columns = {}
         for series in frame.iter_columns():
             values = series.to_numpy() if series.dtype.is_numeric() else series.to_list()
             if series.dtype in (narwhals.Categorical, narwhals.Enum):
-                values = pd.Categorical(values, series.cat.get_categories().to_list())
+                values = pd.Categorical(values, getattr(series.dtype, "categories", None))
             columns[series.name] = values
         return pd.DataFrame(columns)
+    for name, dtype in frame.schema.items():
+        if dtype == narwhals.Enum:  # it fixes the order of levels, but is no ordered factor
+            table[name] = table[name].cat.as_unordered()
+    return table
 
 
 def column(table: pd.DataFrame, name: str, argument: str = "data") -> pd.Series:

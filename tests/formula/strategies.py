@@ -29,10 +29,6 @@ def _words(text):
     return st.sampled_from(text.split())
 
 
-def _call(name, arguments):
-    return f"{name}({', '.join(arguments)})"
-
-
 COLUMNS = _words("a b c f g k flag")
 _CONSTANTS = _words("0 1 2 3 -1 .5 1e308 1e-320 TRUE FALSE NULL Inf 'lo' 't' '' c() 1:3 sum y .")
 _OPERATORS = _words("+ - * / ^ : %in% %% %/% == < & | ~")
@@ -44,21 +40,28 @@ _TAGS = _words(
 )
 
 
-def _grow(inner):
-    tagged = st.builds("{}={}".format, _TAGS, inner)
-    rest = st.lists(inner | tagged, max_size=2)
-    return st.one_of(
-        st.builds("({} {} {})".format, inner, _OPERATORS, inner),
-        st.builds("{}{}".format, _words("- !"), inner),
-        st.builds(lambda f, x, more: _call(f, [x, *more]), _CALLS | _SPECIALS, inner, rest),
-    )
+@st.composite
+def _expressions(draw, depth):
+    """Anything that the grammar allows. Columns come most often, so that many make sense."""
+    kind = draw(_words("call call operator prefix column constant" if depth else "column constant"))
+    if kind in ("column", "constant"):
+        return draw(COLUMNS if kind == "column" else COLUMNS | _CONSTANTS)
+    inner = _expressions(depth - 1)
+    if kind == "operator":
+        return f"({draw(inner)} {draw(_OPERATORS)} {draw(inner)})"
+    if kind == "prefix":
+        return draw(_words("- !")) + draw(inner)
+    arguments = [draw(inner)]
+    for _ in range(draw(st.sampled_from([0, 0, 1, 1, 2]))):
+        tag = draw(_TAGS) + "=" if draw(st.booleans()) else ""
+        arguments.append(tag + draw(_CONSTANTS | inner))
+    return f"{draw(_CALLS | _SPECIALS)}({', '.join(arguments)})"
 
 
-_EXPRESSIONS = st.recursive(COLUMNS | _CONSTANTS, _grow, max_leaves=5)
 WILD_FORMULAS = st.builds(
-    lambda left, terms: f"{left} ~ {' + '.join(terms)}",
-    _words("y y y log(y) boxcox(y)") | _EXPRESSIONS,
-    st.lists(_EXPRESSIONS | _EXPRESSIONS.map("I({})".format), min_size=1, max_size=2),
+    "{} ~ {}".format,
+    _words("y boxcox(y)") | _expressions(1),
+    _expressions(2) | _expressions(3).map("I({})".format),
 )
 GARBLED_FORMULAS = st.lists(
     COLUMNS

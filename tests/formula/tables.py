@@ -16,7 +16,7 @@ def sample(rows=36):
     table["g"] = np.array(["u", "v"])[position // 3 % 2]
     table["k"] = position // 6 % 3 * 2 + 4
     table["flag"] = rng.permutation(position) % 2 == 0
-    table.insert(0, "y", 8 + table.a + 0.3 * table.b + position % 3 * 0.4 + rng.normal(size=rows))
+    table.insert(0, "y", 3 + table.a + 0.3 * table.b + position % 3 * 0.4 + rng.normal(size=rows))
     return table.set_axis(position + 101)
 
 

@@ -22,6 +22,11 @@ def test_a_function_may_take_a_table_of_values_longer_than_the_data():
     assert_allclose(found.x[:, 0], 2 * sample().a)
 
 
+def test_a_setting_may_be_computed_from_all_the_rows():
+    found = design("y ~ s(a, knots=np.quantile(a, c(0.3, 0.6)))", np=np)
+    assert_allclose(found.terms[0].special.knots, sample().a.quantile([0.3, 0.6]))
+
+
 def test_a_function_cannot_modify_the_data():
     def doubled(x):
         x *= 2

@@ -139,6 +139,8 @@ def test_a_call_has_its_value_in_fitting_and_for_one_new_row(call, compute):
         ("factor(f, levels=c('lo', 'mid'))", "'top' is not a level"),
         ("relevel(f, 'middle')", "Did you mean 'mid'"),
         ("mean(a)", "one value for each row"),
+        ("I(k %in% round(a))", "depends on the other rows"),
+        ("factor(a, a, a)", "depends on the other rows"),
         ("is.na(a)", "dropped first"),
     ],
 )

@@ -97,8 +97,10 @@ def test_outlier_candidates_follow_their_labels_past_dropped_rows():
 
 def test_offsets_add_up_before_the_response_is_transformed():
     data = sample()
-    found = design("boxcox(y) ~ a + offset(b) + offset(log(c))")
-    np.testing.assert_allclose(found.y, data.y - data.b - np.log(data.c))
+    found = design("boxcox(y) ~ a + offset(-b) + offset(log(c))")
+    np.testing.assert_allclose(found.y, data.y + data.b - np.log(data.c))
+    with pytest.raises(BmaError, match="offset is subtracted first"):
+        design("boxcox(y) ~ a + offset(9 * b)")
 
 
 @pytest.mark.parametrize(
@@ -116,7 +118,7 @@ def test_offsets_add_up_before_the_response_is_transformed():
         ("y ~ y + a", "response y is also in"),
         ('y ~ "a"', "is text"),
         ("y ~ . - aa", "no column 'aa'"),
-        ("y ~ I(1:36)", "reads no column"),
+        ("y ~ I(1:36)", "depends on the other rows"),
         ("y ~ s(a):f", "cannot interact"),
         ("y ~ s(a, b)", "takes one variable"),
         ("y ~ s(a, by=f)", "unknown argument 'by'"),
