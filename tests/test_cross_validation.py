@@ -1,0 +1,148 @@
+"""Cross-validation against closed forms, and against fitting each fold with `bma()`."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bmaformula as bf
+from tests.engines.enumeration.brute_force import example
+
+DATA = example()
+HALVES = np.resize(["even", "odd"], len(DATA))
+
+
+def test_leave_one_out_least_squares_is_press():
+    result = bf.cross_validate("y ~ keep(a + b)", DATA, folds="loo", prior="bic", draws=50)
+    x = np.column_stack([np.ones(len(DATA)), DATA.a, DATA.b])
+    hat = x @ np.linalg.pinv(x)
+    squares = ((DATA.y - hat @ DATA.y) / (1 - np.diag(hat))) ** 2
+    np.testing.assert_allclose(result.scores.loc["mse"], [squares.mean(), squares.sem()])
+    assert repr(result).startswith("Cross-validation of 30 rows in 30 folds\n")
+
+
+@pytest.mark.parametrize("estimator", ["bma", "hpm"])
+@pytest.mark.parametrize("weights", ["w", DATA.w.to_numpy()], ids=["name", "array"])
+def test_each_fold_is_a_fit_of_its_own(weights, estimator):
+    formula = "y ~ I(a > median(a)) + poly(b, 2) + offset(d)"
+    arguments = {"prior": "eb-global", "seed": 1}
+    result = bf.cross_validate(
+        formula, DATA, folds=HALVES, weights=weights, estimator=estimator, level=0.5, **arguments
+    )
+    for label, found in result.predictions.groupby("fold"):
+        fit = bf.bma(formula, DATA[label != HALVES], weights="w", **arguments)
+        wanted = fit.predict(DATA[label == HALVES], "prediction", 0.5, estimator)
+        pd.testing.assert_series_equal(found.fit, wanted.fit)
+        widths = [table.upper - table.lower for table in (found, wanted)]
+        np.testing.assert_allclose(*widths, rtol=0.06)  # each has an error of about 1%
+    rows = result.predictions
+    inside = rows.observed.between(rows.lower, rows.upper)
+    assert result.scores.estimate["coverage"] == inside.mean()
+    assert result.scores.estimate["log_score"] == pytest.approx(rows.log_density.mean())
+
+
+def test_a_dot_does_not_reach_the_weights():
+    first, second = (
+        bf.cross_validate(formula, DATA[["a", "w", "y"]], folds=2, weights="w", seed=1)
+        for formula in ("y ~ .", "y ~ a")
+    )
+    assert first.predictions.equals(second.predictions)
+
+
+def test_repeats_draw_new_balanced_folds_of_the_usable_rows():
+    data = DATA.assign(a=DATA.a.mask(DATA.index == 3), w=DATA.w.mask(DATA.index == 5, 0))
+    data.index = data.index // 2
+    result = bf.cross_validate("y ~ a", data, folds=4, repeats=3, weights="w", draws=50, seed=1)
+    rows, usable = result.predictions, data[data.a.notna() & (data.w > 0)]
+    assert rows.index.tolist() == 3 * usable.index.tolist()
+    np.testing.assert_allclose(rows.observed, np.tile(usable.y, 3))
+    assert (rows.groupby(["repeat", "fold"]).size() == 7).all()
+    assert len({tuple(part.fold) for _, part in rows.groupby("repeat")}) == 3
+    by_row = ((rows.observed - rows.fit) ** 2).groupby(rows.observed).mean()
+    np.testing.assert_allclose(result.scores.loc["mse"], [by_row.mean(), by_row.sem()])
+
+
+def test_the_seed_gives_every_formula_the_same_folds():
+    first = bf.cross_validate("y ~ a", DATA, folds=3, draws=50)
+    second = bf.cross_validate("y ~ b + f", DATA, folds=3, draws=50, seed=first.seed)
+    assert first.predictions.fold.equals(second.predictions.fold)
+
+
+@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("formula", "prior"),
+    [
+        ("time ~ s(dist) + outliers()", None),
+        ("time ~ dist + outliers(candidates=c(7, 18))", "normal-gamma"),
+        ("boxcox(time, powers=c(0.5, 1)) ~ dist", None),
+        ("time ~ lo(dist, w=5)", None),
+        ("time ~ dist + climb", "null-mixture"),
+    ],
+)
+def test_other_engines_beat_the_mean(formula, prior):
+    hills = bf.datasets.load("hills").query("dist < 25")
+    result = bf.cross_validate(formula, hills, folds=3, prior=prior, draws=200, seed=1)
+    assert np.isfinite(result.predictions).all(axis=None)
+    assert result.scores.estimate["mse"] < hills.time.var()
+
+
+def dask_client():
+    from distributed import Client
+
+    return Client(processes=False, n_workers=1, threads_per_worker=2, dashboard_address=None)
+
+
+def process_pool():
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
+@pytest.mark.parametrize("make", [ThreadPoolExecutor, process_pool, dask_client])
+def test_executors_give_identical_results(make):
+    power = 2  # noqa: F841 (the formula reads it)
+    arguments = {"folds": 3, "repeats": 2, "draws": 50, "seed": 1}
+    alone = bf.cross_validate("y ~ a + I(b^power)", DATA, **arguments)
+    with make() as executor:
+        shared = bf.cross_validate("y ~ a + I(b^power)", DATA, **arguments, executor=executor)
+    assert shared.predictions.equals(alone.predictions)
+
+
+def test_a_level_in_one_fold_only_is_named():
+    data = DATA.assign(f=DATA.f.mask(DATA.index == 7, "rare"))
+    with pytest.raises(bf.BmaError, match=r"without fold odd.*level 'rare'"):
+        bf.cross_validate("y ~ f", data, folds=HALVES)
+
+
+def test_warnings_are_issued_once():
+    data = DATA.assign(twice=2 * DATA.a, once=1.0 * (DATA.index == 0))
+    with pytest.warns(bf.BmaWarning) as caught:
+        bf.cross_validate("y ~ a + twice + once", data, folds=5, search="gibbs", draws=10, seed=1)
+    texts = [str(warning.message) for warning in caught]
+    assert len(texts) == 3
+    assert "twice" in texts[0]
+    assert texts[1].startswith("In 1 of 5 fits")
+    assert texts[2].startswith("In 5 of 5 fits")
+    assert caught[2].category is bf.ConvergenceWarning
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"folds": 1}, "from 2 to 30"),
+        ({"folds": 31}, "from 2 to 30"),
+        ({"folds": "f"}, "a label for each of the 30 rows"),
+        ({"folds": [1, 2]}, r"shape \(2,\)"),
+        ({"folds": [1] * 30}, "two different labels"),
+        ({"folds": [1, None] * 15}, "no label for row 1"),
+        ({"folds": DATA.f[::-1]}, "index is not that of data"),
+        ({"folds": "loo", "repeats": 2}, "never change"),
+        ({"estimator": "best"}, "Unknown estimator"),
+        ({"level": 95}, "level must be"),
+        ({"priors": "bic"}, "Did you mean 'prior'"),
+        ({"fold": 5}, "Did you mean 'folds'"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(bf.BmaError, match=message):
+        bf.cross_validate("y ~ a", DATA, **arguments)
