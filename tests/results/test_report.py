@@ -60,7 +60,7 @@ def test_the_model_is_told_in_words(page_of, no_figures):
     assert "Student distribution" in page_of(example("spike-slab")).text
     data = simulated().assign(w=range(1, 31))
     text = page_of(short_fit("y ~ keep(x0) + offset(x1)", data, weights="w")).text
-    for said in ("an intercept and x0.", "fixed at 1: x1.", "divided by its given weight"):
+    for said in ("Every model has x0.", "fixed at 1: x1.", "divided by its given weight"):
         assert said in text
 
 

@@ -1,4 +1,5 @@
 import unicodedata
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 
 import bmaformula as bf
 from bmaformula.engines.draws import RowStates
+from bmaformula.results import storage
 from bmaformula.results.summary.layout import estimates
 from tests.results.examples import CASES, altered, example, short_fit, simulated
 from tests.results.page import Page
@@ -48,7 +50,8 @@ def test_the_numbers_are_those_of_the_fit():
     sigma = np.quantile(fit.posterior["sigma"], [0.5, 0.025, 0.975], method="inverted_cdf")
     np.testing.assert_allclose(np.float64(row(fit, "Parameters", "sigma")), sigma, rtol=0.01)
     outlier = fit.outliers().loc[18]
-    assert row(fit, "Outliers", "18") == [*(f"{value:.3f}" for value in outlier), "78.65"]
+    expected = [*(f"{value:.3f}" for value in outlier), "78.65", f"{fit.fitted[18]:.4g}"]
+    assert row(fit, "Outliers", "18") == expected
     best = fit.models(1, outliers=False).iloc[0]
     assert row(fit, "Top models", f"{best['probability']:.3f}") == " + ".join(best["terms"]).split()
     powers = example("sampler").transformations().loc["ozone"]
@@ -99,6 +102,22 @@ def test_long_tables_are_cut_and_say_so():
     states = RowStates(np.ones(150), np.linspace(0, 1, 150))
     text = flowing(altered(fit, "draws", rows=states))
     assert "above 0.5: 75 of 150 rows; above 0.1: 135. Shown are 10" in text
+
+
+def test_a_fit_without_defined_coefficients_is_still_summarized_and_saved():
+    fit = short_fit("boxcox(y, powers=-1, shift=20) ~ x0", simulated())
+    predictor = fit._contents.draws.predictor
+
+    def beyond_reach(draws):
+        level = np.where(np.arange(50) < draws, 2.0, predictor.function.level)
+        function = replace(predictor.function, level=level)
+        return altered(fit, "draws", predictor=replace(predictor, function=function))
+
+    with pytest.warns(bf.BmaWarning, match="infinite"):
+        assert "leave out 5 of the draws" in flowing(beyond_reach(5))
+    loaded = storage.from_bytes(storage.to_bytes(beyond_reach(50)))
+    assert "no coefficient is defined" in flowing(loaded)
+    assert row(loaded, "Terms", "x0") == [f"{fit.inclusion['x0']:.3f}"]
 
 
 def test_a_ranking_by_few_draws_is_called_chance():

@@ -25,8 +25,8 @@ CAPTIONS = {
     "in for one another, so they share the probability of a bend.",
     "degree": "The posterior probability of each polynomial degree, along the predictor.",
     "residuals": "Look for a trend, a changing spread, or tails that the model does not expect.",
-    "calibration": "Where each response falls in its predictive distribution. Level bars are "
-    "right; a U means intervals that are too narrow, and a hump too wide.",
+    "calibration": "Where each response falls in its predictive distribution. The bars should be "
+    "level: a U means that intervals are too narrow, and a hump that they are too wide.",
     "trace": "The chains should overlap and show no drift.",
 }
 
@@ -40,8 +40,10 @@ class Picture(NamedTuple):
 
 
 def pictures(fit: "Fit") -> dict[str, Picture]:
-    """Every kind of plot that has a meaning for this fit."""
-    return {kind: _picture(fit, kind) for kind in plots.kinds(fit)}
+    """Every kind of plot that has a meaning for this fit, but no grid of a single model."""
+    lone = len(fit.models(2, outliers=False)) == 1
+    kinds = [kind for kind in plots.kinds(fit) if not (kind == "models" and lone)]
+    return {kind: _picture(fit, kind) for kind in kinds}
 
 
 def _picture(fit: "Fit", kind: str) -> Picture:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from bmaformula.errors import listing
 from bmaformula.formula.design import Design, Term
 from bmaformula.results.contents import Contents
@@ -41,7 +43,7 @@ def _priors(contents: Contents) -> list[str]:
         "and intervals are central 95% credible intervals. Both depend on the priors and settings "
         "below."
     ]
-    if "g" in contents.draws.parameters:
+    if (g := contents.draws.parameters.get("g")) and np.ptp(g.values) > 0:
         found.append(
             "The coefficients have a normal prior whose variance is g times that of their "
             "least-squares estimates: a larger g shrinks them less, and favours smaller models."
@@ -52,7 +54,7 @@ def _priors(contents: Contents) -> list[str]:
 
 
 def _names(names: Iterable[str]) -> str:
-    return listing((clean(name, 60) for name in names), 12)
+    return listing((clean(name, 60) for name in names), 15)
 
 
 def _labels(terms: list[Term]) -> str:
@@ -65,7 +67,7 @@ def _response(contents: Contents) -> list[str]:
     if design.boxcox is not None:
         shift = f", after adding {design.boxcox.shift:g}," if design.boxcox.shift else ""
         found.append(
-            f"It is modelled{shift} on a Box-Cox scale whose power is averaged over; effects are "
+            f"It is modelled{shift} on a Box-Cox scale with an unknown power; effects are "
             "reported on its own scale."
         )
     if offsets := contents.recipe.offsets:
@@ -77,9 +79,10 @@ def _response(contents: Contents) -> list[str]:
 def _selection(design: Design) -> list[str]:
     kept = [term for term in design.terms if term.keep]
     free = [term for term in design.terms if not term.keep]
-    found = [f"Every model has an intercept{f' and {_labels(kept)}' if kept else ''}."]
+    found = [f"Every model has {_labels(kept)}."] if kept else []
     if free:
-        found.append(f"The data decide on {counted(len(free), 'term')}: {_labels(free)}.")
+        which = f"Each of {len(free):,} terms" if len(free) > 1 else "One term"
+        found.append(f"{which} may be in the model or out: {_labels(free)}.")
     if any(term.stop - term.start > 1 for term in free):
         found.append("A term of several columns, such as a factor, enters as a whole.")
     if any(term.parents for term in free):

@@ -28,7 +28,9 @@ _MEANINGS = {
     "inclusion_rate": "prior inclusion rate",
     "slab_variance": "slab variance",
 }
+_MAY_BE_FIXED = ("g", "outlier_share")  # in which case they are among the settings
 _LEAST_OUTLIER_PROBABILITY = 0.1
+_LOW_WEIGHT = 0.25
 _LEAST_JOINT_PROBABILITY = 0.02  # below this the best joint model is one of a crowd
 _FEW_VISITS = 10
 _MOST_TERMS = 25  # in one model's line
@@ -51,7 +53,8 @@ def parameters(contents: Contents, most: int) -> Section | None:
 def _scalars(contents: Contents) -> Iterator[tuple[str, np.ndarray]]:
     found = contents.draws.parameters
     for name, variable in found.items():
-        if variable.dims == ("draw",):
+        fixed = name in _MAY_BE_FIXED and np.ptp(variable.values) == 0
+        if variable.dims == ("draw",) and not fixed:
             yield _MEANINGS.get(name, name), variable.values
     if knots := found.get("knots"):
         for label, draws in zip(knots.coords["smooth"], knots.values.T, strict=True):
@@ -160,7 +163,8 @@ def outliers(contents: Contents, most: int) -> Section | None:
         return None
     if states.probability is None:
         order, found = np.argsort(states.weight, kind="stable")[:most], {}
-        remarks = [f"Lowest weights first. Below 0.5: {(states.weight < 0.5).sum():,} of {total}."]
+        low = (states.weight < _LOW_WEIGHT).sum()
+        remarks = [f"These weights are the lowest. Below {_LOW_WEIGHT}: {low:,} of {total}."]
     else:
         least = _LEAST_OUTLIER_PROBABILITY
         likely = np.flatnonzero(states.probability >= least)
@@ -175,6 +179,8 @@ def outliers(contents: Contents, most: int) -> Section | None:
         remarks += [f"Shown are {most}; outliers() has every row."] * (len(likely) > most)
     found["weight"] = [probability(value) for value in states.weight[order]]
     found["response"] = [f"{y:.6g}" for y in contents.response[order]]
+    fitted = contents.draws.predictor.center(contents.design.x[order])
+    found["fitted"] = [f"{y:.4g}" for y in fitted + contents.frame.offset[order]]
     remarks.append("A weight is the posterior median of the row's relative precision.")
     rows = labels("row", [_row_label(label) for label in contents.rows[order].tolist()])
     return Section("Outliers", columns=[rows, *map(Column, found, found.values())], remarks=remarks)

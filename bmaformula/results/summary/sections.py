@@ -25,7 +25,7 @@ class Lengths(NamedTuple):
 
 
 BRIEF = Lengths(terms=50, models=5, rows=10, quantities=0, characters=560)
-FULL = Lengths(terms=200, models=10, rows=30, quantities=10, characters=5000)
+FULL = Lengths(terms=200, models=10, rows=15, quantities=10, characters=5000)
 
 
 def describe(fit: "Fit", most: Lengths) -> dict[str, Section]:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _MOST_LEVELS = 12  # rows for the columns of one term, where the table has to be cut
 _MOST_UNSORTED = 20
+_NEGLIGIBLE = 0.01  # a table that is cut stops at this inclusion, once it has _LEAST_SHOWN terms
+_LEAST_SHOWN = 10
 
 
 def terms_section(fit: "Fit", most: int) -> Section | None:
@@ -54,6 +56,8 @@ def _chosen(design: Design, inclusion: np.ndarray, most: int, widest: int) -> np
     if heights.sum() <= most and len(heights) <= _MOST_UNSORTED:
         return np.arange(len(heights))
     order = np.argsort(-inclusion, kind="stable")
+    if heights.sum() > most:
+        order = order[: max(_LEAST_SHOWN, int((inclusion >= _NEGLIGIBLE).sum()))]
     return order[np.cumsum(heights[order]) <= most]
 
 
