@@ -22,7 +22,6 @@ from bmaformula.priors.shrinkage import (
     ZELLNER_SIOW,
     Shrinkage,
     local_g,
-    log_bayes_factor,
     log_bic_factor,
     log_density_of_log_g,
 )
@@ -54,14 +53,14 @@ def tabulated(prior: Shrinkage, least: int, most: int) -> Evidence:
 @kernel
 def evaluate(evidence: Evidence, k: int, u: float) -> tuple[float, float, float]:
     """The log Bayes factor, and the posterior means of 1/(1 + g) and of its square."""
-    prior = evidence.prior
+    prior, u = evidence.prior, min(max(u, LEAST_UNEXPLAINED), 1.0)
     dof = prior.rows - 1.0
     if prior.kind == BIC:
         return log_bic_factor(prior.rows, k, u), 0.0, 0.0
     if prior.kind == FIXED or prior.kind == EB_LOCAL:
         g = prior.g if prior.kind == FIXED else local_g(dof, k, u)
-        return log_bayes_factor(g, dof, k, u), 1.0 / (1.0 + g), 1.0 / (1.0 + g) ** 2
-    u = min(max(u, LEAST_UNEXPLAINED), 1.0)
+        q = 1.0 / (1.0 + g)  # `log_bayes_factor`, without its two slower calls of log1p
+        return 0.5 * (k * np.log(q) - dof * np.log(q + g * q * u)), q, q * q
     log_integral, first, second = _interpolate(evidence, k, np.log(1.0 + prior.rows * (1 - u) / u))
     return log_integral - 0.5 * dof * np.log(u), first, second
 
@@ -88,10 +87,10 @@ def _interpolate(evidence: Evidence, k: int, t: float) -> tuple[float, float, fl
             table[row, node, 0], table[row, node, 1], table[row, node, 2] = found
     log_integral, first, second = 0.0, 0.0, 0.0
     for i in range(6):
-        node = np.uintp(start + i)
-        log_integral += weights[i] * table[row, node, 0]
-        first += weights[i] * table[row, node, 1]
-        second += weights[i] * table[row, node, 2]
+        at = np.uintp(start + i)
+        log_integral += weights[i] * table[row, at, 0]
+        first += weights[i] * table[row, at, 1]
+        second += weights[i] * table[row, at, 2]
     return log_integral, first, second
 
 

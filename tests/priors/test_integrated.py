@@ -1,11 +1,11 @@
 """Integrals over g, and draws of g, against a dense sum in extended precision and closed forms."""
 
 import mpmath
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
+from bmaformula.compiled import entry
 from bmaformula.priors.integrated import draw_g, evaluate, tabulated
 from bmaformula.priors.shrinkage import HYPER_G, HYPER_G_N, ZELLNER_SIOW, Shrinkage
 
@@ -16,7 +16,7 @@ G = np.exp(LOG_G)
 LOG_1_PLUS_G = np.log1p(G)
 
 
-@numba.njit
+@entry
 def from_table(evidence, k, u):
     return evaluate(evidence, k, u)
 

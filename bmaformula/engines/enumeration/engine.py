@@ -27,7 +27,7 @@ from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.shrinkage import BIC, Shrinkage, resolve_shrinkage
 from bmaformula.priors.space import Space, model_space
 
-_QUICK_WORK = 6e6  # about a second
+_QUICK_WORK = 6e6  # about a second, or 2^22 cheap models
 _GLOBAL_PASSES = 5  # what the search for one g costs, in full passes
 
 

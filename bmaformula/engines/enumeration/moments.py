@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import kernel
+from bmaformula.engines.enumeration.inlining import inlined
 from bmaformula.engines.enumeration.path import Path, reach
 from bmaformula.engines.enumeration.reduction import Reduced
 
@@ -33,7 +33,7 @@ def empty_sums(levels: int, columns: int) -> Sums:
     return Sums(np.zeros(size), np.zeros((*size, columns + 1)), np.zeros(levels), np.zeros(levels))
 
 
-@kernel
+@inlined
 def add_model(
     sums: Sums, level: int, end: int, weight: float, u: float, q: float, q2: float, dof: float
 ) -> None:
@@ -47,36 +47,69 @@ def add_model(
     sums.variance[at] += weight * (q + rho * u)
 
 
-@kernel
+@inlined
 def fold_level(sums: Sums, path: Path, level: int) -> None:
     """Solve for the level's own columns, then move its sums to the level before."""
-    first, second, factor, term = sums.first, sums.second, path.factor, path.terms[level]
-    at, up, one = np.uintp(level), np.uintp(level - 1), np.uintp(1)
-    end, free = np.uintp(reach(path, level)), np.uintp(factor.shape[1])
-    for column in range(path.edges[term + 1] - 1, path.edges[term] - 1, -1):
-        j = np.uintp(column)
-        factor[at, j, end] = factor[at, j, free]
-        inverse, mean, square = 1.0 / factor[at, j, j], 0.0, 0.0
-        for i in range(j + one, end + one):
-            cross = 0.0
-            for m in range(j + one, end + one):
-                cross -= factor[at, j, m] * second[at, i, m]
-            second[at, i, j] = second[at, j, i] = cross * inverse
-            square -= factor[at, j, i] * cross
-            mean -= factor[at, j, i] * first[at, i]
-        first[at, j] = mean * inverse
-        second[at, j, j] = (square + sums.noise[at]) * inverse * inverse
-    start = np.uintp(path.edges[term])
-    for i in range(start, end + one):
-        row = i if i < end else free
-        first[up, row] += first[at, i]
-        first[at, i] = 0.0
-        for m in range(start, end + one):
-            second[up, row, m if m < end else free] += second[at, i, m]
-            second[at, i, m] = 0.0
+    start, stop = path.edges[path.terms[level]], path.edges[path.terms[level] + 1]
+    at, up, end = np.uintp(level), np.uintp(level - 1), reach(path, level)
+    if end == start + 1:
+        _fold_last_column(sums, path.factor, at, up, np.uintp(start))
+    else:
+        for column in range(stop - 1, start - 1, -1):
+            _solve_column(sums, path.factor, at, np.uintp(column), np.uintp(end))
+        _move_up(sums, at, up, np.uintp(start), np.uintp(end))
     sums.noise[up] += sums.noise[at]
     sums.variance[up] += sums.variance[at]
     sums.noise[at] = sums.variance[at] = 0.0
+
+
+@inlined
+def _solve_column(sums: Sums, factor: np.ndarray, at: np.uintp, j: np.uintp, end: np.uintp) -> None:
+    """β_j = (σ √ρ e_j - row j · v)/R_jj. Only the upper triangle of `second` is kept."""
+    first, second, one = sums.first, sums.second, np.uintp(1)
+    factor[at, j, end] = factor[at, j, np.uintp(factor.shape[1])]
+    inverse, mean, square = 1.0 / factor[at, j, j], 0.0, 0.0
+    for i in range(j + one, end + one):
+        cross = 0.0
+        for m in range(j + one, end + one):
+            cross -= factor[at, j, m] * second[at, min(i, m), max(i, m)]
+        second[at, j, i] = cross * inverse
+        square -= factor[at, j, i] * cross
+        mean -= factor[at, j, i] * first[at, i]
+    first[at, j] = mean * inverse
+    second[at, j, j] = (square + sums.noise[at]) * inverse * inverse
+
+
+@inlined
+def _move_up(sums: Sums, at: np.uintp, up: np.uintp, start: np.uintp, end: np.uintp) -> None:
+    first, second, one = sums.first, sums.second, np.uintp(1)
+    last = np.uintp(first.shape[1] - 1)
+    for i in range(start, end + one):
+        row = i if i < end else last
+        first[up, row] += first[at, i]
+        first[at, i] = 0.0
+        for m in range(i, end + one):
+            second[up, row, m if m < end else last] += second[at, i, m]
+            second[at, i, m] = 0.0
+
+
+@inlined
+def _fold_last_column(
+    sums: Sums, factor: np.ndarray, at: np.uintp, up: np.uintp, j: np.uintp
+) -> None:
+    """Both steps, for the half of all models that end in a single column with none after it."""
+    end, last, inverse = j + np.uintp(1), np.uintp(factor.shape[1]), 1.0 / factor[at, j, j]
+    slope, first, second = (
+        factor[at, j, last] * inverse,
+        sums.first[at, end],
+        sums.second[at, end, end],
+    )
+    sums.first[up, j] -= slope * first
+    sums.first[up, last] += first
+    sums.second[up, j, j] += slope * slope * second + sums.noise[at] * inverse * inverse
+    sums.second[up, j, last] -= slope * second
+    sums.second[up, last, last] += second
+    sums.first[at, end] = sums.second[at, end, end] = 0.0
 
 
 def coefficient_moments(sums: Sums, mass: float, reduced: Reduced) -> tuple[np.ndarray, np.ndarray]:
@@ -86,6 +119,7 @@ def coefficient_moments(sums: Sums, mass: float, reduced: Reduced) -> tuple[np.n
     """
     kept, used, length = reduced.kept, len(reduced.columns), reduced.length
     first, second, noise, variance = (part[0] / mass for part in sums)
+    second += np.triu(second, 1).T
     inverse = np.linalg.inv(reduced.factor[:kept, :kept])
     on_v = np.vstack([-inverse @ reduced.factor[:kept, kept:], np.eye(used - kept, len(first))])
     on_noise = np.pad(inverse, ((0, used - kept), (0, 0)))

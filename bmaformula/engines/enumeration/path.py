@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import kernel
+from bmaformula.engines.enumeration.inlining import inlined
 from bmaformula.engines.enumeration.reduction import Reduced
 from bmaformula.engines.enumeration.size import most_terms
 from bmaformula.linear_algebra import RANK_TOLERANCE
@@ -42,14 +42,14 @@ def start_path(reduced: Reduced, space: Space) -> Path:
     return Path(np.cumsum(np.append(0, widths)), np.full(levels, -1), factor, outside)
 
 
-@kernel
+@inlined
 def reach(path: Path, level: int) -> int:
     """The end of the columns that are carried at this level. No term can follow the last level."""
     last = level == len(path.terms) - 1 and level > 0
     return path.edges[path.terms[level] + 1] if last else path.factor.shape[1]
 
 
-@kernel
+@inlined
 def add_term(path: Path, level: int, term: int) -> bool:
     """Make `level` the model before it plus the term. Returns whether that has full rank."""
     path.terms[level] = term
@@ -61,7 +61,7 @@ def add_term(path: Path, level: int, term: int) -> bool:
     return True
 
 
-@kernel
+@inlined
 def _eliminate(factor: np.ndarray, source: int, level: int, column: int, end: int) -> float:
     """Rotate each later row against the column's own, until that holds all of the column."""
     a, b, j, one = np.uintp(source), np.uintp(level), np.uintp(column), np.uintp(1)
@@ -88,7 +88,7 @@ def _eliminate(factor: np.ndarray, source: int, level: int, column: int, end: in
     return abs(pivot)
 
 
-@kernel
+@inlined
 def sum_squares(path: Path, level: int, response: int, start: int, stop: int) -> float:
     """Of one response, over the rows start:stop."""
     total, column = 0.0, np.uintp(path.factor.shape[1] + response)

@@ -43,6 +43,7 @@ def measure(space: Space, rows: int, cap: float) -> Size:
     included = np.zeros((1, (is_parent & space.free).sum()), dtype=bool)
     size, columns = np.zeros(1, dtype=int), np.array([widths[space.keep].sum()])
     count, work = np.ones(1), 1.0
+    stand_ins = _STAND_INS if included.size or left > space.free.sum() else 1
     for term in np.flatnonzero(space.free):
         parents = space.parents[space.parent_edges[term] : space.parent_edges[term + 1]]
         grows = included[:, slot[parents[space.free[parents]]]].all(axis=1)
@@ -58,18 +59,18 @@ def measure(space: Space, rows: int, cap: float) -> Size:
             included[old:, slot[term]] = True
         if count.sum() > cap:
             break
-        if len(size) > 8 * _STAND_INS:
-            chosen, count = _thin(size, count, rng)
+        if len(size) > 100 + 8 * stand_ins:
+            chosen, count = _thin(size, count, stand_ins, rng)
             included, size, columns = included[chosen], size[chosen], columns[chosen]
     return Size(float(count.sum()), float(work))
 
 
 def _thin(
-    size: np.ndarray, count: np.ndarray, rng: np.random.Generator
+    size: np.ndarray, count: np.ndarray, stand_ins: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """A systematic sample within each size, and the number of models that each then stands for."""
     order = np.argsort(size, kind="stable")
-    unit = (np.bincount(size, count) / _STAND_INS)[size[order]]
+    unit = (np.bincount(size, count) / stand_ins)[size[order]]
     hits = np.diff(np.floor(np.cumsum(count[order] / unit) + rng.uniform(0.01, 0.99)), prepend=0)
     return order[hits > 0], (hits * unit)[hits > 0]
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import entry, kernel
+from bmaformula.engines.enumeration.inlining import inlined
 from bmaformula.engines.enumeration.moments import Sums, add_model, empty_sums, fold_level
 from bmaformula.engines.enumeration.path import Path, add_term, reach, start_path, sum_squares
 from bmaformula.engines.enumeration.reduction import Reduced
@@ -133,7 +134,7 @@ def _advance(
     return count, finished
 
 
-@kernel
+@inlined
 def _try_next_term(walk: Walk, path: Path, space: Space, level: int, most: float) -> bool:
     """Set up the next level with one more term, if that model is allowed."""
     term = walk.next_term[level]
@@ -152,7 +153,7 @@ def _try_next_term(walk: Walk, path: Path, space: Space, level: int, most: float
     return True
 
 
-@kernel
+@inlined
 def _score(
     walk: Walk,
     path: Path,
@@ -185,7 +186,7 @@ def _score(
                 add_model(sums, level, reach(path, level), weight, u, q, q2, dof)
 
 
-@kernel
+@inlined
 def _leave(walk: Walk, path: Path, sums: Sums, level: int) -> None:
     """Credit the level's term with all the models that it led to, and take it out."""
     term = path.terms[level]
@@ -198,7 +199,7 @@ def _leave(walk: Walk, path: Path, sums: Sums, level: int) -> None:
             fold_level(sums, path, level)
 
 
-@kernel
+@inlined
 def _flip(walk: Walk, term: int) -> None:
     walk.included[walk.position[term]] ^= True
     walk.mask[term >> 6] ^= np.uint64(1) << np.uint64(term & 63)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-LOG_G = np.arange(-40, 90, 0.05)
+STEP = 0.1
+LOG_G = np.arange(-40, 90, STEP)
 
 
 class Model(NamedTuple):
@@ -54,7 +55,7 @@ def g_grid(prior, n, k, u):
         density = stats.invgamma.logpdf(g, 0.5, scale=n / 2)
     else:
         density = stats.lomax.logpdf(g, 0.5, scale=n if prior == "hyper-g/n" else 1)
-    return g, density + LOG_G + np.log(0.05)
+    return g, density + LOG_G + np.log(STEP)
 
 
 def centred(x, y, w):
