@@ -64,7 +64,7 @@ class Draws:
     settings: the priors as resolved, in words, under headings such as "Coefficients", "Models",
         "Outliers", "Powers" and "Splines".
     included, inclusion: (draw, term) indicators, and each term's probability.
-    models, joint_models: exact top models by terms alone, and by terms and outlier set. Where they
+    models, joint_models: top models by terms alone, and by terms and outlier set. Where they
         are None, results count the draws.
     powers: by the name of the transformed variable, the response first.
     parameters: further variables of the posterior, "sigma" among them.
@@ -88,3 +88,10 @@ class Draws:
     resolved_prior: Prior | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+def distinct_rows(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For rows of packed bits: where each distinct one first stands, and which one each row is."""
+    keys = np.hstack([np.zeros((len(packed), 1), np.uint8), packed])  # a row may have no bits
+    whole = np.ascontiguousarray(keys).view(np.dtype((np.void, keys.shape[1]))).ravel()
+    return np.unique(whole, return_index=True, return_inverse=True)[1:]

@@ -8,7 +8,8 @@ from bmaformula.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.scale import PowerScale
 
-_MOST_ROWS = 20_000  # past this, the mean is over evenly spaced rows
+_MOST_ROWS = 20_000  # past this, the mean is over a fixed random sample of this size
+_ENOUGH_DRAWS = 200  # in which a term is in, to tell a heavy tail from a rare term
 
 
 def generalized_coefficients(function: Additive, scale: PowerScale, x: np.ndarray) -> np.ndarray:
@@ -17,7 +18,8 @@ def generalized_coefficients(function: Additive, scale: PowerScale, x: np.ndarra
     The intercept puts the plane with these slopes through the mean of the medians. A draw in which
     a negative power makes some row's median infinite has no coefficients, and is NaN.
     """
-    x = x[:: -(-len(x) // _MOST_ROWS)]
+    if len(x) > _MOST_ROWS:
+        x = x[np.random.default_rng(0).choice(len(x), _MOST_ROWS, replace=False)]
     draws = len(function.level)
     medians, rates, defined = np.zeros(draws), np.zeros(draws), np.ones(draws, dtype=bool)
     slopes = np.zeros(function.slopes.shape)
@@ -38,6 +40,14 @@ def generalized_coefficients(function: Additive, scale: PowerScale, x: np.ndarra
         warn(
             f"In {1 - defined.mean():.0%} of the draws a negative power makes some row's median "
             "infinite. The generalized coefficients describe the other draws."
+        )
+    kept = table[defined, 1:]
+    deviations = (kept - np.median(kept, axis=0)) ** 2
+    lopsided = deviations.max(axis=0) > 0.9 * deviations.sum(axis=0)
+    if (lopsided & ((kept != 0).sum(axis=0) >= _ENOUGH_DRAWS)).any():
+        warn(
+            "A single draw dominates the mean and sd of some generalized coefficients, as can "
+            "happen under a negative power. Go by lower and upper."
         )
     table[~defined] = np.nan
     return table

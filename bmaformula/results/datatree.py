@@ -63,8 +63,6 @@ def _check_request(contents: Contents, **groups: Any) -> None:
 
 def _split(posterior: xr.Dataset) -> dict[str, xr.Dataset]:
     """ArviZ's statistics need numbers with a chain and a draw, so the rest gets its own group."""
-    if "variable" in posterior.dims:  # ArviZ's summary takes this name for itself
-        posterior = posterior.rename(variable="transformed")
     groups: dict[str, dict[Any, xr.DataArray]] = {"posterior": {}}
     for name, values in posterior.data_vars.items():
         if values.size:

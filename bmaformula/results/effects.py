@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError
+from bmaformula.errors import BmaError, warn
 from bmaformula.formula.columns import Column, Factor
 from bmaformula.formula.recipe import Functions
 from bmaformula.results.contents import Contents
@@ -36,6 +36,18 @@ def effect_table(contents: Contents, functions: Functions, term: int, level: flo
         x = contents.recipe.replay(pd.DataFrame(others | dict(grid.items())), functions).x
     band = contents.draws.predictor.effect(x, _columns(contents, term), design.x, level)
     return _renamed(grid).assign(fit=band[:, 0], lower=band[:, 1], upper=band[:, 2])
+
+
+def warn_of_interactions(contents: Contents, term: int) -> None:
+    """A parent's own effect holds at one value of its partners, which may lie far from the data."""
+    terms, inclusion = contents.design.terms, contents.draws.inclusion
+    if children := [
+        t.label for t, p in zip(terms, inclusion, strict=True) if term in t.parents and p
+    ]:
+        warn(
+            f"This is the effect of {terms[term].label} where the variables that it interacts with "
+            f"are 0 or at their first level. For the whole picture use effect({children[0]!r})."
+        )
 
 
 def partial_residuals(contents: Contents, term: int) -> pd.DataFrame:

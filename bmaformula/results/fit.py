@@ -139,6 +139,7 @@ class Fit:
         Under Box-Cox it is the change in the response's median, with all else at its average.
         """
         position = self._contents.term(term)
+        effects.warn_of_interactions(self._contents, position)
         return effects.effect_table(self._contents, self._functions, position, _level(level))
 
     def score(

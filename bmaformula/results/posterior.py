@@ -24,7 +24,7 @@ def posterior_dataset(contents: Contents, coefficients: Coefficients | None) -> 
     if draws.powers:
         powers = np.column_stack([power.draws for power in draws.powers.values()])
         names = np.array(list(draws.powers), dtype=object)
-        variables["power"] = Labelled(("draw", "variable"), powers, {"variable": names})
+        variables["power"] = Labelled(("draw", "transformed"), powers, {"transformed": names})
     variables |= draws.parameters
     coords: dict[str, Any] = {
         "chain": np.arange(draws.chains),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bmaformula.engines.draws import Models, PowerDraws
+from bmaformula.engines.draws import Models, PowerDraws, distinct_rows
 from bmaformula.errors import BmaError
 from bmaformula.predictors.base import Coefficients, tails
 from bmaformula.results.contents import Contents
@@ -28,15 +28,14 @@ def top_models(contents: Contents, outliers: bool) -> Models:
         return draws.joint_models
     if sets is None and draws.models:
         return draws.models
-    parts = [np.zeros((len(draws.included), 1), np.uint8), np.packbits(draws.included, axis=1)]
-    keys = np.ascontiguousarray(np.hstack(parts if sets is None else [*parts, sets]))
-    whole = keys.view(np.dtype((np.void, keys.shape[1]))).ravel()
-    _, first, counts = np.unique(whole, return_index=True, return_counts=True)
-    order = np.argsort(-counts, kind="stable")
-    best = first[order]
-    return Models(
-        draws.included[best], counts[order] / len(keys), None if sets is None else sets[best]
-    )
+    terms = np.packbits(draws.included, axis=1)
+    first, model = distinct_rows(terms if sets is None else np.hstack([terms, sets]))
+    counts = np.bincount(model)
+    # Of models drawn equally often, those nearer to the inclusion probabilities come first.
+    distance = np.abs(draws.included[first] - draws.inclusion.astype(np.float32)).sum(axis=1)
+    order = np.lexsort((distance, -counts))
+    best, shares = first[order], counts[order] / len(model)
+    return Models(draws.included[best], shares, None if sets is None else sets[best])
 
 
 def model_table(contents: Contents, count: int, outliers: bool) -> pd.DataFrame:

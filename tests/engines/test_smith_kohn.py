@@ -74,7 +74,7 @@ def enumerate_all(data, powers):
     return posterior
 
 
-TERMS = "s(x, knots=c(0.5, 0.5)) + z + outliers(candidates=c(4, 8))"
+TERMS = "s(x, knots=c(0.5)) + z + outliers(candidates=c(4, 8))"
 
 
 def test_inclusion_outliers_mean_and_mode_match_brute_force(tiny):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bmaformula.engines.draws import Draws
+from bmaformula.engines.g_prior.visited import visited_models
 from bmaformula.engines.options import Options, Runtime
 from bmaformula.engines.selection import splines
 from bmaformula.engines.selection.error_prior import error_prior
@@ -14,6 +15,7 @@ from bmaformula.engines.selection.responses import centred_responses
 from bmaformula.engines.selection.run import method_name, run_chains
 from bmaformula.formula.design import Design
 from bmaformula.priors.coefficients import G
+from bmaformula.priors.errors import LADDER
 from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED, Shrinkage, resolve_shrinkage
 from bmaformula.priors.space import model_space
@@ -45,7 +47,23 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         settings["Outliers"] = outliers
     samples = run_chains(problem, prior, options, runtime)
     draws = as_draws(problem, samples, options.chains, method_name(options), settings)
-    return replace(draws, notes=notes, resolved_prior=resolved)
+    models = None if design.features else visited_models(samples.draws, space, prior)
+    warnings = _beyond_the_ladder(design, draws)
+    return replace(draws, models=models, notes=notes, warnings=warnings, resolved_prior=resolved)
+
+
+def _beyond_the_ladder(design: Design, draws: Draws) -> list[str]:
+    """A warning if a row is so extreme that even the largest variance factor leaves it a pull."""
+    if draws.rows is None or design.outliers is None or design.outliers.student:
+        return []
+    extreme = np.flatnonzero(np.isclose(draws.rows.weight * LADDER[-1], 1))
+    if design.outliers.variance is not None or not len(extreme):
+        return []
+    return [
+        f"{design.response} = {design.y[extreme[0]]:g} is some 100,000 sigma or more from the fit. "
+        "outliers() cannot fully discount such a value, so it may inflate sigma. If it is an error "
+        "or a code for missing, set it to missing."
+    ]
 
 
 def _maximize_evidence(

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bmaformula.compiled import below, choose, fill, kernel
+from bmaformula.compiled import below, fill, kernel
 from bmaformula.engines.selection.errors import MIXTURE, Data, ErrorPrior, Errors, draw_share
 from bmaformula.engines.selection.evidence import Target, draw_parameters
 from bmaformula.engines.selection.factor import Factor
@@ -53,25 +53,37 @@ def _distances(
 
 
 @kernel
+def _draw_state(prior: ErrorPrior, odds: float, distance: float, u: float, work: np.ndarray) -> int:
+    """The state at the quantile u. `odds` are the prior's."""
+    states, top, total = len(prior.levels), -np.inf, 0.0
+    for j in range(1, states):
+        work[j] = prior.logs[j] + prior.constants[j] - distance * prior.levels[j] / 2
+        top = max(top, work[j])
+    for j in range(1, states):
+        total += np.exp(work[j] - top)
+        work[j] = total
+    ordinary = np.exp(-top - distance / 2) / odds
+    for j in range(1, states):
+        if u * (total + ordinary) < work[j]:
+            return j
+    return 0
+
+
+@kernel
 def _propose_states(
-    rng: np.random.Generator, prior: ErrorPrior, errors: Errors, logs: np.ndarray
+    rng: np.random.Generator, prior: ErrorPrior, errors: Errors, work: np.ndarray
 ) -> int:
     """Replace the spare distances by precisions, and return the number of outliers."""
     share, spare = draw_share(rng, prior, errors.tally[0]), errors.spare_precision
-    log_odds, states, count = np.log(share / (1.0 - share)), len(prior.levels), 0
-    # A row with d/σ² below 4 is an outlier with less than this probability.
-    bound = min(np.exp(log_odds + 2.0) * np.sqrt(prior.levels[1]), 1.0)
+    odds, count = share / (1.0 - share), 0
+    # The odds of an outlier are below this times exp(d/2σ²), which settles most rows at once.
+    bound = odds * np.sqrt(prior.levels[1])
     for i in prior.open:
-        state, u = 0, rng.random()
-        if spare[i] > 4.0 or u < bound:
-            odds = np.exp(log_odds + min(spare[i] / 2, 100.0)) * np.sqrt(prior.levels[1])
-            if u < odds:
-                odds = 0.0
-                for j in range(1, states):
-                    logs[j] = prior.logs[j] + prior.constants[j] - spare[i] * prior.levels[j] / 2
-                    odds += np.exp(min(log_odds + logs[j] + spare[i] / 2, 100.0))
-                if u * (1.0 + odds) < odds:
-                    state = 1 + choose(rng, logs[1:], states - 1)
+        state, u, distance = 0, rng.random(), spare[i]
+        if (distance > 4.0 or u < bound * np.exp(2.0)) and (
+            distance > 40.0 or u < bound * np.exp(distance / 2)
+        ):
+            state = _draw_state(prior, odds, distance, u, work)
         errors.spare_state[i] = state
         count += state > 0
     for i in range(len(spare)):

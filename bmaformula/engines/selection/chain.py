@@ -8,7 +8,15 @@ from bmaformula.engines.selection.errors import MIXTURE, NORMAL, STUDENT, Errors
 from bmaformula.engines.selection.evidence import Target
 from bmaformula.engines.selection.factor import POINT, Factor, Trial
 from bmaformula.engines.selection.gram import empty_gram
-from bmaformula.engines.selection.iteration import SCALARS, Output, State, Sums, iterate
+from bmaformula.engines.selection.iteration import (
+    FROZEN,
+    SCALARS,
+    Output,
+    Plan,
+    State,
+    Sums,
+    iterate,
+)
 from bmaformula.engines.selection.moves import MOST_AT_ONCE
 from bmaformula.engines.selection.problem import Problem
 from bmaformula.engines.selection.single_rows import ROW, Projection
@@ -30,7 +38,7 @@ class SelectionChain:
         rng: np.random.Generator,
     ) -> None:
         self.space, self.layout, self.errors = problem.space, problem.layout, problem.errors
-        self.search, self.rng, self.few_rows = search, rng, FEW_ROWS
+        self.plan, self.rng = Plan(search, passes(problem) * (search != FROZEN), FEW_ROWS), rng
         self.state = _state(problem, prior, start)
 
     def advance(self, keep: np.ndarray) -> Arrays:
@@ -43,8 +51,7 @@ class SelectionChain:
             np.zeros((count, len(SCALARS))),
             np.zeros((count, rows * (rows <= OUTLIER_SET_ROWS)), dtype=np.float32),
         )
-        fixed = self.space, self.layout, self.errors, self.search, self.few_rows
-        iterate(self.rng, state, *fixed, keep, out)
+        iterate(self.rng, state, self.space, self.layout, self.errors, self.plan, keep, out)
         draws = {"included": out.included, "coefficients": out.coefficients}
         if out.precision.shape[1] and self.errors.kind == STUDENT:
             draws["precision"] = out.precision
@@ -58,7 +65,15 @@ class SelectionChain:
         found = {name: values.copy() for name, values in sums.items()}
         for values in sums.values():
             values[...] = 0
+        found["inclusion"] /= max(self.plan.passes, 1)
         return found
+
+
+def passes(problem: Problem) -> int:
+    """Knots mix more slowly than outliers and cost less, so they get several turns to each one."""
+    if problem.errors.kind == NORMAL or not problem.basis.groups:
+        return 1
+    return 2 if len(problem.design.y) <= 10 * FEW_ROWS else 4
 
 
 def _state(problem: Problem, prior: Shrinkage, start: Start) -> State:

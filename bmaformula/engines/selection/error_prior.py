@@ -23,7 +23,7 @@ def error_prior(outliers: Outliers | None, rows: int) -> tuple[ErrorPrior, str]:
         most = len(STUDENT_DOF)
         prior = ErrorPrior(STUDENT, 0.0, *SHARE_PRIOR, most, every, STUDENT_DOF, scales, medians)
         return prior, "Student errors, degrees of freedom uniform on 1, ..., 10, 20, ..., 100"
-    factors, chances, variance = LADDER, LADDER_PRIOR, "25, 2,500, ..., 2.5e11"
+    factors, chances, variance = LADDER, LADDER_PRIOR, "25 x 100^j, j = 0 to 5"
     if outliers.variance is not None:
         factors, chances, variance = (
             np.array([outliers.variance]),

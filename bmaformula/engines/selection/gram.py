@@ -27,17 +27,22 @@ class Mapping(NamedTuple):
 
 
 class Gram(NamedTuple):
-    """The upper triangle of B'WB. `mass` is all that was added to or taken from its diagonal."""
+    """The upper triangle of B'WB. `mass` is all that was added to or taken from its diagonal.
+
+    The rest is for its root, whose row j has length[j] entries.
+    """
 
     products: np.ndarray
     mass: np.ndarray
     root: np.ndarray
     remaining: np.ndarray
+    length: np.ndarray
 
 
 def empty_gram(size: int) -> Gram:
     """The cross-products of no rows."""
-    return Gram(np.zeros((size, size)), np.zeros(size), np.zeros((size, size)), np.zeros(size))
+    square = np.zeros((size, size))
+    return Gram(square, np.zeros(size), square.copy(), np.zeros(size), np.zeros(size, np.int64))
 
 
 @kernel
@@ -82,10 +87,9 @@ def reduce_rows(gram: Gram, mapping: Mapping, reduced: np.ndarray) -> int:
 
     The root of B'WB is a Cholesky factor with pivoting, since the basis may exceed the data's rank.
     """
-    size, root, remaining = len(gram.mass), gram.root, gram.remaining
+    size, root, remaining, length = len(gram.mass), gram.root, gram.remaining, gram.length
     for j in range(size):
-        remaining[j] = gram.products[j, j]
-        fill(root[j], 0.0, 0, size)
+        remaining[j], length[j] = gram.products[j, j], 0
     rank = 0
     while rank < size:
         pivot, best = -1, _LEAST_PIVOT
@@ -94,18 +98,20 @@ def reduce_rows(gram: Gram, mapping: Mapping, reduced: np.ndarray) -> int:
                 pivot, best = j, remaining[j] / gram.products[j, j]
         if pivot < 0:
             break
-        root[pivot, rank] = np.sqrt(remaining[pivot])
-        remaining[pivot] = -np.inf
+        root[pivot, rank], length[pivot] = np.sqrt(remaining[pivot]), rank + 1
+        remaining[pivot], scale = -np.inf, 1.0 / root[pivot, rank]
         for j in range(size):
-            if remaining[j] > -np.inf:
+            if remaining[j] > -np.inf and gram.products[j, j] > 0:
                 product = gram.products[min(j, pivot), max(j, pivot)]
-                root[j, rank] = (product - dot(root[j], root[pivot], 0, rank)) / root[pivot, rank]
+                root[j, rank] = (product - dot(root[j], root[pivot], 0, rank)) * scale
                 remaining[j] -= root[j, rank] ** 2
+                length[j] = rank + 1
         rank += 1
     for c in range(len(reduced)):
         fill(reduced[c], 0.0, 0, size)
         for e in range(mapping.edges[c], mapping.edges[c + 1]):
-            add_scaled(reduced[c], mapping.values[e], root[mapping.places[e]], 0, rank)
+            j = mapping.places[e]
+            add_scaled(reduced[c], mapping.values[e], root[j], 0, length[j])
     return rank
 
 

@@ -34,6 +34,17 @@ SCALARS = ("power", "sigma", "g", "unexplained", "share", "count", "evidence")
 _REFRESH_EVERY = 32  # iterations between fresh factorizations where the weights never change
 
 
+class Plan(NamedTuple):
+    """An iteration updates the errors once, and the terms and knots `passes` times.
+
+    Up to `few_rows` rows, outlier states are updated one at a time.
+    """
+
+    search: int
+    passes: int
+    few_rows: int
+
+
 class Sums(NamedTuple):
     """Over iterations, of what Rao-Blackwellized estimates need. `states` is (state - 1, row)."""
 
@@ -126,32 +137,30 @@ def iterate(
     space: Space,
     layout: Layout,
     prior: ErrorPrior,
-    search: int,
-    few_rows: int,
+    plan: Plan,
     keep: np.ndarray,
     out: Output,
 ) -> None:
     """Run len(keep) iterations, and record those that are marked. A frozen model only draws."""
-    f, at = s.factor, s.factor.at[0]
+    f, trial, target, included = s.factor, s.trial, s.target, s.included
+    at, gibbs = f.at[0], plan.search == GIBBS
     draw: Any = np.intp(0)
     for kept in keep:
         if at.iteration == 0 or (prior.kind == NORMAL and at.iteration % _REFRESH_EVERY == 0):
-            refresh(f, s.target, s.data, s.errors.precision)
+            refresh(f, target, s.data, s.errors.precision)
         at.iteration += 1
-        if search != FROZEN:
-            update_g(rng, f, s.target)
+        if plan.search != FROZEN:
+            update_g(rng, f, target)
             if prior.kind != NORMAL:
-                _update_errors(rng, s, prior, few_rows)
+                _update_errors(rng, s, prior, plan.few_rows)
+        for _ in range(plan.passes):
             for group in range(len(layout.owner)):
-                if layout.owner[group] < 0 or s.included[layout.owner[group]]:
-                    move_knots(rng, f, s.trial, s.target, layout, group)
-            gibbs = search == GIBBS
-            flip_terms(
-                rng, f, s.trial, s.target, space, layout, s.included, gibbs, s.sums.inclusion
-            )
+                if layout.owner[group] < 0 or included[layout.owner[group]]:
+                    move_knots(rng, f, trial, target, layout, group)
+            flip_terms(rng, f, trial, target, space, layout, included, gibbs, s.sums.inclusion)
             if gibbs:
-                swap_terms(rng, f, s.trial, s.target, space, layout, s.included)
-        _accumulate(f, s.target, s.sums, s.trial.work[0])
+                swap_terms(rng, f, trial, target, space, layout, included)
+        _accumulate(f, target, s.sums, trial.work[0])
         if kept:
             _record(rng, s, prior, out, draw)
             draw += 1

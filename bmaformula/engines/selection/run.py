@@ -5,7 +5,7 @@ import numpy as np
 from bmaformula import boxcox
 from bmaformula.engines.chains import Arrays, Samples, Schedule, sample
 from bmaformula.engines.options import Options, Runtime
-from bmaformula.engines.selection.chain import SelectionChain
+from bmaformula.engines.selection.chain import FEW_ROWS, SelectionChain, passes
 from bmaformula.engines.selection.errors import NORMAL, STUDENT
 from bmaformula.engines.selection.iteration import GIBBS, MC3
 from bmaformula.engines.selection.problem import Problem
@@ -13,7 +13,8 @@ from bmaformula.engines.selection.start import starting_point
 from bmaformula.priors.shrinkage import Shrinkage
 
 _WATCHED_ROWS = 12
-_MOST_OPERATIONS = 3e10  # for one chain, where `draws` is left out
+_CHEAP, _COSTLY = 3e5, 2e6  # rough counts of operations in an iteration
+_MOST_OPERATIONS = 2e10  # for one chain, where `draws` is left out
 _MOST_ITERATIONS = 128_000
 
 
@@ -37,14 +38,15 @@ def method_name(options: Options) -> str:
 def _schedule(problem: Problem) -> Schedule:
     """Cheap problems run longer than the diagnostics demand, for a smaller Monte Carlo error."""
     columns, size = problem.data.reduced.shape
-    operations = 2e4 + columns * (600 + 20 * size)
+    operations = 2e4 + passes(problem) * columns * (600 + 20 * size)
     if problem.errors.kind != NORMAL:
         rows, width = problem.data.rows.values.shape
         each = width**2 + 100 if problem.errors.kind == STUDENT else 4 * width + 30
-        operations += (size + columns) * size**2 / 3 + rows * (each + 2000 * (rows <= 1000))
+        operations += (size + columns) * size**2 / 3 + rows * (each + 2000 * (rows <= FEW_ROWS))
     most = int(np.clip(_MOST_OPERATIONS / operations, 1000, _MOST_ITERATIONS))
-    cheap = operations < 3e5
-    return Schedule(warmup=250, most=most, thin=1 + cheap, draws=500 + 500 * cheap)
+    if operations < _CHEAP:
+        return Schedule(warmup=250, most=most, thin=2, draws=1000)
+    return Schedule(100, most, draws=250) if operations > _COSTLY else Schedule(150, most)
 
 
 class _Monitor:

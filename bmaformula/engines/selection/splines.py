@@ -12,7 +12,7 @@ from bmaformula.formula.specials import Smooth
 
 LINE_PROBABILITY = 0.3  # that a smooth which is in has no knots
 KNOT_RATIO = 0.9  # of the prior probability of c + 1 knots to that of c
-_MOST_KNOTS = 200
+_MOST_KNOTS = 300
 _LEAST_KNOTS = 20
 
 
@@ -92,9 +92,9 @@ def _given(term: Term, knots: np.ndarray, distinct: np.ndarray) -> np.ndarray:
 
 
 def default_count(rows: int, smooths: int) -> int:
-    """40 candidates at 100 rows and 150 at 1,000, shared among the smooths."""
-    total = min(round(40 * (rows / 100) ** 0.574), _MOST_KNOTS)
-    return max(total // max(smooths, 1), _LEAST_KNOTS)
+    """For one smooth, 40 candidates at 100 rows and 300 from 1,000; far fewer each for several."""
+    alone = min(round(40 * (rows / 100) ** 0.875), _MOST_KNOTS)
+    return max(alone // max(smooths, 1) ** 2, _LEAST_KNOTS)
 
 
 def natural_group(knots: Knots) -> Group:

@@ -125,6 +125,8 @@ def models(fit: "Fit", most: int) -> Section | None:
                 f"No model was drawn more than {counted(visits, 'time')}, so this ranking is "
                 "mostly chance: go by the inclusion probabilities."
             )
+    elif contents.draws.diagnostics and len(table) > 1:
+        remarks.append("These are the best that were drawn; a better one may have been missed.")
     return Section("Top models", columns=_model_columns(table), remarks=remarks)
 
 
