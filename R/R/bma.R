@@ -89,7 +89,8 @@ new_fit <- function(found, model, call) {
     fit$model <- subset[used, , drop = FALSE]
     omitted <- setdiff(seq_len(nrow(subset)), used)
     if (length(omitted) > 0) {
-      fit$na.action <- structure(omitted, names = row.names(subset)[omitted], class = model$omission)
+      names(omitted) <- row.names(subset)[omitted]
+      fit[["na.action"]] <- structure(omitted, class = model$omission)
     }
     fit[c("call", "formula", "recipe")] <- list(call, model$formula, model$recipe)
   }

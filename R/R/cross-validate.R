@@ -43,8 +43,8 @@ cross_validate <- function(formula, data = NULL, folds = 10, repeats = 1, estima
 refuse_learned <- function(recipe) {
   if (length(recipe$learned) > 0) {
     abort(
-      recipe$learned[1], " is computed once from all the rows, so each fit would see the rows that ",
-      "it is scored on. Use quantile(), mean(), sd() or the like, or write its value."
+      recipe$learned[1], " is computed once from all the rows, so each fit would see the rows ",
+      "that it is scored on. Use quantile(), mean(), sd() or the like, or write its value."
     )
   }
 }

@@ -25,7 +25,7 @@ read_model <- function(formula, data, weights, subset, na_action, caller) {
   constants <- constants[names(constants) %in% all.vars(rewritten$formula)]
   check_variables(rewritten$formula, columns, constants)
   recipe$columns <- c(intersect(c(all.vars(rewritten$formula), dot), names(columns)), weights_name)
-  check_contrasts(only_columns(columns, recipe$columns))
+  check_contrasts(only_columns(columns, setdiff(recipe$columns, coded_by_formula(formula))))
   if (dotted && ncol(columns) > ncol(data)) {
     rewritten$formula <- expand_dot(rewritten$formula, dot)
   }
@@ -104,8 +104,8 @@ read_subset <- function(subset, data) {
   }
   chosen <- if (is.character(subset)) {
     match(subset, row.names(data))
-  } else if (is.numeric(subset) && !(any(subset < 0) %in% TRUE && !all(subset <= 0) %in% TRUE)) {
-    rows[subset]
+  } else if (is.numeric(subset)) {
+    tryCatch(rows[subset], error = function(error) NULL)
   }
   if (is.null(chosen) || anyNA(chosen)) {
     abort("subset must be TRUE or FALSE for each of the ", nrow(data), " rows, or pick among them.")
@@ -149,38 +149,6 @@ only_columns <- function(data, names) {
 # Python counts dates in days.
 plain_constant <- function(x) {
   if (inherits(x, "POSIXct")) as.double(x) / 86400 else as.vector(x)
-}
-
-check_variables <- function(formula, columns, constants) {
-  for (name in intersect(all.vars(formula), names(columns))) {
-    x <- columns[[name]]
-    if (grepl("^(splines::)?[bn]s\\(", name)) {
-      abort("In place of ", name, ", write s(), which chooses its own knots.")
-    }
-    if (NCOL(x) > 1) {
-      abort(name, " has ", NCOL(x), " columns. Make each a column of data, and name them.")
-    }
-  }
-  map_variables(call("+", formula[[2]], formula[[3]]), function(x) {
-    if (is.name(x) && as.character(x) %in% names(constants)) {
-      abort(
-        as.character(x), " is not a column of data, and has length ",
-        NROW(constants[[as.character(x)]]), " where there are ", nrow(columns), " rows."
-      )
-    }
-    x
-  })
-}
-
-check_contrasts <- function(columns) {
-  usual <- identical(as.vector(getOption("contrasts")), c("contr.treatment", "contr.poly"))
-  set <- Filter(function(x) is.factor(x) && (!usual || !is.null(attr(x, "contrasts"))), columns)
-  if (length(set) > 0) {
-    caution(
-      "The contrasts that contrasts() or options() set for ", toString(names(set), 100),
-      " are not used. Only those in the formula are, as in C(", names(set)[1], ", sum)."
-    )
-  }
 }
 
 # Python drops incomplete rows itself, so that the summary can count them. Any other action than

@@ -66,8 +66,7 @@ calibration_panels <- function(view) {
       remark = sprintf("90%% intervals hold %.0f%%", 100 * mean(abs(cdf - 0.5) <= 0.45))
     )
     draw_area(0:1, usual[1], rep(usual[2], 2), grey)
-    edges <- 0:bins / bins
-    graphics::rect(edges[-1], 0, edges[-bins - 1], counts, col = faint(blue, 0.6), border = "white")
+    draw_bins(0:bins / bins, counts)
     reference_line(h = length(cdf) / bins)
   })
 }
@@ -78,8 +77,8 @@ trace_panels <- function(view) {
     columns <- names(view$column_terms)[view$column_terms %in% view$terms]
     traces <- draws[paste0("coef[", columns, "]")]
   } else {
-    size <- rowSums(draws[startsWith(names(draws), "included[")])
-    traces <- c(draws[!grepl("^([.]|included\\[|coef\\[)", names(draws))], list("model size" = size))
+    traces <- draws[!grepl("^([.]|included\\[|coef\\[)", names(draws))]
+    traces[["model size"]] <- rowSums(draws[startsWith(names(draws), "included[")])
     traces <- Filter(function(values) length(unique(values)) > 1, traces)
   }
   shown <- draws$.iteration %% ceiling(max(draws$.iteration) / 1000) == 0

@@ -34,18 +34,15 @@ draw_effect <- function(view, term) {
   reference_line(h = 0)
   if (!is.null(levels)) {
     graphics::axis(1, seq_along(levels), shorten(as.character(levels), 12))
-    at <- at + 0.3 * ((seq_along(at) * 0.618) %% 1 - 0.5) # jitter that leaves the seed alone
+    at <- at + 0.3 * ((seq_along(at) * 0.618) %% 1 - 0.5) # jitter, without random numbers
   }
   draw_points(at, y)
   draw_bands(x, band, group, discrete = !is.null(levels))
-  mark_outliers(view, found$positions, at, y, paste0(row.names(points), edge_note(points$residual, y)))
+  notes <- ifelse(points$residual == y, "", paste0(" (at ", signif(points$residual, 3), ")"))
+  mark_outliers(view, found$positions, at, y, row.names(points), notes)
   if (length(others) > 0) {
     draw_legend(levels(group), toString(others))
   }
-}
-
-edge_note <- function(value, drawn) {
-  ifelse(value == drawn, "", paste0(" (", signif(value, 3), ")"))
 }
 
 group_labels <- function(columns) {

@@ -3,7 +3,7 @@
 # Axes with a row for each term, the first on top. `draw` gets the rows' heights.
 term_rows <- function(view, terms, x, draw, ...) {
   labels <- shorten(terms, 22)
-  size <- min(1, graphics::par("pin")[2] / (1.5 * length(terms) * graphics::strheight("M", "inches")))
+  size <- min(1, lines_of_room() / (1.5 * length(terms)))
   margins <- graphics::par("mai")
   margins[2] <- max(graphics::strwidth(labels, "inches", cex = size)) + 0.25
   old <- graphics::par(mai = margins)
@@ -21,7 +21,11 @@ share_shown <- function(view, terms) {
 
 # As many terms as the current panel has room for.
 terms_with_room <- function(view) {
-  shown_terms(view, graphics::par("pin")[2] %/% (1.1 * graphics::strheight("M", "inches")))
+  shown_terms(view, lines_of_room() %/% 1.1)
+}
+
+lines_of_room <- function() {
+  graphics::par("pin")[2] / graphics::strheight("M", "inches")
 }
 
 inclusion_panels <- function(view) {
@@ -83,6 +87,11 @@ draw_curve <- function(x, y) {
   graphics::lines(x, y, col = blue, lwd = 2)
 }
 
+draw_bins <- function(edges, heights) {
+  fill <- faint(blue, 0.6)
+  graphics::rect(edges[-1], 0, edges[-length(edges)], heights, col = fill, border = "white")
+}
+
 draw_stems <- function(x, y) {
   graphics::segments(x, 0, x, y, col = blue, lwd = 4, lend = "butt")
 }
@@ -95,9 +104,13 @@ power_panels <- function(view) {
     grid <- view$grids[[variable]]
     title <- paste("Power of", variable)
     if (is.null(grid)) {
-      curve <- draws_density(ask(view$fit, "draws")[[paste0("power[", variable, "]")]])
-      open_panel(view, c(0, curve$x), c(0, curve$y), xlab = "Power", ylab = "Density", main = title)
-      draw_curve(curve$x, curve$y)
+      # A kernel estimate would dip at the ends of the prior's range.
+      draws <- ask(view$fit, "draws")[[paste0("power[", variable, "]")]]
+      bins <- graphics::hist(draws, 20, plot = FALSE)
+      open_panel(view, bins$breaks, c(0, bins$density),
+        xlab = "Power", ylab = "Density", main = title
+      )
+      draw_bins(bins$breaks, bins$density)
     } else {
       open_panel(view, grid$at, 0:1, xlab = "Power", ylab = "Probability", main = title)
       draw_stems(grid$at, grid$mass)

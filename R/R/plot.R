@@ -86,9 +86,8 @@ draw_panels <- function(panels) {
   if (length(panels) > 1) {
     old <- graphics::par(c("mfrow", "cex", "mar", "mgp", "tcl"))
     on.exit(graphics::par(old))
-    graphics::par(
-      mfrow = grid_shape(length(panels)), mar = c(3.4, 3.4, 2.2, 0.8), mgp = c(2.1, 0.6, 0), tcl = -0.3
-    )
+    graphics::par(mfrow = grid_shape(length(panels)))
+    graphics::par(mar = c(3.4, 3.4, 2.2, 0.8), mgp = c(2.1, 0.6, 0), tcl = -0.3)
   }
   for (panel in panels) panel()
 }
@@ -138,23 +137,30 @@ reference_line <- function(...) {
 }
 
 draw_points <- function(x, y, colour = grey) {
-  many <- length(x) > 300
-  graphics::points(x, y, pch = 16, cex = if (many) 0.5 else 0.7, col = faint(colour, 0.7 - 0.3 * many))
+  crowding <- 1 + (length(x) > 60) + (length(x) > 300)
+  colour <- faint(colour, c(0.8, 0.7, 0.4)[crowding])
+  graphics::points(x, y, pch = 16, cex = c(1, 0.75, 0.5)[crowding], col = colour)
 }
 
 # Marks the outliers among the rows at `positions`, and names the worst that have room.
-mark_outliers <- function(view, positions, x, y, labels) {
+mark_outliers <- function(view, positions, x, y, labels, notes = "") {
   worst <- stats::na.omit(match(view$outlying, positions))
   x <- as.double(x)
   graphics::points(x[worst], y[worst], pch = 4, col = vermilion, lwd = 1.5)
-  named <- integer()
+  labels <- paste0(shorten(labels, 18), notes)
+  usr <- graphics::par("usr")
+  gap <- graphics::strwidth("0", cex = 0.8)
+  height <- 1.3 * graphics::strheight("0", cex = 0.8)
+  taken <- data.frame(left = x[worst], right = x[worst], y = y[worst])
   for (i in utils::head(worst, 5)) {
-    near <- abs(x[named] - x[i]) < 2 * graphics::strwidth(labels[i], cex = 0.8) &
-      abs(y[named] - y[i]) < 1.2 * graphics::strheight("0", cex = 0.8)
-    if (!any(near)) {
-      side <- if (x[i] > mean(graphics::par("usr")[1:2])) 2 else 4
-      graphics::text(x[i], y[i], shorten(labels[i], 18), pos = side, cex = 0.8, col = vermilion)
-      named <- c(named, i)
+    width <- graphics::strwidth(labels[i], cex = 0.8)
+    left <- Find(function(left) {
+      overlaps <- taken$left < left + width & taken$right > left & abs(taken$y - y[i]) < height
+      left > usr[1] && left + width < usr[2] && !any(overlaps)
+    }, c(x[i] - gap - width, x[i] + gap))
+    if (!is.null(left)) {
+      graphics::text(left, y[i], labels[i], adj = 0, cex = 0.8, col = vermilion)
+      taken <- rbind(taken, list(left, left + width, y[i]))
     }
   }
 }

@@ -36,8 +36,8 @@
 NULL
 
 # `class` and `settings` are those of Python's bmaformula.priors.
-new_prior <- function(class, ...) {
-  structure(list(class = class, settings = list(...)), class = "bma_prior")
+new_prior <- function(.class, ...) {
+  structure(list(class = .class, settings = list(...)), class = "bma_prior")
 }
 
 #' @rdname priors
@@ -85,6 +85,6 @@ prior_bernoulli <- function(p = 0.5, max_size = NULL) {
 #' @export
 print.bma_prior <- function(x, ...) {
   name <- paste0("prior", tolower(gsub("([A-Z])", "_\\1", x$class)))
-  cat(expression_text(as.call(c(as.name(name), Filter(Negate(is.null), x$settings)))), "\n", sep = "")
+  writeLines(expression_text(as.call(c(as.name(name), Filter(Negate(is.null), x$settings)))))
   invisible(x)
 }

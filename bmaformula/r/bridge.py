@@ -3,6 +3,7 @@
 Only rpy2's low-level interface is used, so the user's conversion rules have no effect here.
 """
 
+import atexit
 import sys
 from functools import cache, partial
 from importlib import import_module
@@ -103,7 +104,9 @@ def _from_r(value: Any) -> Any:
 @cache
 def _transport() -> Any:
     """R's way to the handler. The cache keeps the Python function alive."""
-    return interface().rternalize(lambda request: _raw(handle(_bytes(request))))
+    rinterface = interface()
+    atexit.register(_transport.cache_clear)  # rpy2 cannot release it once modules are torn down
+    return rinterface.rternalize(lambda request: _raw(handle(_bytes(request))))
 
 
 @cache

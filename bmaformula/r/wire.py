@@ -69,8 +69,11 @@ def _read(stream: BytesIO) -> Vector:
     code, length, attribute_count = _read_numbers(stream, 3).tolist()
     kind = TYPES[code]
     elements: Any
-    if kind in _NUMBERS:
-        elements = _read_numbers(stream, length, _NUMBERS[kind])
+    if kind == "double":  # R's NA is a signalling NaN, on which numpy's arithmetic warns
+        numbers = _read_numbers(stream, length, _NUMBERS[kind])
+        elements = np.where(np.isnan(numbers), np.nan, numbers)
+    elif kind in _NUMBERS:
+        elements = _read_numbers(stream, length)
     elif kind == "character":
         gaps = _read_numbers(stream, length).tolist()
         elements = [None if gap else s for gap, s in zip(gaps, _read_text(stream), strict=True)]

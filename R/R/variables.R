@@ -1,0 +1,42 @@
+# What R can tell about a formula's variables, and Python cannot.
+
+check_variables <- function(formula, columns, constants) {
+  for (name in intersect(all.vars(formula), names(columns))) {
+    x <- columns[[name]]
+    if (grepl("^(splines::)?[bn]s\\(", name)) {
+      abort("In place of ", name, ", write s(), which chooses its own knots.")
+    }
+    if (NCOL(x) > 1) {
+      abort(name, " has ", NCOL(x), " columns. Make each a column of data, and name them.")
+    }
+  }
+  map_variables(call("+", formula[[2]], formula[[3]]), function(x) {
+    if (is.name(x) && as.character(x) %in% names(constants)) {
+      abort(
+        as.character(x), " is not a column of data, and has length ",
+        NROW(constants[[as.character(x)]]), " where there are ", nrow(columns), " rows."
+      )
+    }
+    x
+  })
+}
+
+coded_by_formula <- function(formula) {
+  coded <- NULL
+  map_variables(formula[[3]], function(x) {
+    if (called(x) == "C") coded <<- c(coded, names_read(x))
+    x
+  })
+  coded
+}
+
+check_contrasts <- function(columns) {
+  usual <- identical(as.vector(getOption("contrasts")), c("contr.treatment", "contr.poly"))
+  set <- Filter(function(x) is.factor(x) && (!usual || !is.null(attr(x, "contrasts"))), columns)
+  if (length(set) > 0) {
+    caution(
+      "The contrasts that contrasts() or options() set for ", toString(names(set), 100),
+      " are not used. Only those in the formula are, as in C(", names(set)[1], ", sum)."
+    )
+  }
+}

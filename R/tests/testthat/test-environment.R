@@ -1,0 +1,82 @@
+expect_like_lm <- function(formula, data, newdata = data) {
+  kept <- formula
+  kept[[3]] <- call("keep", formula[[3]])
+  ours <- bma(kept, data, prior = prior_g(1e12))
+  testthat::expect_equal(predict(ours, newdata), predict(lm(formula, data), newdata))
+}
+
+test_that("constants and vectors come from the formula's environment", {
+  degree <- 2
+  z <- mtcars$qsec
+  expect_like_lm(mpg ~ poly(wt, degree, raw = TRUE) + log(z), mtcars, cbind(mtcars, z)[3:4, ])
+  expect_refusal(predict(bma(mpg ~ z, mtcars), mtcars), "newdata has no column 'z'")
+  expect_refusal(bma(mpg ~ degree, mtcars), "has length 1 where there are 32 rows")
+})
+
+test_that("data may be left out", {
+  y <- mtcars$mpg
+  x <- mtcars$wt
+  expect_equal(coef(bma(y ~ keep(x), prior = flat)), coef(lm(y ~ x)))
+  ours <- bma(mtcars$mpg ~ keep(mtcars$wt), prior = flat)
+  expect_equal(coef(ours), coef(lm(mtcars$mpg ~ mtcars$wt)))
+})
+
+test_that("the dot holds only columns of the data, and never the response", {
+  z <- mtcars$qsec
+  half <- function(x) x / 2
+  data <- mtcars[c("mpg", "wt", "hp")]
+  expect_named(inclusion(bma(mpg ~ . + log(z), data)), c("wt", "hp", "log(z)"))
+  expect_named(inclusion(bma(half(mpg) ~ ., data)), c("wt", "hp"))
+  expect_named(inclusion(bma(mpg ~ . + offset(half(hp)), data)), "wt")
+})
+
+test_that("R evaluates the user's functions, on R's own types", {
+  hinge <- function(x, at) pmax(x - at, 0)
+  cars$day <- as.Date("2020-01-01") + 11 * seq_len(32)
+  expect_like_lm(mpg ~ hinge(wt, at = 3) + poly(hinge(hp, 100), 2), cars, cars[5:6, ])
+  expect_like_lm(mpg ~ quarters(day) + interaction(cyl, am), cars, cars[5, ])
+  expect_like_lm(Wind ~ is.na(Ozone) + ifelse(is.na(Ozone), 0, Ozone), airquality)
+  expect_like_lm(mpg ~ ifelse(wt > 5, NA, wt), cars)
+})
+
+test_that("a user's function comes before the builtin of its name", {
+  log <- function(x) x^2
+  expect_like_lm(mpg ~ log(wt), mtcars)
+})
+
+test_that("a fit keeps the functions and constants that it was made with", {
+  at <- 3
+  hinge <- function(x, at) pmax(x - at, 0)
+  fit <- bma(mpg ~ hinge(wt, at) + I(hp / IQR(hp)), mtcars)
+  at <- 4
+  hinge <- function(x, at) x
+  expect_equal(predict(fit, mtcars[15:16, ]), fitted(fit)[15:16])
+  expect_refusal(predict(fit, mtcars["hp"]), "no column 'wt', which hinge(wt, at) reads")
+})
+
+test_that("a function whose values have changed is noticed", {
+  at <- 3
+  hinge <- function(x) pmax(x - at, 0)
+  fit <- bma(mpg ~ hinge(wt), mtcars)
+  at <- 4
+  expect_refusal(predict(fit, mtcars), "no longer gives the values")
+})
+
+test_that("what would predict wrongly is refused", {
+  centre <- function(x) x - min(x)
+  expect_refusal(bma(mpg ~ centre(wt), mtcars), "depends on the other rows")
+  expect_refusal(bma(mpg ~ rank(wt), mtcars), "depends on the other rows")
+  expect_refusal(bma(mpg ~ splines::ns(wt, 3), mtcars), "write s()")
+  expect_refusal(cross_validate(mpg ~ I(wt > IQR(wt)), mtcars), "computed once from all the rows")
+})
+
+test_that("a formula keeps every digit of its numbers", {
+  expect_identical(expression_text(quote(I(x^0.2))), "I(x^0.2)")
+  formula <- bquote(y ~ I(x > .(1 / 3)))
+  expect_identical(str2lang(expression_text(formula)), formula)
+})
+
+test_that("a sum of a thousand terms is not too deep", {
+  formula <- reformulate(paste0("x", 1:1000), "y")
+  expect_identical(all.vars(rewrite_formula(formula, mtcars)$formula), all.vars(formula))
+})

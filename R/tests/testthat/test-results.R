@@ -1,0 +1,91 @@
+fit <- bma(time ~ dist + climb + outliers(), MASS::hills, seed = 1)
+races <- c("Bens of Jura", "Knock Hill", "Two Breweries")
+
+test_that("print() and summary() show the fit", {
+  expect_output(print(fit), "35 rows.*Inclusion probabilities")
+  expect_output(print(summary(fit)), "Knock Hill")
+  expect_equal(coef(summary(fit))$mean, unname(coef(fit)))
+  expect_output(print(prior_bernoulli(c(x = 0.2))), "prior_bernoulli(p = c(x = 0.2))", fixed = TRUE)
+})
+
+test_that("outliers and models are labelled by row name", {
+  expect_identical(rownames(subset(outliers(fit), probability > 0.5)), races)
+  best <- top_models(fit, 1)
+  expect_identical(best$terms[[1]], c("dist", "climb"))
+  expect_identical(best$outliers[[1]], races)
+  expect_named(top_models(fit, outliers = FALSE), c("terms", "probability"))
+  expect_true(all(diagnostics(fit)$passed))
+})
+
+test_that("the draws, the intervals and the tidy table agree", {
+  draws <- posterior::as_draws_df(fit)
+  expect_identical(posterior::nchains(draws), 4L)
+  bounds <- confint(fit, "dist", level = 0.9)
+  expect_identical(dimnames(bounds), list("dist", c("5 %", "95 %")))
+  expect_equal(as.vector(bounds), quantile(draws[["coef[dist]"]], c(0.05, 0.95), names = FALSE))
+  table <- tidy(fit, conf.int = TRUE, conf.level = 0.9)
+  expect_equal(setNames(table$estimate, table$term), coef(fit))
+  expect_equal(table$conf.low[2], bounds[1])
+  expect_equal(glance(fit)[c("nobs", "terms")], data.frame(nobs = 35L, terms = 2L))
+})
+
+test_that("augment() lines its columns up with the rows in use", {
+  data <- tibble::as_tibble(airquality)
+  air <- bma(Ozone ~ Wind, data, subset = Month > 5)
+  rows <- augment(air, data = data, interval = "prediction")
+  expect_equal(rows[names(data)], subset(airquality, Month > 5 & !is.na(Ozone)))
+  expect_equal(rows$.fitted + rows$.resid, rows$Ozone)
+  expect_named(augment(air), c("Ozone", "Wind", ".fitted", ".resid"))
+  expect_equal(augment(air, newdata = data[1, ])$.fitted, unname(predict(air, data[1, ])))
+  expect_equal(augment(fit)$.outlier, outliers(fit)$probability)
+})
+
+test_that("cross-validation predicts each fold from the others", {
+  degree <- 2
+  folds <- rep(c("a", "b"), 16)
+  result <- cross_validate(mpg ~ keep(poly(wt, degree)), mtcars, folds, subset = -1, prior = flat)
+  held <- subset(result$predictions, fold == "a")
+  expected <- predict(lm(mpg ~ poly(wt, 2), mtcars[folds == "b", ]), mtcars[held$row, ])
+  expect_equal(held$fit, unname(expected))
+  expect_output(print(result), "31 rows in 2 folds")
+})
+
+test_that("score() is the error of predict()", {
+  new <- MASS::hills[1:5, ]
+  expect_equal(score(fit, new)[["mse"]], mean((new$time - predict(fit, new))^2))
+})
+
+test_that("report() writes the page", {
+  path <- withr::local_tempfile(fileext = ".html")
+  report(fit, path)
+  expect_match(paste(readLines(path, warn = FALSE), collapse = ""), "Knock Hill")
+})
+
+test_that("every kind of plot draws its panels and restores par()", {
+  withr::local_pdf(NULL)
+  panels <- 0
+  hooks <- getHook("plot.new")
+  setHook("plot.new", function() panels <<- panels + 1)
+  withr::defer(setHook("plot.new", hooks, "replace"))
+  count <- function(...) {
+    panels <<- 0
+    before <- par(c("mfrow", "mar", "cex"))
+    plot(...)
+    expect_equal(par(c("mfrow", "mar", "cex")), before)
+    panels
+  }
+  rich <- bma(boxcox(mpg) ~ s(hp) + wt * cyl + outliers(), cars, seed = 1)
+  expected <- c(
+    effects = 4, inclusion = 1, models = 1, coefficients = 6, outliers = 1, powers = 1, knots = 1,
+    residuals = 2, calibration = 1
+  )
+  expect_equal(vapply(names(expected), count, 0, x = rich), expected)
+  expect_equal(count(rich), 9)
+  expect_equal(count(rich, "trace", term = "wt"), 1)
+  expect_gt(count(rich, "trace"), 3)
+  expect_equal(count(rich, term = "hp", xlim = c(0, 500), xaxs = "i"), 1)
+  expect_equal(par("usr")[1:2], c(0, 500))
+  expect_equal(count(bma(accel ~ lo(times), MASS::mcycle)), 4)
+  expect_equal(count(bma(y ~ boxcox(x1) + x2, MASS::cement, seed = 1), "powers"), 1)
+  expect_refusal(plot(fit, "knots"), "kind must be one of")
+})
