@@ -51,7 +51,7 @@ GRID = np.linspace(0, 1, 1000)
 PROBLEMS = [
     *(Problem(name, [f], 100, curves.spread(f) / 4, 30) for name, f in curves.SMITH_KOHN.items()),
     *(
-        Problem(name, [f], 1000, f(GRID).std() / 7, 150)
+        Problem(name, [f], 1000, f(GRID).std() / 7, 300)
         for name, f in curves.DONOHO_JOHNSTONE.items()
     ),
     *(Problem(name, [f], 200, curves.spread(f) / 6, 30) for name, f in curves.PLAIN.items()),

@@ -8,19 +8,12 @@ import sys
 import numpy as np
 
 import bmaformula as bf
+from benchmarks.curves import DONOHO_JOHNSTONE
 from tests.engines.local import brute_force
 
 X = np.linspace(0, 1, 1000)
-JUMPS = np.array([0.1, 0.13, 0.15, 0.23, 0.25, 0.4, 0.44, 0.65, 0.76, 0.78, 0.81])
-# The tables are met with 2.1 as the tenth height. The paper prints 5.1.
-BLOCK_HEIGHTS = [4, -5, 3, -4, 5, -4.2, 2.1, 4.3, -3.1, 2.1, -4.2]
-BUMP_HEIGHTS = [4, 5, 3, 4, 5, 4.2, 2.1, 4.3, 3.1, 5.1, 4.2]
-BUMP_WIDTHS = [0.005, 0.005, 0.006, 0.01, 0.01, 0.03, 0.01, 0.01, 0.005, 0.008, 0.005]
-CURVES = {
-    "Blocks": (1 + np.sign(X[:, None] - JUMPS)) / 2 @ BLOCK_HEIGHTS,
-    "Bumps": (1 + np.abs(X[:, None] - JUMPS) / BUMP_WIDTHS) ** -4 @ BUMP_HEIGHTS,
-    "Doppler": np.sqrt(X * (1 - X)) * np.sin(2.1 * np.pi / (X + 0.05)),
-}
+# The tenth height of Blocks is Donoho and Johnstone's 2.1. The paper prints 5.1.
+CURVES = {name: DONOHO_JOHNSTONE[name](X) for name in ("Blocks", "Bumps", "Doppler")}
 # By the root of the signal-to-noise ratio: the mean squared errors of BMA1 and BMA2.
 PUBLISHED = {
     "Blocks": {3: (2.0494, 1.9042), 5: (1.6817, 1.5643), 7: (1.5821, 1.4763), 10: (1.5271, 1.4278)},

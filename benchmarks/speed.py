@@ -1,0 +1,138 @@
+"""Wall time of the whole warm `bma()` call beside BMS and mgcv, and its peak memory.
+
+python -m benchmarks.speed [PART ...]
+
+Each of our fits runs in a process of its own, so that its memory is its own.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bmaformula as bf
+from benchmarks import curves
+from benchmarks.peers import print_table, run_peer
+
+SMOOTH = ["nox", "rm", "dis", "tax", "lstat"]
+LINEAR = "crim + zn + indus + chas + age + rad + ptratio + black"
+
+
+def linear(rows, columns):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(rows, columns))).add_prefix("x")
+    return data.assign(y=0.5 * data.iloc[:, :5].sum(axis=1) + rng.normal(size=rows))
+
+
+def additive(rows, outliers):
+    rng = np.random.default_rng(0)
+    data = curves.additive(curves.GU_WAHBA[::2] if outliers else curves.GU_WAHBA, rows, 2.0, rng)
+    return curves.contaminate(data, 2.0, rng, 0.05) if outliers else data
+
+
+def _measure(formula, make, settings, repeats):
+    data, seconds = make[0](*make[1:]), []
+    for prior, search in (("hyper-g/n", "gibbs"), ("hyper-g/n", "enumerate")):  # load the kernels
+        bf.bma("y ~ .", linear(50, 3), prior=prior, search=search, progress=False)
+    bf.bma("y ~ s(x0)", linear(50, 3), progress=False)
+    for seed in range(repeats):
+        start = time.perf_counter()
+        fit = bf.bma(formula, data, seed=seed, progress=False, **settings)
+        seconds.append(time.perf_counter() - start)
+    status = Path("/proc/self/status").read_text()
+    megabytes = int(status.split("VmHWM:")[1].split()[0]) / 1024
+    converged = "yes" if fit.diagnostics["passed"].all() else "no"
+    return float(np.median(seconds)), round(megabytes), converged, fit.inclusion
+
+
+def ours(formula, make, repeats=1, **settings):
+    """Median seconds, peak megabytes, whether it converged, and the inclusion probabilities."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(_measure, formula, make, settings, repeats).result()
+
+
+def theirs(method, formula, data):
+    return run_peer(method, formula, [(data, data.head(1))])[0]
+
+
+def row(task, found, peer="", seconds=None):
+    if seconds is None:
+        return [task, *found[:3], "", "", ""]
+    return [task, *found[:3], peer, seconds, seconds / found[0]]
+
+
+def enumeration():
+    peer = theirs("bms_enumerate", "y ~ .", linear(200, 20))["seconds"].iloc[0]
+    for prior in ("unit-information", "hyper-g/n", "zellner-siow"):
+        found = ours("y ~ .", (linear, 200, 20), 5, prior=prior, search="enumerate")
+        yield row(f"2²⁰ models, n = 200, {prior}", found, "BMS, g = n", peer)
+    yield row("2²⁵ models", ours("y ~ .", (linear, 200, 25), search="enumerate"))
+
+
+def fls():
+    data, formula = bf.datasets.load("fls"), "y ~ . - country"
+    settings = {"prior": "bric", "model_prior": "uniform"}
+    long = bf.bma(formula, data, draws=100_000, seed=99, progress=False, **settings).inclusion
+    found = ours(formula, (bf.datasets.load, "fls"), 5, **settings)
+    peer = theirs("bms_sample", "y ~ .", data.drop(columns="country"))
+    errors = [np.sqrt(np.mean((np.asarray(p) - long) ** 2)) for p in (found[3], peer["fit"])]
+    name = f"BMS, 200,000 steps, RMS error {errors[1]:.4f}"
+    yield row(f"fls, RMS error {errors[0]:.4f}", found, name, peer["seconds"].iloc[0])
+    yield row("n = 200, 5,000 predictors", ours("y ~ .", (linear, 200, 5000)))
+
+
+def boston():
+    formula = f"medv ~ {' + '.join(f's({x})' for x in SMOOTH)} + {LINEAR}"
+    peer = theirs("scat_select", formula, bf.datasets.load("boston"))["seconds"].iloc[0]
+    found = ours(formula + " + outliers()", (bf.datasets.load, "boston"), 5)
+    yield row("boston, five smooths, `outliers()`", found, "`gam`, `scat()`, `select`", peer)
+
+
+def many_rows():
+    sized = " + ".join(f"s(x{j}, k = 20)" for j in range(1, 5))
+    peer = theirs("bam", f"y ~ {sized}", additive(10**6, False))["seconds"].iloc[0]
+    found = ours("y ~ s(x1) + s(x2) + s(x3) + s(x4)", (additive, 10**6, False), 3)
+    yield row("1,000,000 rows, four smooths", found, "`bam`, discrete, k = 20", peer)
+
+
+def many_outliers():
+    peer = theirs("scat", "y ~ s(x1, k = 20) + s(x2, k = 20)", additive(10**5, True))
+    formula = "y ~ s(x1) + s(x2) + outliers()"
+    found = ours(formula, (additive, 10**5, True))
+    name = "`gam`, `scat()`, k = 20"
+    yield row("100,000 rows, two smooths, `outliers()`", found, name, peer["seconds"].iloc[0])
+    yield row("the same, 1,000,000 rows", ours(formula, (additive, 10**6, True)))
+
+
+def first_use():
+    def seconds(code, repeats=5):
+        times = []
+        for _ in range(repeats):
+            start = time.perf_counter()
+            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+            times.append(time.perf_counter() - start)
+        return float(np.median(times))
+
+    fit = "import bmaformula as bf; bf.bma('{}', bf.datasets.load('hills'), progress=False)"
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        peer = seconds("import formulaic, xarray")
+        for name, terms in (("enumerated", "dist + climb"), ("sampled", "s(dist) + outliers()")):
+            code = fit.format(f"time ~ {terms}")
+            yield row(f"first {name} fit, compiling", [seconds(code, 1), "", ""])
+            task = f"import and a small {name} fit"
+            yield row(task, [seconds(code), "", ""], "import formulaic, xarray", peer)
+
+
+PARTS = {f.__name__: f for f in (enumeration, fls, boston, many_rows, many_outliers, first_use)}
+
+if __name__ == "__main__":
+    header = ["Task", "Seconds", "Peak MB", "Converged", "Peer", "Its seconds", "Times faster"]
+    print_table(header, (line for name in sys.argv[1:] or PARTS for line in PARTS[name]()))
