@@ -75,7 +75,7 @@ def _thin(
     return order[hits > 0], (hits * unit)[hits > 0]
 
 
-def check_size(space: Space, rows: int, limit: int = limits.ENUMERATED_MODELS) -> Size:
+def check_size(space: Space, rows: int) -> Size:
     """Refuse a space that is too large to enumerate."""
     remedy = 'Use search="gibbs", or leave search= out.'
     if (columns := free_columns(space)) > limits.ENUMERATED_COLUMNS:
@@ -83,6 +83,7 @@ def check_size(space: Space, rows: int, limit: int = limits.ENUMERATED_MODELS) -
             f"The selectable terms have {columns:,} columns; the limit for enumeration is "
             f"{limits.ENUMERATED_COLUMNS}. {remedy}"
         )
+    limit = limits.ENUMERATED_MODELS
     size = measure(space, rows, limit + 0.5)
     if size.models > limit + 0.5:
         raise BmaError(
