@@ -18,6 +18,7 @@ from scipy.special import gammainc
 
 import bmaformula as bf
 from benchmarks.gottardo_raftery_sampler import published_sampler
+from benchmarks.peers import print_table
 from bmaformula.errors import ConvergenceWarning
 
 FIGURES = json.loads(Path(__file__).with_suffix(".json").read_text(encoding="utf-8"))
@@ -90,12 +91,6 @@ def light_rows(fit):
     nu = predictor.noise.dof
     below = gammainc((nu + 1) / 2, (nu + errors**2) / 2).mean(axis=1)
     return fit.fitted.index[below > 0.95].tolist()
-
-
-def print_table(header, rows):
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(row) + " |")
-    print()
 
 
 def print_figures():

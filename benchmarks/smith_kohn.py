@@ -59,6 +59,10 @@ def spread(values):
     return f"{middle:.3g} ({low:.3g} to {high:.3g})"
 
 
+def how_often(events):
+    return f"in {events.sum():.0f} of {len(events)}"
+
+
 def univariate(replications, rng):
     for (name, curve), published in zip(CURVES, TABLE_1, strict=True):
         found = np.log(
@@ -95,6 +99,7 @@ def robust(replications, rng):
 def additive(replications, rng):
     terms = " + ".join(f"s(x{j}, k=14)" for j in range(1, 5))
     tables = [curves.smith_kohn_additive(rng) for _ in range(max(replications // 4, 2))]
+    across = pd.DataFrame({"x1": 0.5, "x2": 0.5, "x3": 0.5, "x4": np.linspace(0, 1, 9)})
     for prior, formula in (("smith-kohn", terms), ("hyper-g/n", terms.replace(", k=14", ""))):
         found = []
         for data in tables:
@@ -105,14 +110,14 @@ def additive(replications, rng):
                     result.transformations().loc["y", "mode"] == -0.5,
                     flagged[data["planted"]].sum(),
                     flagged[~data["planted"]].sum(),
-                    result.inclusion.iloc[3],
+                    np.ptp(np.log(result.predict(across, estimator="hpm")["fit"])) < 1e-9,
                 ]
             )
         power, planted, others, fourth = np.transpose(found)
-        yield ["6.3", f"{prior}: the mode is -1/2", "yes", f"in {power.sum():.0f} of {len(power)}"]
+        yield ["6.3", f"{prior}: the modal power is -1/2", "yes", how_often(power)]
         yield ["6.3", f"{prior}: planted outliers found", 20, spread(planted)]
         yield ["6.3", f"{prior}: other rows flagged", 0, spread(others)]
-        yield ["6.3", f"{prior}: inclusion of x4", "not in the mode", spread(fourth)]
+        yield ["6.3", f"{prior}: the best model has no x4", "yes", how_often(fourth)]
 
 
 def boston(*_):
