@@ -17,7 +17,7 @@ fit_all <- function(hinge = function(x) pmax(x - 2, 0)) {
     prior <- eval(str2lang(cases$prior[i]))
     formula <- as.formula(sub("hinged", "hinge(z)", cases$formula[i]))
     suppressWarnings(
-      bma(formula, data, weights = w, prior = prior, chains = 2, draws = 100, seed = 7),
+      bma(formula, data, weights = "w", prior = prior, chains = 2, draws = 100, seed = 7),
       "bma_convergence_warning"
     )
   })
