@@ -1,6 +1,7 @@
 """Where columns enter: every dtype becomes floats or a factor."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,10 @@ def read_column(series: pd.Series, name: str) -> Column:
     if content == "boolean":
         return Column("logical", series.astype("boolean").to_numpy(float, na_value=np.nan))
     if content in ("integer", "floating", "mixed-integer-float", "integer-na", "decimal", "empty"):
-        return Column("number", series.to_numpy(float, na_value=np.nan))
+        try:
+            return Column("number", series.to_numpy(float, na_value=np.nan))
+        except OverflowError:
+            raise BmaError(f"Column {name!r} holds integers too large for arithmetic.") from None
     if content in ("datetime64", "datetime", "date", "period"):
         stamps = series.dt.to_timestamp() if isinstance(dtype, pd.PeriodDtype) else series
         span = pd.to_datetime(stamps, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")
@@ -112,9 +116,7 @@ def read_column(series: pd.Series, name: str) -> Column:
         span = pd.to_timedelta(series) / pd.Timedelta(days=1)
         return Column("number", span.to_numpy(float, na_value=np.nan))
     present = series.dropna()
-    odd = (
-        [] if content == "string" else [v for v in present if not isinstance(v, str | int | float)]
-    )
+    odd = [] if content == "string" else [v for v in present if not isinstance(v, str | Real)]
     if odd:
         raise BmaError(
             f"Column {name!r} holds values such as {odd[0]!r}, which are neither numbers, text "

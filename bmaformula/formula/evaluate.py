@@ -12,19 +12,12 @@ import pandas as pd
 
 from bmaformula.errors import BmaError, suggestion
 from bmaformula.formula.columns import Column, Factor, as_factor, level_name
+from bmaformula.formula.factors import CONTRASTS
 from bmaformula.formula.foreign import call_function, find_function
-from bmaformula.formula.functions import (
-    CONTRASTS,
-    FUNCTIONS,
-    aligned,
-    builtin,
-    defined,
-    numeric,
-    plain,
-    sequence,
-)
+from bmaformula.formula.functions import FUNCTIONS, builtin, sequence
 from bmaformula.formula.specials import SPECIAL_TERMS
 from bmaformula.formula.syntax import Node
+from bmaformula.formula.values import aligned, defined, numeric, plain
 from bmaformula.records import record
 
 CONSTANTS: dict[str, Any] = {
@@ -187,6 +180,8 @@ class Evaluator:
             hint = "For a spline in one variable, use s()."
         elif name == "is.na":
             hint = "Incomplete rows are dropped first; add the indicator to the table."
+        elif name == "Treatment":
+            hint = "Set the baseline with relevel(f, 'level')."
         elif name == "Q":
             hint = "Put the column's name in backticks."
         raise _Located(f"Unknown function {name}(). {hint}")

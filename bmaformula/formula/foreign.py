@@ -9,7 +9,7 @@ import pandas as pd
 
 from bmaformula.errors import BmaError
 from bmaformula.formula.columns import read_column
-from bmaformula.formula.functions import numeric, plain
+from bmaformula.formula.values import numeric, plain
 
 
 def find_function(name: str, scope: Mapping[str, Any]) -> Callable[..., Any] | None:

@@ -1,6 +1,7 @@
 """Signs that a file was misread, each with the reading option that mends it."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
@@ -83,9 +84,11 @@ def check_levels(factor: Factor, name: str) -> list[str]:
     seen: dict[str, str] = {}
     for level in factor.levels:
         if (other := seen.setdefault(level.strip(), level)) != level:
+            leading = other.lstrip(" ") == level.lstrip(" ")
+            option = ", or read the file with skipinitialspace=True" * leading
             raise BmaError(
                 f"Column {name!r} has both {other!r} and {level!r}, which differ only in spaces. "
-                f"Read the file with skipinitialspace=True, or use data[{name!r}].str.strip()."
+                f"Use data[{name!r}].str.strip(){option}."
             )
     notes = []
     if (dates := date_hint(factor, name)) or len(factor.levels) > max(len(factor) / 2, 10):
@@ -101,10 +104,19 @@ def check_levels(factor: Factor, name: str) -> list[str]:
         )
     folded: dict[str, str] = {}
     for level in factor.levels:
-        if (other := folded.setdefault(level.casefold(), level)) != level and len(level) > 2:
-            notes.append(f"Column {name!r} has {other!r} and {level!r} as separate levels.")
+        if (other := folded.setdefault(_folded(level), level)) != level and len(level) > 2:
+            notes.append(
+                f"Column {name!r} has {other!a} and {level!a} as separate levels. If they are "
+                "one, spell them alike."
+            )
             break
     return notes
+
+
+def _folded(level: str) -> str:
+    """A level without its case, Unicode form, final period, spaces and unseen characters."""
+    text = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
+    return "".join(letter for letter in text if letter.isprintable() and not letter.isspace())
 
 
 def date_hint(factor: Factor, name: str) -> str:

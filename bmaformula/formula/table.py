@@ -20,6 +20,11 @@ def as_table(data: Any, argument: str = "data") -> pd.DataFrame:
         data = pd.DataFrame(data)
     elif isinstance(data, Mapping):
         data = _from_columns(data, argument)
+    elif isinstance(data, pd.Series):
+        raise BmaError(
+            f"{argument} must be a table, not a Series. Take a row with data.iloc[[i]], or a "
+            "column with data[[name]]."
+        )
     elif not isinstance(data, pd.DataFrame):
         data = _from_foreign(data, argument)
     if isinstance(data.columns, pd.MultiIndex):
@@ -95,9 +100,9 @@ def _header_hint(table: pd.DataFrame, name: str) -> str:
     names = list(table.columns)
     for found in names:
         if found.strip() == name:
+            option = ", or read the file with skipinitialspace=True" * (found.lstrip(" ") == name)
             return (
-                f"It has {found!r}, with stray spaces: read the file with skipinitialspace=True, "
-                "or use data.rename(columns=str.strip)."
+                f"It has {found!r}, with stray spaces: use data.rename(columns=str.strip){option}."
             )
         if found.lstrip("\ufeffï»¿").strip('"') == name and found[0] in "\ufeffï":
             return f"It has {found!r}, with a byte-order mark: read it with encoding='utf-8-sig'."

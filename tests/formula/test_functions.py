@@ -141,6 +141,9 @@ def test_a_call_has_its_value_in_fitting_and_for_one_new_row(call, compute):
         ("mean(a)", "one value for each row"),
         ("I(k %in% round(a))", "depends on the other rows"),
         ("factor(a, a, a)", "depends on the other rows"),
+        ("I(a * sd(0))", "takes a column"),
+        ("factor(k + 2^53)", "lose digits"),
+        ("C(f, Treatment('mid'))", "relevel"),
         ("is.na(a)", "dropped first"),
     ],
 )

@@ -170,6 +170,9 @@ def test_a_smooth_of_few_values_has_few_knots_and_says_so(engine, values):
 
 @every_engine
 @pytest.mark.parametrize("kind", [bool, int])
+@pytest.mark.filterwarnings(
+    "ignore:.*cannot fully discount"
+)  # outliers() may fit one value exactly
 def test_a_binary_response_is_warned_of(engine, kind):
     data = sample().assign(y=lambda d: (d.y > d.y.median()).astype(kind))
     with pytest.warns(bf.BmaWarning, match="modelled as continuous"):

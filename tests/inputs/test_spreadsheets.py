@@ -126,6 +126,8 @@ def test_a_misreading_that_leaves_numbers_is_warned_of(variant):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        (CLEAN.replace("York,41", "York ,41"), r"only in spaces. Use data\['town'\].str.strip"),
+        (CLEAN.replace("price", "price "), r"rename\(columns=str.strip\)\.$"),
         (CLEAN + CLEAN, "header is repeated"),
         (re.sub(r"(?m)^\d", r"$\g<0>", CLEAN), r"'price'.*'\$1105.5'.*Remove or replace"),
         (re.sub(r"(?m)(\d)$", r"\1%", CLEAN), "'age'.*'11%'"),
@@ -168,6 +170,9 @@ def test_declared_categories_may_look_like_numbers():
         (["31.01.2024", "29.02.2024"] * 6, r"parse_dates=\['note'\]"),
         (["yes", "no", "?"] * 4, r"na_values=\['\?'\]"),
         (["yes", "no", "Yes"] * 4, "'yes' and 'Yes' as separate levels"),
+        (["yes", "no", "yes."] * 4, "as separate levels"),
+        (["Ume\u00e5", "York", "Umea\u030a"] * 4, "as separate levels"),
+        (["yes", "no", "yes\u200b"] * 4, "as separate levels"),
         ([f"{i} kg" for i in range(12)], "'0 kg', and is fitted as a factor"),
     ],
 )

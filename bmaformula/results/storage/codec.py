@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bmaformula.errors import BmaError
-from bmaformula.formula.functions import CONTRASTS
+from bmaformula.formula.factors import CONTRASTS
 from bmaformula.records import RECORDS
 from bmaformula.results.storage.arrays import KINDS, ArrayReader, ArrayWriter
 from bmaformula.results.storage.labels import FORMS
