@@ -36,6 +36,11 @@ def kernel(function: F) -> F:
     return _compile(function, no_cpython_wrapper=True)
 
 
+def inlined(function: F) -> F:
+    """A kernel that is compiled into its callers, where passing its arrays would cost too much."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
 def entry(function: F) -> F:
     """Compile a function that Python calls, and cache the result on disk."""
     # numba checks only the function's own file for changes. Putting a digest of every module that
@@ -82,7 +87,7 @@ def announcing_compilation(enabled: bool) -> Iterator[None]:
         yield
 
 
-@kernel
+@inlined
 def dot(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> float:
     """a[start:stop] @ b[start:stop]. Unsigned indices spare the test for negative ones."""
     total = 0.0
@@ -91,7 +96,7 @@ def dot(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> float:
     return total
 
 
-@kernel
+@inlined
 def add_scaled(a: np.ndarray, factor: float, b: np.ndarray, start: int, stop: int) -> None:
     """a[start:stop] += factor * b[start:stop]."""
     for i in range(np.uintp(start), np.uintp(stop)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.enumeration.inlining import inlined
+from bmaformula.compiled import inlined
 from bmaformula.engines.enumeration.path import Path, reach
 from bmaformula.engines.enumeration.reduction import Reduced
 

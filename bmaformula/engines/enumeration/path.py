@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.enumeration.inlining import inlined
+from bmaformula.compiled import inlined
 from bmaformula.engines.enumeration.reduction import Reduced
 from bmaformula.engines.enumeration.size import most_terms
 from bmaformula.linear_algebra import RANK_TOLERANCE

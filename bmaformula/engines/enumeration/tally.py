@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bmaformula.engines.draws import TOP_MODELS, Models
+from bmaformula.engines.draws import Models
 from bmaformula.engines.enumeration.walk import Batch, unpack
+from bmaformula.engines.streams import Best, redraw
 from bmaformula.priors.space import Space
 
 
@@ -15,7 +16,7 @@ class Tally:
         self.drawn = np.zeros((draws, space.free.sum() // 64 + 1), dtype=np.uint64)
         self.response, self.u = np.zeros(draws, dtype=np.int64), np.zeros(draws)
         self.log_by_response = np.array([-np.inf])
-        self._best, self._log_best, self._floor = self.drawn[:0], np.zeros(0), -np.inf
+        self._best = Best(self.drawn[:0])
 
     @property
     def log_total(self) -> float:
@@ -30,29 +31,15 @@ class Tally:
         totals = top + np.log(weights.sum(axis=0))
         self.log_by_response = np.logaddexp(self.log_by_response, totals)
         share = np.exp(np.logaddexp.reduce(totals) - self.log_total)
-        if count := self.rng.binomial(len(self.drawn), min(share, 1.0)):
-            moved, bounds = self.rng.choice(len(self.drawn), count, replace=False), weights.cumsum()
-            chosen = np.searchsorted(bounds, self.rng.random(count) * bounds[-1])
-            model, self.response[moved] = np.divmod(chosen, logs.shape[1])
-            self.drawn[moved], self.u[moved] = batch.masks[model], batch.u.ravel()[chosen]
-        self._rank(batch.masks, logs[:, 0] if logs.shape[1] == 1 else _log_row_sums(logs))
-
-    def _rank(self, masks: np.ndarray, logs: np.ndarray) -> None:
-        better = np.flatnonzero(logs > self._floor)
-        masks, logs = (
-            np.vstack([self._best, masks[better]]),
-            np.append(self._log_best, logs[better]),
-        )
-        if len(logs) > TOP_MODELS:
-            best = np.argpartition(logs, -TOP_MODELS)[-TOP_MODELS:]
-            masks, logs, self._floor = masks[best], logs[best], logs[best[0]]
-        self._best, self._log_best = masks, logs
+        moved, chosen = redraw(len(self.drawn), weights, share, self.rng)
+        model, self.response[moved] = np.divmod(chosen, logs.shape[1])
+        self.drawn[moved], self.u[moved] = batch.masks[model], batch.u.ravel()[chosen]
+        self._best.add(batch.masks, logs[:, 0] if logs.shape[1] == 1 else _log_row_sums(logs))
 
     def top_models(self) -> Models:
         """Best first, with their exact probabilities."""
-        order = np.argsort(-self._log_best, kind="stable")
-        probability = np.minimum(np.exp(self._log_best[order] - self.log_total), 1.0)
-        return Models(unpack(self._best[order], self.space), probability)
+        masks, probability = self._best.ranked(self.log_total)
+        return Models(unpack(masks, self.space), probability)
 
 
 def _log_row_sums(logs: np.ndarray) -> np.ndarray:

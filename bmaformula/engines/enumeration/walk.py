@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel
-from bmaformula.engines.enumeration.inlining import inlined
+from bmaformula.compiled import entry, inlined, kernel
 from bmaformula.engines.enumeration.moments import Sums, add_model, empty_sums, fold_level
 from bmaformula.engines.enumeration.path import Path, add_term, reach, start_path, sum_squares
 from bmaformula.engines.enumeration.reduction import Reduced

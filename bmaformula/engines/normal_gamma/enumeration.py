@@ -88,7 +88,9 @@ def enumerate_models(
     k, mean = len(columns), np.zeros(len(problem.columns) - 1)
     mean[columns] = -moments[:k, -1]
     included, outlying = _decode(tally.drawn, space, candidates)
-    best_included, best_outlying = _decode(tally.joint.codes, space, candidates)
+    joint, joint_chances = tally.joint.ranked(tally.log_total)
+    by_terms, chances = tally.by_terms.ranked(tally.log_total)
+    best_included, best_outlying = _decode(joint, space, candidates)
     return Posterior(
         method=f"exact enumeration of {tally.count:,} model{'s' * (tally.count > 1)}",
         included=included,
@@ -98,13 +100,8 @@ def enumerate_models(
         outlier_probability=share[len(share) - candidates :],
         mean=mean,
         covariance=(columns, moments[:k, :k] - np.outer(mean[columns], mean[columns])),
-        models=Models(
-            _decode(tally.by_terms.codes, space, 0)[0],
-            np.exp(tally.by_terms.logs - tally.log_total),
-        ),
-        joint_models=Models(
-            best_included, np.exp(tally.joint.logs - tally.log_total), best_outlying
-        ),
+        models=Models(_decode(by_terms, space, 0)[0], chances),
+        joint_models=Models(best_included, joint_chances, best_outlying),
     )
 
 

@@ -1,23 +1,8 @@
-"""Keeps the best models, and independent draws, from a stream too long to store."""
+"""Tallies a stream of models, jointly with their outliers and by their terms alone."""
 
 import numpy as np
 
-from bmaformula.engines.draws import TOP_MODELS
-
-
-class Best:
-    """The `TOP_MODELS` codes with the largest log weights so far, best first."""
-
-    def __init__(self) -> None:
-        self.codes, self.logs = np.zeros(0, dtype=np.int64), np.zeros(0)
-
-    def add(self, codes: np.ndarray, logs: np.ndarray) -> None:
-        """Consider codes that have not been seen before."""
-        floor = self.logs[-1] if len(self.logs) == TOP_MODELS else -np.inf
-        better = logs > floor
-        codes, logs = np.append(self.codes, codes[better]), np.append(self.logs, logs[better])
-        order = np.argsort(-logs, kind="stable")[:TOP_MODELS]
-        self.codes, self.logs = codes[order], logs[order]
+from bmaformula.engines.streams import Best, redraw
 
 
 class Tally:
@@ -25,8 +10,8 @@ class Tally:
 
     def __init__(self, candidates: int, draws: int, rng: np.random.Generator) -> None:
         self.candidates, self.rng = candidates, rng
-        self.joint, self.by_terms = Best(), Best()
         self.drawn = np.zeros(draws, dtype=np.int64)
+        self.joint, self.by_terms = Best(self.drawn[:0]), Best(self.drawn[:0])
         self.count, self.log_total = 0, -np.inf
         self._open_code, self._open_log = 0, -np.inf  # the set of terms that may go on
 
@@ -48,12 +33,12 @@ class Tally:
     def _redraw(self, codes: np.ndarray, logs: np.ndarray) -> None:
         """Each draw moves to the new models with their share of all the weight so far."""
         top = logs.max()
-        cumulative = np.cumsum(np.exp(logs - top))
-        log_weight = top + np.log(cumulative[-1])
+        weights = np.exp(logs - top)
+        log_weight = top + np.log(weights.sum())
         self.log_total = np.logaddexp(self.log_total, log_weight)
-        moving = self.rng.random(len(self.drawn)) < np.exp(log_weight - self.log_total)
-        points = self.rng.random(moving.sum()) * cumulative[-1]
-        self.drawn[moving] = codes[np.searchsorted(cumulative, points)]
+        share = np.exp(log_weight - self.log_total)
+        moved, chosen = redraw(len(self.drawn), weights, share, self.rng)
+        self.drawn[moved] = codes[chosen]
 
 
 def _log_sums(logs: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import Flag, below, kernel
+from bmaformula.compiled import Flag, below, inlined, kernel
 from bmaformula.engines.selection.evidence import Target, log_evidence, reassess
 from bmaformula.engines.selection.factor import Factor, Trial, apply_change, try_change
 from bmaformula.priors.space import Space, can_flip
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     pairs: np.ndarray
 
 
-@kernel
+@inlined
 def _propose(f: Factor, trial: Trial, column: int) -> None:
     """Put the column's flip on the list."""
     at = f.at[0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, choose, dot, fill, kernel, log_sum_exp
+from bmaformula.compiled import add_scaled, choose, dot, fill, inlined, kernel, log_sum_exp
 from bmaformula.engines.selection.errors import MIXTURE, Data, ErrorPrior, Errors
 from bmaformula.engines.selection.evidence import Target, log_evidence
 from bmaformula.engines.selection.factor import Factor, forward_substitute
@@ -55,7 +55,7 @@ def project(f: Factor, flat: int, mapping: Mapping, p: Projection) -> None:
     p.row[0].share = 1.0 / f.t[0, 0] ** 2 if flat else 0.0
 
 
-@kernel
+@inlined
 def _look_at(p: Projection, k: int, values: np.ndarray, index: np.ndarray, y: np.ndarray) -> None:
     """Set a row's leverage, residuals and deviations."""
     fill(p.z, 0.0, 0, k)
@@ -73,7 +73,7 @@ def _growth(old: float, new: float, leverage: float) -> float:
     return max(1.0 + (new - old) * leverage, min(new / old, 1.0), 1e-15)
 
 
-@kernel
+@inlined
 def _evidence_at(f: Factor, target: Target, p: Projection, weight: float) -> float:
     """The log evidence if the row had this weight, but for its own factor √weight."""
     at, row, rss, sst = f.at[0], p.row[0], p.by_power[3], p.by_power[4]
@@ -107,7 +107,7 @@ def _reweigh(f: Factor, target: Target, p: Projection, weight: float) -> bool:
     return worn
 
 
-@kernel
+@inlined
 def _draw_state(
     rng: np.random.Generator,
     f: Factor,

@@ -9,7 +9,8 @@ import pytest
 from arviz_stats.base import array_stats
 
 import bmaformula as bf
-from bmaformula.engines.normal_gamma import enumeration, tally
+from bmaformula.engines import streams
+from bmaformula.engines.normal_gamma import enumeration
 from tests.engines.normal_gamma.brute_force import BruteForce
 
 pytestmark = pytest.mark.filterwarnings("ignore:These columns are collinear")
@@ -140,7 +141,7 @@ def test_enumeration_does_not_depend_on_its_slices(monkeypatch):
 
 def test_a_short_list_of_top_models_keeps_the_best(monkeypatch):
     monkeypatch.setattr(enumeration, "_SLICE_WORK", 600)
-    monkeypatch.setattr(tally, "TOP_MODELS", 5)
+    monkeypatch.setattr(streams, "TOP_MODELS", 5)
     best = np.sort(reference("plain").p)[::-1][:5]
     np.testing.assert_allclose(fitted("plain").models(99).probability, best)
 
