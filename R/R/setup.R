@@ -11,7 +11,7 @@
 #'   Without `source` it must have bmaformula already. With `source` it is used only to make a new
 #'   environment, and the default is the `python3` on the `PATH`.
 #' @param source Where to install bmaformula from, into an environment of its own: the folder of a
-#'   checkout, a wheel, or a git URL. Running it again upgrades that environment.
+#'   checkout, a wheel, or a git URL. Running it again replaces that environment.
 #' @return The path of the Python executable, invisibly.
 #' @examples
 #' \dontrun{
@@ -94,6 +94,14 @@ find_python <- function(python) {
 
 # What Python printed, with `ok` for its success.
 run_python <- function(python, ...) {
+  # R puts the system's libraries first, so a Python from pyenv would load the system's libpython.
+  libraries <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(libraries)) {
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
+    folders <- strsplit(libraries, ":", fixed = TRUE)[[1]]
+    system_own <- grepl("^(/usr)?/lib(64)?(/[^/]+-linux-[^/]+)?/?$", folders)
+    Sys.setenv(LD_LIBRARY_PATH = paste(folders[!system_own], collapse = ":"))
+  }
   output <- suppressWarnings(system2(python, shQuote(c(...)), stdout = TRUE, stderr = TRUE))
   list(ok = is.null(attr(output, "status")), lines = as.vector(output))
 }
@@ -102,16 +110,20 @@ install_from <- function(requirement, python) {
   if (!run_python(python, "-c", "import sys; sys.exit(sys.version_info < (3, 11))")$ok) {
     abort(python, " is not Python 3.11 or later. Give python= one that is.")
   }
+  folder <- file.path(tools::R_user_dir("bmaformula", "data"), "python")
+  if (startsWith(python, normalizePath(folder, mustWork = FALSE))) {
+    abort("python must lie outside ", folder, ", which is replaced.")
+  }
   step <- function(failure, ...) {
     run <- run_python(...)
-    if (!run$ok) abort(failure, ":\n", paste(utils::tail(run$lines, 15), collapse = "\n"))
+    if (!run$ok) {
+      message(paste(utils::tail(run$lines, 30), collapse = "\n"))
+      abort(failure, "; the cause is shown above.")
+    }
   }
-  folder <- file.path(tools::R_user_dir("bmaformula", "data"), "python")
   message("Installing into ", folder, ". This takes a minute or two.")
-  step("Could not make a virtual environment", python, "-m", "venv", folder)
+  step("Could not make a virtual environment", python, "-m", "venv", "--clear", folder)
   python <- find_python(folder)
-  # pip would keep an earlier copy that has the same version number.
-  run_python(python, "-m", "pip", "uninstall", "--yes", "bmaformula")
   step("pip could not install it", python, "-m", "pip", "install", requirement)
   python
 }

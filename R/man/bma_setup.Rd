@@ -12,7 +12,7 @@ Without \code{source} it must have bmaformula already. With \code{source} it is 
 environment, and the default is the \code{python3} on the \code{PATH}.}
 
 \item{source}{Where to install bmaformula from, into an environment of its own: the folder of a
-checkout, a wheel, or a git URL. Running it again upgrades that environment.}
+checkout, a wheel, or a git URL. Running it again replaces that environment.}
 }
 \value{
 The path of the Python executable, invisibly.

@@ -43,7 +43,13 @@ function(folder, transport) {
     arguments <- function(trailingOnly = FALSE) { # nolint: object_name_linter.
       if (trailingOnly) words[-1] else c("R", paste0("--file=", words[1]), "--args", words[-1])
     }
-    attach(list(commandArgs = arguments), name = "script", warn.conflicts = FALSE)
+    # Under rpy2, quit() would leave the files of open plots unfinished.
+    leave <- function(save = "no", ...) {
+      grDevices::graphics.off()
+      base::quit(save, ...)
+    }
+    own <- list(commandArgs = arguments, quit = leave, q = leave)
+    attach(own, name = "script", warn.conflicts = FALSE)
     options(warn = 1)
     on.exit(grDevices::graphics.off())
     tryCatch(

@@ -41,6 +41,8 @@ def r(rscript):
         unavailable(f"{error}.")
     from rpy2 import robjects
 
+    # R's library path would reach the processes of other tests, and give them another libpython.
+    os.environ["LD_LIBRARY_PATH"] = ENVIRONMENT.get("LD_LIBRARY_PATH", "")
     return robjects.r
 
 

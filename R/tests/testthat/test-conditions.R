@@ -51,3 +51,9 @@ test_that("set-up installs only from a place that the user names", {
   expect_identical(read_source("file:///a/b.git"), "git+file:///a/b.git")
   expect_identical(read_source("git@example.org:a/b.git"), "git+ssh://git@example.org/a/b.git")
 })
+
+test_that("a Python that set-up runs has its own libraries, as the embedded one has", {
+  builtin_functions()
+  version <- run_python(reticulate::py_exe(), "-c", "import sys; print(sys.version)")$lines
+  expect_identical(version, reticulate::import("sys")$version)
+})
