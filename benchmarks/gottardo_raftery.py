@@ -44,7 +44,7 @@ def quantities(fit):
     """What one fit says about everything that the reference holds."""
     draws = {name: values.to_numpy()[0] for name, values in fit.posterior.items()}
     names = [term.removeprefix("boxcox(").removesuffix(")") for term in fit.inclusion.index]
-    response, *transformed = fit.posterior["variable"].to_numpy()
+    response, *transformed = fit.posterior["transformed"].to_numpy()
     powers = dict(zip([response, *transformed], draws["power"].T, strict=True))
     found = {
         "response power": powers[response].mean(),

@@ -6,17 +6,19 @@ from bmaformula import boxcox
 from bmaformula.errors import BmaError, warn
 from bmaformula.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
+from bmaformula.predictors.base import Coefficients
 from bmaformula.predictors.scale import PowerScale
 
 _MOST_ROWS = 20_000  # past this, the mean is over a fixed random sample of this size
-_ENOUGH_DRAWS = 200  # in which a term is in, to tell a heavy tail from a rare term
+_MOST_STRETCH = 10.0
 
 
-def generalized_coefficients(function: Additive, scale: PowerScale, x: np.ndarray) -> np.ndarray:
-    """(draw, 1 + column): the mean over rows of d median(y) / dx, after an intercept.
+def generalized_coefficients(function: Additive, scale: PowerScale, x: np.ndarray) -> Coefficients:
+    """The mean over rows of d median(y) / dx, and the intercept of the plane with those slopes.
 
-    The intercept puts the plane with these slopes through the mean of the medians. A draw in which
-    a negative power makes some row's median infinite has no coefficients, and is NaN.
+    A negative power can make a row's median infinite; such a draw is NaN. Near to that, the slopes
+    have no finite expectation, so the mean and sd also leave out the draws in which the back
+    transformation is `_MOST_STRETCH` times steeper than in the median draw.
     """
     if len(x) > _MOST_ROWS:
         x = x[np.random.default_rng(0).choice(len(x), _MOST_ROWS, replace=False)]
@@ -36,18 +38,11 @@ def generalized_coefficients(function: Additive, scale: PowerScale, x: np.ndarra
     table = np.column_stack([medians / len(x) - slopes @ x.mean(axis=0), slopes])
     if not defined.any():
         raise BmaError("Under every draw some median is infinite, so no coefficient is defined.")
-    if defined.mean() < 0.99:
-        warn(
-            f"In {1 - defined.mean():.0%} of the draws a negative power makes some row's median "
-            "infinite. The generalized coefficients describe the other draws."
-        )
-    kept = table[defined, 1:]
-    deviations = (kept - np.median(kept, axis=0)) ** 2
-    lopsided = deviations.max(axis=0) > 0.9 * deviations.sum(axis=0)
-    if (lopsided & ((kept != 0).sum(axis=0) >= _ENOUGH_DRAWS)).any():
-        warn(
-            "A single draw dominates the mean and sd of some generalized coefficients, as can "
-            "happen under a negative power. Go by lower and upper."
-        )
     table[~defined] = np.nan
-    return table
+    tame = defined & (rates <= _MOST_STRETCH * np.median(rates[defined]))
+    if tame.mean() < 0.98:
+        warn(
+            f"In {1 - tame.mean():.0%} of the draws the power makes some row's median infinite, or "
+            "nearly so. The generalized coefficients' mean and sd describe the other draws."
+        )
+    return Coefficients(table, table[tame].mean(axis=0), table[tame].std(axis=0))

@@ -132,11 +132,10 @@ class Regression(Predictor):
 
     def coefficients(self, x: np.ndarray) -> Coefficients:
         if isinstance(self.scale, PowerScale):
-            draws = generalized_coefficients(self.function, self.scale, x)
-        else:
-            draws = _tangent(self.function, x)
-        mean = np.nanmean(draws, axis=0) if self.mean is None else _tangent(self.mean, x)[0]
-        return Coefficients(draws, mean, np.nanstd(draws, axis=0) if self.sd is None else self.sd)
+            return generalized_coefficients(self.function, self.scale, x)
+        draws = _tangent(self.function, x)
+        mean = draws.mean(axis=0) if self.mean is None else _tangent(self.mean, x)[0]
+        return Coefficients(draws, mean, draws.std(axis=0) if self.sd is None else self.sd)
 
 
 def _average(function: Additive, x: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ def test_a_power_curve_and_its_slope():
 
 
 def test_equation_6_of_gottardo_and_raftery():
-    found = generalized_coefficients(additive(), PowerScale(RESPONSE_POWER, 1.0, 0.0), X)
+    found = generalized_coefficients(additive(), PowerScale(RESPONSE_POWER, 1.0, 0.0), X).draws
     for draw, power in enumerate(RESPONSE_POWER):
         beta, powers = SLOPES[:, draw], np.append(POWERS[:, draw], 1.0)
         z = LEVEL[draw] + beta[2] + boxcox(X, powers) @ beta  # a plain x is boxcox(x, 1) + 1
@@ -67,7 +67,7 @@ def test_they_are_the_mean_slopes_of_the_median_in_any_units(transformed):
 
 
 def test_with_powers_of_one_they_are_the_ordinary_coefficients():
-    found = generalized_coefficients(additive(), PowerScale(RESPONSE_POWER, 1.0, 0.0), X)[3]
+    found = generalized_coefficients(additive(), PowerScale(RESPONSE_POWER, 1.0, 0.0), X).draws[3]
     np.testing.assert_allclose(found, [1 + LEVEL[3] - SLOPES[:2, 3].sum(), *SLOPES[:, 3]])
 
 
@@ -77,7 +77,7 @@ def line(level):
 
 def test_a_row_whose_median_is_zero_has_no_slope():
     x = np.array([[-5.0], [2.0]])  # the medians are max(1 + x/2, 0)²
-    found = generalized_coefficients(line([0.0]), PowerScale(np.array([0.5]), 1.0, 0.0), x)
+    found = generalized_coefficients(line([0.0]), PowerScale(np.array([0.5]), 1.0, 0.0), x).draws
     assert found[0, 1] == pytest.approx((0 + 2) / 2)
 
 
@@ -90,3 +90,12 @@ def test_draws_with_an_infinite_median_are_left_out():
     assert found.mean[1] == pytest.approx((1 + 4) / 2)  # the slope is 1/(1 - x)²
     with pytest.raises(BmaError, match="no coefficient is defined"):
         generalized_coefficients(line([0.6, 0.7]), scale, x)
+
+
+def test_a_nearly_infinite_median_does_not_carry_the_mean():
+    levels = np.append(np.zeros(99), 0.999)
+    found = generalized_coefficients(
+        line(levels), PowerScale(-np.ones(100), 1.0, 0.0), np.zeros((2, 1))
+    )
+    assert found.draws[-1, 1] == pytest.approx(1e6)
+    assert found.mean[1] == pytest.approx(1)

@@ -90,7 +90,7 @@ def test_powers_that_can_only_move_together_converge(powers):
 
 def test_a_single_power_without_warmup_is_held():
     found = fit("boxcox(y, powers=0.5) ~ boxcox(a)", warmup=0)
-    assert (found.posterior["power"].sel(variable="y") == 0.5).all()
+    assert (found.posterior["power"].sel(transformed="y") == 0.5).all()
 
 
 def test_a_gross_error_gets_no_weight():
