@@ -44,6 +44,7 @@
 #' @param progress `TRUE`, `FALSE`, or `"auto"` for a bar on long runs in a terminal.
 #' @return An object of class `bma_fit`, which [saveRDS()] can save. See [summary.bma_fit()],
 #'   [inclusion()], [predict.bma_fit()], [plot.bma_fit()] and [tidy.bma_fit()].
+#' @aliases bmaformula bmaformula-package
 #' @seealso [bma_setup()], which must be run once.
 #' @examples
 #' fit <- bma(Fertility ~ ., data = swiss)

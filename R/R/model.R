@@ -88,6 +88,9 @@ evaluate <- function(expression, data, env) {
 
 # As lm() does, in the data and then the formula's environment; failing that, where it was written.
 evaluate_argument <- function(expression, data, env, caller) {
+  if (!is.language(expression)) {
+    return(expression)
+  }
   outside <- setdiff(names_read(expression), names(data))
   found <- outside %in% names(look_up(outside, env))
   evaluate(expression, data, if (all(found)) env else caller)

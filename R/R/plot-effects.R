@@ -1,7 +1,8 @@
 # A term's effect, against the first of its columns that is continuous, or else its first.
 
 effect_panels <- function(view, most = 9) {
-  panel_for_each(shown_terms(view, most), function(term) draw_effect(view, term))
+  terms <- if (length(view$terms) > 0) view$terms else utils::head(view$effects, most)
+  panel_for_each(terms, function(term) draw_effect(view, term))
 }
 
 draw_effect <- function(view, term) {

@@ -17,6 +17,7 @@
 #' | `"calibration"` | the predictive CDF at the responses, which is flat under a correct model |
 #' | `"trace"` | the chains |
 #'
+#' The effect of an interaction includes its parents, which get panels of their own only by name.
 #' Of many terms the most probable are shown, and of more than 2,000 rows a sample and the extremes.
 #'
 #' @param x A fit from [bma()].

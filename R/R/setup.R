@@ -112,7 +112,7 @@ install_from <- function(requirement, python) {
   }
   folder <- file.path(tools::R_user_dir("bmaformula", "data"), "python")
   if (startsWith(python, normalizePath(folder, mustWork = FALSE))) {
-    abort("python must lie outside ", folder, ", which is replaced.")
+    abort("python must lie outside ", folder, ", which is replaced. Restart R, or name another.")
   }
   step <- function(failure, ...) {
     run <- run_python(...)

@@ -2,6 +2,8 @@
 % Please edit documentation in R/bma.R
 \name{bma}
 \alias{bma}
+\alias{bmaformula}
+\alias{bmaformula-package}
 \title{Bayesian model averaging for regression}
 \usage{
 bma(

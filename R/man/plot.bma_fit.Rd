@@ -41,6 +41,7 @@ current layout, so that \code{lines()} and the like can add to it.
 }
 
 
+The effect of an interaction includes its parents, which get panels of their own only by name.
 Of many terms the most probable are shown, and of more than 2,000 rows a sample and the extremes.
 }
 \examples{

@@ -1,4 +1,4 @@
 library(testthat)
 library(bmaformula)
 
-test_check("bmaformula", stop_on_warning = TRUE)
+test_check("bmaformula", reporter = "summary", stop_on_warning = TRUE)

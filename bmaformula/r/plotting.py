@@ -19,6 +19,7 @@ def outline(fit: Fit, term: Any) -> dict[str, Any]:
     found: dict[str, Any] = {
         "kinds": catalogue.kinds(fit),
         "terms": [contents.labels[position] for position in named],
+        "effects": _whole_effects(fit),
         "variables": [term.variable for term in design.terms],
         "column_terms": pd.Series(np.array(contents.labels)[design.column_term], design.columns),
         "outlying": rows.outlying(contents) + 1,
@@ -31,6 +32,18 @@ def outline(fit: Fit, term: Any) -> dict[str, Any]:
         if name in draws.parameters:
             found[name] = fit.posterior[name].to_dataframe().reset_index()
     return found
+
+
+def _whole_effects(fit: Fit) -> list[str]:
+    """The most probable first. A parent is left out, since its interaction's effect includes it."""
+    terms, inclusion = fit._contents.design.terms, fit._contents.draws.inclusion
+    parents = {parent for term in terms for parent in term.parents}
+    chances = {
+        term.label: inclusion[[position, *term.parents]].max().round(2)
+        for position, term in enumerate(terms)
+        if position not in parents
+    }
+    return sorted(chances, key=lambda label: -chances[label])
 
 
 def effect(fit: Fit, term: str, level: float) -> dict[str, Any]:

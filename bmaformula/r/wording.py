@@ -17,7 +17,7 @@ _REWORDINGS = (
     (r'data\["group"\]', "data$group"),
     (r"index labels", "row names"),
     (r"more are in posterior\b", "more are in posterior::as_draws_df()"),
-    (r'plot\("trace"\)', 'plot(fit, "trace")'),
+    (r"""(?<![\w.])(plot|effect)\((?=["'])""", r"\1(fit, "),
     (r"(?<![\w.])models\(\)", "top_models()"),
     (r"pandas\.to_numeric", "as.numeric()"),
     (r"decimal=','", 'dec = ","'),
@@ -32,7 +32,7 @@ _REWORDINGS = (
     (r"header=(\d+), or skip those lines with skiprows=", r"skip = \1"),
     (r"read the file with parse_dates=.*? and their date_format=", "convert it with as.Date()"),
     (r"read the file with skipfooter=1", "drop it with head(data, -1)"),
-    (r"read it with index_col=False", "remove those delimiters"),
+    (r"read (it|the file) with index_col=False", "remove those delimiters"),
     (r" Pass it again: load\(path, functions=.*", " Use this fit from Python."),
 )
 

@@ -76,11 +76,11 @@ test_that("every kind of plot draws its panels and restores par()", {
   }
   rich <- bma(boxcox(mpg) ~ s(hp) + wt * cyl + outliers(), cars, seed = 1)
   expected <- c(
-    effects = 4, inclusion = 1, models = 1, coefficients = 6, outliers = 1, powers = 1, knots = 1,
+    effects = 2, inclusion = 1, models = 1, coefficients = 6, outliers = 1, powers = 1, knots = 1,
     residuals = 2, calibration = 1
   )
   expect_equal(vapply(names(expected), count, 0, x = rich), expected)
-  expect_equal(count(rich), 9)
+  expect_equal(count(rich), 6)
   expect_equal(count(rich, "trace", term = "wt"), 1)
   expect_gt(count(rich, "trace"), 3)
   expect_equal(count(rich, term = "hp", xlim = c(0, 500), xaxs = "i"), 1)
