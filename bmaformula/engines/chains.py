@@ -53,6 +53,7 @@ class Samples:
     draws: Arrays
     means: Arrays
     diagnostics: Diagnostics
+    chains: list[Any]  # as they ended; an executor may have returned copies
 
 
 class _Stage(NamedTuple):
@@ -96,7 +97,8 @@ def sample(
             thin *= 1 + (total > thin * DEFAULT_DRAWS)
     sums = [part for stage in stages for part in stage.sums]
     means = {name: sum(part[name] for part in sums) / (used * len(chains)) for name in sums[0]}
-    return Samples(draws, {name: np.asarray(mean) for name, mean in means.items()}, found)
+    arrays = {name: np.asarray(mean) for name, mean in means.items()}
+    return Samples(draws, arrays, found, runner.chains)
 
 
 def _thinned(stage: _Stage, thin: int) -> _Stage:

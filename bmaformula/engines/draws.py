@@ -88,6 +88,7 @@ class Draws:
     resolved_prior: Prior | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    intercept_inclusion: float = 1.0
 
 
 def distinct_rows(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -89,6 +89,12 @@ def _build(
         positions, notes = candidate_rows(outliers.candidates, table.index, used)
         outliers = replace(outliers, candidates=positions)
         builder.warnings += notes
+    if outliers is not None and 2 * (tied := int((y == np.sort(y)[len(y) // 2]).sum())) >= len(y):
+        builder.warnings.append(
+            f"{tied} of the {len(y)} responses are equal, so outliers() may fit that value "
+            "exactly, with sigma near 0, and discount all other rows. Such a fit means nothing: "
+            "leave outliers() out."
+        )
     design = Design(
         y, layout.x, precision[used], response.label, layout.names, layout.terms, boxcox, outliers
     )

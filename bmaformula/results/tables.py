@@ -14,7 +14,9 @@ def coefficient_table(contents: Contents, found: Coefficients, level: float) -> 
     draws, design = found.draws, contents.design
     defined = ~np.isnan(draws[:, 0])
     lower, upper = np.quantile(draws if defined.all() else draws[defined], tails(level), axis=0)
-    inclusion = np.append(1.0, contents.draws.inclusion[design.column_term])
+    inclusion = np.append(
+        contents.draws.intercept_inclusion, contents.draws.inclusion[design.column_term]
+    )
     columns = {"mean": found.mean, "sd": found.sd, "lower": lower, "upper": upper}
     index = pd.Index(["Intercept", *design.columns], name="column")
     return pd.DataFrame({**columns, "inclusion": inclusion}, index=index)

@@ -119,10 +119,14 @@ def test_ctrl_c_stops_the_chains():
     if threading.get_ident() != main:
         pytest.skip("signals reach only the main thread")
     timer = threading.Timer(0.5, signal.pthread_kill, (main, signal.SIGINT))
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        run(chains, most=10**6, draws=100_000)
-    assert max(chain.steps for chain in chains) < 100_000
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # it may be ignored
+    try:
+        timer.start()
+        with pytest.raises(KeyboardInterrupt):
+            run(chains, most=10**6, draws=20_000)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    assert max(chain.steps for chain in chains) < 20_000
 
 
 def test_chains_that_disagree_fail_even_when_each_is_constant():

@@ -120,6 +120,13 @@ def test_a_response_far_from_zero_is_warned_of(tiny):
         bf.bma("I(y + 1000) ~ z", tiny, prior="smith-kohn", seed=1)
 
 
+def test_the_intercept_reports_its_own_inclusion(tiny):
+    fit = bf.bma("scale(y) ~ scale(z)", tiny, prior="smith-kohn", seed=1)
+    # The intercept explains nothing here, so its Bayes factor is (1 + c)^(-1/2).
+    drawn = np.abs(fit.posterior.coef.sel(column="Intercept")) > 1e-9
+    assert_agrees(fit.coef().loc["Intercept", "inclusion"], 1 / (1 + np.sqrt(101)), drawn)
+
+
 def test_enumeration_is_refused(tiny):
     with pytest.raises(bf.BmaError, match="gibbs"):
         bf.bma("y ~ z", tiny, prior="smith-kohn", search="enumerate")

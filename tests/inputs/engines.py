@@ -63,8 +63,9 @@ every_regression = over(engine for engine in ENGINES if not engine.alone)
 
 
 def fit(formula, data, **arguments):
-    """A short seeded run. Only its failure to converge is silenced."""
+    """A short seeded run. It may fail to converge, and smith-kohn may object to y's origin."""
     with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "smith-kohn shrinks the intercept")
         warnings.simplefilter("ignore", bf.ConvergenceWarning)
         return bf.bma(formula, data, **{"chains": 2, "draws": 100, "seed": 1, **arguments})
 

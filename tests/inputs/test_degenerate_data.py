@@ -136,8 +136,11 @@ def test_origin_and_units_do_not_matter(engine):
     for far, unit, origin in [(1e9, 1, 0), (0, 1e-12, 0), (0, 1, 1e9)]:
         moved = data.assign(a=data.a + far, b=data.b + far, y=data.y * unit + origin)
         if (far or origin) and engine.prior == "smith-kohn":  # as published, it has an origin
-            with pytest.warns(bf.BmaWarning, match="far from 0 for its spread"):
-                assert_finite(engine.fit(moved))
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "smith-kohn selects the intercept")
+                found = engine.fit(moved)
+            assert_finite(found)
+            assert "far from 0" in found._contents.draws.warnings[-1]
             continue
         found = engine.fit(moved)
         assert_finite(found)
@@ -175,8 +178,9 @@ def test_a_smooth_of_few_values_has_few_knots_and_says_so(engine, values):
 )  # outliers() may fit one value exactly
 def test_a_binary_response_is_warned_of(engine, kind):
     data = sample().assign(y=lambda d: (d.y > d.y.median()).astype(kind))
-    with pytest.warns(bf.BmaWarning, match="modelled as continuous"):
+    with pytest.warns(bf.BmaWarning, match="modelled as continuous|responses are equal") as issued:
         assert_finite(engine.untransformed.fit(data))
+    assert "modelled as continuous" in str(issued[0].message)
 
 
 def test_a_label_column_is_refused_through_the_dot():

@@ -120,7 +120,8 @@ def test_factors_interactions_and_dates(table):
     assert titles(plots.figure(fit, "effects")) == ["day", "x:f", "x:z"]
     factor, by_level, by_value, day = fit.plot("effects", term=["f", "x:f", "x:z", "day"]).axes
     assert [tick.get_text() for tick in factor.get_xticklabels()] == [r"\$a_\$", "_b", "c"]
-    np.testing.assert_allclose(marks(factor, "_effect")[0][:, 1], fit.effect("f")["fit"])
+    with pytest.warns(bf.BmaWarning, match="interacts"):
+        np.testing.assert_allclose(marks(factor, "_effect")[0][:, 1], fit.effect("f")["fit"])
     last = fit.effect("x:f").query("f == 'c'")
     np.testing.assert_allclose(marks(by_level, "_effect")[2], last[["x", "fit"]])
     assert len(by_level.get_legend().get_texts()) == len(marks(by_value, "_effect")) == 3

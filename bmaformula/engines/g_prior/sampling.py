@@ -48,7 +48,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     samples = run_chains(problem, prior, options, runtime)
     draws = as_draws(problem, samples, options.chains, method_name(options), settings)
     models = None if design.features else visited_models(samples.draws, space, prior)
-    warnings = _beyond_the_ladder(design, draws)
+    warnings = splines.crowding(design, knots) + _beyond_the_ladder(design, draws)
     return replace(draws, models=models, notes=notes, warnings=warnings, resolved_prior=resolved)
 
 
@@ -57,7 +57,7 @@ def _beyond_the_ladder(design: Design, draws: Draws) -> list[str]:
     if draws.rows is None or design.outliers is None or design.outliers.student:
         return []
     extreme = np.flatnonzero(np.isclose(draws.rows.weight * LADDER[-1], 1))
-    if design.outliers.variance is not None or not len(extreme):
+    if design.outliers.variance is not None or not 0 < len(extreme) <= len(design.y) / 10 + 1:
         return []
     return [
         f"{design.response} = {design.y[extreme[0]]:g} is some 100,000 sigma or more from the fit. "

@@ -78,6 +78,10 @@ class Basis:
             index[:, at : at + 4] = matrix.indices.reshape(-1, 4) + self._starts[place]
         return values, index
 
+    def leverage(self, values: np.ndarray) -> np.ndarray:
+        """Of rows of weight 1, in the fit of all the linear columns."""
+        return np.einsum("ij,ij->i", values[:, : self._dense], values[:, : self._dense])
+
     def dense_rows(self, x: np.ndarray) -> np.ndarray:
         """(row, basis function)."""
         values, index = self.rows(x)

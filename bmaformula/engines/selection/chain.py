@@ -38,7 +38,10 @@ class SelectionChain:
         rng: np.random.Generator,
     ) -> None:
         self.space, self.layout, self.errors = problem.space, problem.layout, problem.errors
-        self.plan, self.rng = Plan(search, passes(problem) * (search != FROZEN), FEW_ROWS), rng
+        self.plan = Plan(
+            search, passes(problem) * (search != FROZEN), FEW_ROWS, problem.influential
+        )
+        self.rng = rng
         self.state = _state(problem, prior, start)
 
     def advance(self, keep: np.ndarray) -> Arrays:
@@ -58,6 +61,12 @@ class SelectionChain:
         elif out.precision.shape[1]:
             draws["sets"] = np.packbits(out.precision < 1, axis=1)
         return draws | dict(zip(SCALARS, out.scalars.T, strict=True))
+
+    def point(self) -> Start:
+        """Where the chain stands, for another to start from."""
+        factor, errors = self.state.factor, self.state.errors
+        columns = factor.order[: factor.at["size"][0]]
+        return Start(columns, self.state.included, errors.precision, errors.state, errors.tally[0])
 
     def collect(self) -> Arrays:
         """The sums since the last call."""

@@ -37,12 +37,14 @@ _REFRESH_EVERY = 32  # iterations between fresh factorizations where the weights
 class Plan(NamedTuple):
     """An iteration updates the errors once, and the terms and knots `passes` times.
 
-    Up to `few_rows` rows, outlier states are updated one at a time.
+    Up to `few_rows` rows, outlier states are updated one at a time. Past that only the
+    `influential` rows are, since drawn coefficients would pass through them.
     """
 
     search: int
     passes: int
     few_rows: int
+    influential: np.ndarray
 
 
 class Sums(NamedTuple):
@@ -78,13 +80,17 @@ class State(NamedTuple):
 
 
 @kernel
-def _update_errors(rng: np.random.Generator, s: State, prior: ErrorPrior, few_rows: int) -> None:
+def _update_errors(rng: np.random.Generator, s: State, prior: ErrorPrior, plan: Plan) -> None:
     """Row by row where leverages are large, and all at once where they are small or ν moves."""
     f, errors = s.factor, s.errors
-    singly = len(errors.precision) <= few_rows or f.at[0].size ** 2 > 4 * len(errors.precision)
+    singly = len(errors.precision) <= plan.few_rows or f.at[0].size ** 2 > 4 * len(errors.precision)
+    singly |= len(plan.influential) == len(prior.open)
+    chosen = prior.open if singly else plan.influential
     place: Any = np.intp(0)  # a literal would compile the callee twice
-    while singly and place < len(prior.open):
-        place, changed = sweep_rows(rng, f, s.target, s.data, prior, errors, s.projection, place)
+    while place < len(chosen):
+        place, changed = sweep_rows(
+            rng, f, s.target, s.data, prior, errors, s.projection, chosen, place
+        )
         if changed:
             refresh(f, s.target, s.data, errors.precision)
     if prior.kind == STUDENT or not singly:
@@ -152,7 +158,7 @@ def iterate(
         if plan.search != FROZEN:
             update_g(rng, f, target)
             if prior.kind != NORMAL:
-                _update_errors(rng, s, prior, plan.few_rows)
+                _update_errors(rng, s, prior, plan)
         for _ in range(plan.passes):
             for group in range(len(layout.owner)):
                 if layout.owner[group] < 0 or included[layout.owner[group]]:

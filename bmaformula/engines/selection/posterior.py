@@ -53,6 +53,7 @@ def as_draws(
         powers=powers,
         parameters=parameters,
         diagnostics=samples.diagnostics,
+        intercept_inclusion=float(means["columns"][0]),
     )
 
 

@@ -22,6 +22,8 @@ from bmaformula.priors.space import Space
 _KNOT_TOLERANCE = 1e-11
 _PILOT_ROWS = 2000
 _PILOT_KNOTS = 8
+_HIGH_LEVERAGE = 0.1
+_MOST_INFLUENTIAL = 50
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class Problem:
     """`data` is reduced under the user's weights, scaled to a mean of 1, to `height` coordinates.
 
     Without outliers it holds no rows, so sampling does not depend on their number. With them,
-    `suspicion` is each row's squared standardized residual from a high-breakdown fit.
+    `suspicion` is each row's squared standardized residual from a high-breakdown fit of the
+    `pilot_columns`, and `influential` lists the open rows of highest leverage.
     """
 
     design: Design
@@ -42,6 +45,8 @@ class Problem:
     data: Data
     height: int
     suspicion: np.ndarray
+    pilot_columns: np.ndarray
+    influential: np.ndarray
 
     @property
     def most(self) -> int:
@@ -62,7 +67,7 @@ def prepare(
     _check_size(design, groups)
     weights, robust = design.weights / design.weights.mean(), errors.kind != NORMAL
     basis, y = Basis(design.x, weights, groups, flat), responses.y
-    pilot, trimmed = _pilot(design.x, y, weights, basis, rng if robust else None)
+    pilot, trimmed, modest = _pilot(design.x, y, weights, basis, rng if robust else None)
     size, held = basis.size + len(y), len(weights) * robust
     gram = empty_gram(size)
     shape = held, basis.width + len(y)
@@ -70,6 +75,7 @@ def prepare(
         Rows(np.empty(shape), np.empty(shape, np.uint16), weights[:held]),
         np.empty(held),
     )
+    leverage = np.empty(held)
     for part in chunks(len(weights), shape[1] ** 2, 20_000_000):
         values, index = basis.rows(design.x[part], len(y))
         own = values[:, : basis.width], index[:, : basis.width]
@@ -78,6 +84,7 @@ def prepare(
         add_rows(gram, Rows(values, index, weights[part]), np.ones(len(values)))
         if trimmed is not None:
             rows.values[part], rows.places[part] = values, index
+            leverage[part] = weights[part] * basis.leverage(values)
             residuals = y[trimmed.power, part] - _times(*own, trimmed.coefficients)
             suspicion[part] = weights[part] * (residuals / trimmed.scale) ** 2
     columns, linear = len(basis.mapping), 1 + design.x.shape[1]
@@ -94,7 +101,10 @@ def prepare(
         gram = empty_gram(0)
     data = Data(rows, np.ascontiguousarray(y[:, :held]), mapping, tolerance, gram, reduced)
     layout = lay_out(space, groups, flat, reduced[:linear, :height])
-    return Problem(design, responses, basis, flat, space, layout, errors, data, height, suspicion)
+    high = errors.open[leverage[errors.open] > _HIGH_LEVERAGE]
+    influential = np.sort(high[np.argsort(-leverage[high])[:_MOST_INFLUENTIAL]])
+    robustness = suspicion, modest, influential
+    return Problem(design, responses, basis, flat, space, layout, errors, data, height, *robustness)
 
 
 def _check_size(design: Design, groups: list[Group]) -> None:
@@ -114,16 +124,19 @@ def _check_size(design: Design, groups: list[Group]) -> None:
 
 def _pilot(
     x: np.ndarray, y: np.ndarray, weights: np.ndarray, basis: Basis, rng: np.random.Generator | None
-) -> tuple[np.ndarray, Trimmed | None]:
-    """A rough fit of each response on the whole basis; and given `rng`, a high-breakdown fit.
+) -> tuple[np.ndarray, Trimmed | None, np.ndarray]:
+    """A rough fit of each response on the whole basis; and given `rng`, a high-breakdown fit
+    and its columns.
 
     Cross-products are taken of the rough fit's residuals. Any such fit gives the same model, but a
     good one keeps the digits of a small residual sum of squares.
     """
     sample = slice(None, None, max(1, len(x) // max(_PILOT_ROWS, 5 * basis.size)))
     dense, y, weights, trimmed = basis.dense_rows(x[sample]), y[:, sample], weights[sample], None
+    modest = np.arange(0)
     if rng is not None:
-        mapping = basis.mapping[_modest_model(basis, dense, y[len(y) // 2])]
+        modest = _modest_model(basis, dense, y[len(y) // 2])
+        mapping = basis.mapping[modest]
         mapping /= np.linalg.norm(dense @ mapping.T, axis=0)[:, None] + 1e-300
         trimmed = trimmed_fit(dense @ mapping.T, y, weights, rng)
         trimmed = trimmed._replace(coefficients=trimmed.coefficients @ mapping)
@@ -131,7 +144,7 @@ def _pilot(
         weights = weights / np.maximum(1, weights * residuals**2 / 100) ** 2
     products = dense.T @ (weights[:, None] * dense)
     products[np.diag_indices(basis.size)] += 1e-9 * (np.diag(products) + np.diag(products).mean())
-    return np.linalg.solve(products, dense.T @ (weights * y).T).T, trimmed
+    return np.linalg.solve(products, dense.T @ (weights * y).T).T, trimmed, modest
 
 
 def _modest_model(basis: Basis, dense: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -139,9 +152,9 @@ def _modest_model(basis: Basis, dense: np.ndarray, y: np.ndarray) -> np.ndarray:
     room, linear = len(dense) // 4, 1 + len(basis.center)
     chosen = [np.arange(linear)]
     if linear > room + 1:
-        x = dense @ basis.mapping[1:linear].T
-        ranks = np.argsort(np.argsort(y)) - (len(y) - 1) / 2
-        chosen = [np.append(0, 1 + np.argsort(-np.abs(ranks @ x))[:room])]
+        table = np.column_stack([y, dense @ basis.mapping[1:linear].T])
+        signs = np.sign(np.round(table - np.median(table, axis=0), 9))  # outliers barely move these
+        chosen = [np.append(0, 1 + np.argsort(-np.abs(signs[:, 0] @ signs[:, 1:]))[:room])]
     each = min(_PILOT_KNOTS, (room + 1 - len(chosen[0])) // max(len(basis.groups), 1))
     for group in basis.groups:
         count = len(group.columns)

@@ -8,6 +8,7 @@ from bmaformula.engines.options import Options, Runtime
 from bmaformula.engines.selection.chain import FEW_ROWS, SelectionChain, passes
 from bmaformula.engines.selection.errors import NORMAL, STUDENT
 from bmaformula.engines.selection.iteration import GIBBS, MC3
+from bmaformula.engines.selection.masking import unmasked
 from bmaformula.engines.selection.problem import Problem
 from bmaformula.engines.selection.start import starting_point
 from bmaformula.priors.shrinkage import Shrinkage
@@ -27,6 +28,7 @@ def run_chains(problem: Problem, prior: Shrinkage, options: Options, runtime: Ru
         chains.append(
             SelectionChain(problem, prior, search, starting_point(problem, chain, rng), rng)
         )
+    chains = unmasked(problem, prior, chains, options, runtime)
     return sample(chains, _Monitor(problem), _schedule(problem), options, runtime)
 
 
@@ -72,6 +74,8 @@ class _Monitor:
         }
         for term, included in zip(design.terms, draws["included"].T, strict=True):
             found[f"inclusion of {term.label}"] = included
+        if self.problem.errors.kind == STUDENT:
+            found["nu"] = draws["count"]
         if "sets" in draws:
             flags = np.unpackbits(draws["sets"], axis=1, count=len(design.y)).view(bool)
             for row in np.flatnonzero(flags.mean(axis=0) > 0.2):

@@ -172,16 +172,17 @@ def sweep_rows(
     prior: ErrorPrior,
     errors: Errors,
     p: Projection,
+    chosen: np.ndarray,
     start: int,
 ) -> tuple[int, bool]:
-    """Update the open rows from `start` until a refresh is due or they end.
+    """Update the `chosen` rows from `start` until a refresh is due or they end.
 
     Returns where to go on, and whether anything changed, which leaves `f.t` out of date.
     """
     rows, changed = data.rows, False
     project(f, target.flat, data.mapping, p)
-    for place in range(start, len(prior.open)):
-        i = prior.open[place]
+    for place in range(start, len(chosen)):
+        i = chosen[place]
         weight, old = rows.weights[i], errors.precision[i]
         p.row[0].weight = weight * old
         for power in range(len(f.rss)):
@@ -192,7 +193,7 @@ def sweep_rows(
             others = errors.tally[0] - (state > 0)
             state, chance = _draw_state(rng, f, target, prior, p, weight, state, others)
             errors.state[i], errors.tally[0] = state, others + (state > 0)
-            errors.outlying[i] += chance
+            errors.outlying[i] += chance if len(chosen) == len(prior.open) else 0.0
             new = prior.levels[state]
         else:
             new = _draw_precision(rng, f, target, p, weight, prior.levels[errors.tally[0]])
@@ -201,4 +202,4 @@ def sweep_rows(
             add_row(data.gram, rows.values[i], rows.places[i], weight * (new - old))
             if _reweigh(f, target, p, weight * new):
                 return place + 1, changed
-    return len(prior.open), changed
+    return len(chosen), changed

@@ -14,6 +14,7 @@ LINE_PROBABILITY = 0.3  # that a smooth which is in has no knots
 KNOT_RATIO = 0.9  # of the prior probability of c + 1 knots to that of c
 _MOST_KNOTS = 300
 _LEAST_KNOTS = 20
+_LEAST_GAP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,20 @@ def place_knots(design: Design, default: Callable[[int], int]) -> tuple[list[Kno
             notes.append(f"{term.label} {outcome}, as it has only {len(distinct)} distinct values.")
         found.append(Knots(position, term.start, float(low), float(span), inner, len(distinct)))
     return found, notes
+
+
+def crowding(design: Design, found: list[Knots]) -> list[str]:
+    """Warnings for smooths whose candidates are too close to an end of x to be told apart."""
+    terms = [
+        design.terms[knots.term]
+        for knots in found
+        if (np.minimum(knots.inner, 1 - knots.inner) < _LEAST_GAP).sum() > 1
+    ]
+    return [
+        f"Many values of {term.variable} lie within a millionth of its range from one end, where "
+        f"{term.label} may be unable to bend. Smooth its logarithm, or check it for a wrong value."
+        for term in terms
+    ]
 
 
 def _given(term: Term, knots: np.ndarray, distinct: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.selection.errors import MIXTURE, STUDENT
+from bmaformula.engines.selection.errors import MIXTURE, NORMAL, STUDENT
 from bmaformula.engines.selection.problem import Problem
 from bmaformula.errors import BmaError
 
@@ -25,10 +25,11 @@ class Start(NamedTuple):
 def starting_point(problem: Problem, chain: int, rng: np.random.Generator) -> Start:
     """Smooths start in, with many knots, since dropping knots is easier than finding a curve.
 
-    Odd chains start with the outliers of a high-breakdown fit, and even ones with none, so that
-    masking shows as disagreement.
+    Even chains start with the terms and the outliers of a high-breakdown fit. Odd ones start with
+    random terms and no outliers, so that masking shows as disagreement.
     """
-    suspicion = problem.suspicion * (chain % 2)
+    robust = chain % 2 == 0 and problem.errors.kind != NORMAL
+    suspicion = problem.suspicion * robust
     prior, state = problem.errors, np.zeros(len(suspicion), dtype=np.int8)
     precision, count = np.ones(len(suspicion)), 0
     if prior.kind == STUDENT:
@@ -40,14 +41,18 @@ def starting_point(problem: Problem, chain: int, rng: np.random.Generator) -> St
         fits = prior.logs + prior.constants - np.outer(suspicion[flagged], prior.levels) / 2
         state[flagged] = 1 + fits[:, 1:].argmax(axis=1)
         precision, count = prior.levels[state], len(flagged)
-    return Start(*_model(problem, rng), precision, state, count)
+    return Start(*_model(problem, robust, rng), precision, state, count)
 
 
-def _model(problem: Problem, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _model(
+    problem: Problem, robust: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     space, layout, rows = problem.space, problem.layout, len(problem.design.y)
     span, included = _Span(problem), np.zeros(len(space.keep), dtype=bool)
     smooth = layout.group >= 0
     linear = (rng.random(len(included)) < 0.5) & (4 * space.edges[-1] < rows)
+    if robust:
+        linear = np.isin(layout.first, problem.pilot_columns)
     wanted = [*np.flatnonzero(space.keep), *np.flatnonzero(space.free & (smooth | linear))]
     for term in wanted:
         columns = list(range(layout.first[term], layout.last[term]))

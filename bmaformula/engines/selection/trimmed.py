@@ -23,6 +23,7 @@ def trimmed_fit(
 ) -> Trimmed:
     """Concentration steps (Rousseeuw and Van Driessen 2006) for each response y[power].
 
+    They start from the rows central in y, from all rows, from those central in x, and at random.
     The responses are rising functions of each other, and are compared by the trimmed residuals
     relative to their own interquartile range.
     """
@@ -42,6 +43,10 @@ def trimmed_fit(
 
     middle = len(y) // 2
     starts = [np.argsort(np.abs(y[middle] - np.median(y[middle])))[:kept], np.arange(rows)]
+    distances = np.abs(x - np.median(x, axis=0))
+    spreads = np.median(distances, axis=0)
+    varied = spreads > 1e-9 * np.abs(x).max(axis=0)  # not the intercept, or most dummies
+    starts.append(np.argsort(((distances[:, varied] / spreads[varied]) ** 2).sum(axis=1))[:kept])
     starts += [rng.permutation(rows)[: rank + 1] for _ in range(_STARTS if rank < 20 else 0)]
     chosen = min((concentrate(y[middle] * root, s) for s in starts), key=lambda fit: fit[0])[2]
     fits = [concentrate(response * root, chosen) for response in y]

@@ -48,7 +48,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     def pose(responses: Responses) -> Problem:
         return prepare(design, responses, groups, space, errors, False, options.generator(-1))
 
-    responses, warnings = normalized_responses(design), []
+    responses, warnings = normalized_responses(design), splines.crowding(design, knots)
     problem = pose(responses)
     first = samples = run_chains(problem, prior, options, runtime)
     if len(responses.y) > 1:
@@ -75,10 +75,11 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
             f"{listing(map('{:g}'.format, responses.powers), 12)}, equally likely"
         )
         notes.append(f"All results but the power's own are conditional on its mode, {used[0]:g}.")
-    if abs(np.mean(design.y)) > np.sqrt(prior.g) * np.std(design.y):
+    # Shrinking the intercept adds about mean(y)²/(1 + c) to the error variance.
+    if problem.responses.y.mean() ** 2 / (1 + prior.g) > np.median(samples.draws["sigma"]) ** 2 / 2:
         warnings.append(
             f"smith-kohn shrinks the intercept toward 0, and {design.response} lies far from 0 for "
-            "its spread, so the fit is biased and sigma inflated. Centre it, or raise SmithKohn(c)."
+            "its noise, so the fit is biased and sigma inflated. Centre it, or raise SmithKohn(c)."
         )
     if (far := np.abs(design.x.mean(axis=0)) > _FAR * design.x.std(axis=0)).any():
         warnings.append(
