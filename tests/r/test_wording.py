@@ -14,7 +14,7 @@ from bmaformula.r.wording import in_r_words
         (["1 200", "2 300", "3", "4", "5"], "after removing each ' '"),
         (["1.200,5", "2", "3", "4", "5"], "dec = \",\" and remove each '.'"),
         (["1", "2", "3", "4", "5"], "as.numeric()"),
-        (["a", "a ", "b", "b", "a"], "strip.white = TRUE, or use trimws(data[['x']])"),
+        (["a", "a ", "b", "b", "a"], "trimws(data[['x']])"),
     ],
 )
 def test_advice_on_a_misread_column_names_rs_options(x, advice):
