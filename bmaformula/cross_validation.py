@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -93,15 +93,24 @@ def cross_validate(
     >>> result.scores.index.tolist()
     ['mse', 'log_score', 'coverage']
     """
-    given = _with_defaults(bma_arguments)
+    own = {"folds": folds, "repeats": repeats, "estimator": estimator, "level": level}
+    return validate_in(arguments.caller_scope(), formula, data, own | bma_arguments)
+
+
+def validate_in(
+    names_known: Mapping[str, Any], formula: Any, data: Any, given: dict[str, Any]
+) -> CrossValidation:
+    """`cross_validate()` with the names that the formula may use, and its options in a dict."""
+    given = _with_defaults(given)
+    folds, estimator, level = given["folds"], given["estimator"], given["level"]
     names = ("prior", "model_prior", "search", "chains", "draws", "warmup", "seed")
     options = arguments.read_options(*(given[name] for name in names))
     runtime = arguments.read_runtime(given["progress"], given["executor"])
-    repeats = checks.count("repeats", repeats, 1, _MOST_REPEATS)
+    repeats = checks.count("repeats", given["repeats"], 1, _MOST_REPEATS)
     scoring = checks.number("level", level, 0, 1), checks.choice("estimator", estimator, ESTIMATORS)
     missing = checks.choice("missing", given["missing"], ("drop", "raise"))
     text, table, weights = arguments.read_formula_text(formula), as_table(data), given["weights"]
-    whole = build(text, table, weights, missing, arguments.caller_scope())
+    whole = build(text, table, weights, missing, names_known)
     plan = _plan(folds, repeats, table.index, np.flatnonzero(whole.frame.used), options)
     scope = {**whole.recipe.memory.constants, **whole.functions}
     work = partial(_score_fold, text, table, weights, scope, *scoring)
@@ -123,10 +132,9 @@ def cross_validate(
 
 
 def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
-    defaults = bma.__kwdefaults__ or {}
+    defaults = (cross_validate.__kwdefaults__ or {}) | (bma.__kwdefaults__ or {})
     for name in sorted(given.keys() - defaults.keys()):
-        valid = [*(cross_validate.__kwdefaults__ or {}), *defaults]
-        raise BmaError(f"Unknown argument {name!r}. {suggestion(name, valid)}")
+        raise BmaError(f"Unknown argument {name!r}. {suggestion(name, defaults)}")
     return defaults | given
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from bmaformula import arguments, priors
 from bmaformula._version import __version__
 from bmaformula.api import fit_table
-from bmaformula.cross_validation import cross_validate
+from bmaformula.cross_validation import validate_in
 from bmaformula.formula.functions import FUNCTIONS
 from bmaformula.r import plotting
 from bmaformula.r.wording import in_r_words
@@ -80,9 +80,8 @@ def _fit(
 def _cross_validate(
     constants: dict[str, Any] | None, prior: Any, model_prior: Any, **given: Any
 ) -> dict[str, Any]:
-    run = partial(cross_validate, prior=_prior(prior), model_prior=_prior(model_prior), **given)
-    # A formula's constants are those of the calling frame, so call from one that holds only R's.
-    result = eval("_run_()", dict(constants or {}), {"_run_": run})
+    given |= {"prior": _prior(prior), "model_prior": _prior(model_prior)}
+    result = validate_in(constants or {}, given.pop("formula"), given.pop("data"), given)
     predictions = result.predictions.rename(index=str).reset_index(names="row")
     predictions.index += 1
     return {"scores": result.scores, "predictions": predictions, "seed": result.seed}
