@@ -47,12 +47,14 @@ class Diagnostics:
             f"wanted are R-hat at most {MOST_RHAT} and ESS at least {LEAST_ESS}. Run longer, as "
             f"with draws={float(f'{more:.1g}'):.0f}"
         )
-        if chains > 1 and self.rhat[failed].max() > 1.5:
+        legend = " Row #k is the kth row used." * ("row #" in worst)
+        if chains > 1 and self.rhat[failed].max() > 1.2:
             return text + (
                 ". The chains disagree, so the posterior may have several modes, such as a group "
                 'of rows that is either a feature or outliers: see plot("trace"), and simplify.'
+                + legend
             )
-        return text + ", or simplify the model."
+        return text + ", or simplify the model." + legend
 
 
 def diagnose(

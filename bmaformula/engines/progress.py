@@ -18,7 +18,7 @@ def progress_bar(runtime: Runtime, description: str, total: float, unit: str) ->
         desc=description,
         total=total,
         unit=f" {unit}",
-        unit_scale=True,
+        unit_scale=total >= 10_000,
         delay=_DELAY * automatic,
         leave=not automatic,
         disable=not (watched if automatic else runtime.progress),

@@ -108,7 +108,7 @@ def sample_models(
         rows = zip(candidates, draws["outlying"].T, strict=False)
         return {
             **{term.label: included for term, included in terms},
-            **{f"outlier at position {row + 1}": outlying for row, outlying in rows},
+            **{f"outlier at row #{row + 1}": outlying for row, outlying in rows},
             "sigma": draws["parameters"][:, -1],
         } | ({} if keeps_sets else {"number of outliers": draws["outliers"]})
 
