@@ -1,6 +1,6 @@
 """Squared error and coverage of the default fit, beside mgcv and other smoothers.
 
-python -m benchmarks.accuracy [--replications N] [--slid SLID.csv] [PART ...]
+python -m benchmarks.accuracy [--replications N] [--slid SLID.csv] [--most-k K] [PART ...]
 
 The parts are clean, outliers and real. SLID.csv is carData's SLID table, which is not shipped.
 """
@@ -90,11 +90,12 @@ def ours(formula, pairs):
     return found, np.mean(covered, axis=0)
 
 
-def simulated(replications, outliers, totals):
+def simulated(arguments, outliers, totals):
     for problem in PROBLEMS:
-        pairs = list(problem.pairs(replications, outliers))
+        pairs = list(problem.pairs(arguments.replications, outliers))
+        k = min(problem.k, arguments.most_k)
         method = "scat" if outliers else "gam"
-        theirs = error(run_peer(method, f"y ~ {problem.terms(f', k = {problem.k}')}", pairs), pairs)
+        theirs = error(run_peer(method, f"y ~ {problem.terms(f', k = {k}')}", pairs), pairs)
         found, coverage = ours(f"y ~ {problem.terms()}" + " + outliers()" * outliers, pairs)
         totals.append([error(found, pairs) / theirs, *coverage])
         others = [] if outliers else [""] * 3
@@ -136,11 +137,12 @@ def main():
     parser.add_argument("parts", nargs="*", default=["clean", "real", "outliers"])
     parser.add_argument("--replications", type=int, default=20)
     parser.add_argument("--slid")
+    parser.add_argument("--most-k", type=int, default=300, help="a bound on mgcv's basis size")
     arguments, totals = parser.parse_args(), []
     warnings.simplefilter("ignore", bf.ConvergenceWarning)  # counted in a column instead
     header = ["Problem", "Rows", "Error ratio", "Band", "Interval", "Converged"]
     if "clean" in arguments.parts:
-        rows = simulated(arguments.replications, False, totals)
+        rows = simulated(arguments, False, totals)
         print_table([*header, "`lo()`", "loess", "Kernel"], rows)
     if "real" in arguments.parts:
         print_table([*header[:3], *header[4:]], real(arguments.slid, totals))
@@ -148,7 +150,7 @@ def main():
         conclude(totals)
     if "outliers" in arguments.parts:
         totals = []
-        print_table(header, simulated(arguments.replications, True, totals))
+        print_table(header, simulated(arguments, True, totals))
         conclude(totals)
 
 
