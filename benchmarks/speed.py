@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -25,10 +26,10 @@ SMOOTH = ["nox", "rm", "dis", "tax", "lstat"]
 LINEAR = "crim + zn + indus + chas + age + rad + ptratio + black"
 
 
-def linear(rows, columns):
+def linear(rows, columns, slope=0.5):
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(rows, columns))).add_prefix("x")
-    return data.assign(y=0.5 * data.iloc[:, :5].sum(axis=1) + rng.normal(size=rows))
+    return data.assign(y=slope * data.iloc[:, :5].sum(axis=1) + rng.normal(size=rows))
 
 
 def additive(rows, outliers):
@@ -38,6 +39,7 @@ def additive(rows, outliers):
 
 
 def _measure(formula, make, settings, repeats):
+    warnings.simplefilter("ignore", bf.ConvergenceWarning)  # it has a column
     data, seconds = make[0](*make[1:]), []
     for prior, search in (("hyper-g/n", "gibbs"), ("hyper-g/n", "enumerate")):  # load the kernels
         bf.bma("y ~ .", linear(50, 3), prior=prior, search=search, progress=False)
@@ -85,7 +87,15 @@ def fls():
     errors = [np.sqrt(np.mean((np.asarray(p) - long) ** 2)) for p in (found[3], peer["fit"])]
     name = f"BMS, 200,000 steps, RMS error {errors[1]:.4f}"
     yield row(f"fls, RMS error {errors[0]:.4f}", found, name, peer["seconds"].iloc[0])
-    yield row("n = 200, 5,000 predictors", ours("y ~ .", (linear, 200, 5000)))
+
+
+def many_columns():
+    sparse = {"model_prior": bf.priors.BetaBinomial(1, 100, max_size=20)}
+    for slope, name, settings in ((1, "", {}), (0.5, "", {}), (0.5, ", sparse prior", sparse)):
+        found = ours("y ~ .", (linear, 200, 5000, slope), **settings)
+        chosen = found[3].to_numpy() > 0.5
+        outcome = f"{chosen[:5].sum()} found, {chosen[5:].sum()} false"
+        yield row(f"n = 200, 5,000 predictors, five slopes of {slope}{name}: {outcome}", found)
 
 
 def boston():
@@ -122,7 +132,7 @@ def first_use():
 
     fit = "import bmaformula as bf; bf.bma('{}', bf.datasets.load('hills'), progress=False)"
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
         peer = seconds("import formulaic, xarray")
         for name, terms in (("enumerated", "dist + climb"), ("sampled", "s(dist) + outliers()")):
             code = fit.format(f"time ~ {terms}")
@@ -131,7 +141,8 @@ def first_use():
             yield row(task, [seconds(code), "", ""], "import formulaic, xarray", peer)
 
 
-PARTS = {f.__name__: f for f in (enumeration, fls, boston, many_rows, many_outliers, first_use)}
+TASKS = (enumeration, fls, many_columns, boston, many_rows, many_outliers, first_use)
+PARTS = {task.__name__: task for task in TASKS}
 
 if __name__ == "__main__":
     header = ["Task", "Seconds", "Peak MB", "Converged", "Peer", "Its seconds", "Times faster"]

@@ -41,6 +41,11 @@ def inlined(function: F) -> F:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
+def spliced(function: F) -> F:
+    """A kernel with one caller, into which it is copied so as not to be optimized twice."""
+    return _compile(function, no_cpython_wrapper=True, inline="always")
+
+
 def entry(function: F) -> F:
     """Compile a function that Python calls, and cache the result on disk."""
     # numba checks only the function's own file for changes. Putting a digest of every module that

@@ -1,6 +1,7 @@
 """Runs any engine's chains: in parallel, interruptibly, and until their diagnostics pass."""
 
 import copy
+import math
 import os
 import threading
 import time
@@ -36,8 +37,8 @@ class Chain(Protocol):
 class Schedule(NamedTuple):
     """An engine's defaults, in iterations per chain.
 
-    A run first keeps `draws` draws, one in `thin`. It then doubles until it passes its diagnostics
-    or would exceed `most`. `most` should follow from the problem's size, never from a clock.
+    A run first keeps `draws` draws, one in `thin`. It then grows until it passes its diagnostics
+    or reaches `most`. `most` should follow from the problem's size, never from a clock.
     """
 
     warmup: int
@@ -90,11 +91,14 @@ def sample(
             draws = _joined([stage.draws[c] for c in range(len(chains)) for stage in stages])
             used = total - stages[0].start
             found = diagnose(monitor(draws), len(chains), used, warmup + total - used, thin)
-            if found.converged or options.draws is not None or 2 * total > schedule.most:
+            if found.converged or options.draws is not None or total >= schedule.most:
                 break
-            runner.bar.total += total * len(chains)
-            total *= 2
-            thin *= 1 + (total > thin * DEFAULT_DRAWS)
+            del draws  # they may be large
+            longer = min(total * found.shortfall(), schedule.most)
+            thin *= 1 + (longer > thin * DEFAULT_DRAWS)
+            longer = thin * math.ceil(longer / thin)
+            runner.bar.total += (longer - total) * len(chains)
+            total = longer
     sums = [part for stage in stages for part in stage.sums]
     means = {name: sum(part[name] for part in sums) / (used * len(chains)) for name in sums[0]}
     arrays = {name: np.asarray(mean) for name, mean in means.items()}
@@ -103,6 +107,8 @@ def sample(
 
 def _thinned(stage: _Stage, thin: int) -> _Stage:
     chosen = stage.kept % thin == 0
+    if chosen.all():
+        return stage
     draws = [{name: values[chosen] for name, values in part.items()} for part in stage.draws]
     return stage._replace(kept=stage.kept[chosen], draws=draws)
 

@@ -33,6 +33,10 @@ class Diagnostics:
     def converged(self) -> bool:
         return bool(self.passed.all())
 
+    def shortfall(self) -> float:
+        """How many times longer a failed run should become next, from 1.25 to 2."""
+        return float(np.clip(1.1 * LEAST_ESS / max(self.ess[~self.passed].min(), 1), 1.25, 2))
+
     def advice(self, chains: int) -> str:
         """The warning for a run that has not converged."""
         failed = np.flatnonzero(~self.passed)

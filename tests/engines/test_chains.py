@@ -97,12 +97,13 @@ def run(chains, most, draws=None):
     return sample(chains, dict, Schedule(warmup=10, most=most), options, Runtime())
 
 
-def test_a_run_doubles_and_thins_until_it_passes():
+def test_a_run_grows_and_thins_until_it_passes():
     samples = run([Autoregression(seed, 0.98) for seed in range(4)], most=10**6)
     found = samples.diagnostics
     assert found.converged
     assert found.thin > 1
-    assert len(samples.draws["x"]) == 4 * found.iterations // found.thin <= 4000
+    assert len(samples.draws["x"]) // 4 == pytest.approx(found.iterations / found.thin, abs=1)
+    assert len(samples.draws["x"]) <= 4000
     assert samples.means["one"] == 1
 
 

@@ -45,6 +45,11 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         settings["Splines"] = f"natural cubic; candidate knots: {candidates_in_words(problem)}"
     if outliers:
         settings["Outliers"] = outliers
+    if len(design.columns) > rows and options.model_prior is None:
+        notes.append(
+            "With more columns than rows, weak signals leave the model's size vague and the chains "
+            "slow. A sparse prior, such as priors.BetaBinomial(1, 100, max_size=20), mends both."
+        )
     samples = run_chains(problem, prior, options, runtime)
     draws = as_draws(problem, samples, options.chains, method_name(options), settings)
     models = None if design.features else visited_models(samples.draws, space, prior)

@@ -72,7 +72,8 @@ class Basis:
 
             knots, at = group.knots, self._dense + 4 * place
             u = np.clip((x[:, knots.column] - knots.low) / knots.span, 0, 1)
-            matrix = BSpline.design_matrix(u, knots.vector, 3)
+            # Nothing is extrapolated, but allowing it skips a slow check.
+            matrix = BSpline.design_matrix(u, knots.vector, 3, extrapolate=True)
             matrix.data[(matrix.indices == 0) | (matrix.indices == matrix.shape[1] - 1)] = 0
             values[:, at : at + 4] = matrix.data.reshape(-1, 4)
             index[:, at : at + 4] = matrix.indices.reshape(-1, 4) + self._starts[place]

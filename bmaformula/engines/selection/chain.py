@@ -80,9 +80,7 @@ class SelectionChain:
 
 def passes(problem: Problem) -> int:
     """Knots mix more slowly than outliers and cost less, so they get several turns to each one."""
-    if problem.errors.kind == NORMAL or not problem.basis.groups:
-        return 1
-    return 2 if len(problem.design.y) <= 10 * FEW_ROWS else 4
+    return 3 if problem.errors.kind != NORMAL and problem.basis.groups else 1
 
 
 def _state(problem: Problem, prior: Shrinkage, start: Start) -> State:
