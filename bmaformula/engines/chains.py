@@ -38,13 +38,15 @@ class Schedule(NamedTuple):
     """An engine's defaults, in iterations per chain.
 
     A run first keeps `draws` draws, one in `thin`. It then grows until it passes its diagnostics
-    or reaches `most`. `most` should follow from the problem's size, never from a clock.
+    or reaches `most`, and is thinned to `most_draws`. `most` should follow from the problem's size,
+    never from a clock.
     """
 
     warmup: int
     most: int
     thin: int = 1
     draws: int = DEFAULT_DRAWS // 2
+    most_draws: int = DEFAULT_DRAWS
 
 
 @dataclass
@@ -95,7 +97,7 @@ def sample(
                 break
             del draws  # they may be large
             longer = min(total * found.shortfall(), schedule.most)
-            thin *= 1 + (longer > thin * DEFAULT_DRAWS)
+            thin *= 1 + (longer > thin * schedule.most_draws)
             longer = thin * math.ceil(longer / thin)
             runner.bar.total += (longer - total) * len(chains)
             total = longer

@@ -21,8 +21,10 @@ def visited_models(draws: Arrays, space: Space, prior: Shrinkage) -> Models | No
     """
     first, model = distinct_rows(np.packbits(draws["included"], axis=1))
     included, halves = draws["included"][first], np.array_split(model, 2)
-    k = included @ np.diff(space.edges)
-    logs = space.by_size[included[:, space.free].sum(axis=1)] + included @ space.log_odds
+    k = np.einsum("mt,t->m", included, np.diff(space.edges))  # `@` would copy the flags as numbers
+    logs = space.by_size[included[:, space.free].sum(axis=1)] + np.einsum(
+        "mt,t->m", included, space.log_odds
+    )
     evidence = tabulated(prior, int(k.min()), int(k.max()))
     _add_evidence(evidence, k, draws["unexplained"][first], logs)
     weights = np.exp(logs - logs.max())

@@ -16,6 +16,7 @@ from bmaformula.priors.shrinkage import Shrinkage
 _WATCHED_ROWS = 12
 _CHEAP, _COSTLY = 3e5, 2e6  # rough counts of operations in an iteration
 _MOST_OPERATIONS = 2e10  # for one chain, where `draws` is left out
+_WIDE = 2000  # columns, past which draws take much memory
 _MOST_ITERATIONS = 128_000
 
 
@@ -48,7 +49,9 @@ def _schedule(problem: Problem) -> Schedule:
     most = int(np.clip(_MOST_OPERATIONS / operations, 1000, _MOST_ITERATIONS))
     if operations < _CHEAP:
         return Schedule(warmup=250, most=most, thin=2, draws=1000)
-    return Schedule(100, most, draws=250) if operations > _COSTLY else Schedule(150, most)
+    if operations > _COSTLY:
+        return Schedule(100, most, draws=250, most_draws=500 if columns > _WIDE else 1000)
+    return Schedule(150, most)
 
 
 class _Monitor:
