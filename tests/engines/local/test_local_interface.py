@@ -122,7 +122,7 @@ def test_units_do_not_matter(more, shift, factor, level):
         ([0, 0, 0, 0, 1], [1, 2, 3, 4, 9], "Every window holds all"),
         ([0.3, 0.1 + 0.2, 0.3, 1, 1, 2], [1, 2, 3, 4, 6, 5], "always in"),
         (range(30), range(0, 60, 2), "exactly on a polynomial"),
-        (range(30), [0] * 15 + [5] * 15, "exactly on a polynomial"),
+        (range(30), [0] * 10 + [5] * 10 + [2] * 10, "exactly on a polynomial"),
         ([*range(20), 1e15], np.sin(np.arange(21)), "always in"),
     ],
 )
