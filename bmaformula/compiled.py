@@ -16,6 +16,8 @@ import numpy as np
 from numba.core import event
 from numba.extending import is_jitted
 
+from bmaformula.linking import KernelPipeline
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # numba compiles a kernel again for each literal that it is passed. np.bool_(True) is no literal.
@@ -29,21 +31,17 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": KernelPipeline}
 
 
 def kernel(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile(function, **_INNER)
 
 
 def inlined(function: F) -> F:
     """A kernel that is compiled into its callers, where passing its arrays would cost too much."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
-
-
-def spliced(function: F) -> F:
-    """A kernel with one caller, into which it is copied so as not to be optimized twice."""
-    return _compile(function, no_cpython_wrapper=True, inline="always")
+    return _compile(function, **_INNER, forceinline=True)
 
 
 def entry(function: F) -> F:
@@ -57,6 +55,11 @@ def entry(function: F) -> F:
         return _compile(function, cache=True)
     except RuntimeError:  # no folder is writable: compile once per process
         return _compile(function)
+
+
+def _vectorized(function: F) -> F:
+    """A loop that is optimized alone before it is inlined, as LLVM then vectorizes it better."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compile(function: F, **options: Any) -> Any:
@@ -92,7 +95,7 @@ def announcing_compilation(enabled: bool) -> Iterator[None]:
         yield
 
 
-@inlined
+@_vectorized
 def dot(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> float:
     """a[start:stop] @ b[start:stop]. Unsigned indices spare the test for negative ones."""
     total = 0.0
@@ -101,7 +104,7 @@ def dot(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> float:
     return total
 
 
-@inlined
+@_vectorized
 def add_scaled(a: np.ndarray, factor: float, b: np.ndarray, start: int, stop: int) -> None:
     """a[start:stop] += factor * b[start:stop]."""
     for i in range(np.uintp(start), np.uintp(stop)):

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bmaformula.compiled import below, fill, kernel, spliced
+from bmaformula.compiled import below, fill, kernel
 from bmaformula.engines.selection.errors import MIXTURE, Data, ErrorPrior, Errors, draw_share
 from bmaformula.engines.selection.evidence import Target, draw_parameters
 from bmaformula.engines.selection.factor import Factor
@@ -127,7 +127,7 @@ def _propose_precisions(
     return place
 
 
-@spliced
+@kernel
 def propose_all(
     rng: np.random.Generator,
     f: Factor,

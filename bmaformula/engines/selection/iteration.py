@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, spliced
+from bmaformula.compiled import entry, kernel
 from bmaformula.engines.selection.all_rows import exchange, log_determinant, propose_all
 from bmaformula.engines.selection.errors import (
     MIXTURE,
@@ -79,7 +79,7 @@ class State(NamedTuple):
     sums: Sums
 
 
-@spliced
+@kernel
 def _update_errors(rng: np.random.Generator, s: State, prior: ErrorPrior, plan: Plan) -> None:
     """Row by row where leverages are large, and all at once where they are small or ν moves."""
     f, errors = s.factor, s.errors
@@ -110,7 +110,7 @@ def _update_errors(rng: np.random.Generator, s: State, prior: ErrorPrior, plan: 
                 errors.outlying[i] += not singly
 
 
-@spliced
+@kernel
 def _accumulate(f: Factor, target: Target, sums: Sums, work: np.ndarray) -> None:
     reassess(f, target)
     for power in range(len(sums.powers)):
@@ -121,7 +121,7 @@ def _accumulate(f: Factor, target: Target, sums: Sums, work: np.ndarray) -> None
         sums.coefficients[f.order[m]] += work[m]
 
 
-@spliced
+@kernel
 def _record(rng: np.random.Generator, s: State, prior: ErrorPrior, out: Output, draw: int) -> None:
     f, work, scalars, count = s.factor, s.trial.work[0], out.scalars[draw], s.errors.tally[0]
     power, sigma = draw_parameters(rng, f, s.target, work)
