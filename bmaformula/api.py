@@ -12,7 +12,7 @@ from bmaformula._version import __version__
 from bmaformula.engines.diagnostics import NOT_CONVERGED
 from bmaformula.engines.dispatch import run_engine
 from bmaformula.engines.options import Options, Runtime
-from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, suggestion, warn
+from bmaformula.errors import BmaWarning, ConvergenceWarning, warn
 from bmaformula.formula.build import Model, build
 from bmaformula.formula.table import as_table
 from bmaformula.priors.coefficients import Prior
@@ -73,20 +73,12 @@ def bma(
     >>> fit.outliers().query("probability > 0.5").index.tolist()
     [7, 18, 33]
     """
-    refuse_unknown(unknown)
+    checks.known(unknown, list(inspect.signature(bma).parameters)[:-1])
     options = arguments.read_options(prior, model_prior, search, chains, draws, warmup, seed)
     runtime = arguments.read_runtime(progress, executor)
     text = arguments.read_formula_text(formula)
     scope = arguments.caller_scope()
     return fit_table(text, as_table(data), weights, missing, scope, options, runtime)
-
-
-def refuse_unknown(unknown: Mapping[str, Any]) -> None:
-    """Refuse arguments that `bma()` does not have, naming the nearest that it does."""
-    valid = list(inspect.signature(bma).parameters)[:-1]
-    for name in unknown:
-        if name not in valid:
-            raise BmaError(f"Unknown argument {name!r}. {suggestion(name, valid)}")
 
 
 def fit_table(

@@ -35,6 +35,14 @@ def choice(name: str, value: object, valid: Iterable[str]) -> str:
     raise BmaError(f"Unknown {name} {_shown(value)}. {suggestion(value, options)}")
 
 
+def known(given: Iterable[str], valid: Iterable[str]) -> None:
+    """Refuse an argument that is not among the valid ones, naming the nearest that is."""
+    options = list(valid)
+    for name in given:
+        if name not in options:
+            raise BmaError(f"Unknown argument {name!r}. {suggestion(name, options)}")
+
+
 def _shown(value: object) -> str:
     text = f"{value:g}" if isinstance(value, float) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."

@@ -16,7 +16,7 @@ from bmaformula.api import bma, fit_model
 from bmaformula.compiled import announcing_compilation
 from bmaformula.engines.options import Options, Runtime
 from bmaformula.engines.progress import progress_bar
-from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, suggestion, warn
+from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, warn
 from bmaformula.formula.build import build
 from bmaformula.formula.rows import read_weights
 from bmaformula.formula.table import as_table
@@ -133,8 +133,7 @@ def validate_in(
 
 def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     defaults = (cross_validate.__kwdefaults__ or {}) | (bma.__kwdefaults__ or {})
-    for name in sorted(given.keys() - defaults.keys()):
-        raise BmaError(f"Unknown argument {name!r}. {suggestion(name, defaults)}")
+    checks.known(given, defaults)
     return defaults | given
 
 
