@@ -203,7 +203,8 @@ def _guarded(node: Node, compute: Callable[[], Any]) -> Any:
     except _Located:
         raise
     except (ValueError, TypeError, IndexError, OverflowError) as error:
-        raise _Located(f"In {node.label}: {error}") from error.__cause__
+        call = node.label if len(node.label) <= 80 else node.label[:77] + "..."
+        raise _Located(f"In {call}: {error}") from error.__cause__
     return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
 
 
