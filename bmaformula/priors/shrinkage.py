@@ -15,6 +15,7 @@ FIXED, HYPER_G, HYPER_G_N, ZELLNER_SIOW, EB_LOCAL, BIC = range(6)
 # A fit closer than this is exact to rounding. Smaller values of 1 - R² are raised to it, so that
 # among exact fits the smallest model wins.
 LEAST_UNEXPLAINED = 1e-24
+GLOBAL_G_BOUNDS = (1e-8, 1e14)  # of the estimate under "eb-global"
 
 
 class Shrinkage(NamedTuple):

@@ -49,6 +49,12 @@ def model_space(design: Design, prior: ModelPrior, only: np.ndarray | None = Non
     return Space(keep, free, log_odds, by_size, edges, *parents, *_packed(children))
 
 
+def log_prior(space: Space, included: np.ndarray) -> np.ndarray:
+    """Of each model in `included`, which is (model, term), up to a constant."""
+    odds = np.einsum("mt,t->m", included, space.log_odds)  # `@` would copy the flags as numbers
+    return space.by_size[included[:, space.free].sum(axis=1)] + odds
+
+
 def _packed(lists: list[list[int]]) -> tuple[np.ndarray, np.ndarray]:
     items = np.array([item for group in lists for item in group], dtype=np.int64)
     return items, np.cumsum([0, *map(len, lists)], dtype=np.int64)

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from bmaformula.engines.enumeration.walk import Batch
-from bmaformula.priors.shrinkage import EB_LOCAL, FIXED, Shrinkage
+from bmaformula.priors.shrinkage import EB_LOCAL, FIXED, GLOBAL_G_BOUNDS, Shrinkage
 
-_GRID = np.linspace(np.log(1e-8), np.log(1e14), 254)  # of log g; its ends bound the result
+_GRID = np.linspace(np.log(GLOBAL_G_BOUNDS[0]), np.log(GLOBAL_G_BOUNDS[1]), 254)  # of log g
 _LEADERS = 1000
 
 

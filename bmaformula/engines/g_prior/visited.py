@@ -10,7 +10,7 @@ from bmaformula.engines.chains import Arrays
 from bmaformula.engines.draws import TOP_MODELS, Models, distinct_rows
 from bmaformula.priors.integrated import Evidence, evaluate, tabulated
 from bmaformula.priors.shrinkage import Shrinkage
-from bmaformula.priors.space import Space
+from bmaformula.priors.space import Space, log_prior
 
 
 def visited_models(draws: Arrays, space: Space, prior: Shrinkage) -> Models | None:
@@ -22,9 +22,7 @@ def visited_models(draws: Arrays, space: Space, prior: Shrinkage) -> Models | No
     first, model = distinct_rows(np.packbits(draws["included"], axis=1))
     included, halves = draws["included"][first], np.array_split(model, 2)
     k = np.einsum("mt,t->m", included, np.diff(space.edges))  # `@` would copy the flags as numbers
-    logs = space.by_size[included[:, space.free].sum(axis=1)] + np.einsum(
-        "mt,t->m", included, space.log_odds
-    )
+    logs = log_prior(space, included)
     evidence = tabulated(prior, int(k.min()), int(k.max()))
     _add_evidence(evidence, k, draws["unexplained"][first], logs)
     weights = np.exp(logs - logs.max())

@@ -35,7 +35,7 @@ def as_draws(
         parameters["outlier_share"] = Labelled(("draw",), draws["share"])
     powers = {}
     if grid is not None:
-        settings = settings | {"Powers": f"{listing(map('{:g}'.format, grid), 12)}, equally likely"}
+        settings = settings | {"Powers": powers_in_words(grid)}
         powers[design.response] = PowerDraws(
             grid[draws["power"].astype(int)], grid, means["powers"]
         )
@@ -130,6 +130,11 @@ def _knots(problem: Problem, coefficients: np.ndarray, shares: np.ndarray) -> di
         "knots": Labelled(("draw", "smooth"), np.column_stack(counts), {"smooth": smooths}),
         "knot_probability": Labelled(("knot",), np.concatenate(chances), dict(where)),
     }
+
+
+def powers_in_words(grid: np.ndarray) -> str:
+    """The prior on the response's power."""
+    return f"{listing(map('{:g}'.format, grid), 12)}, equally likely"
 
 
 def candidates_in_words(problem: Problem) -> str:

@@ -8,7 +8,7 @@ from bmaformula.engines.draws import Draws, PowerDraws
 from bmaformula.engines.options import Options, Runtime
 from bmaformula.engines.selection import splines
 from bmaformula.engines.selection.error_prior import error_prior
-from bmaformula.engines.selection.posterior import as_draws, candidates_in_words
+from bmaformula.engines.selection.posterior import as_draws, candidates_in_words, powers_in_words
 from bmaformula.engines.selection.problem import Problem, prepare
 from bmaformula.engines.selection.responses import Responses
 from bmaformula.engines.selection.run import method_name, run_chains
@@ -71,9 +71,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     if responses.powers is not None and len(responses.powers) > 1:
         used = draws.powers[design.response].draws
         draws.powers[design.response] = PowerDraws(used, responses.powers, first.means["powers"])
-        draws.settings["Powers"] = (
-            f"{listing(map('{:g}'.format, responses.powers), 12)}, equally likely"
-        )
+        draws.settings["Powers"] = powers_in_words(responses.powers)
         notes.append(f"All results but the power's own are conditional on its mode, {used[0]:g}.")
     # Shrinking the intercept adds about mean(y)²/(1 + c) to the error variance.
     if problem.responses.y.mean() ** 2 / (1 + prior.g) > np.median(samples.draws["sigma"]) ** 2 / 2:

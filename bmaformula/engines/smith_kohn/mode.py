@@ -12,6 +12,7 @@ from bmaformula.engines.selection.problem import Problem
 from bmaformula.engines.selection.start import Start
 from bmaformula.predictors.regression import Regression
 from bmaformula.priors.shrinkage import BIC, Shrinkage
+from bmaformula.priors.space import log_prior
 
 
 def posterior_mode(
@@ -41,17 +42,8 @@ def posterior_mode(
 
 def log_posterior(problem: Problem, draws: dict[str, np.ndarray]) -> np.ndarray:
     """Equation 5.1 with the prior on the outliers, for each draw, up to a constant."""
-    space, layout, errors, included = (
-        problem.space,
-        problem.layout,
-        problem.errors,
-        draws["included"],
-    )
-    total = (
-        draws["evidence"]
-        + included @ space.log_odds
-        + space.by_size[included[:, space.free].sum(1)]
-    )
+    layout, errors = problem.layout, problem.errors
+    total = draws["evidence"] + log_prior(problem.space, draws["included"])
     for group, (start, stop) in enumerate(layout.edges):
         counts = (draws["coefficients"][:, start:stop] != 0).sum(axis=1)
         total += np.where(counts > 0, layout.knot_prior[group, counts], 0)
