@@ -135,7 +135,7 @@ def conclude(totals):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["clean", "real", "outliers"])
-    parser.add_argument("--replications", type=int, default=20)
+    parser.add_argument("--replications", type=int, default=40)
     parser.add_argument("--slid")
     parser.add_argument("--most-k", type=int, default=300, help="a bound on mgcv's basis size")
     arguments, totals = parser.parse_args(), []

@@ -24,6 +24,7 @@ from benchmarks.peers import print_table, run_peer
 
 SMOOTH = ["nox", "rm", "dis", "tax", "lstat"]
 LINEAR = "crim + zn + indus + chas + age + rad + ptratio + black"
+BASELINE = "import formulaic, xarray"
 
 
 def linear(rows, columns, slope=0.5):
@@ -133,12 +134,14 @@ def first_use():
     fit = "import bmaformula as bf; bf.bma('{}', bf.datasets.load('hills'), progress=False)"
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
-        peer = seconds("import formulaic, xarray")
+        peer = seconds(BASELINE)
+        libraries = seconds("import formulaic, xarray, numba, arviz_stats")
+        yield row("import also numba and arviz-stats", [libraries, "", ""], BASELINE, peer)
         for name, terms in (("enumerated", "dist + climb"), ("sampled", "s(dist) + outliers()")):
             code = fit.format(f"time ~ {terms}")
             yield row(f"first {name} fit, compiling", [seconds(code, 1), "", ""])
             task = f"import and a small {name} fit"
-            yield row(task, [seconds(code), "", ""], "import formulaic, xarray", peer)
+            yield row(task, [seconds(code), "", ""], BASELINE, peer)
 
 
 TASKS = (enumeration, fls, many_columns, boston, many_rows, many_outliers, first_use)

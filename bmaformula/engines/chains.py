@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -105,6 +105,11 @@ def sample(
     means = {name: sum(part[name] for part in sums) / (used * len(chains)) for name in sums[0]}
     arrays = {name: np.asarray(mean) for name, mean in means.items()}
     return Samples(draws, arrays, found, runner.chains)
+
+
+def run_briefly(chains: Sequence[Chain], options: Options, runtime: Runtime) -> Samples:
+    """A pilot run of the options' `warmup` and `draws`, with no progress bar or diagnostics."""
+    return sample(chains, lambda _: {}, Schedule(0, 0), options, replace(runtime, progress=False))
 
 
 def _thinned(stage: _Stage, thin: int) -> _Stage:

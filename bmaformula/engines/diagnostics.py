@@ -65,6 +65,10 @@ def diagnose(
     quantities: dict[str, np.ndarray], chains: int, iterations: int, warmup: int, thin: int
 ) -> Diagnostics:
     """Each quantity is (chain · draw,). Boolean ones are indicators; others are rank-normalized."""
+    if not quantities:
+        return Diagnostics(
+            [], np.zeros(0), np.zeros(0), np.zeros(0, bool), iterations, warmup, thin
+        )
     from arviz_stats.base import array_stats
     from scipy.special import ndtri
     from scipy.stats import rankdata

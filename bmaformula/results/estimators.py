@@ -2,9 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from bmaformula.engines.dispatch import run_engine
+from bmaformula.engines.draws import Draws
 from bmaformula.engines.options import Runtime
 from bmaformula.errors import ConvergenceWarning, warn
+from bmaformula.formula.design import Design
+from bmaformula.formula.specials import Smooth
 from bmaformula.predictors.base import Predictor
 from bmaformula.results.contents import Contents
 from bmaformula.results.tables import top_models
@@ -24,7 +29,21 @@ def single_model(contents: Contents, estimator: str) -> Predictor:
         for term, chosen in zip(contents.design.terms, only.copy(), strict=True):
             only[list(term.parents)] |= chosen
     options = replace(options, prior=draws.resolved_prior or options.prior, only=only)
-    refit = run_engine(contents.design, options, Runtime("auto"))
+    refit = run_engine(_with_fitted_knots(contents.design, draws), options, Runtime("auto"))
     if refit.diagnostics and not refit.diagnostics.converged:
         warn(f"For the {estimator}: {refit.diagnostics.advice(refit.chains)}", ConvergenceWarning)
     return refit.predictor
+
+
+def _with_fitted_knots(design: Design, draws: Draws) -> Design:
+    """A refit keeps the fit's candidates, which the defaults of another version may not give."""
+    if "knot_probability" not in draws.parameters:
+        return design
+    coords, terms = draws.parameters["knot_probability"].coords, list(design.terms)
+    owners, positions = coords["knot_term"][1], np.asarray(coords["knot_position"][1])
+    for place, term in enumerate(terms):
+        if isinstance(term.special, Smooth):
+            x = design.x[:, term.start]
+            own = (owners == term.label) & (positions > x.min()) & (positions < x.max())
+            terms[place] = replace(term, special=Smooth(knots=positions[own]))
+    return replace(design, terms=tuple(terms))

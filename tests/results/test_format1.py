@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import bmaformula as bf
+from bmaformula.results.estimators import single_model
 from tests.results.examples import CASES
 from tests.results.format1.make import FOLDER, predictions
 
@@ -24,3 +25,12 @@ def test_a_kept_file_opens_whole_and_predicts_as_it_did(name):
     assert fit.formula in str(fit.summary())
     assert np.isfinite(fit.effect(fit.inclusion.index[0])["fit"]).all()
     assert np.isfinite(fit.to_datatree(log_likelihood=True)["log_likelihood"]["y"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+def test_a_refit_keeps_the_saved_candidate_knots():
+    """`y ~ s(x)` for a step on 150 rows, saved when the default was 57 even candidates."""
+    fit = bf.load(FOLDER / "even-knots.nc")
+    saved = fit._contents.draws.predictor.function.curves[0].knots
+    assert len(saved) == 57 + 8
+    np.testing.assert_allclose(single_model(fit._contents, "hpm").function.curves[0].knots, saved)

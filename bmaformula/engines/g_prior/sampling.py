@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bmaformula.engines.draws import Draws
+from bmaformula.engines.g_prior.candidates import choose_candidates
 from bmaformula.engines.g_prior.visited import visited_models
 from bmaformula.engines.options import Options, Runtime
 from bmaformula.engines.selection import splines
@@ -17,19 +18,23 @@ from bmaformula.formula.design import Design
 from bmaformula.priors.coefficients import G
 from bmaformula.priors.errors import LADDER
 from bmaformula.priors.models import BetaBinomial
-from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED, Shrinkage, resolve_shrinkage
+from bmaformula.priors.shrinkage import (
+    GLOBAL_G_BOUNDS,
+    LEAST_UNEXPLAINED,
+    Shrinkage,
+    resolve_shrinkage,
+)
 from bmaformula.priors.space import model_space
 
 _EM_ROUNDS = 3
-_G_RANGE = np.log([1e-6, 1e14])
+_G_RANGE = np.log(GLOBAL_G_BOUNDS)
 
 
 def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Sample the posterior of docs/methods/sampler.md."""
     assert options.prior is not None
     rows, model_prior = len(design.y), options.model_prior or BetaBinomial()
-    smooths = sum(term.special is not None for term in design.terms)
-    knots, notes = splines.place_knots(design, lambda _: splines.default_count(rows, smooths))
+    knots, notes = choose_candidates(design, runtime)
     groups = [splines.natural_group(candidates) for candidates in knots]
     space = model_space(design, model_prior, options.only)
     errors, outliers = error_prior(design.outliers, rows)

@@ -71,7 +71,7 @@ class Basis:
             from scipy.interpolate import BSpline
 
             knots, at = group.knots, self._dense + 4 * place
-            u = np.clip((x[:, knots.column] - knots.low) / knots.span, 0, 1)
+            u = knots.scaled(x[:, knots.column])
             # Nothing is extrapolated, but allowing it skips a slow check.
             matrix = BSpline.design_matrix(u, knots.vector, 3, extrapolate=True)
             matrix.data[(matrix.indices == 0) | (matrix.indices == matrix.shape[1] - 1)] = 0

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmaformula.engines.chains import Arrays, Schedule, sample
+from bmaformula.engines.chains import Arrays, run_briefly
 from bmaformula.engines.options import Options, Runtime
 from bmaformula.engines.selection.chain import SelectionChain
 from bmaformula.engines.selection.posterior import regression
@@ -36,8 +36,7 @@ def unmasked(
     gross = np.flatnonzero(problem.suspicion > _GROSS)
     if len(chains) == 1 or not len(gross):
         return chains
-    short, quiet = replace(options, draws=_DRAWS, warmup=_WARMUP), replace(runtime, progress=False)
-    pilot = sample(chains, lambda draws: {"sigma": draws["sigma"]}, Schedule(0, 0), short, quiet)
+    pilot = run_briefly(chains, replace(options, draws=_DRAWS, warmup=_WARMUP), runtime)
     chains = pilot.chains
     discounted = np.array([chain.state.errors.precision[gross] < 0.25 for chain in chains])
     if (discounted == discounted[0]).all():

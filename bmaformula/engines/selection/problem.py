@@ -1,6 +1,7 @@
 """Reduces a design, once, to what all chains share."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -107,6 +108,16 @@ def prepare(
     return Problem(design, responses, basis, flat, space, layout, errors, data, height, *robustness)
 
 
+def spare_knots(design: Design, knots: int) -> int:
+    """How many more candidates the limits allow."""
+    (rows, columns), counts = design.x.shape, np.arange(limits.KNOTS_IN_ALL + 1)
+    return int((_cells(rows, columns, counts) <= limits.SAMPLER_CELLS).sum()) - 1 - knots
+
+
+def _cells(rows: int, columns: int, knots: Any) -> Any:
+    return (columns + knots) * (min(rows, columns) + knots)
+
+
 def _check_size(design: Design, groups: list[Group]) -> None:
     knots = sum(len(group.knots.inner) for group in groups)
     if knots > limits.KNOTS_IN_ALL:
@@ -115,7 +126,7 @@ def _check_size(design: Design, groups: list[Group]) -> None:
             f"{limits.KNOTS_IN_ALL:,}. Use fewer smooths, or fewer knots, as in s(x, knots=10)."
         )
     rows, columns = design.x.shape
-    if (cells := (columns + knots) * (min(rows, columns) + knots)) > limits.SAMPLER_CELLS:
+    if (cells := _cells(rows, columns, knots)) > limits.SAMPLER_CELLS:
         raise BmaError(
             f"{columns + knots:,} columns on {rows:,} rows reduce to {cells:,} values; the "
             f"sampler's limit is {limits.SAMPLER_CELLS:,}. Use fewer terms or levels."

@@ -23,14 +23,19 @@ _MOST_ITERATIONS = 128_000
 def run_chains(problem: Problem, prior: Shrinkage, options: Options, runtime: Runtime) -> Samples:
     """Sample until the diagnostics pass, or as the options say."""
     options.check_size(len(problem.basis.mapping) + len(problem.design.terms))
+    chains = unmasked(problem, prior, start_chains(problem, prior, options), options, runtime)
+    return sample(chains, _Monitor(problem), _schedule(problem), options, runtime)
+
+
+def start_chains(problem: Problem, prior: Shrinkage, options: Options) -> list[SelectionChain]:
+    """Each with its own random numbers and starting point."""
     chains, search = [], MC3 if options.search == "mc3" else GIBBS
     for chain in range(options.chains):
         rng = options.generator(chain)
         chains.append(
             SelectionChain(problem, prior, search, starting_point(problem, chain, rng), rng)
         )
-    chains = unmasked(problem, prior, chains, options, runtime)
-    return sample(chains, _Monitor(problem), _schedule(problem), options, runtime)
+    return chains
 
 
 def method_name(options: Options) -> str:

@@ -12,8 +12,7 @@ from bmaformula.formula.specials import Smooth
 
 LINE_PROBABILITY = 0.3  # that a smooth which is in has no knots
 KNOT_RATIO = 0.9  # of the prior probability of c + 1 knots to that of c
-_MOST_KNOTS = 300
-_LEAST_KNOTS = 20
+LEAST_KNOTS = 20
 _LEAST_GAP = 1e-6
 
 
@@ -32,6 +31,10 @@ class Knots:
     def vector(self) -> np.ndarray:
         """The B-splines' knot vector."""
         return np.concatenate([np.zeros(4), self.inner, np.ones(4)])
+
+    def scaled(self, x: np.ndarray) -> np.ndarray:
+        """Values of the fitted range, from 0 to 1."""
+        return np.clip((x - self.low) / self.span, 0, 1)
 
     def blossoms(self) -> np.ndarray:
         """(3, B-spline): a cubic's coefficients are its polar form at these points."""
@@ -75,7 +78,7 @@ def place_knots(design: Design, default: Callable[[int], int]) -> tuple[list[Kno
             inner = np.interp(places, np.arange(len(distinct)), distinct - low)
         inner = np.unique(inner / span)
         inner = inner[(inner > 0) & (inner < 1)]
-        few = term.special.count is term.special.knots is None and len(distinct) < _LEAST_KNOTS
+        few = term.special.count is term.special.knots is None and len(distinct) < LEAST_KNOTS
         if few or (term.special.count and len(inner) < wanted):
             outcome = f"has {len(inner)} candidate knot(s)" if len(inner) else "is a line"
             notes.append(f"{term.label} {outcome}, as it has only {len(distinct)} distinct values.")
@@ -104,12 +107,6 @@ def _given(term: Term, knots: np.ndarray, distinct: np.ndarray) -> np.ndarray:
             f"{term.variable}, {distinct[0]:g} to {distinct[-1]:g}. Leave it out."
         )
     return knots - distinct[0]
-
-
-def default_count(rows: int, smooths: int) -> int:
-    """For one smooth, 40 candidates at 100 rows and 300 from 1,000; far fewer each for several."""
-    alone = min(round(40 * (rows / 100) ** 0.875), _MOST_KNOTS)
-    return max(alone // max(smooths, 1) ** 2, _LEAST_KNOTS)
 
 
 def natural_group(knots: Knots) -> Group:

@@ -89,6 +89,20 @@ def test_150_knots_with_almost_no_noise(chains, sigma):
     assert np.std(fit.residuals) < 1.1 * np.std(residuals)
 
 
+@pytest.mark.parametrize("place", [0.5, 0.02])
+def test_the_closest_default_knots_keep_their_digits(chains, place):
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 5000)
+    y = (x > place) + 0.1 * rng.normal(size=5000)
+    fit = bf.bma("y ~ s(x)", {"x": x, "y": y}, chains=1, draws=45, warmup=45, seed=1)
+    chosen = chains[-1].state.factor.position[2:] >= 0
+    knots = np.r_[0, fit.posterior.knot_position.to_numpy()[chosen], 1]
+    assert np.diff(knots).min() < 1e-3
+    basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(x)
+    residuals = y - basis @ np.linalg.lstsq(basis, y)[0]
+    error = unexplained(chains[-1]) * np.var(y) / np.var(residuals) - 1
+    assert abs(error) * 5000 / 2 < 0.01  # in the log evidence
+
+
 @pytest.mark.parametrize("rows", [100, 1500])
 @pytest.mark.parametrize("errors", ["outliers()", 'outliers("t")'])
 def test_an_outlier_of_a_billion(chains, rows, errors):

@@ -1,7 +1,7 @@
 """Saves a fit of each engine, and its predictions: `python -m tests.results.format1.make`.
 
-The files stand for those that users hold. Once a version that writes format 1 is released, they
-must not be made again: a change that stops them loading needs a migration.
+The files stand for those that users hold, so only missing ones are made: a change that stops one
+loading needs a migration.
 """
 
 import json
@@ -18,9 +18,11 @@ def predictions(fit, name):
 
 
 def main():
+    stored = json.loads((FOLDER / "predictions.json").read_text())
     for name in CASES:
-        example(name).save(FOLDER / f"{name}.nc")
-    stored = {name: predictions(example(name), name) for name in CASES}
+        if name not in stored:
+            example(name).save(FOLDER / f"{name}.nc")
+            stored[name] = predictions(example(name), name)
     (FOLDER / "predictions.json").write_text(json.dumps(stored, indent=1) + "\n")
 
 

@@ -1,0 +1,121 @@
+"""The default candidate knots: evenly spread, and closer where pilot runs find them too few.
+
+The pilots have their own seed and priors, so the candidates follow from the formula and data alone.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bmaformula import limits
+from bmaformula.engines.chains import run_briefly
+from bmaformula.engines.options import Options, Runtime
+from bmaformula.engines.selection import refinement, splines
+from bmaformula.engines.selection.error_prior import error_prior
+from bmaformula.engines.selection.problem import prepare, spare_knots
+from bmaformula.engines.selection.responses import centred_responses
+from bmaformula.engines.selection.run import start_chains
+from bmaformula.engines.selection.splines import Knots
+from bmaformula.errors import listing
+from bmaformula.formula.design import Design
+from bmaformula.formula.specials import Smooth
+from bmaformula.priors.models import BetaBinomial
+from bmaformula.priors.shrinkage import HYPER_G_N, Shrinkage
+from bmaformula.priors.space import model_space
+
+_MOST_EVEN = 300
+_MOST_ADDED = 300
+_GROWTH = 0.574
+_ROUNDS = 3
+# Under outliers(), candidates stay this many values of x apart. A narrower feature could as well be
+# a few outliers, and chains seldom pass between the two readings.
+_ROBUST_STEP = 3
+_PILOT_ROWS = 5000
+_PILOT = Options(None, None, "gibbs", chains=2, draws=30, warmup=30, seed=0)
+
+
+def even_count(rows: int, smooths: int) -> int:
+    """For one smooth, 40 candidates at 100 rows and 150 at 1,000; far fewer each for several."""
+    alone = min(round(40 * (rows / 100) ** _GROWTH), _MOST_EVEN)
+    return max(alone // max(smooths, 1) ** 2, splines.LEAST_KNOTS)
+
+
+def choose_candidates(design: Design, runtime: Runtime) -> tuple[list[Knots], list[str]]:
+    """The candidates of each smooth, and notes. Those that the formula sets are left alone."""
+    smooths = sum(term.special is not None for term in design.terms)
+    even, notes = splines.place_knots(design, lambda _: even_count(len(design.y), smooths))
+    step = 1 if design.outliers is None else _ROBUST_STEP
+    free = [i for i, knots in enumerate(even) if _is_free(design, knots, step)]
+    room = min(spare_knots(design, sum(len(knots.inner) for knots in even)), _MOST_ADDED)
+    if not free or room <= 0:
+        return even, notes
+    pilot, found, refined = _pilot_design(design), list(even), set()
+    values = {i: np.unique(even[i].scaled(pilot.x[:, even[i].column])) for i in free}
+    sites = {i: np.append(values[i][:-1:step], 1.0) for i in free}
+    used = _usage(pilot, found, runtime)
+    for _ in range(_ROUNDS):
+        crowded = {i for i in free if refinement.is_crowded(found[i].inner, used[i], sites[i])}
+        if not crowded:
+            break
+        refined |= crowded
+        total = sum(used[i].sum() for i in refined)
+        for i in refined:
+            most = min(
+                int(room * used[i].sum() / (total + 1e-9)), limits.KNOTS - len(even[i].inner)
+            )
+            inner = refinement.concentrated(even[i].inner, found[i].inner, used[i], sites[i], most)
+            found[i] = replace(even[i], inner=inner)
+        used = _usage(pilot, found, runtime)
+    for i in refined:
+        inner = refinement.supported(even[i].inner, found[i].inner, used[i], values[i])
+        found[i] = replace(even[i], inner=inner)
+    if refined:
+        labels = listing(design.terms[even[i].term].label for i in sorted(refined))
+        notes.append(
+            f"Evenly spread candidate knots were too few for {labels}, so pilot runs put more "
+            "where the curve bends. Give knots= to fix them in advance."
+        )
+    return found, notes
+
+
+def _is_free(design: Design, knots: Knots, step: int) -> bool:
+    """Whether the formula leaves the candidates open, and x has values for twice as many."""
+    smooth = design.terms[knots.term].special
+    assert isinstance(smooth, Smooth)
+    return smooth.count is smooth.knots is None and knots.distinct > 2 * step * (
+        len(knots.inner) + 1
+    )
+
+
+def _pilot_design(design: Design) -> Design:
+    """A sample of the rows in which every column keeps its range.
+
+    No term must be in, since a sample can make such terms collinear.
+    """
+    rows, outliers = np.arange(len(design.y)), design.outliers
+    if len(rows) > _PILOT_ROWS:
+        ends = [end(column) for column in design.x.T for end in (np.argmin, np.argmax)]
+        ends += [design.y.argmin(), design.y.argmax()]
+        rows = np.union1d(_PILOT.generator(-2).choice(len(rows), _PILOT_ROWS, replace=False), ends)
+    if outliers is not None and outliers.candidates is not None:
+        among = np.flatnonzero(np.isin(rows, outliers.candidates))
+        outliers = replace(outliers, candidates=among) if len(among) else None
+    return replace(
+        design,
+        y=design.y[rows],
+        x=design.x[rows],
+        weights=design.weights[rows],
+        terms=tuple(replace(term, keep=False) for term in design.terms),
+        outliers=outliers,
+    )
+
+
+def _usage(design: Design, knots: list[Knots], runtime: Runtime) -> list[np.ndarray]:
+    """For each smooth, the share of a short run in which each candidate is a knot."""
+    rows, groups = len(design.y), [splines.natural_group(candidates) for candidates in knots]
+    space, errors = model_space(design, BetaBinomial()), error_prior(design.outliers, rows)[0]
+    responses = centred_responses(design)
+    problem = prepare(design, responses, groups, space, errors, True, _PILOT.generator(-1))
+    chains = start_chains(problem, Shrinkage(HYPER_G_N, float(rows), float(rows)), _PILOT)
+    shares = run_briefly(chains, _PILOT, runtime).means["columns"]
+    return [shares[start:stop] for start, stop in problem.layout.edges]
