@@ -18,24 +18,21 @@ from bmaformula.engines.selection.run import start_chains
 from bmaformula.engines.selection.splines import Knots
 from bmaformula.errors import listing
 from bmaformula.formula.design import Design
-from bmaformula.formula.specials import Smooth
+from bmaformula.formula.specials import Outliers, Smooth
 from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.shrinkage import HYPER_G_N, Shrinkage
 from bmaformula.priors.space import model_space
 
 _MOST_EVEN = 300
 _MOST_ADDED = 300
-_GROWTH = 0.574
+_GROWTH = 0.4
 _ROUNDS = 3
-# Under outliers(), candidates stay this many values of x apart. A narrower feature could as well be
-# a few outliers, and chains seldom pass between the two readings.
-_ROBUST_STEP = 3
 _PILOT_ROWS = 5000
 _PILOT = Options(None, None, "gibbs", chains=2, draws=30, warmup=30, seed=0)
 
 
 def even_count(rows: int, smooths: int) -> int:
-    """For one smooth, 40 candidates at 100 rows and 150 at 1,000; far fewer each for several."""
+    """For one smooth, 40 candidates at 100 rows and 100 at 1,000; far fewer each for several."""
     alone = min(round(40 * (rows / 100) ** _GROWTH), _MOST_EVEN)
     return max(alone // max(smooths, 1) ** 2, splines.LEAST_KNOTS)
 
@@ -44,47 +41,68 @@ def choose_candidates(design: Design, runtime: Runtime) -> tuple[list[Knots], li
     """The candidates of each smooth, and notes. Those that the formula sets are left alone."""
     smooths = sum(term.special is not None for term in design.terms)
     even, notes = splines.place_knots(design, lambda _: even_count(len(design.y), smooths))
-    step = 1 if design.outliers is None else _ROBUST_STEP
-    free = [i for i, knots in enumerate(even) if _is_free(design, knots, step)]
+    free = [place for place, knots in enumerate(even) if _is_free(design, knots)]
     room = min(spare_knots(design, sum(len(knots.inner) for knots in even)), _MOST_ADDED)
     if not free or room <= 0:
         return even, notes
-    pilot, found, refined = _pilot_design(design), list(even), set()
-    values = {i: np.unique(even[i].scaled(pilot.x[:, even[i].column])) for i in free}
-    sites = {i: np.append(values[i][:-1:step], 1.0) for i in free}
-    used = _usage(pilot, found, runtime)
-    for _ in range(_ROUNDS):
-        crowded = {i for i in free if refinement.is_crowded(found[i].inner, used[i], sites[i])}
-        if not crowded:
-            break
-        refined |= crowded
-        total = sum(used[i].sum() for i in refined)
-        for i in refined:
-            most = min(
-                int(room * used[i].sum() / (total + 1e-9)), limits.KNOTS - len(even[i].inner)
-            )
-            inner = refinement.concentrated(even[i].inner, found[i].inner, used[i], sites[i], most)
-            found[i] = replace(even[i], inner=inner)
-        used = _usage(pilot, found, runtime)
-    for i in refined:
-        inner = refinement.supported(even[i].inner, found[i].inner, used[i], values[i])
-        found[i] = replace(even[i], inner=inner)
-    if refined:
-        labels = listing(design.terms[even[i].term].label for i in sorted(refined))
+    found = _refined(_pilot_design(design), even, free, room, runtime)
+    changed = [old for old, new in zip(even, found, strict=True) if new is not old]
+    if changed:
         notes.append(
-            f"Evenly spread candidate knots were too few for {labels}, so pilot runs put more "
-            "where the curve bends. Give knots= to fix them in advance."
+            "Evenly spread candidate knots were too few for "
+            f"{listing(design.terms[knots.term].label for knots in changed)}, so pilot runs put "
+            "more where the curve bends. Give knots= to fix them in advance."
         )
     return found, notes
 
 
-def _is_free(design: Design, knots: Knots, step: int) -> bool:
-    """Whether the formula leaves the candidates open, and x has values for twice as many."""
-    smooth = design.terms[knots.term].special
+def _refined(
+    design: Design, even: list[Knots], free: list[int], room: int, runtime: Runtime
+) -> list[Knots]:
+    """`even`, with up to `room` more candidates shared among those of the `free` that need them."""
+    rows = {
+        i: refinement.support(even[i].scaled(design.x[:, even[i].column]), design.weights)
+        for i in free
+    }
+    sites = {i: np.append(rows[i].values[: -1 : _site_step(design)], 1.0) for i in free}
+    base = {i: refinement.on_sites(even[i].inner, sites[i]) for i in free}
+    found, refined = list(even), set()
+
+    def crowded(used: list[np.ndarray]) -> list[int]:
+        return [i for i in free if refinement.is_crowded(found[i].inner, used[i], sites[i])]
+
+    used = _usage(design, found, runtime)
+    if design.outliers is None and crowded(used):  # knots also crowd around a large residual
+        free = crowded(_usage(replace(design, outliers=Outliers()), found, runtime))
+    for _ in range(_ROUNDS):
+        if not crowded(used):
+            break
+        refined.update(crowded(used))
+        total = sum(used[i].sum() for i in refined) + 1e-9
+        for i in refined:
+            most = min(int(room * used[i].sum() / total), limits.KNOTS - len(base[i]))
+            inner = refinement.concentrated(base[i], found[i].inner, used[i], sites[i], most)
+            found[i] = replace(even[i], inner=inner)
+        used = _usage(design, found, runtime)
+    for i in refined:
+        inner = refinement.pruned(base[i], found[i].inner, used[i], rows[i])
+        found[i] = replace(even[i], inner=inner) if len(inner) > len(base[i]) else even[i]
+    return found
+
+
+def _site_step(design: Design) -> int:
+    """Under outliers(), knots stand at every third value of x at most.
+
+    A narrower feature could as well be a few outliers, and chains seldom pass between the two.
+    """
+    return 1 if design.outliers is None else 3
+
+
+def _is_free(design: Design, knots: Knots) -> bool:
+    """Whether the formula leaves the candidates open, and x has sites for twice as many."""
+    smooth, sites = design.terms[knots.term].special, knots.distinct / _site_step(design)
     assert isinstance(smooth, Smooth)
-    return smooth.count is smooth.knots is None and knots.distinct > 2 * step * (
-        len(knots.inner) + 1
-    )
+    return smooth.count is smooth.knots is None and sites > 2 * (len(knots.inner) + 1)
 
 
 def _pilot_design(design: Design) -> Design:
