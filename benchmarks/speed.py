@@ -139,9 +139,10 @@ def first_use():
         yield row("import also numba and arviz-stats", [libraries, "", ""], BASELINE, peer)
         for name, terms in (("enumerated", "dist + climb"), ("sampled", "s(dist) + outliers()")):
             code = fit.format(f"time ~ {terms}")
-            yield row(f"first {name} fit, compiling", [seconds(code, 1), "", ""])
+            first, later = seconds(code, 1), seconds(code)
+            yield row(f"compiling for the first {name} fit", [first - later, "", ""])
             task = f"import and a small {name} fit"
-            yield row(task, [seconds(code), "", ""], BASELINE, peer)
+            yield row(task, [later, "", ""], BASELINE, peer)
 
 
 TASKS = (enumeration, fls, many_columns, boston, many_rows, many_outliers, first_use)

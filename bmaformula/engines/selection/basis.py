@@ -6,6 +6,7 @@ first and last, which the line already supplies.
 
 import numpy as np
 
+from bmaformula.compiled import entry
 from bmaformula.engines.selection.splines import Group
 from bmaformula.linear_algebra import triangular
 
@@ -68,15 +69,9 @@ class Basis:
         index[:, : self._dense] = np.arange(self._dense)
         index[:, self.width :] = self.size + np.arange(extra)
         for place, group in enumerate(self.groups):
-            from scipy.interpolate import BSpline
-
             knots, at = group.knots, self._dense + 4 * place
             u = knots.scaled(x[:, knots.column])
-            # Nothing is extrapolated, but allowing it skips a slow check.
-            matrix = BSpline.design_matrix(u, knots.vector, 3, extrapolate=True)
-            matrix.data[(matrix.indices == 0) | (matrix.indices == matrix.shape[1] - 1)] = 0
-            values[:, at : at + 4] = matrix.data.reshape(-1, 4)
-            index[:, at : at + 4] = matrix.indices.reshape(-1, 4) + self._starts[place]
+            _b_splines(u, knots.vector, self._starts[place], at, values, index)
         return values, index
 
     def leverage(self, values: np.ndarray) -> np.ndarray:
@@ -89,3 +84,33 @@ class Basis:
         dense = np.zeros((len(x), self.size))
         np.put_along_axis(dense, index.astype(np.intp), values, axis=1)
         return dense
+
+
+@entry
+def _b_splines(
+    u: np.ndarray, vector: np.ndarray, start: int, at: int, values: np.ndarray, index: np.ndarray
+) -> None:
+    """Write each row's four cubic B-splines, and their positions from `start`, from column `at`.
+
+    This is de Boor's recursion. scipy's `design_matrix` would be most of the cost of reading rows.
+    """
+    gaps = len(vector) - 7
+    for i in range(len(u)):
+        gap, count = 0, gaps
+        while count > 1:
+            half = count // 2
+            gap += half * (vector[gap + half + 3] <= u[i])
+            count -= half
+        values[i, at] = 1.0
+        for degree in range(1, 4):
+            carried = 0.0
+            for j in range(degree):
+                low, high = vector[gap + 4 + j - degree], vector[gap + 4 + j]
+                share = values[i, at + j] / (high - low)
+                values[i, at + j] = carried + share * (high - u[i])
+                carried = share * (u[i] - low)
+            values[i, at + degree] = carried
+        for j in range(4):
+            index[i, at + j] = start + gap + j
+        values[i, at] *= gap > 0
+        values[i, at + 3] *= gap < gaps - 1

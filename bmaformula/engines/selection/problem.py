@@ -77,7 +77,8 @@ def prepare(
         np.empty(held),
     )
     leverage = np.empty(held)
-    for part in chunks(len(weights), shape[1] ** 2, 20_000_000):
+    # A chunk stays in the processor's cache, and is summed soon enough for Ctrl-C to be heard.
+    for part in chunks(len(weights), shape[1] * max(shape[1], 200), 20_000_000):
         values, index = basis.rows(design.x[part], len(y))
         own = values[:, : basis.width], index[:, : basis.width]
         for power, coefficients in enumerate(pilot):
