@@ -25,7 +25,8 @@ bench: .venv/base
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.local_speed
 	$(BIN)/python -m benchmarks.gottardo_raftery --only speed
-	$(BIN)/python -m benchmarks.accuracy $(if $(SLID),--slid $(SLID))
+	$(BIN)/python -m benchmarks.accuracy clean real $(if $(SLID),--slid $(SLID))
+	$(BIN)/python -m benchmarks.accuracy outliers --replications 12
 
 papers: .venv/test
 	for name in smith_kohn hoeting gottardo_raftery local_polynomials null_mixture; do \
