@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from numbers import Real
 
-from bmaformula.errors import BmaError, suggestion
+from bmaformula.errors import BmaError, shortened, suggestion
 
 
 def number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
@@ -44,5 +44,4 @@ def known(given: Iterable[str], valid: Iterable[str]) -> None:
 
 
 def _shown(value: object) -> str:
-    text = f"{value:g}" if isinstance(value, float) else repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return shortened(f"{value:g}" if isinstance(value, float) else repr(value), 60)

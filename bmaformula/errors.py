@@ -36,6 +36,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def shortened(text: str, most: int) -> str:
+    """The text, cut to at most this many characters."""
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
 def suggestion(name: object, valid: Iterable[str]) -> str:
     """A sentence that offers the nearest valid name, or else lists the valid ones."""
     by_lower = {option.lower(): option for option in valid}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError, suggestion
+from bmaformula.errors import BmaError, shortened, suggestion
 from bmaformula.formula.columns import Column, Factor, as_factor, level_name
 from bmaformula.formula.factors import CONTRASTS
 from bmaformula.formula.foreign import call_function, find_function
@@ -203,8 +203,7 @@ def _guarded(node: Node, compute: Callable[[], Any]) -> Any:
     except _Located:
         raise
     except (ValueError, TypeError, IndexError, OverflowError) as error:
-        call = node.label if len(node.label) <= 80 else node.label[:77] + "..."
-        raise _Located(f"In {call}: {error}") from error.__cause__
+        raise _Located(f"In {shortened(node.label, 80)}: {error}") from error.__cause__
     return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
 
 

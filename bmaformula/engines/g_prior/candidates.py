@@ -75,9 +75,9 @@ def _refined(
     if design.outliers is None and crowded(used):  # knots also crowd around a large residual
         free = crowded(_usage(replace(design, outliers=Outliers()), found, runtime))
     for _ in range(_ROUNDS):
-        if not crowded(used):
+        if not (wanting := crowded(used)):
             break
-        refined.update(crowded(used))
+        refined.update(wanting)
         total = sum(used[i].sum() for i in refined) + 1e-9
         for i in refined:
             most = min(int(room * used[i].sum() / total), limits.KNOTS - len(base[i]))

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmaformula.engines.selection.splines import knot_vector
+
 _RUN = 4  # neighbouring candidates
 _CROWDED = 1.75  # knots among them, on average
 _PER_KNOT = 4  # candidates added for each knot in use
@@ -97,9 +99,8 @@ def _variance(inner: np.ndarray, rows: Support, points: np.ndarray) -> np.ndarra
     """At the points, of the least-squares cubic spline on these knots."""
     from scipy.interpolate import BSpline
 
-    vector = np.concatenate([np.zeros(4), inner, np.ones(4)])
-    old, new = (
-        BSpline.design_matrix(u, vector, 3, extrapolate=True) for u in (rows.values, points)
-    )
+    vector = knot_vector(inner)
+    old = BSpline.design_matrix(rows.values, vector, 3, extrapolate=True)
+    new = BSpline.design_matrix(points, vector, 3, extrapolate=True).toarray()
     products = (old.T @ old.multiply(rows.weights[:, None])).toarray() + 1e-9 * np.eye(old.shape[1])
-    return (new.toarray() * np.linalg.solve(products, new.toarray().T).T).sum(axis=1)
+    return (new * np.linalg.solve(products, new.T).T).sum(axis=1)

@@ -30,7 +30,7 @@ class Knots:
     @property
     def vector(self) -> np.ndarray:
         """The B-splines' knot vector."""
-        return np.concatenate([np.zeros(4), self.inner, np.ones(4)])
+        return knot_vector(self.inner)
 
     def scaled(self, x: np.ndarray) -> np.ndarray:
         """Values of the fitted range, from 0 to 1."""
@@ -54,6 +54,11 @@ class Group:
     columns: np.ndarray
     natural: bool
     log_prior: np.ndarray
+
+
+def knot_vector(inner: np.ndarray) -> np.ndarray:
+    """Of the cubic B-splines on [0, 1] with these inner knots."""
+    return np.concatenate([np.zeros(4), inner, np.ones(4)])
 
 
 def log_choose(total: np.ndarray | int, count: np.ndarray) -> np.ndarray:
