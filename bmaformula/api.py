@@ -9,16 +9,16 @@ import pandas as pd
 
 from bmaformula import arguments, checks
 from bmaformula._version import __version__
-from bmaformula.engines.diagnostics import NOT_CONVERGED
 from bmaformula.engines.dispatch import run_engine
-from bmaformula.engines.options import Options, Runtime
 from bmaformula.errors import BmaWarning, ConvergenceWarning, warn
+from bmaformula.fit import Fit
 from bmaformula.formula.build import Model, build
 from bmaformula.formula.table import as_table
+from bmaformula.inference.diagnostics import NOT_CONVERGED
+from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import Prior
 from bmaformula.priors.models import ModelPrior
 from bmaformula.results.contents import Contents
-from bmaformula.results.fit import Fit
 
 
 def bma(

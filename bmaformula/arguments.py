@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bmaformula import checks, limits
-from bmaformula.engines.options import Options, Runtime
 from bmaformula.errors import BmaError
 from bmaformula.formula.table import from_r
+from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import read_prior
 from bmaformula.priors.models import read_model_prior
 

@@ -14,12 +14,12 @@ import pandas as pd
 from bmaformula import arguments, checks
 from bmaformula.api import bma, fit_model
 from bmaformula.compiled import announcing_compilation
-from bmaformula.engines.options import Options, Runtime
-from bmaformula.engines.progress import progress_bar
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, warn
 from bmaformula.formula.build import build
 from bmaformula.formula.rows import read_weights
 from bmaformula.formula.table import as_table
+from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.progress import progress_bar
 from bmaformula.results.estimators import ESTIMATORS
 
 _MOST_REPEATS = 1000

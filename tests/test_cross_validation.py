@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bmaformula as bf
-from tests.engines.enumeration.brute_force import example
+from tests.inference.enumeration.brute_force import example
 
 DATA = example()
 HALVES = np.resize(["even", "odd"], len(DATA))

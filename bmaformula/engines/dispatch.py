@@ -5,10 +5,10 @@ from importlib import import_module
 from typing import NamedTuple
 
 from bmaformula.compiled import announcing_compilation
-from bmaformula.engines.draws import Draws
-from bmaformula.engines.options import Options, Runtime
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
+from bmaformula.inference.draws import Draws
+from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import G_PRIORS, LINEAR_PRIORS, read_prior
 
 
@@ -26,7 +26,7 @@ class Engine(NamedTuple):
 ENGINES = (
     Engine("g_prior", (*G_PRIORS, "G(g)"), {"s()", "boxcox(y)", "outliers()", 'outliers("t")'}),
     Engine("g_prior", LINEAR_PRIORS, set()),
-    Engine("shifted", ("null-mixture", "G(g, mean=)"), set()),
+    Engine("prior_mean", ("null-mixture", "G(g, mean=)"), set()),
     Engine("smith_kohn", ("smith-kohn",), {"s()", "boxcox(y)", "outliers()"}),
     Engine("normal_gamma", ("normal-gamma",), {"outliers()"}),
     Engine("spike_slab", ("spike-slab",), {"boxcox(y)", "boxcox(x)", 'outliers("t")'}),

@@ -20,11 +20,14 @@ from bmaformula.formula.mistyped import check_levels, row_of_totals, shifted_col
 from bmaformula.formula.names import resolve_names
 from bmaformula.formula.recipe import Recipe, Variable, as_value, numbers
 from bmaformula.formula.rows import candidate_rows, complete_rows, read_weights
-from bmaformula.formula.specials import SPECIAL_TERMS, BoxCox, Outliers, Special
 from bmaformula.formula.syntax import Node
 from bmaformula.formula.terms import Formula, ParsedTerm, read_formula
 from bmaformula.linear_algebra import is_constant
 from bmaformula.records import record, register
+from bmaformula.terms import SPECIAL_TERMS
+from bmaformula.terms.base import Special
+from bmaformula.terms.boxcox import BoxCox
+from bmaformula.terms.outliers import Outliers
 
 register(Column)
 register(Factor)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from bmaformula.formula.specials import BoxCox, Outliers, Special
 from bmaformula.records import record
+from bmaformula.terms.base import Special
+from bmaformula.terms.boxcox import BoxCox
+from bmaformula.terms.outliers import Outliers
 
 
 @record

@@ -15,10 +15,10 @@ from bmaformula.formula.columns import Column, Factor, as_factor, level_name
 from bmaformula.formula.factors import CONTRASTS
 from bmaformula.formula.foreign import call_function, find_function
 from bmaformula.formula.functions import FUNCTIONS, builtin, sequence
-from bmaformula.formula.specials import SPECIAL_TERMS
 from bmaformula.formula.syntax import Node
 from bmaformula.formula.values import aligned, defined, numeric, plain
 from bmaformula.records import record
+from bmaformula.terms import SPECIAL_TERMS
 
 CONSTANTS: dict[str, Any] = {
     **dict.fromkeys(("TRUE", "True", "T"), True),

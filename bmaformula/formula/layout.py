@@ -12,7 +12,7 @@ from bmaformula.errors import BmaError, listing
 from bmaformula.formula.aliasing import independent_columns
 from bmaformula.formula.design import Term
 from bmaformula.formula.encode import Value, encode
-from bmaformula.formula.specials import Special
+from bmaformula.terms.base import Special
 
 
 @dataclass

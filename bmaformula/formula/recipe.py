@@ -13,10 +13,10 @@ from bmaformula.formula.columns import Column, Factor, level_name, read_column
 from bmaformula.formula.encode import Value, encode
 from bmaformula.formula.evaluate import Evaluator, Memory
 from bmaformula.formula.mistyped import check_not_numbers
-from bmaformula.formula.specials import Special
 from bmaformula.formula.syntax import Node, parse
 from bmaformula.formula.table import column
 from bmaformula.records import record
+from bmaformula.terms.base import Special
 
 Functions = Mapping[str, Callable[..., Any]]
 _LOGICAL_LEVELS = ("False", "True")

@@ -8,8 +8,8 @@ from formulaic.parser.types import Factor, Operator, OrderedSet, Term
 
 from bmaformula import limits
 from bmaformula.errors import BmaError
-from bmaformula.formula.specials import SPECIAL_TERMS
 from bmaformula.formula.syntax import Node, parse, quote
+from bmaformula.terms import SPECIAL_TERMS
 
 _INTERCEPT = "The intercept is always in the model: remove the '- 1' or '0' from the formula."
 

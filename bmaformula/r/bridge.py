@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError
+from bmaformula.fit import Fit
 from bmaformula.r import wire
 from bmaformula.r.handler import handle
 from bmaformula.r.operations import portable
 from bmaformula.r.values import as_python, as_r
-from bmaformula.results.fit import Fit
 
 _HERE = Path(__file__).parent
 # Inside the package in a wheel; beside it in a checkout.

@@ -13,10 +13,10 @@ from bmaformula import arguments, priors
 from bmaformula._version import __version__
 from bmaformula.api import fit_table
 from bmaformula.cross_validation import validate_in
+from bmaformula.fit import Fit
 from bmaformula.formula.functions import FUNCTIONS
 from bmaformula.r import plotting
 from bmaformula.r.wording import in_r_words
-from bmaformula.results.fit import Fit
 from bmaformula.results.storage import from_bytes, to_bytes
 
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bmaformula.fit import Fit
 from bmaformula.results.effects import partial_residuals
-from bmaformula.results.fit import Fit
 
 
 def outline(fit: Fit, term: Any) -> dict[str, Any]:
     """The kinds of plot that apply, the labels that `term` names, and the small tables."""
-    from bmaformula.results.plots import catalogue, picking, rows
+    from bmaformula.views.plots import catalogue, picking, rows
 
     contents = fit._contents
     design, draws = contents.design, contents.draws
@@ -48,7 +48,7 @@ def _whole_effects(fit: Fit) -> list[str]:
 
 def effect(fit: Fit, term: str, level: float) -> dict[str, Any]:
     """The term's band, and the partial residuals of the rows at `positions`."""
-    from bmaformula.results.plots import rows
+    from bmaformula.views.plots import rows
 
     contents, shown = fit._contents, rows.shown(fit)
     return {
@@ -63,7 +63,7 @@ def checks(fit: Fit) -> pd.DataFrame:
 
     `sampled` marks a random sample of the rows; the others are shown for being extreme.
     """
-    from bmaformula.results.plots import rows
+    from bmaformula.views.plots import rows
 
     contents, shown = fit._contents, rows.shown(fit)
     design, predictor = contents.design, contents.draws.predictor

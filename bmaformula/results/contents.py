@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bmaformula.engines.draws import Draws
-from bmaformula.engines.options import Options
 from bmaformula.errors import BmaError, suggestion
 from bmaformula.formula.build import Frame
 from bmaformula.formula.design import Design
 from bmaformula.formula.recipe import Recipe
+from bmaformula.inference.draws import Draws
+from bmaformula.inference.options import Options
 from bmaformula.records import record
 
 

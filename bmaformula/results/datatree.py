@@ -11,7 +11,7 @@ from bmaformula.results.contents import Contents
 from bmaformula.results.posterior import row_labels
 
 if TYPE_CHECKING:
-    from bmaformula.results.fit import Fit
+    from bmaformula.fit import Fit
 
 _SAMPLE = ("chain", "draw")
 _SIMULATION_STREAM = -1000  # far from those that engines use

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from bmaformula.engines.dispatch import run_engine
-from bmaformula.engines.draws import Draws
-from bmaformula.engines.options import Runtime
 from bmaformula.errors import ConvergenceWarning, warn
 from bmaformula.formula.design import Design
-from bmaformula.formula.specials import Smooth
+from bmaformula.inference.draws import Draws
+from bmaformula.inference.options import Runtime
 from bmaformula.predictors.base import Predictor
 from bmaformula.results.contents import Contents
 from bmaformula.results.tables import top_models
+from bmaformula.terms.smooth import Smooth
 
 ESTIMATORS = ("bma", "hpm", "mpm")
 

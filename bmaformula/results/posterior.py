@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bmaformula.engines.draws import Labelled
+from bmaformula.inference.draws import Labelled
 from bmaformula.predictors.base import Coefficients
 from bmaformula.results.contents import Contents
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bmaformula.engines.draws import Models, PowerDraws, distinct_rows
 from bmaformula.errors import BmaError
+from bmaformula.inference.draws import Models, PowerDraws, distinct_rows
 from bmaformula.predictors.base import Coefficients, tails
 from bmaformula.results.contents import Contents
 

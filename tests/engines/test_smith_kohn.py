@@ -6,8 +6,8 @@ import pytest
 
 import bmaformula as bf
 from bmaformula.engines.smith_kohn.powers import normalization
-from tests.engines.selection import brute_force as exact
-from tests.engines.selection.brute_force import assert_agrees
+from tests.inference.g_sampler import brute_force as exact
+from tests.inference.g_sampler.brute_force import assert_agrees
 
 
 def normalized(y, power):

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import bmaformula as bf
 from bmaformula import priors
-from tests.engines.enumeration.brute_force import example
+from tests.inference.enumeration.brute_force import example
 
 DATA = example()
 

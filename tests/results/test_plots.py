@@ -14,9 +14,9 @@ from matplotlib.text import Text
 from scipy import stats
 
 import bmaformula as bf
-from bmaformula.results import plots
-from bmaformula.results.plots import rows
-from bmaformula.results.plots.left_out import transform
+from bmaformula.views import plots
+from bmaformula.views.plots import rows
+from bmaformula.views.plots.left_out import transform
 
 # Short chains are enough to draw.
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")

@@ -3,9 +3,9 @@ import base64
 import pytest
 
 import bmaformula as bf
-from bmaformula.results import plots, report
-from bmaformula.results.plots.catalogue import KINDS
-from bmaformula.results.report.figures import CAPTIONS
+from bmaformula.views import plots, report
+from bmaformula.views.plots.catalogue import KINDS
+from bmaformula.views.report.figures import CAPTIONS
 from tests.results.examples import CASES, example, short_fit, simulated
 from tests.results.page import Page
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import bmaformula as bf
-from bmaformula.engines.draws import RowStates
+from bmaformula.inference.draws import RowStates
 from bmaformula.results import storage
-from bmaformula.results.summary.layout import estimates
+from bmaformula.views.summary.layout import estimates
 from tests.results.examples import CASES, altered, example, short_fit, simulated
 from tests.results.page import Page
 

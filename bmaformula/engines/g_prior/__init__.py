@@ -1,9 +1,9 @@
 """The default engine: g priors, by enumeration where that is quick and otherwise by sampling."""
 
-import bmaformula.engines.enumeration as enumeration
-from bmaformula.engines.draws import Draws
-from bmaformula.engines.options import Options, Runtime
+import bmaformula.inference.enumeration as enumeration
 from bmaformula.formula.design import Design
+from bmaformula.inference.draws import Draws
+from bmaformula.inference.options import Options, Runtime
 
 
 def run(design: Design, options: Options, runtime: Runtime) -> Draws:

@@ -8,20 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from bmaformula import limits
-from bmaformula.engines.chains import run_briefly
-from bmaformula.engines.options import Options, Runtime
-from bmaformula.engines.selection import refinement, splines
-from bmaformula.engines.selection.error_prior import error_prior
-from bmaformula.engines.selection.problem import prepare, spare_knots
-from bmaformula.engines.selection.responses import centred_responses
-from bmaformula.engines.selection.run import start_chains
-from bmaformula.engines.selection.splines import Knots
 from bmaformula.errors import listing
 from bmaformula.formula.design import Design
-from bmaformula.formula.specials import Outliers, Smooth
+from bmaformula.inference.chains import run_briefly
+from bmaformula.inference.g_sampler import refinement, splines
+from bmaformula.inference.g_sampler.error_prior import error_prior
+from bmaformula.inference.g_sampler.problem import prepare, spare_knots
+from bmaformula.inference.g_sampler.responses import centred_responses
+from bmaformula.inference.g_sampler.run import start_chains
+from bmaformula.inference.g_sampler.splines import Knots
+from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.shrinkage import HYPER_G_N, Shrinkage
 from bmaformula.priors.space import model_space
+from bmaformula.terms.outliers import Outliers
+from bmaformula.terms.smooth import Smooth
 
 _MOST_EVEN = 300
 _MOST_ADDED = 300

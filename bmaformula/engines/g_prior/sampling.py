@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmaformula.engines.draws import Draws
 from bmaformula.engines.g_prior.candidates import choose_candidates
 from bmaformula.engines.g_prior.visited import visited_models
-from bmaformula.engines.options import Options, Runtime
-from bmaformula.engines.selection import splines
-from bmaformula.engines.selection.error_prior import error_prior
-from bmaformula.engines.selection.posterior import as_draws, candidates_in_words
-from bmaformula.engines.selection.problem import Problem, prepare
-from bmaformula.engines.selection.responses import centred_responses
-from bmaformula.engines.selection.run import method_name, run_chains
 from bmaformula.formula.design import Design
+from bmaformula.inference.draws import Draws
+from bmaformula.inference.g_sampler import splines
+from bmaformula.inference.g_sampler.error_prior import error_prior
+from bmaformula.inference.g_sampler.posterior import as_draws, candidates_in_words
+from bmaformula.inference.g_sampler.problem import Problem, prepare
+from bmaformula.inference.g_sampler.responses import centred_responses
+from bmaformula.inference.g_sampler.run import method_name, run_chains
+from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import G
 from bmaformula.priors.errors import LADDER
 from bmaformula.priors.models import BetaBinomial

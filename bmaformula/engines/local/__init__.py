@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bmaformula.engines.draws import Draws, Labelled, Models, RowStates
 from bmaformula.engines.local import bandwidth, wording
 from bmaformula.engines.local.degrees import fit_degrees
 from bmaformula.engines.local.passes import chosen_degrees, iterate
@@ -10,9 +9,10 @@ from bmaformula.engines.local.predictor import LocalErrors, LocalPolynomials
 from bmaformula.engines.local.request import read_contamination, read_term, refuse_unused
 from bmaformula.engines.local.robust import MOST_WINDOW_ROWS, Contamination, fit_robust
 from bmaformula.engines.local.rows import Rows, sorted_rows
-from bmaformula.engines.options import Options, Runtime
 from bmaformula.formula.design import Design
-from bmaformula.formula.specials import Local
+from bmaformula.inference.draws import Draws, Labelled, Models, RowStates
+from bmaformula.inference.options import Options, Runtime
+from bmaformula.terms.local import Local
 
 _GRID = 50
 _PILOT_W = 10

@@ -18,8 +18,8 @@ from bmaformula.engines.local.least_squares import (
 )
 from bmaformula.engines.local.rows import Rows, window_rows
 from bmaformula.engines.local.windows import Windows, window_batches
-from bmaformula.engines.options import Runtime
-from bmaformula.engines.progress import progress_bar
+from bmaformula.inference.options import Runtime
+from bmaformula.inference.progress import progress_bar
 
 LEAST_W = 3
 _EXHAUSTIVE = 1_000_000  # every w is tried while rows times values of w stay within this

@@ -3,10 +3,10 @@
 import numpy as np
 
 from bmaformula.engines.local.robust import Contamination
-from bmaformula.engines.options import Options
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
-from bmaformula.formula.specials import Local
+from bmaformula.inference.options import Options
+from bmaformula.terms.local import Local
 
 _PROBABILITY = 0.05
 _VARIANCE = 25.0

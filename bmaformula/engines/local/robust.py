@@ -27,9 +27,9 @@ from bmaformula.engines.local.outlier_sets import (
 )
 from bmaformula.engines.local.rows import Rows, window_rows
 from bmaformula.engines.local.windows import Windows, window_batches
-from bmaformula.engines.options import Runtime
-from bmaformula.engines.progress import progress_bar
 from bmaformula.errors import BmaError
+from bmaformula.inference.options import Runtime
+from bmaformula.inference.progress import progress_bar
 
 KEPT_SETS = 256  # the paper's M
 MOST_WINDOW_ROWS = 10_000

@@ -5,7 +5,7 @@ import numpy as np
 from bmaformula.engines.local.degrees import LEAST_NOISE, Degrees
 from bmaformula.engines.local.robust import KEPT_SETS, Contamination
 from bmaformula.engines.local.rows import Rows
-from bmaformula.formula.specials import Local
+from bmaformula.terms.local import Local
 
 
 def method(windows: int, errors: Contamination | None) -> str:

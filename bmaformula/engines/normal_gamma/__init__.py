@@ -5,7 +5,6 @@ Hoeting, Raftery and Madigan (1996), Computational Statistics and Data Analysis 
 
 import numpy as np
 
-from bmaformula.engines.draws import Draws, Labelled
 from bmaformula.engines.normal_gamma.enumeration import enumerate_models, extent
 from bmaformula.engines.normal_gamma.posterior import (
     Posterior,
@@ -17,8 +16,9 @@ from bmaformula.engines.normal_gamma.problem import Problem, make_problem
 from bmaformula.engines.normal_gamma.sampler import sample_models
 from bmaformula.engines.normal_gamma.settings import resolve
 from bmaformula.engines.normal_gamma.standard import standardize
-from bmaformula.engines.options import Options, Runtime
 from bmaformula.formula.design import Design
+from bmaformula.inference.draws import Draws, Labelled
+from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import NormalGamma
 from bmaformula.priors.models import Bernoulli
 from bmaformula.priors.space import Space, model_space

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula import limits
-from bmaformula.engines.draws import Models
 from bmaformula.engines.normal_gamma.conditional import draw_given_model, new_state
 from bmaformula.engines.normal_gamma.posterior import Posterior
 from bmaformula.engines.normal_gamma.problem import Problem, empty_basis
 from bmaformula.engines.normal_gamma.tally import Tally
 from bmaformula.engines.normal_gamma.tree import Groups, Path, Tree, walk
-from bmaformula.engines.options import Options, Runtime
-from bmaformula.engines.progress import progress_bar
 from bmaformula.errors import BmaError
+from bmaformula.inference.draws import Models
+from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.progress import progress_bar
 from bmaformula.linear_algebra import chunks
 from bmaformula.priors.space import Space
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmaformula.engines.diagnostics import Diagnostics
-from bmaformula.engines.draws import OUTLIER_SET_ROWS, Models, RowStates
 from bmaformula.engines.normal_gamma.settings import Settings
 from bmaformula.engines.normal_gamma.standard import Standardized
+from bmaformula.inference.diagnostics import Diagnostics
+from bmaformula.inference.draws import OUTLIER_SET_ROWS, Models, RowStates
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.regression import Regression

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from bmaformula.engines.chains import Arrays, Schedule, sample
-from bmaformula.engines.draws import OUTLIER_SET_ROWS
 from bmaformula.engines.normal_gamma.conditional import empty_conditional, new_state
 from bmaformula.engines.normal_gamma.moves import Sums, Trace, Walk, iterate
 from bmaformula.engines.normal_gamma.posterior import Posterior
 from bmaformula.engines.normal_gamma.problem import Problem, empty_basis
-from bmaformula.engines.options import Options, Runtime
 from bmaformula.formula.design import Design
+from bmaformula.inference.chains import Arrays, Schedule, sample
+from bmaformula.inference.draws import OUTLIER_SET_ROWS
+from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.space import Space
 
 _WARMUP_SWEEPS = 200

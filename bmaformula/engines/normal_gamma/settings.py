@@ -6,8 +6,8 @@ import numpy as np
 
 from bmaformula.engines.normal_gamma.screening import Candidates, screen
 from bmaformula.engines.normal_gamma.standard import Standardized
-from bmaformula.formula.specials import Outliers
 from bmaformula.priors.coefficients import NormalGamma
+from bmaformula.terms.outliers import Outliers
 
 HIGH_R_SQUARED = 0.9
 SETS = {1: {"nu": 2.58, "lam": 0.28, "phi": 2.85}, 2: {"nu": 0.2, "lam": 0.1684, "phi": 9.2}}

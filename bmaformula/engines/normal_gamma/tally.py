@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmaformula.engines.streams import Best, redraw
+from bmaformula.inference.streams import Best, redraw
 
 
 class Tally:

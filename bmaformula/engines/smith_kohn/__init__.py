@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmaformula.engines.draws import Draws, PowerDraws
-from bmaformula.engines.options import Options, Runtime
-from bmaformula.engines.selection import splines
-from bmaformula.engines.selection.error_prior import error_prior
-from bmaformula.engines.selection.posterior import as_draws, candidates_in_words, powers_in_words
-from bmaformula.engines.selection.problem import Problem, prepare
-from bmaformula.engines.selection.responses import Responses
-from bmaformula.engines.selection.run import method_name, run_chains
 from bmaformula.engines.smith_kohn.mode import posterior_mode
 from bmaformula.engines.smith_kohn.powers import normalized_responses
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
+from bmaformula.inference.draws import Draws, PowerDraws
+from bmaformula.inference.g_sampler import splines
+from bmaformula.inference.g_sampler.error_prior import error_prior
+from bmaformula.inference.g_sampler.posterior import as_draws, candidates_in_words, powers_in_words
+from bmaformula.inference.g_sampler.problem import Problem, prepare
+from bmaformula.inference.g_sampler.responses import Responses
+from bmaformula.inference.g_sampler.run import method_name, run_chains
+from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import SmithKohn
 from bmaformula.priors.models import Bernoulli
 from bmaformula.priors.shrinkage import FIXED, Shrinkage

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from bmaformula.engines.chains import Samples
-from bmaformula.engines.draws import RowStates
-from bmaformula.engines.options import Options
-from bmaformula.engines.selection.chain import SelectionChain
-from bmaformula.engines.selection.iteration import FROZEN
-from bmaformula.engines.selection.posterior import regression
-from bmaformula.engines.selection.problem import Problem
-from bmaformula.engines.selection.start import Start
+from bmaformula.inference.chains import Samples
+from bmaformula.inference.draws import RowStates
+from bmaformula.inference.g_sampler.chain import SelectionChain
+from bmaformula.inference.g_sampler.iteration import FROZEN
+from bmaformula.inference.g_sampler.posterior import regression
+from bmaformula.inference.g_sampler.problem import Problem
+from bmaformula.inference.g_sampler.start import Start
+from bmaformula.inference.options import Options
 from bmaformula.predictors.regression import Regression
 from bmaformula.priors.shrinkage import BIC, Shrinkage
 from bmaformula.priors.space import log_prior

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bmaformula.engines.selection.responses import Responses, working_scales
 from bmaformula.formula.design import Design
+from bmaformula.inference.g_sampler.responses import Responses, working_scales
 
 
 def normalized_responses(design: Design) -> Responses:

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from bmaformula.engines.chains import Arrays, Samples, Schedule, sample
-from bmaformula.engines.draws import Draws, Labelled, PowerDraws, RowStates
-from bmaformula.engines.options import DEFAULT_DRAWS, Options, Runtime
 from bmaformula.engines.spike_slab.chain import SpikeSlabChain
 from bmaformula.engines.spike_slab.posterior import median_weights, regression
 from bmaformula.engines.spike_slab.problem import Problem, prepare
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
+from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
+from bmaformula.inference.draws import Draws, Labelled, PowerDraws, RowStates
+from bmaformula.inference.options import DEFAULT_DRAWS, Options, Runtime
 from bmaformula.priors.coefficients import SpikeSlab
 from bmaformula.priors.models import BetaBinomial, ModelPrior
 

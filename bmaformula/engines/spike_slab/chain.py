@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import entry, kernel
-from bmaformula.engines.chains import Arrays
 from bmaformula.engines.spike_slab.columns import ZERO, new_columns, reweigh
 from bmaformula.engines.spike_slab.factor import new_factor, refactor
 from bmaformula.engines.spike_slab.powers import (
@@ -29,6 +28,7 @@ from bmaformula.engines.spike_slab.regression import (
 )
 from bmaformula.engines.spike_slab.selection import Selection, swap, update_term
 from bmaformula.engines.spike_slab.state import SCALARS, Model, fits_exactly, unexplained
+from bmaformula.inference.chains import Arrays
 
 
 class Output(NamedTuple):

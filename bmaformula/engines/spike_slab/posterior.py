@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import gammaincinv
 
-from bmaformula.engines.chains import Arrays
 from bmaformula.engines.spike_slab.problem import Problem
 from bmaformula.formula.design import Design
+from bmaformula.inference.chains import Arrays
 from bmaformula.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.curves import PowerCurve

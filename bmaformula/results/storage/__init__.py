@@ -6,9 +6,9 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from bmaformula.errors import BmaError
+from bmaformula.fit import Fit
 from bmaformula.formula.recipe import Functions
 from bmaformula.results.files import read_path, replacing
-from bmaformula.results.fit import Fit
 from bmaformula.results.posterior import posterior_dataset
 from bmaformula.results.storage import netcdf
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import bmaformula as bf
 from bmaformula.engines.local import robust
 from bmaformula.engines.local.rows import sorted_rows
-from bmaformula.engines.options import Runtime
+from bmaformula.inference.options import Runtime
 from tests.engines.local import brute_force
 
 SIGMA = 0.2

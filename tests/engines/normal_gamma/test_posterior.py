@@ -9,8 +9,8 @@ import pytest
 from arviz_stats.base import array_stats
 
 import bmaformula as bf
-from bmaformula.engines import streams
 from bmaformula.engines.normal_gamma import enumeration
+from bmaformula.inference import streams
 from tests.engines.normal_gamma.brute_force import BruteForce
 
 pytestmark = pytest.mark.filterwarnings("ignore:These columns are collinear")

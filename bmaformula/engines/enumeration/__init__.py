@@ -1,5 +1,0 @@
-"""Exact model averaging under the g priors, by visiting every model (docs/methods/g-priors.md)."""
-
-from bmaformula.engines.enumeration.engine import is_quick, run
-
-__all__ = ["is_quick", "run"]

@@ -1,0 +1,137 @@
+"""From a design to its posterior, by enumeration or by sampling."""
+
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.engines.prior_mean.basis import empty_basis
+from bmaformula.engines.prior_mean.chain import ModelChain
+from bmaformula.engines.prior_mean.conditional import solve
+from bmaformula.engines.prior_mean.posterior import Average, draw, slices
+from bmaformula.engines.prior_mean.problem import Shifted, Units, model_cost, prepare
+from bmaformula.errors import listing
+from bmaformula.formula.design import Design
+from bmaformula.inference.chains import Arrays, Schedule, sample
+from bmaformula.inference.diagnostics import Diagnostics
+from bmaformula.inference.draws import Draws, Labelled, Models
+from bmaformula.inference.enumeration.engine import describe, draw_count
+from bmaformula.inference.enumeration.reduction import reduce_rows
+from bmaformula.inference.enumeration.size import check_size, measure
+from bmaformula.inference.enumeration.tally import Tally
+from bmaformula.inference.enumeration.walk import Batch, Search, unpack
+from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.progress import progress_bar
+from bmaformula.priors.coefficients import G, NullMixture
+from bmaformula.priors.models import BetaBinomial
+from bmaformula.priors.shrinkage import FIXED, Shrinkage
+from bmaformula.priors.space import Space, model_space
+
+_QUICK_MODELS = 2**18  # about as many as a sampler would fit
+_ITERATION_COST = 200_000_000
+_RUN_COST = 200_000_000_000  # for each chain, past which a run is not lengthened
+_FOR_PREDICTION = (
+    "The null-mixture prior is for prediction. It is tuned to the data in each model, which "
+    "inflates inclusion probabilities: they are not evidence that a term matters."
+)
+
+
+class _Found(NamedTuple):
+    method: str
+    included: np.ndarray
+    inclusion: np.ndarray
+    average: Average | None = None
+    models: Models | None = None
+    diagnostics: Diagnostics | None = None
+
+
+def run(design: Design, options: Options, runtime: Runtime) -> Draws:
+    """Fit the design by the search that the options ask for."""
+    prior, model_prior = options.prior, options.model_prior or BetaBinomial()
+    assert isinstance(prior, G | NullMixture)
+    space = model_space(design, model_prior, options.only)
+    problem, units = prepare(design, space, prior)
+    exact = options.search == "enumerate" or options.only is not None
+    if options.search == "auto":
+        exact = measure(space, len(design.y), _QUICK_MODELS + 1).models < _QUICK_MODELS + 1
+    if exact:
+        found = _enumerate(design, space, problem, units, options, runtime)
+    else:
+        found = _sample(design, space, problem, options, runtime)
+    predictor = draw(problem, units, found.included, found.average, options.generator(-2))
+    notes = [_FOR_PREDICTION] if problem.tuned else []
+    if problem.tuned and not problem.trimmed:
+        notes.append("With fewer than 10 rows, the null-mixture prior sets no row aside.")
+    return Draws(
+        method=found.method,
+        settings={"Coefficients": _words(prior, problem), "Models": model_prior.describe()},
+        predictor=predictor,
+        chains=options.chains,
+        included=found.included,
+        inclusion=np.where(space.keep, 1.0, np.minimum(found.inclusion, 1.0)),
+        models=found.models,
+        parameters={"sigma": Labelled(("draw",), predictor.noise.sigma)},
+        diagnostics=found.diagnostics,
+        notes=notes,
+    )
+
+
+def _words(prior: G | NullMixture, problem: Shifted) -> str:
+    if isinstance(prior, NullMixture):
+        return (
+            f"null-mixture: g = {prior.g:g}, mean tuned in each model to the fit without its "
+            f"{problem.trimmed:,} most influential row(s)"
+        )
+    if isinstance(prior.mean, dict):
+        values = [*(f"{name} {value:g}" for name, value in prior.mean.items()), "others 0"]
+    else:
+        values = [f"{value:g}" for value in prior.mean]
+    return f"g prior with g = {prior.g:g} and mean {listing(values)}"
+
+
+def _enumerate(
+    design: Design, space: Space, problem: Shifted, units: Units, options: Options, runtime: Runtime
+) -> _Found:
+    """The walk of the centred g prior lists the allowed models, which are then weighed afresh."""
+    rows = len(design.y)
+    size = check_size(space, rows)
+    tally = Tally(space, draw_count(design, options), options.generator(-1))
+    reduced = reduce_rows(design, space, design.y[:, None])
+    basis, average = empty_basis(problem), Average(problem, units)
+    with progress_bar(runtime, "Enumerating", round(size.models), "models") as bar:
+        for batch in Search(reduced, space, Shrinkage(FIXED, problem.g, float(rows)), False):
+            for part in slices(problem, len(batch.k)):
+                included = unpack(batch.masks[part], space)
+                solved = solve(problem, basis, included, np.zeros((len(included), 0)))
+                batch.log_weight[part, 0] = logs = batch.log_prior[part] + solved.log_factor
+                if logs.max() > -np.inf:
+                    average.add(included, solved, logs)
+                bar.update(len(included))
+            if (possible := batch.log_weight[:, 0] > -np.inf).any():
+                tally.add(Batch(*(values[possible] for values in batch)))
+    drawn = unpack(tally.drawn, space)
+    return _Found(describe(tally.models), drawn, average.inclusion, average, tally.top_models())
+
+
+def _sample(
+    design: Design, space: Space, problem: Shifted, options: Options, runtime: Runtime
+) -> _Found:
+    """Where models are costly, a sweep is spread over several iterations, each of them brief."""
+    options.check_size(len(design.columns) + 1)
+    terms, cost, gibbs = max(int(space.free.sum()), 1), model_cost(problem), options.search != "mc3"
+    flips = int(np.clip(_ITERATION_COST // cost, 1, terms))
+    sweep = ceil(terms / flips)
+    most = sweep * min(32_000, _RUN_COST // (terms * cost))
+    chains = [
+        ModelChain(problem, space, gibbs, flips, options.generator(chain))
+        for chain in range(options.chains)
+    ]
+
+    def monitor(draws: Arrays) -> Arrays:
+        terms = {term.label: draws["included"][:, i] for i, term in enumerate(design.terms)}
+        return {"log posterior": draws["log_posterior"], **terms}
+
+    samples = sample(chains, monitor, Schedule(100 * sweep, most, sweep), options, runtime)
+    method = "Gibbs sampling" if gibbs else "MC3 sampling"
+    included, inclusion = samples.draws["included"], samples.means["inclusion"]
+    return _Found(method, included, inclusion, diagnostics=samples.diagnostics)

@@ -1,5 +1,0 @@
-"""g priors whose mean is not zero: given, or tuned by model (docs/methods/null-mixture.md)."""
-
-from bmaformula.engines.shifted.engine import run
-
-__all__ = ["run"]

@@ -1,0 +1,200 @@
+"""The one result type."""
+
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bmaformula import checks
+from bmaformula.errors import BmaError
+from bmaformula.formula.recipe import Functions
+from bmaformula.predictors.base import Coefficients, Predictor
+from bmaformula.results import effects, prediction, tables
+from bmaformula.results.contents import Contents
+from bmaformula.results.estimators import ESTIMATORS, single_model
+from bmaformula.results.posterior import posterior_dataset
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from bmaformula.views.summary import Summary
+
+
+class Fit:
+    """A model average, as returned by `bma()` and `load()`.
+
+    Terms are labelled as written, and rows by the data's index.
+    """
+
+    def __init__(self, contents: Contents, functions: Functions) -> None:
+        self._contents = contents
+        self._functions = dict(functions)
+        self._predictors = {"bma": contents.draws.predictor}
+
+    def __repr__(self) -> str:
+        contents = self._contents
+        return f"<Fit of {self.formula} to {len(contents.rows):,} rows by {contents.draws.method}>"
+
+    @property
+    def formula(self) -> str:
+        """The formula as given."""
+        return self._contents.recipe.formula
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit; one is drawn if none was given."""
+        return self._contents.options.seed
+
+    @property
+    def inclusion(self) -> pd.Series:
+        """The posterior probability that each term is in the model."""
+        index = pd.Index(self._contents.labels, name="term")
+        return pd.Series(self._contents.draws.inclusion, index, name="inclusion", copy=True)
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The prediction for each row that was used."""
+        return self._fitted.copy()
+
+    @property
+    def residuals(self) -> pd.Series:
+        """The response less `fitted`, on the response's own scale."""
+        return (self._contents.response - self._fitted).rename("residual")
+
+    @property
+    def posterior(self) -> "xr.Dataset":
+        """Draws over (chain, draw, ...). They are independent where the space was enumerated."""
+        has = self._contents.draws.predictor.has_coefficients
+        return posterior_dataset(self._contents, self._coefficients if has else None)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """`rhat`, `ess` and `passed` for each monitored quantity; empty where no chain ran."""
+        found = self._contents.draws.diagnostics
+        columns = {name: getattr(found, name, []) for name in ("rhat", "ess", "passed")}
+        index = pd.Index(found.labels if found else [], name="quantity")
+        return pd.DataFrame(columns, index).astype({"passed": bool})
+
+    def summary(self) -> "Summary":
+        """The fit at a glance, as text or as HTML in a notebook."""
+        from bmaformula.views.summary import summarize
+
+        return summarize(self)
+
+    def coef(self, level: float = 0.95) -> pd.DataFrame:
+        """`mean`, `sd`, `lower`, `upper` and `inclusion` by design column, on the data's scale.
+
+        A term that is out counts as zero. For `s()`, and for every column once anything is Box-Cox
+        transformed, the coefficient is the mean over rows of the slope of the response's median.
+        """
+        return tables.coefficient_table(self._contents, self._coefficients, _level(level))
+
+    def models(self, n: int = 10, *, outliers: bool = True) -> pd.DataFrame:
+        """The `n` most probable models: `terms`, `outliers` and `probability`.
+
+        With `outliers=False`, or past 2,000 rows, outlier sets are summed out and shown as None.
+        """
+        return tables.model_table(self._contents, checks.count("n", n, 1), bool(outliers))
+
+    def outliers(self) -> pd.DataFrame:
+        """By row: the `probability` of an outlier (mixtures), and the posterior median `weight`."""
+        return tables.outlier_table(self._contents)
+
+    def transformations(self, level: float = 0.95) -> pd.DataFrame:
+        """`mean`, `mode`, `lower` and `upper` of each Box-Cox power, by variable."""
+        return tables.power_table(self._contents, _level(level))
+
+    def predict(
+        self,
+        newdata: Any = None,
+        interval: str | None = None,
+        level: float = 0.95,
+        estimator: str = "bma",
+        *,
+        weights: Any = None,
+    ) -> pd.DataFrame:
+        """`fit` for each row, with `lower` and `upper` for a "credible" or "prediction" interval.
+
+        `fit` is the posterior mean, or the median under Box-Cox. Incomplete rows get NaN. The
+        `estimator` is the average ("bma"), the most probable model ("hpm"), or the model of the
+        terms with probability 1/2 or more ("mpm"). `weights` are those of the new responses; left
+        out, they come from the column that was named in fitting.
+        """
+        if interval is not None:
+            alias = "credible" if str(interval) == "confidence" else interval
+            interval = checks.choice("interval", alias, ("credible", "prediction"))
+        elif _level(level) != 0.95:
+            raise BmaError('level= needs interval="credible" or interval="prediction".')
+        if weights is not None and interval != "prediction":
+            raise BmaError('weights= matters only to interval="prediction"; leave it out.')
+        needs = "weights" if interval == "prediction" else ""
+        query = prediction.read_query(self._contents, self._functions, newdata, weights, needs)
+        return prediction.predictions(self._predictor(estimator), query, interval, _level(level))
+
+    def effect(self, term: str, level: float = 0.95) -> pd.DataFrame:
+        """The term's curve on a grid, centred over the data: `fit`, `lower` and `upper`.
+
+        Under Box-Cox it is the change in the response's median, with all else at its average.
+        """
+        position = self._contents.term(term)
+        effects.warn_of_interactions(self._contents, position)
+        return effects.effect_table(self._contents, self._functions, position, _level(level))
+
+    def score(
+        self, newdata: Any, level: float = 0.95, estimator: str = "bma", *, weights: Any = None
+    ) -> pd.Series:
+        """How well the complete `rows` of `newdata` are predicted.
+
+        `mse` is the mean squared error, `log_score` the mean log predictive density (higher is
+        better), and `coverage` the share of responses inside their prediction interval.
+        """
+        return prediction.total_scores(self._pointwise(newdata, level, estimator, weights))
+
+    def plot(self, kind: str | None = None, *, ax: Any = None, term: Any = None) -> "Figure":
+        """An overview, or the one `kind` of panel; `term` picks among terms. Returns the figure."""
+        from bmaformula.views.plots import plot
+
+        return plot(self, kind, ax, term)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write the model, its tables, figures and diagnostics as one self-contained HTML file."""
+        from bmaformula.views.report import write_report
+
+        write_report(self, path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit, with the rows that it used, as one netCDF file for `load()`."""
+        from bmaformula.results.storage import save
+
+        save(self, path)
+
+    def to_datatree(
+        self, log_likelihood: bool = False, posterior_predictive: bool = False
+    ) -> "xr.DataTree":
+        """The groups that ArviZ reads. The two named ones hold a value for each draw and row."""
+        from bmaformula.results.datatree import to_datatree
+
+        return to_datatree(self, log_likelihood, posterior_predictive)
+
+    @cached_property
+    def _fitted(self) -> pd.Series:
+        return self.predict()["fit"].rename("fitted")
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        return self._contents.draws.predictor.coefficients(self._contents.design.x)
+
+    def _predictor(self, estimator: str) -> Predictor:
+        if checks.choice("estimator", estimator, ESTIMATORS) not in self._predictors:
+            self._predictors[estimator] = single_model(self._contents, estimator)
+        return self._predictors[estimator]
+
+    def _pointwise(self, newdata: Any, level: float, estimator: str, weights: Any) -> pd.DataFrame:
+        query = prediction.read_query(self._contents, self._functions, newdata, weights, "response")
+        return prediction.pointwise_scores(self._predictor(estimator), query, _level(level))
+
+
+def _level(level: object) -> float:
+    return checks.number("level", level, 0, 1)

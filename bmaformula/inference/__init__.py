@@ -1,0 +1,1 @@
+"""What engines share: chains, diagnostics, enumeration, samplers, and the form of a result."""

@@ -1,0 +1,178 @@
+"""Runs any engine's chains: in parallel, interruptibly, and until their diagnostics pass."""
+
+import copy
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from bmaformula.inference.diagnostics import Diagnostics, diagnose
+from bmaformula.inference.options import DEFAULT_DRAWS, Options, Runtime
+from bmaformula.inference.progress import progress_bar
+
+Arrays = dict[str, np.ndarray]
+_SLICE = 0.05  # seconds of work between looks at the stop signal
+
+
+class Chain(Protocol):
+    """One Markov chain with its own generator. It must pickle, so its arrays share no memory."""
+
+    def advance(self, keep: np.ndarray) -> Arrays:
+        """Run len(keep) iterations; return one draw, along the first axis, for each True.
+
+        The outcome must not depend on how a run is cut into calls. An empty `keep` compiles.
+        """
+
+    def collect(self) -> Arrays:
+        """Return the sums over iterations since the last call, and reset them."""
+
+
+class Schedule(NamedTuple):
+    """An engine's defaults, in iterations per chain.
+
+    A run first keeps `draws` draws, one in `thin`. It then grows until it passes its diagnostics
+    or reaches `most`, and is thinned to `most_draws`. `most` should follow from the problem's size,
+    never from a clock.
+    """
+
+    warmup: int
+    most: int
+    thin: int = 1
+    draws: int = DEFAULT_DRAWS // 2
+    most_draws: int = DEFAULT_DRAWS
+
+
+@dataclass
+class Samples:
+    """Draws, stacked chain after chain, and the chains' sums as means over all iterations."""
+
+    draws: Arrays
+    means: Arrays
+    diagnostics: Diagnostics
+    chains: list[Any]  # as they ended; an executor may have returned copies
+
+
+class _Stage(NamedTuple):
+    start: int
+    stop: int
+    kept: np.ndarray  # the iterations, counted from 1, whose draws are held
+    draws: list[Arrays]
+    sums: list[Arrays]
+
+
+def sample(
+    chains: Sequence[Chain],
+    monitor: Callable[[Arrays], Arrays],
+    schedule: Schedule,
+    options: Options,
+    runtime: Runtime,
+) -> Samples:
+    """Run the chains. `monitor` maps stacked draws to the labelled quantities to diagnose."""
+    warmup = schedule.warmup if options.warmup is None else options.warmup
+    thin = schedule.thin if options.draws is None else 1
+    total = (options.draws or schedule.draws) * thin
+    chains[0].advance(np.zeros(0, dtype=bool))  # compile here, where Ctrl-C is heard
+    with _runner(list(chains), runtime, (warmup + total) * len(chains)) as runner:
+        runner.run(np.zeros(warmup, dtype=bool))
+        stages: list[_Stage] = []
+        while True:
+            start = stages[-1].stop if stages else 0
+            iterations = np.arange(start, total) + 1
+            keep = iterations % thin == 0
+            stages = [_thinned(stage, thin) for stage in stages]
+            stages.append(_Stage(start, total, iterations[keep], *runner.run(keep)))
+            if options.warmup is None:  # a run that needs to be long needs a longer warm-up too
+                stages = [stage for stage in stages if 8 * stage.stop > total]
+            draws = _joined([stage.draws[c] for c in range(len(chains)) for stage in stages])
+            used = total - stages[0].start
+            found = diagnose(monitor(draws), len(chains), used, warmup + total - used, thin)
+            if found.converged or options.draws is not None or total >= schedule.most:
+                break
+            del draws  # they may be large
+            longer = min(total * found.shortfall(), schedule.most)
+            thin *= 1 + (longer > thin * schedule.most_draws)
+            longer = thin * math.ceil(longer / thin)
+            runner.bar.total += (longer - total) * len(chains)
+            total = longer
+    sums = [part for stage in stages for part in stage.sums]
+    means = {name: sum(part[name] for part in sums) / (used * len(chains)) for name in sums[0]}
+    arrays = {name: np.asarray(mean) for name, mean in means.items()}
+    return Samples(draws, arrays, found, runner.chains)
+
+
+def run_briefly(chains: Sequence[Chain], options: Options, runtime: Runtime) -> Samples:
+    """A pilot run of the options' `warmup` and `draws`, with no progress bar or diagnostics."""
+    return sample(chains, lambda _: {}, Schedule(0, 0), options, replace(runtime, progress=False))
+
+
+def _thinned(stage: _Stage, thin: int) -> _Stage:
+    chosen = stage.kept % thin == 0
+    if chosen.all():
+        return stage
+    draws = [{name: values[chosen] for name, values in part.items()} for part in stage.draws]
+    return stage._replace(kept=stage.kept[chosen], draws=draws)
+
+
+def _joined(parts: list[Arrays]) -> Arrays:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+class _Runner:
+    """Advances all chains by one stage on an executor."""
+
+    def __init__(self, chains: list[Chain], executor: Executor, bar: Any) -> None:
+        self.chains, self.executor, self.bar = chains, executor, bar
+        self.stop = threading.Event()
+
+    def run(self, keep: np.ndarray) -> tuple[list[Arrays], list[Arrays]]:
+        local = isinstance(self.executor, ThreadPoolExecutor)
+        shared = (self.stop, self.bar.update) if local else ()
+        work = _advance if local else _advance_copy
+        futures = [self.executor.submit(work, chain, keep, *shared) for chain in self.chains]
+        try:
+            results = []
+            for future in futures:
+                results.append(future.result())
+                self.bar.update(0 if local else len(keep))
+        except BaseException:
+            self.stop.set()
+            for future in futures:
+                future.cancel()
+            raise
+        self.chains = [result[0] for result in results]
+        return [result[1] for result in results], [result[2] for result in results]
+
+
+@contextmanager
+def _runner(chains: list[Chain], runtime: Runtime, total: int) -> Iterator[_Runner]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with (
+        progress_bar(runtime, "Sampling", total, "iterations") as bar,
+        ThreadPoolExecutor(min(len(chains), cores or 1)) as threads,
+    ):
+        yield _Runner(chains, runtime.executor or threads, bar)
+
+
+def _advance(
+    chain: Chain, keep: np.ndarray, stop: threading.Event, report: Callable[[int], object]
+) -> tuple[Chain, Arrays, Arrays]:
+    parts, done, step = [chain.advance(keep[:0])], 0, 1
+    while done < len(keep) and not stop.is_set():
+        begun, piece = time.perf_counter(), keep[done : done + step]
+        parts.append(chain.advance(piece))
+        done += len(piece)
+        report(len(piece))
+        step = max(1, int(step * min(8, _SLICE / (time.perf_counter() - begun + 1e-6))))
+    return chain, _joined(parts), chain.collect()
+
+
+def _advance_copy(chain: Chain, keep: np.ndarray) -> tuple[Chain, Arrays, Arrays]:
+    """Another process may be handed read-only arrays, or run the same task twice."""
+    return _advance(copy.deepcopy(chain), np.array(keep), threading.Event(), lambda _: None)

@@ -1,0 +1,161 @@
+"""From a design to its exact posterior."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bmaformula import boxcox
+from bmaformula.errors import BmaError
+from bmaformula.formula.design import Design
+from bmaformula.inference.draws import Draws, Labelled, PowerDraws
+from bmaformula.inference.enumeration.global_g import global_g
+from bmaformula.inference.enumeration.moments import coefficient_moments
+from bmaformula.inference.enumeration.posterior import as_function, draw_function
+from bmaformula.inference.enumeration.reduction import Reduced, reduce_rows
+from bmaformula.inference.enumeration.size import check_size, measure
+from bmaformula.inference.enumeration.tally import Tally
+from bmaformula.inference.enumeration.walk import Batch, Search, unpack
+from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.progress import progress_bar
+from bmaformula.predictors.noise import Noise
+from bmaformula.predictors.regression import Regression
+from bmaformula.predictors.scale import PowerScale
+from bmaformula.priors.coefficients import G
+from bmaformula.priors.integrated import draw_g
+from bmaformula.priors.models import BetaBinomial
+from bmaformula.priors.shrinkage import BIC, Shrinkage, resolve_shrinkage
+from bmaformula.priors.space import Space, model_space
+
+_QUICK_WORK = 6e6  # about a second, or 2^22 cheap models
+_GLOBAL_PASSES = 5  # what the search for one g costs, in full passes
+
+
+def is_quick(design: Design, options: Options) -> bool:
+    """Whether the design can be enumerated, and in about a second."""
+    if design.features - {"boxcox(y)"}:
+        return False
+    space = model_space(design, options.model_prior or BetaBinomial(), options.only)
+    passes = (1 + len(_powers(design))) / 2
+    if options.prior and options.prior.name == "eb-global":
+        passes = _GLOBAL_PASSES
+    return measure(space, len(design.y), _QUICK_WORK).work * passes <= _QUICK_WORK
+
+
+def run(design: Design, options: Options, runtime: Runtime) -> Draws:
+    """Exact probabilities and moments, with independent draws."""
+    if sampled := design.features - {"boxcox(y)"}:
+        raise BmaError(
+            f"A formula with {' and '.join(sorted(sampled))} cannot be enumerated under this "
+            'prior. Use search="gibbs", or leave search= out.'
+        )
+    assert options.prior is not None
+    model_prior, rows = options.model_prior or BetaBinomial(), len(design.y)
+    space = model_space(design, model_prior, options.only)
+    size, rng = check_size(space, rows), options.generator(-1)
+    tally = Tally(space, draw_count(design, options), rng)
+    responses, unit = _responses(design)
+    reduced = reduce_rows(design, space, responses)
+
+    def watched(search: Search, description: str) -> Iterator[Batch]:
+        with progress_bar(runtime, description, round(size.models), "models") as bar:
+            for batch in search:
+                yield batch
+                bar.update(len(batch.k))
+
+    prior, words = resolve_shrinkage(options.prior, rows, len(design.columns))
+    resolved = None
+    if options.prior.name == "eb-global":
+        g = global_g(lambda trial: watched(Search(reduced, space, trial, False), "Tuning g"), rows)
+        resolved, prior, words = G(g), prior._replace(g=g), f"eb-global: g = {g:.6g}"
+    search = Search(reduced, space, prior, moments=design.boxcox is None)
+    for batch in watched(search, "Enumerating"):
+        tally.add(batch)
+    included = unpack(tally.drawn, space)
+    predictor, parameters = _draw(reduced, space, prior, tally, included, rng)
+    settings, powers = {"Coefficients": words, "Models": model_prior.describe()}, {}
+    if design.boxcox is None:
+        predictor = _with_moments(predictor, search, reduced)
+    else:
+        grid, probability = _powers(design), np.exp(tally.log_by_response - tally.log_total)
+        power = grid[tally.response]
+        predictor = replace(predictor, scale=PowerScale(power, unit, design.boxcox.shift))
+        powers[design.response] = PowerDraws(power, grid, probability)
+        settings["Powers"] = "equally likely: " + ", ".join(f"{value:g}" for value in grid)
+    return Draws(
+        method=describe(tally.models),
+        settings=settings,
+        predictor=predictor,
+        chains=options.chains,
+        included=included,
+        inclusion=search.inclusion(),
+        models=tally.top_models(),
+        powers=powers,
+        parameters=parameters,
+        resolved_prior=resolved,
+    )
+
+
+def draw_count(design: Design, options: Options) -> int:
+    """When one model of a sampled fit is refitted, the warm-up that was asked for is moot."""
+    options = options if options.only is None else replace(options, warmup=None)
+    return options.independent_draws(len(design.columns) + 1)
+
+
+def describe(models: int) -> str:
+    """The method, in words."""
+    return f"exact enumeration of {models:,} model{'s' * (models != 1)}"
+
+
+def _powers(design: Design) -> np.ndarray:
+    if design.boxcox is None:
+        return np.ones(1)
+    return boxcox.DEFAULT_POWERS if design.boxcox.powers is None else design.boxcox.powers
+
+
+def _responses(design: Design) -> tuple[np.ndarray, float]:
+    """(row, power), and the geometric mean, division by which makes the Jacobian constant."""
+    if design.boxcox is None:
+        return design.y[:, None], 1.0
+    shifted = design.y + design.boxcox.shift
+    unit = float(np.exp(np.log(shifted).mean()))
+    responses = boxcox.forward(np.log(shifted / unit)[:, None], _powers(design))
+    usable = (np.abs(responses).max(axis=0) < 1e150) & (np.ptp(responses, axis=0) > 0)
+    for power in _powers(design)[~usable]:
+        raise BmaError(
+            f"{design.response} overflows or becomes constant at the power {power:g}. "
+            "Give boxcox() powers= nearer to 0, or another shift=."
+        )
+    return responses, unit
+
+
+def _draw(
+    reduced: Reduced,
+    space: Space,
+    prior: Shrinkage,
+    tally: Tally,
+    included: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[Regression, dict[str, Labelled]]:
+    """g given the model, σ² = SST (1 - ρR²)/χ² given g, and then the coefficients."""
+    k, u = included @ np.diff(space.edges), tally.u
+    g = draw_g(prior, k, u, rng)
+    q = 1 / (1 + g)
+    sigma = np.sqrt((q + (1 - q) * u) / rng.chisquare(reduced.rows - 1, len(k)))
+    spread = sigma * np.sqrt(1 - q)
+    function = draw_function(reduced, space, included, tally.response, 1 - q, spread, sigma, rng)
+    sigma *= reduced.length[len(reduced.columns) + tally.response]
+    parameters = {"sigma": sigma} if prior.kind == BIC else {"sigma": sigma, "g": g}
+    labelled = {name: Labelled(("draw",), values) for name, values in parameters.items()}
+    return Regression(function, Noise(sigma)), labelled
+
+
+def _with_moments(predictor: Regression, search: Search, reduced: Reduced) -> Regression:
+    """Add the exact means and sds. An sd that rounding has swamped comes from the draws."""
+    slopes, exact = coefficient_moments(search.sums, search.walk.mass[0], reduced)
+    mean = as_function(reduced, search.space, reduced.center[-1:], slopes[None])
+    sd = np.zeros(len(mean.center) + 1)
+    sd[np.append(0, reduced.columns + 1)] = exact
+    if np.isnan(sd).any():
+        sd = np.where(np.isnan(sd), predictor.coefficients(mean.center[None]).sd, sd)
+    return replace(predictor, mean=mean, sd=sd)

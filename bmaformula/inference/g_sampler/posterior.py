@@ -1,0 +1,143 @@
+"""From the sampler's arrays to `Draws`, on the data's own scale."""
+
+import numpy as np
+
+from bmaformula.errors import listing
+from bmaformula.inference.chains import Arrays, Samples
+from bmaformula.inference.draws import Draws, Labelled, PowerDraws, RowStates
+from bmaformula.inference.g_sampler.errors import MIXTURE, NORMAL, STUDENT
+from bmaformula.inference.g_sampler.problem import Problem
+from bmaformula.predictors.additive import Additive
+from bmaformula.predictors.curves import Spline
+from bmaformula.predictors.noise import Noise
+from bmaformula.predictors.regression import Regression
+from bmaformula.predictors.scale import PowerScale, Scale
+
+
+def as_draws(
+    problem: Problem, samples: Samples, chains: int, method: str, settings: dict[str, str]
+) -> Draws:
+    """`settings` gains the powers and the candidate knots."""
+    draws, means, design, grid = (
+        samples.draws,
+        samples.means,
+        problem.design,
+        problem.responses.powers,
+    )
+    predictor = regression(problem, draws, means["coefficients"])
+    parameters = {"sigma": Labelled(("draw",), predictor.noise.sigma)}
+    if np.isfinite(draws["g"]).all():
+        parameters["g"] = Labelled(("draw",), draws["g"])
+    if predictor.noise.dof is not None:
+        parameters["nu"] = Labelled(("draw",), predictor.noise.dof)
+    if problem.errors.kind == MIXTURE:
+        parameters["outlier_count"] = Labelled(("draw",), draws["count"].astype(int))
+        parameters["outlier_share"] = Labelled(("draw",), draws["share"])
+    powers = {}
+    if grid is not None:
+        settings = settings | {"Powers": powers_in_words(grid)}
+        powers[design.response] = PowerDraws(
+            grid[draws["power"].astype(int)], grid, means["powers"]
+        )
+    if problem.basis.groups:
+        parameters |= _knots(problem, draws["coefficients"], means["columns"])
+    space = problem.space
+    return Draws(
+        method=method,
+        settings=settings,
+        predictor=predictor,
+        chains=chains,
+        included=draws["included"],
+        inclusion=np.where(space.free, np.clip(means["inclusion"], 0, 1), space.keep),
+        rows=_row_states(problem, draws, means),
+        powers=powers,
+        parameters=parameters,
+        diagnostics=samples.diagnostics,
+        intercept_inclusion=float(means["columns"][0]),
+    )
+
+
+def regression(problem: Problem, draws: Arrays, mean: np.ndarray) -> Regression:
+    """The predictor of these draws. `mean` is the coefficients' mean under the first power."""
+    design, responses, power = problem.design, problem.responses, draws["power"].astype(int)
+    sigma = draws["sigma"] * responses.spread[power] * np.sqrt(design.weights.mean())
+    function, noise = (
+        _function(problem, draws["coefficients"], power),
+        _noise(problem, draws, sigma),
+    )
+    if responses.powers is None or design.boxcox is None:
+        return Regression(
+            function, noise, Scale(), _function(problem, mean[None], np.zeros(1, int))
+        )
+    scale = PowerScale(responses.powers[power], responses.unit, design.boxcox.shift)
+    return Regression(function, noise, scale)
+
+
+def _function(problem: Problem, coefficients: np.ndarray, power: np.ndarray) -> Additive:
+    basis, responses = problem.basis, problem.responses
+    spread = responses.spread[power]
+    slopes = coefficients[:, 1 : 1 + len(basis.spread)] * spread[:, None]
+    slopes /= basis.spread
+    curves = []
+    for group, (start, stop) in zip(basis.groups, problem.layout.edges, strict=False):
+        knots, weights = group.knots, group.columns.T @ coefficients[:, start:stop].T * spread
+        curves.append(
+            Spline(knots.column, knots.low, knots.span, knots.vector, weights, group.natural)
+        )
+    level = responses.center[power] + spread * coefficients[:, 0]
+    return Additive(basis.origin, level, slopes, tuple(curves))
+
+
+def _noise(problem: Problem, draws: Arrays, sigma: np.ndarray) -> Noise:
+    prior = problem.errors
+    if prior.kind == STUDENT:
+        return Noise(sigma, dof=prior.levels[draws["count"].astype(int)])
+    if prior.kind == NORMAL:
+        return Noise(sigma)
+    # A new row is a candidate as often as a fitted one.
+    share = draws["share"] * len(prior.open) / len(problem.design.y)
+    shares = np.column_stack([1 - share, np.outer(share, np.exp(prior.logs[1:]))])
+    return Noise(sigma, 1 / prior.levels, shares)
+
+
+def _row_states(problem: Problem, draws: Arrays, means: Arrays) -> RowStates | None:
+    prior = problem.errors
+    if prior.kind == NORMAL:
+        return None
+    if "precision" in draws:
+        return RowStates(np.median(draws["precision"], axis=0).astype(float))
+    if prior.kind == STUDENT:
+        return RowStates(means["outlying"])
+    probability = np.clip(means["outlying"], 0, 1)
+    beyond = np.cumsum(means["states"][:0:-1], axis=0) > 0.5
+    median = (probability > 0.5) * (1 + beyond.sum(axis=0))
+    return RowStates(prior.levels[median], probability, draws.get("sets"))
+
+
+def _knots(problem: Problem, coefficients: np.ndarray, shares: np.ndarray) -> dict[str, Labelled]:
+    labels, counts, positions, chances = [], [], [], []
+    for group, (_, stop) in zip(problem.basis.groups, problem.layout.edges, strict=False):
+        knots = group.knots
+        columns = slice(stop - len(knots.inner), stop)
+        labels.append(problem.design.terms[knots.term].label)
+        counts.append((coefficients[:, columns] != 0).sum(axis=1))
+        positions.append(knots.low + knots.span * knots.inner)
+        chances.append(shares[columns])
+    smooths = np.array(labels, dtype=object)
+    owners = np.repeat(smooths, [len(part) for part in positions])
+    where = {"knot_term": ("knot", owners), "knot_position": ("knot", np.concatenate(positions))}
+    return {
+        "knots": Labelled(("draw", "smooth"), np.column_stack(counts), {"smooth": smooths}),
+        "knot_probability": Labelled(("knot",), np.concatenate(chances), dict(where)),
+    }
+
+
+def powers_in_words(grid: np.ndarray) -> str:
+    """The prior on the response's power."""
+    return f"{listing(map('{:g}'.format, grid), 12)}, equally likely"
+
+
+def candidates_in_words(problem: Problem) -> str:
+    """How many candidate knots each smooth has."""
+    terms, groups = problem.design.terms, problem.basis.groups
+    return listing(f"{terms[g.knots.term].label} {len(g.knots.inner)}" for g in groups)

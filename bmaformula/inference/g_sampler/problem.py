@@ -1,0 +1,187 @@
+"""Reduces a design, once, to what all chains share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bmaformula import limits
+from bmaformula.errors import BmaError
+from bmaformula.formula.design import Design
+from bmaformula.inference.g_sampler.basis import Basis
+from bmaformula.inference.g_sampler.errors import NORMAL, Data, ErrorPrior
+from bmaformula.inference.g_sampler.gram import Mapping, Rows, add_rows, empty_gram, reduce_rows
+from bmaformula.inference.g_sampler.layout import lay_out
+from bmaformula.inference.g_sampler.moves import Layout
+from bmaformula.inference.g_sampler.responses import Responses
+from bmaformula.inference.g_sampler.splines import Group
+from bmaformula.inference.g_sampler.trimmed import Trimmed, trimmed_fit
+from bmaformula.linear_algebra import RANK_TOLERANCE, chunks
+from bmaformula.priors.space import Space
+
+# Neighbouring knots' columns are nearly collinear by construction, but are known to full precision.
+_KNOT_TOLERANCE = 1e-11
+_PILOT_ROWS = 2000
+_PILOT_KNOTS = 8
+_HIGH_LEVERAGE = 0.1
+_MOST_INFLUENTIAL = 50
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`data` is reduced under the user's weights, scaled to a mean of 1, to `height` coordinates.
+
+    Without outliers it holds no rows, so sampling does not depend on their number. With them,
+    `suspicion` is each row's squared standardized residual from a high-breakdown fit of the
+    `pilot_columns`, and `influential` lists the open rows of highest leverage.
+    """
+
+    design: Design
+    responses: Responses
+    basis: Basis
+    flat: bool
+    space: Space
+    layout: Layout
+    errors: ErrorPrior
+    data: Data
+    height: int
+    suspicion: np.ndarray
+    pilot_columns: np.ndarray
+    influential: np.ndarray
+
+    @property
+    def most(self) -> int:
+        """The most columns in a model, the intercept included."""
+        return len(self.design.y) - 2
+
+
+def prepare(
+    design: Design,
+    responses: Responses,
+    groups: list[Group],
+    space: Space,
+    errors: ErrorPrior,
+    flat: bool,
+    rng: np.random.Generator,
+) -> Problem:
+    """Write the design in the basis and sum its cross-products, a chunk of rows at a time."""
+    _check_size(design, groups)
+    weights, robust = design.weights / design.weights.mean(), errors.kind != NORMAL
+    basis, y = Basis(design.x, weights, groups, flat), responses.y
+    pilot, trimmed, modest = _pilot(design.x, y, weights, basis, rng if robust else None)
+    size, held = basis.size + len(y), len(weights) * robust
+    gram = empty_gram(size)
+    shape = held, basis.width + len(y)
+    rows, suspicion = (
+        Rows(np.empty(shape), np.empty(shape, np.uint16), weights[:held]),
+        np.empty(held),
+    )
+    leverage = np.empty(held)
+    # A chunk stays in the processor's cache, and is summed soon enough for Ctrl-C to be heard.
+    for part in chunks(len(weights), shape[1] * max(shape[1], 200), 20_000_000):
+        values, index = basis.rows(design.x[part], len(y))
+        own = values[:, : basis.width], index[:, : basis.width]
+        for power, coefficients in enumerate(pilot):
+            values[:, basis.width + power] = y[power, part] - _times(*own, coefficients)
+        add_rows(gram, Rows(values, index, weights[part]), np.ones(len(values)))
+        if trimmed is not None:
+            rows.values[part], rows.places[part] = values, index
+            leverage[part] = weights[part] * basis.leverage(values)
+            residuals = y[trimmed.power, part] - _times(*own, trimmed.coefficients)
+            suspicion[part] = weights[part] * (residuals / trimmed.scale) ** 2
+    columns, linear = len(basis.mapping), 1 + design.x.shape[1]
+    mapping = _sparse(
+        np.block([[basis.mapping, np.zeros((columns, len(y)))], [pilot, np.eye(len(y))]])
+    )
+    reduced = np.zeros((columns + len(y), size))
+    height = reduce_rows(gram, mapping, reduced)
+    tolerance = np.where(np.arange(columns) < linear, RANK_TOLERANCE, _KNOT_TOLERANCE)
+    if not flat:  # lengths are then taken about 0, but collinearity is judged by a column's spread
+        share = basis.spread / np.hypot(basis.spread, basis.center)
+        tolerance[1:linear] = np.maximum(RANK_TOLERANCE * share, 1e-13)
+    if not robust:
+        gram = empty_gram(0)
+    data = Data(rows, np.ascontiguousarray(y[:, :held]), mapping, tolerance, gram, reduced)
+    layout = lay_out(space, groups, flat, reduced[:linear, :height])
+    high = errors.open[leverage[errors.open] > _HIGH_LEVERAGE]
+    influential = np.sort(high[np.argsort(-leverage[high])[:_MOST_INFLUENTIAL]])
+    robustness = suspicion, modest, influential
+    return Problem(design, responses, basis, flat, space, layout, errors, data, height, *robustness)
+
+
+def spare_knots(design: Design, knots: int) -> int:
+    """How many more candidates the limits allow."""
+    (rows, columns), counts = design.x.shape, np.arange(limits.KNOTS_IN_ALL + 1)
+    return int((_cells(rows, columns, counts) <= limits.SAMPLER_CELLS).sum()) - 1 - knots
+
+
+def _cells(rows: int, columns: int, knots: Any) -> Any:
+    return (columns + knots) * (min(rows, columns) + knots)
+
+
+def _check_size(design: Design, groups: list[Group]) -> None:
+    knots = sum(len(group.knots.inner) for group in groups)
+    if knots > limits.KNOTS_IN_ALL:
+        raise BmaError(
+            f"The smooths have {knots:,} candidate knots in all; the limit is "
+            f"{limits.KNOTS_IN_ALL:,}. Use fewer smooths, or fewer knots, as in s(x, knots=10)."
+        )
+    rows, columns = design.x.shape
+    if (cells := _cells(rows, columns, knots)) > limits.SAMPLER_CELLS:
+        raise BmaError(
+            f"{columns + knots:,} columns on {rows:,} rows reduce to {cells:,} values; the "
+            f"sampler's limit is {limits.SAMPLER_CELLS:,}. Use fewer terms or levels."
+        )
+
+
+def _pilot(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray, basis: Basis, rng: np.random.Generator | None
+) -> tuple[np.ndarray, Trimmed | None, np.ndarray]:
+    """A rough fit of each response on the whole basis; and given `rng`, a high-breakdown fit
+    and its columns.
+
+    Cross-products are taken of the rough fit's residuals. Any such fit gives the same model, but a
+    good one keeps the digits of a small residual sum of squares.
+    """
+    sample = slice(None, None, max(1, len(x) // max(_PILOT_ROWS, 5 * basis.size)))
+    dense, y, weights, trimmed = basis.dense_rows(x[sample]), y[:, sample], weights[sample], None
+    modest = np.arange(0)
+    if rng is not None:
+        modest = _modest_model(basis, dense, y[len(y) // 2])
+        mapping = basis.mapping[modest]
+        mapping /= np.linalg.norm(dense @ mapping.T, axis=0)[:, None] + 1e-300
+        trimmed = trimmed_fit(dense @ mapping.T, y, weights, rng)
+        trimmed = trimmed._replace(coefficients=trimmed.coefficients @ mapping)
+        residuals = (y[trimmed.power] - dense @ trimmed.coefficients) / trimmed.scale
+        weights = weights / np.maximum(1, weights * residuals**2 / 100) ** 2
+    products = dense.T @ (weights[:, None] * dense)
+    products[np.diag_indices(basis.size)] += 1e-9 * (np.diag(products) + np.diag(products).mean())
+    return np.linalg.solve(products, dense.T @ (weights * y).T).T, trimmed, modest
+
+
+def _modest_model(basis: Basis, dense: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Columns for a quarter of the rows at most: the likeliest linear ones, and a few knots."""
+    room, linear = len(dense) // 4, 1 + len(basis.center)
+    chosen = [np.arange(linear)]
+    if linear > room + 1:
+        table = np.column_stack([y, dense @ basis.mapping[1:linear].T])
+        signs = np.sign(np.round(table - np.median(table, axis=0), 9))  # outliers barely move these
+        chosen = [np.append(0, 1 + np.argsort(-np.abs(signs[:, 0] @ signs[:, 1:]))[:room])]
+    each = min(_PILOT_KNOTS, (room + 1 - len(chosen[0])) // max(len(basis.groups), 1))
+    for group in basis.groups:
+        count = len(group.columns)
+        chosen.append(
+            linear + np.unique(((np.arange(each) + 0.5) * count / each).astype(int))[:count]
+        )
+        linear += count
+    return np.concatenate(chosen)
+
+
+def _times(values: np.ndarray, index: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", values, coefficients.take(index))
+
+
+def _sparse(matrix: np.ndarray) -> Mapping:
+    present = matrix != 0
+    edges = np.append(0, np.cumsum(present.sum(axis=1)))
+    return Mapping(edges, np.nonzero(present)[1].astype(np.uint16), matrix[present])

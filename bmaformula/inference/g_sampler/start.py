@@ -1,0 +1,104 @@
+"""Where a chain starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.errors import BmaError
+from bmaformula.inference.g_sampler.errors import MIXTURE, NORMAL, STUDENT
+from bmaformula.inference.g_sampler.problem import Problem
+
+_FLAGGED = 3.0**2
+_START_DOF = 3  # a place in the grid
+
+
+class Start(NamedTuple):
+    """The model's `columns` in order, its terms, and the fields of `Errors` with these names."""
+
+    columns: np.ndarray
+    included: np.ndarray
+    precision: np.ndarray
+    state: np.ndarray
+    tally: int
+
+
+def starting_point(problem: Problem, chain: int, rng: np.random.Generator) -> Start:
+    """Smooths start in, with many knots, since dropping knots is easier than finding a curve.
+
+    Even chains start with the terms and the outliers of a high-breakdown fit. Odd ones start with
+    random terms and no outliers, so that masking shows as disagreement.
+    """
+    robust = chain % 2 == 0 and problem.errors.kind != NORMAL
+    suspicion = problem.suspicion * robust
+    prior, state = problem.errors, np.zeros(len(suspicion), dtype=np.int8)
+    precision, count = np.ones(len(suspicion)), 0
+    if prior.kind == STUDENT:
+        dof, count = prior.levels[_START_DOF], _START_DOF
+        precision = np.clip((dof + 1) / (dof + suspicion), 1e-20, 1)
+    elif prior.kind == MIXTURE:
+        worst = prior.open[np.argsort(-suspicion[prior.open])][: prior.most]
+        flagged = worst[suspicion[worst] > _FLAGGED]
+        fits = prior.logs + prior.constants - np.outer(suspicion[flagged], prior.levels) / 2
+        state[flagged] = 1 + fits[:, 1:].argmax(axis=1)
+        precision, count = prior.levels[state], len(flagged)
+    return Start(*_model(problem, robust, rng), precision, state, count)
+
+
+def _model(
+    problem: Problem, robust: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    space, layout, rows = problem.space, problem.layout, len(problem.design.y)
+    span, included = _Span(problem), np.zeros(len(space.keep), dtype=bool)
+    smooth = layout.group >= 0
+    linear = (rng.random(len(included)) < 0.5) & (4 * space.edges[-1] < rows)
+    if robust:
+        linear = np.isin(layout.first, problem.pilot_columns)
+    wanted = [*np.flatnonzero(space.keep), *np.flatnonzero(space.free & (smooth | linear))]
+    for term in wanted:
+        columns = list(range(layout.first[term], layout.last[term]))
+        columns = columns or [layout.edges[layout.group[term], 0]]
+        parents = space.parents[space.parent_edges[term] : space.parent_edges[term + 1]]
+        if space.keep[term] or (
+            included[parents].all()
+            and space.by_size[(included & space.free).sum() + 1] > -np.inf
+            and 3 * len(span.columns) < rows
+        ):
+            included[term] = span.extend(columns)
+    if (space.keep & ~included).any():
+        raise BmaError(
+            "The terms that must be in are collinear, or too many for the rows, so their model "
+            'cannot be fitted. If they come from estimator="mpm", use "hpm" or "bma".'
+        )
+    groups = layout.group[included & smooth]
+    room = max(rows // 3 - len(span.columns), 0) // max(len(groups), 1)
+    for start, stop in layout.edges[groups]:
+        count = min(room, (stop - start) // 2)
+        for place in (np.arange(count) + rng.random()) * (stop - start) / max(count, 1):
+            span.extend([start + int(place)])
+    return np.array(span.columns), included
+
+
+class _Span:
+    """A growing set of columns that is well clear of collinearity."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.reduced = problem.data.reduced[:, : problem.height]
+        self.tolerance, self.most = problem.data.tolerance, min(problem.most, problem.height)
+        self.unit = np.zeros((self.most, problem.height))
+        self.unit[0] = self.reduced[0] / np.linalg.norm(self.reduced[0])
+        self.flat, self.columns = problem.flat, [0]
+
+    def extend(self, columns: list[int]) -> bool:
+        """Add all of the columns, or none."""
+        if len(self.columns) + len(columns) > self.most:
+            return False
+        for size, column in enumerate(columns, len(self.columns)):
+            v, unit = self.reduced[column], self.unit[:size]
+            length = np.linalg.norm(v - self.flat * (v @ unit[0]) * unit[0])
+            for _ in range(2):
+                v = v - (unit @ v) @ unit
+            if not np.linalg.norm(v) > self.tolerance[column] * length:
+                return False
+            self.unit[size] = v / np.linalg.norm(v)
+        self.columns += columns
+        return True

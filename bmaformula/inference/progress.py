@@ -1,0 +1,25 @@
+"""The progress bar of a long run."""
+
+import sys
+from typing import Any
+
+from bmaformula.inference.options import Runtime
+
+_DELAY = 2.0  # seconds before an automatic bar appears
+
+
+def progress_bar(runtime: Runtime, description: str, total: float, unit: str) -> Any:
+    """A tqdm bar. An automatic one shows only on a terminal or in a notebook, and then clears."""
+    from tqdm import tqdm
+
+    automatic = runtime.progress == "auto"
+    watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+    return tqdm(
+        desc=description,
+        total=total,
+        unit=f" {unit}",
+        unit_scale=total >= 10_000,
+        delay=_DELAY * automatic,
+        leave=not automatic,
+        disable=not (watched if automatic else runtime.progress),
+    )

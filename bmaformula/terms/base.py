@@ -1,0 +1,30 @@
+"""What every kind of term supplies."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bmaformula import checks
+from bmaformula.errors import BmaError
+
+
+class Special:
+    """The settings of a call that wraps one numeric variable."""
+
+    feature: ClassVar[str]
+    contains_line: ClassVar[bool] = False  # whether it can stand in for the plain variable
+
+    @classmethod
+    def read(cls, *args: Any, **kwargs: Any) -> Self:
+        """Check and hold the arguments that follow the variable."""
+        raise NotImplementedError
+
+    def check(self, values: np.ndarray, name: str) -> None:
+        """Refuse values of the variable, in fitting or prediction, that the term cannot take."""
+
+
+def sorted_numbers(name: str, values: Any, most: int) -> np.ndarray:
+    values = np.atleast_1d(values)
+    if not 0 < values.size <= most:
+        raise BmaError(f"{name} has {values.size:,} values; give from 1 to {most}, the limit.")
+    return np.unique([checks.number(f"Each of {name}", value) for value in values.tolist()])

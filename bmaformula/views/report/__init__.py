@@ -1,0 +1,72 @@
+"""One HTML file with no links out: the summary's tables at greater length, among the figures."""
+
+import platform
+from importlib import metadata
+from os import PathLike
+from typing import TYPE_CHECKING, NamedTuple
+
+from bmaformula._version import __version__
+from bmaformula.results.files import replacing
+from bmaformula.views.html import render
+from bmaformula.views.report.figures import Picture, pictures
+from bmaformula.views.report.wording import model_in_words
+from bmaformula.views.summary import sections
+from bmaformula.views.summary.layout import Section, clean
+
+if TYPE_CHECKING:
+    from bmaformula.fit import Fit
+
+# Each chapter's sections of the summary, and kinds of plot. Whatever a fit lacks is left out.
+_CHAPTERS = {
+    "Terms": ("terms", "plot inclusion"),
+    "Effects": ("plot effects", "plot knots", "plot degree"),
+    "Coefficients": ("plot coefficients",),
+    "Top models": ("models", "plot models"),
+    "Box-Cox powers": ("powers", "plot powers"),
+    "Outliers": ("outliers", "plot outliers", "joint_models"),
+    "Parameters": ("parameters",),
+    "Model checks": ("plot residuals", "plot calibration"),
+    "Diagnostics": ("diagnostics", "plot trace"),
+}
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba")
+
+
+class Chapter(NamedTuple):
+    """Tables and figures under one heading."""
+
+    title: str
+    parts: list[Section | Picture]
+
+
+def write_report(fit: "Fit", path: str | PathLike[str]) -> None:
+    """The file is opened first, so that a bad path is refused before the figures are drawn."""
+    with replacing(path) as stream:
+        stream.write(_page(fit).encode())
+
+
+def _page(fit: "Fit") -> str:
+    tables = sections.describe(fit, sections.FULL)
+    parts: dict[str, Section | Picture] = {**tables}
+    parts |= {f"plot {kind}": picture for kind, picture in pictures(fit).items()}
+    chapters = [
+        Chapter(title, [parts[name] for name in names if name in parts])
+        for title, names in _CHAPTERS.items()
+    ]
+    return render(
+        "report.html",
+        response=clean(fit._contents.design.response, 80),
+        words=model_in_words(fit._contents),
+        tables=tables,
+        chapters=[chapter for chapter in chapters if chapter.parts],
+        origin=_origin(fit),
+    )
+
+
+def _origin(fit: "Fit") -> Section:
+    libraries = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    facts = {
+        "Seed": str(fit.seed),
+        "Fitted by": f"bmaformula {fit._contents.version}",
+        "Reported by": f"bmaformula {__version__}, Python {platform.python_version()}, {libraries}",
+    }
+    return Section("Seed and versions", facts)

@@ -1,0 +1,112 @@
+"""The model in words, for a reader who does not know the formula language."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from bmaformula.errors import listing
+from bmaformula.formula.design import Design, Term
+from bmaformula.results.contents import Contents
+from bmaformula.views.summary.layout import clean, counted
+
+# By the `feature` of a term's special.
+_SPECIALS = {
+    "s()": "The effect of {} may be a straight line or a spline, whose knots are averaged over.",
+    "boxcox(x)": "The Box-Cox power of {} is unknown, and averaged over.",
+    "lo()": "The curve in {} is fitted locally: around each value, polynomials of several degrees "
+    "are fitted to the nearby rows, and averaged by how well each is supported. Each such window "
+    "has an error variance of its own.",
+}
+_MODEL_PRIORS = {
+    "beta-binomial(1, 1)": "Before the data, every number of terms is equally likely.",
+    "uniform": "Before the data, every model is equally likely.",
+}
+
+
+def model_in_words(contents: Contents) -> list[str]:
+    """Paragraphs on the regression function, on the errors, and on the priors."""
+    design = contents.design
+    function = _response(contents)
+    if contents.draws.predictor.has_coefficients:
+        function += _selection(design)
+    for feature, sentence in _SPECIALS.items():
+        terms = [term for term in design.terms if term.special and term.special.feature == feature]
+        if terms:
+            names = _names(term.variable for term in terms)
+            function.append(sentence.format(f"each of {names}" if len(terms) > 1 else names))
+    return [" ".join(sentences) for sentences in (function, _errors(design), _priors(contents))]
+
+
+def _priors(contents: Contents) -> list[str]:
+    found = [
+        "Estimates are averages over these possibilities, weighted by their posterior probability, "
+        "and intervals are central 95% credible intervals. Both depend on the priors and settings "
+        "below."
+    ]
+    if (g := contents.draws.parameters.get("g")) and np.ptp(g.values) > 0:
+        found.append(
+            "The coefficients have a normal prior whose variance is g times that of their "
+            "least-squares estimates: a larger g shrinks them less, and favours smaller models."
+        )
+    if meaning := _MODEL_PRIORS.get(contents.draws.settings.get("Models", "")):
+        found.append(meaning)
+    return found
+
+
+def _names(names: Iterable[str]) -> str:
+    return listing((clean(name, 60) for name in names), 15)
+
+
+def _labels(terms: list[Term]) -> str:
+    return _names(term.label for term in terms)
+
+
+def _response(contents: Contents) -> list[str]:
+    design = contents.design
+    found = [f"The response is {clean(design.response, 200)}."]
+    if design.boxcox is not None:
+        shift = f", after adding {design.boxcox.shift:g}," if design.boxcox.shift else ""
+        found.append(
+            f"It is modelled{shift} on a Box-Cox scale with an unknown power; effects are "
+            "reported on its own scale."
+        )
+    if offsets := contents.recipe.offsets:
+        names = _names(offset.label for offset in offsets)
+        found.append(f"An offset enters with its coefficient fixed at 1: {names}.")
+    return found
+
+
+def _selection(design: Design) -> list[str]:
+    kept = [term for term in design.terms if term.keep]
+    free = [term for term in design.terms if not term.keep]
+    found = [f"Every model has {_labels(kept)}."] if kept else []
+    if free:
+        which = f"Each of {len(free):,} terms" if len(free) > 1 else "One term"
+        found.append(f"{which} may be in the model or out: {_labels(free)}.")
+    if any(term.stop - term.start > 1 for term in free):
+        found.append("A term of several columns, such as a factor, enters as a whole.")
+    if any(term.parents for term in free):
+        found.append("An interaction enters only together with its parts.")
+    return found
+
+
+def _errors(design: Design) -> list[str]:
+    if design.outliers is None:
+        found = ["The errors are independent and normal."]
+    elif design.outliers.student:
+        found = [
+            "The errors are independent and follow a Student distribution with unknown degrees of "
+            "freedom, so rows far from the fit count for less."
+        ]
+    else:
+        candidates = design.outliers.candidates
+        which = (
+            "any row" if candidates is None else f"any of {counted(len(candidates), 'named row')}"
+        )
+        found = [
+            f"The errors are independent and normal, but {which} may be an outlier with a larger "
+            "variance. Such a row counts for less; none is deleted."
+        ]
+    if (design.weights != 1).any():
+        found.append("Each row's variance is divided by its given weight.")
+    return found

@@ -1,0 +1,30 @@
+"""A fit at a glance: `sections` chooses what is said, and `text` and a template lay it out."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from bmaformula.views.html import render
+from bmaformula.views.summary import sections
+from bmaformula.views.summary.layout import Section
+from bmaformula.views.summary.text import as_text
+
+if TYPE_CHECKING:
+    from bmaformula.fit import Fit
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Prints within 80 columns, and shows as HTML in a notebook."""
+
+    sections: tuple[Section, ...]
+
+    def __repr__(self) -> str:
+        return as_text(self.sections)
+
+    def _repr_html_(self) -> str:
+        return render("summary.html", sections=self.sections)
+
+
+def summarize(fit: "Fit") -> Summary:
+    """Warnings come last, where a console leaves them in sight."""
+    return Summary(tuple(sections.describe(fit, sections.BRIEF).values()))

@@ -1,0 +1,120 @@
+"""What a summary says about how the fit was made, and the order of all its sections."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from bmaformula.inference.diagnostics import LEAST_ESS, MOST_INDICATOR_ERROR, MOST_RHAT
+from bmaformula.results.contents import Contents
+from bmaformula.views.summary import findings
+from bmaformula.views.summary.layout import Column, Section, clean, counted, labels
+from bmaformula.views.summary.terms import terms_section
+
+if TYPE_CHECKING:
+    from bmaformula.fit import Fit
+
+
+class Lengths(NamedTuple):
+    """The most rows of each table, and the most characters of a formula or a setting."""
+
+    terms: int
+    models: int
+    rows: int
+    quantities: int
+    characters: int
+
+
+BRIEF = Lengths(terms=50, models=5, rows=10, quantities=0, characters=560)
+FULL = Lengths(terms=200, models=10, rows=15, quantities=10, characters=5000)
+
+
+def describe(fit: "Fit", most: Lengths) -> dict[str, Section]:
+    """The sections that apply to this fit, in reading order."""
+    contents = fit._contents
+    settings = contents.draws.settings.items()
+    found = {
+        "model": _model(contents, most.characters),
+        "settings": Section(
+            "Priors and settings", {name: clean(text, most.characters) for name, text in settings}
+        ),
+        "terms": terms_section(fit, most.terms),
+        "parameters": findings.parameters(contents, most.terms),
+        "powers": findings.powers(fit, most.terms),
+        "models": findings.models(fit, most.models),
+        "outliers": findings.outliers(contents, most.rows),
+        "joint_models": findings.joint_models(fit, most.models),
+        "diagnostics": _diagnostics(contents, most.quantities),
+        "notes": _listed("Notes", contents.draws.notes),
+        "warnings": _listed("Warnings", _warnings(contents)),
+    }
+    return {name: section for name, section in found.items() if section is not None}
+
+
+def _model(contents: Contents, characters: int) -> Section:
+    frame, draws = contents.frame, contents.draws
+    rows = f"{len(frame.index):,} used"
+    if frame.incomplete:
+        rows += f", {frame.incomplete:,} dropped for missing values"
+    if frame.weightless:
+        rows += f", {frame.weightless:,} dropped for zero weight"
+    facts = {"Formula": clean(contents.recipe.formula, characters), "Rows": rows}
+    if contents.recipe.weights is not None:
+        facts["Weights"] = f"precisions, from {clean(contents.recipe.weights, 100)}"
+    elif (contents.design.weights != 1).any():
+        facts["Weights"] = "precisions, as given"
+    facts["Method"] = clean(draws.method)
+    if run := draws.diagnostics:
+        kept = f"{len(draws.included):,} from {counted(draws.chains, 'chain')}"
+        kept += f" of {counted(run.iterations, 'iteration')} after {run.warmup:,} of warm-up"
+    else:
+        kept = f"{len(draws.included):,} independent"
+    return Section("", facts | {"Draws": f"{kept}; seed {contents.options.seed}"})
+
+
+def _diagnostics(contents: Contents, most: int) -> Section | None:
+    found = contents.draws.diagnostics
+    if found is None:
+        return None
+    if not found.labels:
+        return Section("Diagnostics", remarks=["No monitored quantity varies over the draws."])
+    total, failed = len(found.labels), int((~found.passed).sum())
+    names = [clean(label, 100) for label in found.labels]
+    verdict = f"FAILED for {failed:,} of" if failed else "passed for all"
+    worst, least = found.rhat.argmax(), found.ess.argmin()
+    facts = {
+        "Convergence": f"{verdict} {total:,} monitored quantities",
+        "Largest R-hat": f"{found.rhat[worst]:.3f} ({names[worst]})",
+        "Smallest ESS": f"{found.ess[least]:,.0f} ({names[least]})",
+    }
+    remarks = [f"To pass, R-hat must be at most {MOST_RHAT} and ESS at least {LEAST_ESS}."]
+    if (found.passed & ((found.rhat > MOST_RHAT) | (found.ess < LEAST_ESS))).any():
+        remarks.append(
+            "An indicator also passes when the Monte Carlo error of its probability is below "
+            f"{MOST_INDICATOR_ERROR}."
+        )
+    shown = np.lexsort((found.ess, found.passed))[:most]
+    if any("row #" in names[i] for i in (worst, least, *shown)):
+        remarks.append("Row #k is the kth of the rows used.")
+    if not most:
+        return Section("Diagnostics", facts, remarks=remarks)
+    if total > most:
+        remarks.insert(0, f"The table has the {most} that mixed worst.")
+    columns = [
+        labels("quantity", [names[i] for i in shown]),
+        Column("R-hat", [f"{found.rhat[i]:.3f}" for i in shown]),
+        Column("ESS", [f"{found.ess[i]:,.0f}" for i in shown]),
+        labels("passed", ["yes" if found.passed[i] else "NO" for i in shown]),
+    ]
+    return Section("Diagnostics", facts, columns, remarks)
+
+
+def _warnings(contents: Contents) -> list[str]:
+    draws = contents.draws
+    found = [*contents.frame.warnings, *draws.warnings]
+    if draws.diagnostics and not draws.diagnostics.converged:
+        found.append(draws.diagnostics.advice(draws.chains))
+    return found
+
+
+def _listed(title: str, messages: list[str]) -> Section | None:
+    return Section(title, items=[clean(text, 2000) for text in messages]) if messages else None

@@ -1,0 +1,100 @@
+"""The summary's table of terms and their coefficients."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bmaformula.errors import BmaError
+from bmaformula.formula.design import Design, Term
+from bmaformula.views.summary.layout import Column, Section, clean, estimates, labels
+
+if TYPE_CHECKING:
+    from bmaformula.fit import Fit
+
+_MOST_LEVELS = 12  # rows for the columns of one term, where the table has to be cut
+_MOST_UNSORTED = 20
+_NEGLIGIBLE = 0.01  # a table that is cut stops at this inclusion, once it has _LEAST_SHOWN terms
+_LEAST_SHOWN = 10
+
+
+def terms_section(fit: "Fit", most: int) -> Section | None:
+    """A row for each term, and one for each column of a term that has several."""
+    design, draws = fit._contents.design, fit._contents.draws
+    if not draws.predictor.has_coefficients:
+        return None
+    try:
+        table, remarks = fit.coef(), _meaning(fit)
+    except BmaError as error:
+        table, remarks = None, [str(error)]
+    widest = most if len(design.columns) <= most else _MOST_LEVELS
+    shown = _chosen(design, draws.inclusion, most, widest)
+    rows: list[tuple[str, str, int | None]] = [("Intercept", "", 0)]
+    for position in shown:
+        term = design.terms[position]
+        inclusion = "kept" if term.keep else f"{draws.inclusion[position]:.3f}"
+        rows += _term_rows(design, term, inclusion, widest)
+    names, inclusions, places = zip(*rows, strict=True)
+    columns = [labels("", names), Column("inclusion", inclusions)]
+    if table is not None:
+        cells = zip(*(_coefficient(table, place) for place in places), strict=True)
+        columns += map(Column, ("mean", "sd", "2.5%", "97.5%"), cells)
+    if len(shown) < len(design.terms):
+        rest = np.delete(draws.inclusion, shown)
+        remarks.append(
+            f"Shown are the {len(shown)} most probable of {len(design.terms):,} terms; the others "
+            f"have inclusion up to {rest.max():.3f}. See inclusion and coef()."
+        )
+    elif (np.diff(shown) < 0).any():
+        remarks.append("Terms are sorted by inclusion.")
+    return Section("Terms", columns=columns, remarks=remarks)
+
+
+def _chosen(design: Design, inclusion: np.ndarray, most: int, widest: int) -> np.ndarray:
+    """A few terms in the formula's order; of many, as many as fit, the most probable first."""
+    heights = np.array([min(term.stop - term.start, widest) for term in design.terms])
+    if heights.sum() <= most and len(heights) <= _MOST_UNSORTED:
+        return np.arange(len(heights))
+    order = np.argsort(-inclusion, kind="stable")
+    if heights.sum() > most:
+        order = order[: max(_LEAST_SHOWN, int((inclusion >= _NEGLIGIBLE).sum()))]
+    return order[np.cumsum(heights[order]) <= most]
+
+
+def _term_rows(
+    design: Design, term: Term, inclusion: str, widest: int
+) -> list[tuple[str, str, int | None]]:
+    """Each row's label, inclusion, and place in `coef()`."""
+    label, width = clean(term.label, 100), term.stop - term.start
+    if width == 1:
+        name = label if term.special else clean(design.columns[term.start], 100)
+        return [(name, inclusion, term.start + 1)]
+    rows: list[tuple[str, str, int | None]] = [(label, inclusion, None)]
+    for column in range(term.start, term.start + min(width, widest)):
+        rows.append((f"  {clean(design.columns[column], 100)}", "", column + 1))
+    return rows + [(f"  and {width - widest:,} more", "", None)] * (width > widest)
+
+
+def _coefficient(table: pd.DataFrame, place: int | None) -> list[str]:
+    if place is None:
+        return [""] * 4
+    row = table.iloc[place]
+    return estimates(row[["mean", "sd", "lower", "upper"]].tolist(), row["sd"])
+
+
+def _meaning(fit: "Fit") -> list[str]:
+    design = fit._contents.design
+    remarks = []
+    if not all(term.keep for term in design.terms):
+        remarks.append("Coefficients are averaged over models; a term that is out counts as 0.")
+    response = clean(design.response, 60)
+    if fit._contents.draws.powers:
+        remarks.append(
+            f"These are generalized coefficients: the slope of the median of {response} on its "
+            "own scale, averaged over the rows."
+        )
+    elif any(term.special for term in design.terms):
+        remarks.append("The coefficient of a curve is its mean slope over the rows; see effect().")
+    if undefined := np.isnan(fit._coefficients.draws[:, 0]).sum():
+        remarks.append(f"They leave out {undefined:,} of the draws, in which a median is infinite.")
+    return remarks

@@ -1,0 +1,74 @@
+"""Sections as plain text. Whatever is too long for a line is wrapped, in tables too."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+
+from bmaformula.views.summary.layout import Column, Section
+
+_WIDTH = 79  # one column is spare for a wide character that ends a line
+_INDENT = "  "
+_GAP = "  "
+# Stands for the second column of a wide character while lines are measured.
+_FILLER = "\0"
+# Keeps "a + b" from breaking before the plus.
+_TIE = "\1"
+
+
+def as_text(sections: Iterable[Section]) -> str:
+    """Lines of at most 80 terminal columns."""
+    text = "\n\n".join("\n".join(_section(section)) for section in sections)
+    return re.sub(" +$", "", text.replace(_FILLER, "").replace(_TIE, " "), flags=re.MULTILINE)
+
+
+def _section(section: Section) -> list[str]:
+    indent = _INDENT if section.title else ""
+    width = _WIDTH - len(indent)
+    lines = []
+    longest = max(map(len, section.facts), default=0)
+    for name, fact in section.facts.items():
+        lines += _hanging(f"{name}:".ljust(longest + 2), fact, width)
+    if section.columns:
+        lines += _table(section.columns, width)
+    for item in section.items:
+        lines += _hanging("- ", item, width)
+    lines += _wrap(" ".join(section.remarks), width)
+    return [f"{section.title}:"] * bool(section.title) + [indent + line for line in lines]
+
+
+def _table(columns: Sequence[Column], width: int) -> list[str]:
+    cells = [[column.heading, *column.aligned()] for column in columns]
+    widths = [max(len(_measured(cell)) for cell in column) for column in cells]
+    room = width - len(_GAP) * (len(columns) - 1)
+    texts = [i for i, column in enumerate(columns) if not column.numeric]
+    while sum(widths) > room:
+        widths[max(texts, key=widths.__getitem__)] -= 1
+    lines = []
+    for row in zip(*cells, strict=True):
+        parts = [_wrap(cell, widths[i]) if i in texts else [cell] for i, cell in enumerate(row)]
+        for line in zip_longest(*parts, fillvalue=""):
+            padded = (
+                part.ljust(widths[i]) if i in texts else part.rjust(widths[i])
+                for i, part in enumerate(line)
+            )
+            lines.append(_GAP.join(padded))
+    return lines
+
+
+def _hanging(head: str, text: str, width: int) -> list[str]:
+    first, *rest = _wrap(text, width - len(head)) or [""]
+    return [head + first, *(" " * len(head) + line for line in rest)]
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    tied = _measured(text).replace(" + ", f"{_TIE}+ ")
+    return textwrap.wrap(tied, max(width, 1), break_on_hyphens=False)
+
+
+def _measured(text: str) -> str:
+    """The text, with a length equal to its width on a terminal."""
+    if text.isascii():
+        return text
+    return "".join(c + _FILLER * (unicodedata.east_asian_width(c) in "WF") for c in text)

@@ -1,0 +1,152 @@
+"""Enumeration against published values, and against fitting each model on its own."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, special, stats
+
+import bmaformula as bf
+from tests.inference.enumeration import brute_force as brute
+
+REFERENCE = json.loads(Path(__file__).with_name("uscrime.json").read_text())
+FORMULA = "y ~ a + b + c + f + a:b"
+DATA = brute.example()
+
+
+def expected(prior, data=DATA, terms=None, log_prior=None, **space):
+    terms = terms or brute.example_terms(data)
+    y, w = data.y.to_numpy(), data.w.to_numpy()
+    log_prior = log_prior or brute.beta_binomial(len(terms) - len(space.get("keep", ())))
+    return brute.average(terms, lambda x, _: brute.g_model(x, y, w, prior), log_prior, **space)
+
+
+def noise(rows, columns):
+    x = np.random.default_rng(1).normal(size=(rows, columns + 1))
+    data = pd.DataFrame(x[:, 1:]).add_prefix("x")
+    terms = {name: data[[name]].to_numpy() for name in data}
+    return data.assign(y=x[:, 0] + x[:, -1], w=1.0), terms
+
+
+@pytest.mark.parametrize("case", REFERENCE["fits"], ids=lambda c: c["prior"] + c["model_prior"])
+def test_uscrime_reference(case):
+    crime = bf.datasets.load("uscrime").apply(lambda x: x if x.name == "So" else np.log(x))
+    fit = bf.bma("y ~ .", crime, prior=case["prior"], model_prior=case["model_prior"], draws=10)
+    terms = REFERENCE["terms"]
+    np.testing.assert_allclose(fit.inclusion[terms], case["inclusion"], atol=1e-6)
+    np.testing.assert_allclose(fit.coef()["mean"][terms], case["slope_mean"], atol=1e-6)
+    if "top_model_probability" in case:
+        assert fit.models().probability[1] == pytest.approx(case["top_model_probability"], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("prior", "meaning"),
+    [
+        *((name, name) for name in ("hyper-g/n", "hyper-g", "zellner-siow", "eb-local", "bic")),
+        ("unit-information", 30),
+        ("ric", 36),
+        ("bric", 36),
+        (bf.priors.G(0.3), 0.3),
+    ],
+)
+def test_weights_factors_and_heredity(prior, meaning):
+    fit, truth = bf.bma(FORMULA, DATA, prior=prior, weights="w", seed=1), expected(meaning)
+    brute.assert_matches(fit, truth)
+    brute.assert_draws_match(fit, truth)
+
+
+@pytest.mark.parametrize("most", [0, 1, 2, None])
+def test_keep_max_size_and_probabilities_by_term(most):
+    model_prior = bf.priors.Bernoulli({"c": 0.8}, max_size=most)
+    formula = "y ~ a + keep(b) + c + f + a:b"
+    fit = bf.bma(formula, DATA, model_prior=model_prior, weights="w", seed=1)
+    truth = expected(
+        "hyper-g/n", log_prior=lambda chosen: np.log(4) * ("c" in chosen), keep=["b"], most=most
+    )
+    brute.assert_matches(fit, truth)
+    brute.assert_draws_match(fit, truth)
+    assert fit.inclusion["b"] == 1
+
+
+def test_more_terms_than_rows_or_than_bits_in_a_word():
+    data, terms = noise(12, 66)
+    model_prior = bf.priors.BetaBinomial(max_size=2)
+    fit = bf.bma("y ~ . - w", data, prior="unit-information", model_prior=model_prior, seed=1)
+    brute.assert_matches(fit, expected(12, data, terms, most=2))
+
+
+@pytest.mark.filterwarnings("ignore::bmaformula.BmaWarning")
+def test_collinear_and_saturated_models_have_no_probability():
+    data, terms = noise(7, 6)
+    terms["x1"] = terms["x0"] - 2 * terms["x2"]
+    data["x1"] = terms["x1"]
+    brute.assert_matches(bf.bma("y ~ . - w", data), expected("hyper-g/n", data, terms))
+
+
+def test_eb_global_maximizes_the_averaged_evidence():
+    best = optimize.minimize_scalar(lambda t: -expected(np.exp(t)).log_evidence, (0, 3))
+    fit = bf.bma(FORMULA, DATA, prior="eb-global", weights="w", seed=1)
+    assert fit.posterior.g.to_numpy() == pytest.approx(np.exp(best.x), rel=1e-5)
+    brute.assert_matches(fit, expected(np.exp(best.x)), 1e-5)
+
+
+def test_boxcox_is_the_average_over_powers_with_their_jacobians():
+    data = DATA.assign(y=np.exp(DATA.y / 3) + 5)
+    powers, shifted = np.array([-1.0, 0.0, 0.5, 1.0]), data.y.to_numpy() - 5
+    formula = FORMULA.replace("y", "boxcox(y, powers=c(-1, 0, 0.5, 1), shift=-5)")
+    fit = bf.bma(formula, data, weights="w", seed=1)
+    parts = [expected("hyper-g/n", data.assign(y=special.boxcox(shifted, p))) for p in powers]
+    # As in Box and Cox (1964), the intercept's flat prior cancels one row's share of the Jacobian.
+    jacobian = (powers - 1) * (len(data) - 1) * np.log(shifted).mean()
+    p = special.softmax([a.log_evidence for a in parts] + jacobian)
+    np.testing.assert_allclose(fit.inclusion, p @ [a.inclusion for a in parts], atol=1e-7)
+    assert fit.transformations()["mean"].item() == pytest.approx(p @ powers, abs=1e-7)
+    for terms, _, probability in fit.models().itertuples(index=False):
+        assert probability == pytest.approx(p @ [a.probability[frozenset(terms)] for a in parts])
+    drawn = (fit.posterior.power.to_numpy().reshape(-1, 1) == powers).sum(axis=0)
+    assert all(stats.binomtest(n, 4000, q).pvalue > 1e-4 for n, q in zip(drawn, p, strict=True))
+
+
+def test_boxcox_at_power_zero_predicts_as_the_logarithm_does():
+    data = DATA.assign(z=np.exp(DATA.y))
+    logged = bf.bma("y ~ a + keep(b) + f", data, seed=1)
+    fit = bf.bma("boxcox(z, powers=0) ~ a + keep(b) + f", data, seed=1)
+    found, wanted = (f.predict(interval="prediction")[["lower", "upper"]] for f in (fit, logged))
+    np.testing.assert_allclose(np.log(found), wanted, atol=1e-4)
+
+
+def test_draws_and_top_models_span_many_batches():
+    data, _ = noise(40, 17)
+    fit = bf.bma("y ~ . - w", data, prior="eb-local", model_prior="uniform", seed=1)
+    coef, models = fit.coef(), fit.models(4096)
+    own = brute.Average(
+        {}, fit.inclusion.to_numpy(), coef["mean"].to_numpy(), coef.sd.to_numpy(), 0
+    )
+    brute.assert_draws_match(fit, own)
+    turned = bf.bma("y ~ . - w", data.iloc[:, ::-1], prior="eb-local", model_prior="uniform")
+    np.testing.assert_allclose(turned.models(4096).probability, models.probability)
+    np.testing.assert_allclose(turned.coef().sd[coef.index], coef.sd)
+
+
+X = np.arange(-5.0, 6.0)
+EXAMPLE_2 = {"x": X, "y": 0.5 * X + 5 * (X == 5)}  # of Hans, Peruggia and Wang
+
+
+@pytest.mark.parametrize(
+    ("log_g", "published"), [(3.378, (0.994, 0.962, 1.604)), (0.901, (0.967, 0.688, 1.207))]
+)
+def test_weight_shrinkage_and_prediction_error_of_example_2(log_g, published):
+    fit = bf.bma("y ~ x", EXAMPLE_2, prior=bf.priors.G(np.exp(log_g)))
+    shrinkage = fit.coef()["mean"]["x"] / np.polyfit(X, EXAMPLE_2["y"], 1)[0]
+    error = 1 + np.mean((fit.fitted - 0.5 * X) ** 2)
+    assert (fit.inclusion["x"], shrinkage, error) == pytest.approx(published, abs=5e-4)
+
+
+def test_local_g_of_example_2():
+    """F - 1 is 29.72, so ρ = 0.9674. The paper's log g = 3.378 is that of ρ rounded to 0.967."""
+    fit = bf.bma("y ~ x", EXAMPLE_2, prior="eb-local", seed=1)
+    g = fit.posterior.g.max().item()
+    assert g == pytest.approx(29.72)
+    assert (g / (1 + g), fit.inclusion["x"]) == pytest.approx((0.967, 0.994), abs=5e-4)

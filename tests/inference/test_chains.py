@@ -1,0 +1,142 @@
+"""How chains are run: seeds, executors, interruption, progress and diagnostics."""
+
+import multiprocessing
+import signal
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import bmaformula as bf
+from bmaformula.inference.chains import Schedule, sample
+from bmaformula.inference.diagnostics import diagnose
+from bmaformula.inference.options import Options, Runtime
+
+FORMULA = "boxcox(time) ~ s(dist, k=5) + climb + outliers()"
+HILLS = bf.datasets.load("hills")
+
+
+@pytest.fixture(scope="module")
+def threaded():
+    return bf.bma(FORMULA, HILLS, seed=1)
+
+
+def assert_identical(fit, other):
+    xr.testing.assert_identical(fit.posterior, other.posterior)
+    assert fit.inclusion.equals(other.inclusion)
+    assert fit.outliers().equals(other.outliers())
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_the_number_of_threads_changes_nothing(threaded, threads):
+    with ThreadPoolExecutor(threads) as executor:
+        assert_identical(bf.bma(FORMULA, HILLS, seed=1, executor=executor), threaded)
+
+
+def test_processes_change_nothing(threaded):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        assert_identical(bf.bma(FORMULA, HILLS, seed=1, executor=executor), threaded)
+
+
+def test_a_dask_cluster_changes_nothing(threaded):
+    from distributed import Client
+
+    with Client(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as client:
+        assert_identical(bf.bma(FORMULA, HILLS, seed=1, executor=client.get_executor()), threaded)
+
+
+def test_a_fit_without_a_seed_reports_the_one_that_repeats_it(threaded):
+    fit = bf.bma(FORMULA, HILLS)
+    assert not fit.inclusion.equals(threaded.inclusion)
+    assert_identical(bf.bma(FORMULA, HILLS, seed=fit.seed), fit)
+
+
+def test_draws_and_chains_are_as_asked():
+    with pytest.warns(bf.ConvergenceWarning, match=r"ESS \d+.*draws=\d+"):
+        fit = bf.bma(FORMULA, HILLS, chains=3, draws=30, warmup=7, seed=1)
+    assert (fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]) == (3, 30)
+    assert fit._contents.draws.diagnostics.warmup == 7
+    assert not fit.diagnostics["passed"].all()
+
+
+def test_progress_is_shown_on_request_only(threaded, capsys):
+    bf.bma(FORMULA, HILLS, seed=1, progress=False)
+    assert capsys.readouterr().err == ""
+    bf.bma(FORMULA, HILLS, seed=1, progress=True)
+    assert "Sampling: 100%" in capsys.readouterr().err
+
+
+class Autoregression:
+    """A chain whose autocorrelation is known."""
+
+    def __init__(self, seed, rho, pause=0.0):
+        self.rng, self.rho, self.pause = np.random.default_rng(seed), rho, pause
+        self.value = self.steps = self.ones = 0
+
+    def advance(self, keep):
+        time.sleep(self.pause * len(keep))
+        values = []
+        for noise in self.rng.normal(size=len(keep)):
+            self.value = self.rho * self.value + noise
+            values.append(self.value)
+        self.steps, self.ones = self.steps + len(keep), self.ones + len(keep)
+        return {"x": np.array(values)[keep]}
+
+    def collect(self):
+        ones, self.ones = self.ones, 0
+        return {"one": np.array(ones)}
+
+
+def run(chains, most, draws=None):
+    options = Options(None, None, "auto", len(chains), draws, None, 0)
+    return sample(chains, dict, Schedule(warmup=10, most=most), options, Runtime())
+
+
+def test_a_run_grows_and_thins_until_it_passes():
+    samples = run([Autoregression(seed, 0.98) for seed in range(4)], most=10**6)
+    found = samples.diagnostics
+    assert found.converged
+    assert found.thin > 1
+    assert len(samples.draws["x"]) // 4 == pytest.approx(found.iterations / found.thin, abs=1)
+    assert len(samples.draws["x"]) <= 4000
+    assert samples.means["one"] == 1
+
+
+def test_a_run_stops_at_its_cap_and_says_what_to_change():
+    found = run([Autoregression(seed, 1.0) for seed in range(4)], most=2000).diagnostics
+    assert found.iterations == 2000
+    assert not found.converged
+    assert "draws=" in found.advice(4)
+
+
+def test_ctrl_c_stops_the_chains():
+    chains = [Autoregression(seed, 0.0, pause=0.001) for seed in range(4)]
+    main = threading.main_thread().ident
+    if threading.get_ident() != main:
+        pytest.skip("signals reach only the main thread")
+    timer = threading.Timer(0.5, signal.pthread_kill, (main, signal.SIGINT))
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # it may be ignored
+    try:
+        timer.start()
+        with pytest.raises(KeyboardInterrupt):
+            run(chains, most=10**6, draws=20_000)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    assert max(chain.steps for chain in chains) < 20_000
+
+
+def test_chains_that_disagree_fail_even_when_each_is_constant():
+    found = diagnose({"in": np.repeat([True, False, True, False], 500)}, 4, 500, 0, 1)
+    assert not found.converged
+    assert "disagree" in found.advice(4)
+
+
+def test_a_rare_indicator_passes_on_its_standard_error():
+    rare = np.zeros(4000, dtype=bool)
+    rare[100:130] = True
+    assert diagnose({"in": rare}, 4, 1000, 0, 1).converged
