@@ -10,11 +10,10 @@ import pandas as pd
 from bmaformula import arguments, checks
 from bmaformula._version import __version__
 from bmaformula.engines.dispatch import run_engine
-from bmaformula.errors import BmaWarning, ConvergenceWarning, warn
+from bmaformula.errors import ConvergenceWarning, warn
 from bmaformula.fit import Fit
 from bmaformula.formula.build import Model, build
 from bmaformula.formula.table import as_table
-from bmaformula.inference.diagnostics import NOT_CONVERGED
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import Prior
 from bmaformula.priors.models import ModelPrior
@@ -97,7 +96,7 @@ def fit_table(
     fit = fit_model(model, options, runtime)
     draws = fit._contents.draws
     for message in draws.warnings:
-        warn(message, ConvergenceWarning if NOT_CONVERGED in message else BmaWarning)
+        warn(message)
     if draws.diagnostics and not draws.diagnostics.converged:
         warn(draws.diagnostics.advice(draws.chains), ConvergenceWarning)
     return fit

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from bmaformula import checks, limits
-from bmaformula.errors import BmaError
-from bmaformula.formula.table import from_r
+from bmaformula.errors import BmaError, hosted
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import read_prior
 from bmaformula.priors.models import read_model_prior
+from bmaformula.rdata.embedded import formula_from_r, is_from_r
 
 
 def caller_scope() -> Mapping[str, Any]:
@@ -26,10 +26,8 @@ def caller_scope() -> Mapping[str, Any]:
 
 def read_formula_text(formula: Any) -> str:
     """The formula as text."""
-    if from_r(formula):
-        from bmaformula.r import bridge
-
-        return bridge.formula_from_r(formula)
+    if is_from_r(formula):
+        return formula_from_r(formula)
     if not isinstance(formula, str):
         raise BmaError(
             f'The formula comes first, as text such as "y ~ x", not {type(formula).__name__}.'
@@ -64,7 +62,8 @@ def read_options(
 def read_runtime(progress: Any, executor: Any) -> Runtime:
     """The arguments that do not."""
     if not (isinstance(progress, bool) or (isinstance(progress, str) and progress == "auto")):
-        raise BmaError(f'progress must be True, False or "auto", not {progress!r}.')
+        truths = hosted("True, False", "TRUE, FALSE")
+        raise BmaError(f'progress must be {truths} or "auto", not {progress!r}.')
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):

@@ -14,7 +14,7 @@ import pandas as pd
 from bmaformula import arguments, checks
 from bmaformula.api import bma, fit_model
 from bmaformula.compiled import announcing_compilation
-from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, warn
+from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, hosted, warn
 from bmaformula.formula.build import build
 from bmaformula.formula.rows import read_weights
 from bmaformula.formula.table import as_table
@@ -167,7 +167,7 @@ def _fixed_labels(folds: Any, index: pd.Index, rows: np.ndarray) -> np.ndarray:
         found = repr(folds) if isinstance(folds, str) else f"an array of shape {np.shape(folds)}"
         raise BmaError(
             f'folds must be a number, "loo", or a label for each of the {len(index)} rows such as '
-            f'data["group"], not {found}.'
+            + hosted(f'data["group"], not {found}.', f"data$group, not {found}.")
         )
     if isinstance(folds, pd.Series) and not folds.index.equals(index):
         raise BmaError(
@@ -203,15 +203,11 @@ def _score_fold(
     estimator: str,
     fold: _Fold,
 ) -> _Outcome:
-    """The fold is left out by a weight of zero, so a formula may still name its rows."""
-    precision = read_weights(weights, table)
-    training = np.where(np.isin(np.arange(len(table)), fold.rows), 0.0, precision)
-    named = isinstance(weights, str)
-    rest = table.assign(**{weights: training}) if named else table
     try:
-        model = build(text, rest, weights if named else training, "drop", scope)
+        model = build(text, table, weights, "drop", scope, fold.rows)
         fit = fit_model(model, fold.options, Runtime())
-        scores = fit._pointwise(table.iloc[fold.rows], level, estimator, precision[fold.rows])
+        precision = read_weights(weights, table)[fold.rows]
+        scores = fit._pointwise(table.iloc[fold.rows], level, estimator, precision)
     except BmaError as error:
         raise BmaError(
             f"Cross-validation failed without fold {fold.label}, which holds {len(fold.rows)} "
@@ -222,10 +218,9 @@ def _score_fold(
     scores.insert(0, "repeat", fold.repeat)
     scores.insert(1, "fold", fold.label)
     draws = fit._contents.draws
-    notes = [note for note in model.frame.warnings if not note.startswith("Outlier candidates")]
     found = draws.diagnostics
     advice = found.advice(draws.chains) if found and not found.converged else None
-    return _Outcome(scores, notes + draws.warnings, advice)
+    return _Outcome(scores, model.frame.warnings + draws.warnings, advice)
 
 
 def _warn_once(

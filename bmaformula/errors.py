@@ -4,9 +4,11 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
+HOST_IS_R = ContextVar("host_is_r", default=False)  # set while a request from R is answered
 
 
 class BmaError(ValueError):
@@ -21,12 +23,22 @@ class ConvergenceWarning(BmaWarning):
     """The chains failed their diagnostics, so the Monte Carlo error may be large."""
 
 
+class Unconverged(str):
+    """A message of the kind that `warn` issues as a ConvergenceWarning."""
+
+
 def warn(message: str, category: type[BmaWarning] = BmaWarning) -> None:
     """Issue a warning that points at the user's own line."""
+    category = ConvergenceWarning if isinstance(message, Unconverged) else category
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def hosted(python: str, r: str) -> str:
+    """The words for the language in which the user is working."""
+    return r if HOST_IS_R.get() else python
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

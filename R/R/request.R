@@ -32,10 +32,10 @@ check_fit <- function(fit) {
   }
 }
 
-# The functions that the formula's own evaluator has.
-builtin_functions <- function() {
-  if (is.null(session$functions)) {
-    session$functions <- request("describe")$functions
+# What Python's formulas have: the names of their `functions`, and of their special `terms`.
+builtins <- function() {
+  if (is.null(session$builtins)) {
+    session$builtins <- request("describe")
   }
-  session$functions
+  session$builtins
 }

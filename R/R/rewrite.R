@@ -2,7 +2,7 @@
 # whatever else the formula holds is evaluated here, and replaced by a name for its value.
 
 term_operators <- c("+", "-", "*", "/", ":", "^", "%in%", "(", "keep")
-wrappers <- c("s", "lo", "boxcox", "offset")
+wrappers <- function() c(builtins()$terms, "offset")
 operators <- c(
   "+", "-", "*", "/", "^", "%%", "%/%", "%in%", ":", "(", "!", "&", "|",
   "==", "!=", "<", ">", "<=", ">="
@@ -70,14 +70,14 @@ names_read <- function(expression) {
 # is also left to Python, which suggests the nearest.
 is_builtin <- function(expression, env) {
   name <- called(expression)
-  if (name %in% c(operators, wrappers, "keep", "outliers")) {
+  if (name %in% c(operators, wrappers(), "keep", "outliers")) {
     return(TRUE)
   }
   if (!is.name(expression[[1]])) {
-    return(name %in% builtin_functions())
+    return(name %in% builtins()$functions)
   }
   found <- get0(name, env, mode = "function")
-  is.null(found) || (name %in% builtin_functions() && !is_own(found))
+  is.null(found) || (name %in% builtins()$functions && !is_own(found))
 }
 
 is_own <- function(f) {
@@ -110,7 +110,7 @@ rewrite_formula <- function(formula, data) {
     as.name(text)
   }
   visit <- function(expression) {
-    if (called(expression) %in% wrappers) {
+    if (called(expression) %in% wrappers()) {
       claimed <<- c(claimed, names_read(expression))
     }
     if (called(expression) == "outliers" && !is.null(expression[["candidates"]])) {

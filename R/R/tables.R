@@ -1,4 +1,4 @@
-# Data frames reduced to the few kinds of column that bmaformula/r/values.py reads.
+# Data frames reduced to the few kinds of column that bmaformula/rdata/values.py reads.
 
 plain_table <- function(data) {
   new_frame(lapply(unclass(data), plain_column), attr(data, "row.names"))

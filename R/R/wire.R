@@ -1,4 +1,4 @@
-# The bytes that pass between R and Python. bmaformula/r/wire.py describes the format.
+# The bytes that pass between R and Python. bmaformula/rdata/wire.py describes the format.
 
 wire_types <- c("NULL", "logical", "integer", "double", "character", "raw", "list")
 

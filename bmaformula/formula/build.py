@@ -57,12 +57,20 @@ class Model:
 
 
 def build(
-    text: str, table: pd.DataFrame, weights: Any, missing: str, scope: Mapping[str, Any]
+    text: str,
+    table: pd.DataFrame,
+    weights: Any,
+    missing: str,
+    scope: Mapping[str, Any],
+    fold: Any = (),
 ) -> Model:
-    """Build the design. `scope` holds the constants and functions that the formula may name."""
+    """Build the design, without the rows at the positions in `fold`.
+
+    `scope` holds the constants and functions that the formula may name.
+    """
     shifted = shifted_columns(table)
     try:
-        model = _build(text, table, weights, missing, scope)
+        model = _build(text, table, weights, missing, scope, fold)
     except BmaError as error:
         error.args = (" ".join([str(error), *shifted]),)
         raise
@@ -71,12 +79,13 @@ def build(
 
 
 def _build(
-    text: str, table: pd.DataFrame, weights: Any, missing: str, scope: Mapping[str, Any]
+    text: str, table: pd.DataFrame, weights: Any, missing: str, scope: Mapping[str, Any], fold: Any
 ) -> Model:
     weights_name = weights if isinstance(weights, str) else None
     formula = read_formula(text, list(table.columns), weights_name)
     columns, constants = resolve_names(formula, table, scope)
-    precision = read_weights(weights, table)
+    held_out = np.isin(np.arange(len(table)), fold)
+    precision = np.where(held_out, 0.0, read_weights(weights, table))
     complete = complete_rows(columns, precision, table.index, missing)
     used = complete & (precision > 0)
     columns = {name: values.take(used) for name, values in columns.items()}
@@ -89,7 +98,7 @@ def _build(
     layout = lay_out(list(builder.terms.values()), builder.values, labels, len(y))
     outliers = evaluator.apply(Outliers.read, formula.outliers) if formula.outliers else None
     if outliers is not None and outliers.candidates is not None:
-        positions, notes = candidate_rows(outliers.candidates, table.index, used)
+        positions, notes = candidate_rows(outliers.candidates, table.index, used, held_out)
         outliers = replace(outliers, candidates=positions)
         builder.warnings += notes
     if outliers is not None and 2 * (tied := int((y == np.sort(y)[len(y) // 2]).sum())) >= len(y):

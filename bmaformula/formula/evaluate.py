@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError, shortened, suggestion
+from bmaformula.errors import BmaError, hosted, shortened, suggestion
 from bmaformula.formula.columns import Column, Factor, as_factor, level_name
 from bmaformula.formula.factors import CONTRASTS
 from bmaformula.formula.foreign import call_function, find_function
@@ -171,9 +171,10 @@ class Evaluator:
         if found is not None:
             return found
         if not self.fitting:
+            again = f"load(path, functions={{{name!r}: {name}}})"
             raise _Located(
                 f"The formula calls your function {name}(), which a saved fit does not hold. "
-                f"Pass it again: load(path, functions={{{name!r}: {name}}})."
+                + hosted(f"Pass it again: {again}.", "Use this fit from Python.")
             )
         hint = suggestion(name, [*_FORMULA_ONLY, *FUNCTIONS])
         if name.removeprefix("splines::") in ("bs", "ns", "cr", "te", "ti"):

@@ -3,12 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bmaformula.errors import BmaError, listing
+from bmaformula.errors import BmaError, hosted, listing
 from bmaformula.formula.columns import Column, Factor
 from bmaformula.formula.syntax import quote
 
@@ -19,6 +20,8 @@ _LOOKS_LIKE_DATE = re.compile(
     r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])(\d\d?|[A-Za-z]{3})\3(\d\d|\d{4}))([ T]\d\d?:.*)?"
 )
 _SPELLS_MISSING = re.compile(r"|[.?*\-–—]+|n/?a|n\.a\.|nan|null|missing|#.*[!?a]", re.IGNORECASE)
+decimal_comma = partial(hosted, "decimal=','", 'dec = ","')
+skipping_spaces = partial(hosted, "skipinitialspace=True", "strip.white = TRUE")
 
 
 def check_not_numbers(factor: Factor, name: str) -> None:
@@ -51,32 +54,38 @@ def _remedy(numeric: list[str], blank: list[str], others: list[str], name: str) 
     def first(pattern: str) -> str:
         return next((text for text in numeric if re.search(pattern, text)), "")
 
-    value, options = "", []
+    value, options, marks = "", [], []  # marks are the characters that group digits
     if found := first(r"\d\.\d{3},\d"):
-        value, options = found, ["decimal=','", "thousands='.'"]
+        value, options, marks = found, [decimal_comma()], ["."]
     elif found := first(r",(\d{1,2}|\d{4,})$|,\d+[eE]|^-?0,"):
-        value, options = found, ["decimal=','"]
+        value, options = found, [decimal_comma()]
     elif found := first(r"\d,\d{3}(\.\d|,\d)"):
-        value, options = found, ["thousands=','"]
+        value, marks = found, [","]
     elif found := first(r"\d,\d{3}"):
-        value, options = found, ["thousands=',' if commas group digits, or else decimal=','"]
+        grouped = hosted("thousands=','", "its commas removed")
+        value, options = found, [f"{grouped} if commas group digits, or else {decimal_comma()}"]
     elif found := first(r"\d\.\d{3}\.\d"):
-        value, options = found, ["thousands='.'"]
+        value, marks = found, ["."]
     if found := first(r"\d['’\s]\d{3}"):
-        separator = re.findall(r"\d(['’\s])\d{3}", found)[0]
-        value, options = value or found, [*options, f"thousands={separator!r}"]
+        value, marks = value or found, [*marks, re.findall(r"\d(['’\s])\d{3}", found)[0]]
+    options += [hosted(f"thousands={mark!r}", f"each {mark!r} removed") for mark in marks]
     if name in (text.strip() for text in others):
         return name, "The header is repeated among the rows: drop that row before converting."
     if name.startswith(" ") and blank == [" "] and not others:
-        value, options = value or " ", [*options, "skipinitialspace=True"]
+        value, options = value or " ", [*options, skipping_spaces()]
     elif blank or others:
         value = value or (blank + others)[0]
-        options.append(f"na_values={(blank + others)[:5]!r} if that means missing")
+        options.append(f"{_as_missing((blank + others)[:5])} if that means missing")
     if options:
         return value, f"Read the file with {' and '.join(options)}."
+    convert = hosted("pandas.to_numeric", "as.numeric()")
     if found := first(r"[%$€£()−]|\d-|^'"):
-        return found, "Remove or replace the symbols, then convert it with pandas.to_numeric."
-    return numeric[0], "Convert it with pandas.to_numeric."
+        return found, f"Remove or replace the symbols, then convert it with {convert}."
+    return numeric[0], f"Convert it with {convert}."
+
+
+def _as_missing(texts: list[str]) -> str:
+    return hosted(f"na_values={texts!r}", f"na.strings = c({repr(texts)[1:-1]})")
 
 
 def check_levels(factor: Factor, name: str) -> list[str]:
@@ -85,10 +94,10 @@ def check_levels(factor: Factor, name: str) -> list[str]:
     for level in factor.levels:
         if (other := seen.setdefault(level.strip(), level)) != level:
             leading = other.lstrip(" ") == level.lstrip(" ")
-            option = ", or read the file with skipinitialspace=True" * leading
+            option = f", or read the file with {skipping_spaces()}" * leading
             raise BmaError(
                 f"Column {name!r} has both {other!r} and {level!r}, which differ only in spaces. "
-                f"Use data[{name!r}].str.strip(){option}."
+                + hosted(f"Use data[{name!r}].str.strip(){option}.", f"Use trimws(){option}.")
             )
     notes = []
     if (dates := date_hint(factor, name)) or len(factor.levels) > max(len(factor) / 2, 10):
@@ -100,7 +109,7 @@ def check_levels(factor: Factor, name: str) -> list[str]:
     if blank := [level for level in factor.levels if _SPELLS_MISSING.fullmatch(level.strip())]:
         notes.append(
             f"Column {name!r} has {listing(map(repr, blank))} as a level. If that means missing, "
-            f"read the file with na_values={blank!r}."
+            f"read the file with {_as_missing(blank)}."
         )
     folded: dict[str, str] = {}
     for level in factor.levels:
@@ -123,10 +132,8 @@ def date_hint(factor: Factor, name: str) -> str:
     """How to read the column as dates, if that is what its text looks like."""
     if not all(_LOOKS_LIKE_DATE.fullmatch(level.strip()) for level in factor.levels):
         return ""
-    return (
-        f" It looks like dates: to use them as days, read the file with parse_dates=[{name!r}] "
-        "and their date_format=."
-    )
+    reading = f"read the file with parse_dates=[{name!r}] and their date_format="
+    return f" It looks like dates: to use them as days, {hosted(reading, 'use as.Date()')}."
 
 
 def shifted_columns(table: pd.DataFrame) -> list[str]:
@@ -140,8 +147,8 @@ def shifted_columns(table: pd.DataFrame) -> list[str]:
         return []
     return [
         f"The last column, {last!r}, is empty and the index holds values such as {index[0]}. If "
-        "the file's rows end in a delimiter, every column is now under the wrong name: read it "
-        "with index_col=False."
+        "the file's rows end in a delimiter, every column is now under the wrong name: "
+        + hosted("read it with index_col=False.", "remove those delimiters.")
     ]
 
 
@@ -152,7 +159,7 @@ def row_of_totals(columns: Mapping[str, Column], labels: pd.Index) -> list[str]:
         return []
     return [
         f"The last row, {labels[-1]}, is the sum of the others. If it is a row of totals, "
-        "read the file with skipfooter=1."
+        + hosted("read the file with skipfooter=1.", "drop it with head(data, -1).")
     ]
 
 

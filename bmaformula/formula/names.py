@@ -42,7 +42,7 @@ def resolve_names(
                 raise missing_column(table, name)
     if formula.outliers and (inside := present.intersection(formula.outliers.names())):
         raise BmaError(
-            f"outliers() takes settings and index labels, not the column {min(inside)!r}."
+            f"outliers() takes settings and the labels of rows, not the column {min(inside)!r}."
         )
     names = dict.fromkeys(name for node in variables for name in node.names() if name in present)
     columns = {name: read_column(column(table, name), name) for name in names}

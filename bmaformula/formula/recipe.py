@@ -20,7 +20,7 @@ from bmaformula.terms.base import Special
 
 Functions = Mapping[str, Callable[..., Any]]
 _LOGICAL_LEVELS = ("False", "True")
-_DESCRIBED = {"number": "numbers", "date": "dates", "logical": "True and False"}
+_DESCRIBED = {"number": "numbers", "date": "dates", "logical": "logical values"}
 
 
 @record

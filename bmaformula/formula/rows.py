@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bmaformula import limits
-from bmaformula.errors import BmaError, listing
+from bmaformula.errors import BmaError, hosted, listing
 from bmaformula.formula.columns import Column, Factor, level_name, read_column
 from bmaformula.formula.mistyped import check_not_numbers
 from bmaformula.formula.syntax import quote
@@ -59,7 +59,8 @@ def complete_rows(
     if missing == "raise" and gaps:
         raise BmaError(
             f"Values are missing in {counts}, first in row {index[complete.argmin()]}. "
-            'Pass missing="drop" to fit the complete rows.'
+            + hosted('Pass missing="drop"', "Use na.action = na.omit")
+            + " to fit the complete rows."
         )
     usable = int((complete & (weights > 0)).sum())
     if usable < limits.FEWEST_ROWS:
@@ -75,16 +76,16 @@ def complete_rows(
 
 
 def candidate_rows(
-    labels: np.ndarray, index: pd.Index, used: np.ndarray
+    labels: np.ndarray, index: pd.Index, used: np.ndarray, held_out: np.ndarray
 ) -> tuple[np.ndarray, list[str]]:
     """Positions, among the used rows, of the rows with these labels; and any warning."""
     known = pd.Index([level_name(label) for label in index])
     wanted = [level_name(label) for label in labels.tolist()]
     if unknown := [label for label in wanted if label not in known]:
         raise BmaError(
-            f"outliers(candidates=) names {listing(unknown)}, which the data's index does not "
-            f"have. Candidates are index labels, such as {listing(known[:3])}."
+            f"outliers(candidates=) names {listing(unknown)}, but no row has such a label. "
+            f"Candidates are {hosted('index labels', 'row names')}, such as {listing(known[:3])}."
         )
-    gone = sorted(set(wanted) - set(known[used]))
+    gone = sorted(set(wanted) - set(known[used | held_out]))
     notes = [f"Outlier candidates {listing(gone)} are among the rows left out."] if gone else []
     return np.flatnonzero(known[used].isin(wanted)), notes

@@ -1,21 +1,20 @@
 """Where tables enter: any supported kind becomes a pandas frame with text for column names."""
 
-import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError, suggestion
+from bmaformula.errors import BmaError, hosted, suggestion
+from bmaformula.formula.mistyped import decimal_comma, skipping_spaces
+from bmaformula.rdata.embedded import is_from_r, table_from_r
 
 
 def as_table(data: Any, argument: str = "data") -> pd.DataFrame:
     """A view of `data` as a pandas frame. The original is never modified."""
-    if from_r(data):
-        from bmaformula.r import bridge
-
-        data = bridge.table_from_r(data)
+    if is_from_r(data):
+        data = table_from_r(data)
     elif isinstance(data, np.ndarray) and data.dtype.names:
         data = pd.DataFrame(data)
     elif isinstance(data, Mapping):
@@ -32,12 +31,6 @@ def as_table(data: Any, argument: str = "data") -> pd.DataFrame:
     if not all(isinstance(name, str) for name in data.columns):
         data = data.rename(columns=str)
     return data
-
-
-def from_r(value: Any) -> bool:
-    """Whether `value` is an rpy2 object."""
-    interface = sys.modules.get("rpy2.rinterface")
-    return interface is not None and isinstance(value, interface.Sexp)
 
 
 def _from_columns(columns: Mapping[Any, Any], argument: str) -> pd.DataFrame:
@@ -100,15 +93,15 @@ def _header_hint(table: pd.DataFrame, name: str) -> str:
     names = list(table.columns)
     for found in names:
         if found.strip() == name:
-            option = ", or read the file with skipinitialspace=True" * (found.lstrip(" ") == name)
-            return (
-                f"It has {found!r}, with stray spaces: use data.rename(columns=str.strip){option}."
-            )
+            strip = hosted("data.rename(columns=str.strip)", "trimws(names(data))")
+            option = f", or read the file with {skipping_spaces()}" * (found.lstrip(" ") == name)
+            return f"It has {found!r}, with stray spaces: use {strip}{option}."
         if found.lstrip("\ufeffï»¿").strip('"') == name and found[0] in "\ufeffï":
-            return f"It has {found!r}, with a byte-order mark: read it with encoding='utf-8-sig'."
+            encoding = hosted("encoding='utf-8-sig'", 'fileEncoding = "UTF-8-BOM"')
+            return f"It has {found!r}, with a byte-order mark: read it with {encoding}."
         for separator in ";\t|,":
             if separator in found and name in (part.strip(' "') for part in found.split(separator)):
-                decimal = " (and decimal=',' for decimal commas)" if separator == ";" else ""
+                decimal = f" (and {decimal_comma()} for decimal commas)" if separator == ";" else ""
                 return f"Its header was not split: read the file with sep={separator!r}{decimal}."
     if name in table.index.names:
         return "That is the name of its index: use data.reset_index()."
@@ -117,6 +110,9 @@ def _header_hint(table: pd.DataFrame, name: str) -> str:
         if any(isinstance(cell, str) and cell.strip() == name for cell in cells):
             return (
                 "That name is among its values, so lines stand above the header: read the file "
-                f"with header={row + 1}, or skip those lines with skiprows=."
+                + hosted(
+                    f"with header={row + 1}, or skip those lines with skiprows=.",
+                    f"with skip = {row + 1}.",
+                )
             )
     return suggestion(name, names)

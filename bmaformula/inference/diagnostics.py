@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from bmaformula.errors import listing
+from bmaformula.errors import hosted, listing
 from bmaformula.records import record
 
-NOT_CONVERGED = "The chains have not converged"
 LEAST_ESS = 400
 MOST_RHAT = 1.02
 # An indicator that seldom changes has a poor R-hat and ESS even when its mean is known well. It
@@ -47,7 +46,7 @@ class Diagnostics:
         )
         more = int(np.clip(2 * LEAST_ESS / max(self.ess[failed[0]], 1), 2, 20) * self.iterations)
         text = (
-            f"{NOT_CONVERGED} after {self.iterations:,} iterations each: {worst}; "
+            f"The chains have not converged after {self.iterations:,} iterations each: {worst}; "
             f"wanted are R-hat at most {MOST_RHAT} and ESS at least {LEAST_ESS}. Run longer, as "
             f"with draws={float(f'{more:.1g}'):.0f}"
         )
@@ -55,7 +54,8 @@ class Diagnostics:
         if chains > 1 and self.rhat[failed].max() > 1.2:
             return text + (
                 ". The chains disagree, so the posterior may have several modes, such as a group "
-                'of rows that is either a feature or outliers: see plot("trace"), and simplify.'
+                "of rows that is either a feature or outliers: see "
+                + hosted('plot("trace"), and simplify.', 'plot(fit, "trace"), and simplify.')
                 + legend
             )
         return text + ", or simplify the model." + legend

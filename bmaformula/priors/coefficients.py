@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bmaformula import checks
-from bmaformula.errors import BmaError
+from bmaformula.errors import BmaError, hosted
 from bmaformula.priors.models import ModelPrior
 from bmaformula.records import record, settle
 
@@ -148,5 +148,6 @@ def read_prior(prior: object) -> Prior | None:
     if isinstance(prior, type) and issubclass(prior, Prior):
         raise BmaError(f"prior= needs an object, not the class: call it, as {prior.__name__}(...).")
     if isinstance(prior, int | float):
-        raise BmaError(f"prior= takes a name or an object. For a fixed g, use priors.G({prior}).")
+        fixed = hosted(f"priors.G({prior})", f"prior_g({prior:g})")
+        raise BmaError(f"prior= takes a name or an object. For a fixed g, use {fixed}.")
     return _BY_NAME[checks.choice("prior", prior, _BY_NAME)]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaln
 
 from bmaformula import checks
-from bmaformula.errors import BmaError, suggestion
+from bmaformula.errors import BmaError, hosted, suggestion
 from bmaformula.records import record, settle
 
 
@@ -90,7 +90,7 @@ class Bernoulli(ModelPrior):
             return np.full(len(labels), self.p)
         for term in self.p.keys() - set(labels):
             raise BmaError(
-                f"Bernoulli() names {term!r}, which is not a selectable term of the formula. "
+                f"The model prior names {term!r}, which is not a selectable term of the formula. "
                 + suggestion(term, labels)
             )
         return np.array([self.p.get(label, 0.5) for label in labels])
@@ -115,8 +115,9 @@ def read_model_prior(prior: object) -> ModelPrior | None:
         return prior
     if not isinstance(prior, str):
         raise BmaError(
-            'model_prior= takes "beta-binomial", "uniform", priors.BetaBinomial(a, b) or '
-            f"priors.Bernoulli(p), not {prior!r}."
+            'model_prior= takes "beta-binomial", "uniform", '
+            + hosted("priors.BetaBinomial(a, b) or ", "prior_beta_binomial(a, b) or ")
+            + f"{hosted('priors.Bernoulli', 'prior_bernoulli')}(p), not {prior!r}."
         )
     name = checks.choice("model prior", prior, ("beta-binomial", "uniform"))
     return Bernoulli() if name == "uniform" else BetaBinomial()

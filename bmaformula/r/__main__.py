@@ -4,7 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from bmaformula.r import bridge
+from bmaformula.r.bridge import run_script
+from bmaformula.rdata.embedded import interface
 
 
 def main() -> int:
@@ -18,10 +19,10 @@ def main() -> int:
     if not Path(given.script).is_file():
         parser.error(f"there is no file {given.script}")
     try:
-        bridge.interface()
+        interface()
     except ImportError as error:
         parser.exit(1, f"{error}\n")
-    return bridge.run_script(given.script, given.arguments)
+    return run_script(given.script, given.arguments)
 
 
 if __name__ == "__main__":

@@ -2,13 +2,13 @@
 
 import traceback
 import warnings
+from contextvars import copy_context
 from typing import Any
 
-from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning
-from bmaformula.r import wire
+from bmaformula.errors import HOST_IS_R, BmaError, BmaWarning, ConvergenceWarning
 from bmaformula.r.operations import perform
-from bmaformula.r.values import as_python, as_r
-from bmaformula.r.wording import in_r_words
+from bmaformula.rdata import wire
+from bmaformula.rdata.values import as_python, as_r
 
 
 def handle(request: bytes | bytearray) -> bytearray:
@@ -18,8 +18,8 @@ def handle(request: bytes | bytearray) -> bytearray:
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BmaWarning)
-        outcome = _outcome(bytes(request))
-    issued = {in_r_words(str(warning.message)): warning.category for warning in caught}
+        outcome = copy_context().run(_outcome, bytes(request))
+    issued = {str(warning.message): warning.category for warning in caught}
     outcome["warnings"] = as_r(list(issued))
     outcome["convergence"] = as_r([kind is ConvergenceWarning for kind in issued.values()])
     answer = wire.Vector("list", list(outcome.values()), {"names": as_r(list(outcome))})
@@ -27,12 +27,13 @@ def handle(request: bytes | bytearray) -> bytearray:
 
 
 def _outcome(request: bytes) -> dict[str, Any]:
+    HOST_IS_R.set(True)
     try:
         return {"value": as_r(perform(**as_python(wire.unpack(request))))}
     except KeyboardInterrupt:
         return {"interrupted": as_r(True)}
     except (BmaError, OSError) as error:
-        return {"error": as_r(in_r_words(str(error)))}
+        return {"error": as_r(str(error))}
     except Exception as error:
         message = f"bmaformula failed unexpectedly. {type(error).__name__}: {error}"
         return {"error": as_r(message), "python_traceback": as_r(traceback.format_exc())}

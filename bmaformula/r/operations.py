@@ -1,7 +1,6 @@
 """What R may ask for. Each operation takes and returns values that `values` can convert."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -16,8 +15,8 @@ from bmaformula.cross_validation import validate_in
 from bmaformula.fit import Fit
 from bmaformula.formula.functions import FUNCTIONS
 from bmaformula.r import plotting
-from bmaformula.r.wording import in_r_words
 from bmaformula.results.storage import from_bytes, to_bytes
+from bmaformula.terms import SPECIAL_TERMS
 
 
 def perform(operation: str, given: dict[str, Any], saved: bytes | None = None) -> Any:
@@ -51,7 +50,7 @@ def _reopened(saved: bytes) -> Fit:
 
 
 def _describe() -> dict[str, Any]:
-    return {"version": __version__, "functions": list(FUNCTIONS)}
+    return {"version": __version__, "functions": list(FUNCTIONS), "terms": list(SPECIAL_TERMS)}
 
 
 def _prior(given: Any) -> Any:
@@ -85,19 +84,6 @@ def _cross_validate(
     predictions = result.predictions.rename(index=str).reset_index(names="row")
     predictions.index += 1
     return {"scores": result.scores, "predictions": predictions, "seed": result.seed}
-
-
-def _summary(fit: Fit) -> list[str]:
-    summary = fit.summary()
-    sections = tuple(
-        replace(
-            section,
-            remarks=[in_r_words(text) for text in section.remarks],
-            items=[in_r_words(text) for text in section.items],
-        )
-        for section in summary.sections
-    )
-    return str(replace(summary, sections=sections)).splitlines()
 
 
 def _models(fit: Fit, n: Any, outliers: Any) -> pd.DataFrame:
@@ -136,7 +122,7 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "predict": Fit.predict,
     "report": Fit.report,
     "score": Fit.score,
-    "summary": _summary,
+    "summary": lambda fit: str(fit.summary()).splitlines(),
     "transformations": Fit.transformations,
     "plot_checks": plotting.checks,
     "plot_effect": plotting.effect,

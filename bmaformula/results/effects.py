@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError, warn
+from bmaformula.errors import BmaError, hosted, warn
 from bmaformula.formula.columns import Column, Factor
 from bmaformula.formula.recipe import Functions
 from bmaformula.results.contents import Contents
@@ -46,7 +46,8 @@ def warn_of_interactions(contents: Contents, term: int) -> None:
     ]:
         warn(
             f"This is the effect of {terms[term].label} where the variables that it interacts with "
-            f"are 0 or at their first level. For the whole picture use effect({children[0]!r})."
+            f"are 0 or at their first level. For the whole picture use "
+            f"effect({hosted('', 'fit, ')}{children[0]!r})."
         )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from bmaformula.r import bridge
+from bmaformula.rdata import embedded
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("generics", "reticulate", "tibble")
@@ -36,7 +36,7 @@ def rscript():
 def r(rscript):
     """Evaluates R code in the embedded R."""
     try:
-        bridge.interface()
+        embedded.interface()
     except ImportError as error:
         unavailable(f"{error}.")
     from rpy2 import robjects

@@ -8,11 +8,11 @@ import pytest
 
 import bmaformula as bf
 import bmaformula.r
-from bmaformula.r import bridge
+from bmaformula.rdata import embedded
 
 
 def test_a_data_frame_keeps_its_missing_values_levels_and_row_names(r):
-    table = bridge.table_from_r(
+    table = embedded.table_from_r(
         r("""data.frame(
           i = c(1L, NA), b = c(NA, FALSE), s = c("NA", NA), f = factor(c(NA, "a"), c("b", "a")),
           o = ordered(c("x", "y")), n = addNA(c("a", NA)), d = as.Date(c("2020-02-29", NA)),
@@ -69,8 +69,8 @@ def test_attach_needs_no_reticulate_and_ignores_the_users_converters(r):
 def test_a_missing_rpy2_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "rpy2.rinterface", None)
     with pytest.raises(ImportError, match="pip install rpy2"):
-        bridge.interface.__wrapped__()
+        embedded.interface.__wrapped__()
 
 
 def test_the_r_package_has_pythons_version():
-    assert f"Version: {bf.__version__}\n" in (bridge._SOURCES / "DESCRIPTION").read_text()
+    assert f"Version: {bf.__version__}\n" in (embedded.SOURCES / "DESCRIPTION").read_text()

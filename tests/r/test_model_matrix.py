@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bmaformula.formula.build import build
-from bmaformula.r import bridge
+from bmaformula.rdata import embedded
 
 DATA = """local({
   set.seed(1)
@@ -76,7 +76,7 @@ SAME_SPAN = [
 @pytest.fixture(scope="module")
 def designs(r):
     data = r(DATA)
-    table = bridge.table_from_r(data)
+    table = embedded.table_from_r(data)
     in_r = r("""function(formula, data) {
       frame <- model.frame(formula, data, drop.unused.levels = TRUE)
       offset <- if (is.null(model.offset(frame))) 0 else model.offset(frame)
@@ -86,7 +86,7 @@ def designs(r):
     def both(text):
         formula = r(text)
         matrix, y, rows = map(np.array, in_r(formula, data))
-        model = build(bridge.formula_from_r(formula), table, None, "drop", {})
+        model = build(embedded.formula_from_r(formula), table, None, "drop", {})
         assert model.frame.index.tolist() == rows.tolist()
         np.testing.assert_allclose(model.design.y, y, rtol=1e-12)
         return np.column_stack([np.ones(len(y)), model.design.x]), matrix

@@ -53,7 +53,7 @@ test_that("set-up installs only from a place that the user names", {
 })
 
 test_that("a Python that set-up runs has its own libraries, as the embedded one has", {
-  builtin_functions()
+  builtins()
   version <- run_python(reticulate::py_exe(), "-c", "import sys; print(sys.version)")$lines
   expect_identical(version, reticulate::import("sys")$version)
 })

@@ -6,6 +6,7 @@ import numpy as np
 
 from bmaformula.engines.g_prior.candidates import choose_candidates
 from bmaformula.engines.g_prior.visited import visited_models
+from bmaformula.errors import hosted
 from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.g_sampler import splines
@@ -53,7 +54,8 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     if len(design.columns) > rows and options.model_prior is None:
         notes.append(
             "With more columns than rows, weak signals leave the model's size vague and the chains "
-            "slow. A sparse prior, such as priors.BetaBinomial(1, 100, max_size=20), mends both."
+            f"slow. A sparse prior, such as {hosted('priors.BetaBinomial', 'prior_beta_binomial')}"
+            "(1, 100, max_size=20), mends both."
         )
     samples = run_chains(problem, prior, options, runtime)
     draws = as_draws(problem, samples, options.chains, method_name(options), settings)

@@ -16,6 +16,7 @@ from bmaformula.engines.normal_gamma.problem import Problem, make_problem
 from bmaformula.engines.normal_gamma.sampler import sample_models
 from bmaformula.engines.normal_gamma.settings import resolve
 from bmaformula.engines.normal_gamma.standard import standardize
+from bmaformula.errors import hosted
 from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws, Labelled
 from bmaformula.inference.options import Options, Runtime
@@ -69,7 +70,8 @@ def _notes(problem: Problem, space: Space, found: Posterior) -> list[str]:
         return [
             f"The models hold {found.inclusion @ widths:.1f} columns on average, and the rows "
             f"allow {most}, so they may be fitting noise. Use a model prior that favours few "
-            "terms, such as priors.BetaBinomial(1, 10, max_size=5)."
+            f"terms, such as {hosted('priors.BetaBinomial', 'prior_beta_binomial')}"
+            "(1, 10, max_size=5)."
         ]
     squares = np.median(found.parameters[:, -1]) ** 2 * problem.dof
     if problem.prior_squares < squares / 2:
@@ -77,5 +79,6 @@ def _notes(problem: Problem, space: Space, found: Posterior) -> list[str]:
     return [
         "The prior supplies over half of the residual variance, which widens intervals and can "
         "hide outliers. The fit is very close, or a gross outlier inflates the variance of the "
-        "response: use a smaller priors.NormalGamma(lam=), or the default prior."
+        f"response: use a smaller {hosted('priors.NormalGamma', 'prior_normal_gamma')}(lam=), "
+        "or the default prior."
     ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bmaformula.engines.smith_kohn.mode import posterior_mode
 from bmaformula.engines.smith_kohn.powers import normalized_responses
-from bmaformula.errors import BmaError, listing
+from bmaformula.errors import BmaError, Unconverged, hosted, listing
 from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws, PowerDraws
 from bmaformula.inference.g_sampler import splines
@@ -55,7 +55,8 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         problem = pose(responses.only(int(first.means["powers"].argmax())))
         samples = run_chains(problem, prior, options, runtime)
         if not first.diagnostics.converged:
-            warnings.append(f"In choosing the power: {first.diagnostics.advice(options.chains)}")
+            advice = first.diagnostics.advice(options.chains)
+            warnings.append(Unconverged(f"In choosing the power: {advice}"))
     models = (
         options.model_prior.describe() if options.model_prior else "each column has probability 1/2"
     )
@@ -77,7 +78,8 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     if problem.responses.y.mean() ** 2 / (1 + prior.g) > np.median(samples.draws["sigma"]) ** 2 / 2:
         warnings.append(
             f"smith-kohn shrinks the intercept toward 0, and {design.response} lies far from 0 for "
-            "its noise, so the fit is biased and sigma inflated. Centre it, or raise SmithKohn(c)."
+            "its noise, so the fit is biased and sigma inflated. Centre it, or raise "
+            + hosted("SmithKohn(c).", "prior_smith_kohn(c).")
         )
     if (far := np.abs(design.x.mean(axis=0)) > _FAR * design.x.std(axis=0)).any():
         warnings.append(

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bmaformula.errors import BmaError
+from bmaformula.errors import BmaError, Unconverged
 from bmaformula.formula.factors import CONTRASTS
 from bmaformula.records import RECORDS
 from bmaformula.results.storage.arrays import KINDS, ArrayReader, ArrayWriter
@@ -38,6 +38,8 @@ def encode(value: Any, arrays: ArrayWriter) -> Any:
         return {
             "array" if isinstance(value, np.ndarray) else "scalar": arrays.add(np.asarray(value))
         }
+    if kind is Unconverged:  # a file keeps the text alone
+        return str(value)
     if RECORDS.get(kind.__name__) is kind:
         fields = {f.name: encode(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}
         return {"record": [kind.__name__, fields]}

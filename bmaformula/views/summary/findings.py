@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import listing
+from bmaformula.errors import hosted, listing
 from bmaformula.results.contents import Contents
 from bmaformula.views.summary.layout import (
     Column,
@@ -46,7 +46,8 @@ def parameters(contents: Contents, most: int) -> Section | None:
     columns += map(Column, ("median", "2.5%", "97.5%"), cells)
     remarks = [_sigma_meaning(contents)]
     if len(found) > most:
-        remarks.append(f"{len(found) - most:,} more are in posterior.")
+        where = hosted("posterior", "posterior::as_draws_df()")
+        remarks.append(f"{len(found) - most:,} more are in {where}.")
     return Section("Parameters", columns=columns, remarks=remarks)
 
 

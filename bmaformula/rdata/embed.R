@@ -1,11 +1,10 @@
 # Loads the R package from its sources in `folder`, without installing it.
-# `transport` takes the place of reticulate. Returns the package's environment.
-function(folder, transport) {
+# Returns the package's environment.
+function(folder) {
   package <- new.env(parent = baseenv())
   for (file in list.files(file.path(folder, "R"), "[.]R$", full.names = TRUE)) {
     sys.source(file, package, keep.source = FALSE)
   }
-  package$session$transport <- transport
   declared <- parseNamespaceFile(basename(folder), dirname(folder))
   borrowed <- setdiff(declared$exports, names(package)) # tidy() and the like
 
@@ -20,7 +19,9 @@ function(folder, transport) {
     if (isNamespaceLoaded(home)) now()
   }
 
-  package$.attach <- function() {
+  # `transport` takes the place of reticulate.
+  package$.attach <- function(transport) {
+    package$session$transport <- transport
     if (!is.null(package$session$attached) && "package:bmaformula" %in% search()) {
       return(NULL)
     }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bmaformula.r.wire import NA_INTEGER, Vector
+from bmaformula.rdata.wire import NA_INTEGER, Vector
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""R's values as Python's, and back. Nothing here knows of formulas or fits."""
