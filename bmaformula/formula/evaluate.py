@@ -44,10 +44,6 @@ class Memory:
     constants: dict[str, Any] = field(default_factory=dict)
 
 
-class _Located(BmaError):
-    """An error that already says in which expression it arose."""
-
-
 class Evaluator:
     """Evaluates expressions on columns that have no missing values.
 
@@ -127,13 +123,13 @@ class Evaluator:
         for name in kwargs:
             if name not in names:
                 hint = suggestion(name, [known.replace("_", ".") for known in names])
-                raise _Located(f"In {node.label}: unknown argument {name!r}. {hint}")
+                raise BmaError(f"In {node.label}: unknown argument {name!r}. {hint}")
         if "state" in signature.parameters:
             kwargs["state"] = self.memory.states.setdefault(node.key, {})
         try:
             signature.bind(*args, **kwargs)
         except TypeError as error:
-            raise _Located(
+            raise BmaError(
                 f"In {node.label}: {error}. {node.value}() takes {', '.join(names)}."
             ) from None
         return _guarded(node, lambda: function(*args, **kwargs))
@@ -145,7 +141,7 @@ class Evaluator:
             if not tag:
                 args.append(value)
             elif (name := tag.replace(".", "_")) in kwargs:
-                raise _Located(f"In {node.label}: {tag} is given twice.")
+                raise BmaError(f"In {node.label}: {tag} is given twice.")
             else:
                 kwargs[name] = value
         return args, kwargs
@@ -159,7 +155,7 @@ class Evaluator:
     def _call(self, node: Node) -> Any:
         name = node.value
         if name in _FORMULA_ONLY:
-            raise _Located(f"{node.label} cannot stand here: it must be a term of its own.")
+            raise BmaError(f"{node.label} cannot stand here: it must be a term of its own.")
         if function := builtin(name):
             return self.apply(function, node)
         function = self.functions[name] = self._user_function(name)
@@ -172,7 +168,7 @@ class Evaluator:
             return found
         if not self.fitting:
             again = f"load(path, functions={{{name!r}: {name}}})"
-            raise _Located(
+            raise BmaError(
                 f"The formula calls your function {name}(), which a saved fit does not hold. "
                 + hosted(f"Pass it again: {again}.", "Use this fit from Python.")
             )
@@ -185,7 +181,7 @@ class Evaluator:
             hint = "Set the baseline with relevel(f, 'level')."
         elif name == "Q":
             hint = "Put the column's name in backticks."
-        raise _Located(f"Unknown function {name}(). {hint}")
+        raise BmaError(f"Unknown function {name}(). {hint}")
 
 
 def _same(expected: np.ndarray, found: np.ndarray) -> bool:
@@ -201,10 +197,8 @@ def _guarded(node: Node, compute: Callable[[], Any]) -> Any:
     try:
         with np.errstate(all="ignore"):
             value = compute()
-    except _Located:
-        raise
     except (ValueError, TypeError, IndexError, OverflowError) as error:
-        raise _Located(f"In {shortened(node.label, 80)}: {error}") from error.__cause__
+        raise BmaError(f"In {shortened(node.label, 80)}: {error}") from error.__cause__
     return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
 
 
