@@ -61,7 +61,7 @@ class Fit:
     @property
     def residuals(self) -> pd.Series:
         """The response less `fitted`, on the response's own scale."""
-        return (self._contents.response - self._fitted).rename("residual")
+        return (self._contents.observed.y - self._fitted).rename("residual")
 
     @property
     def posterior(self) -> "xr.Dataset":
@@ -184,7 +184,7 @@ class Fit:
 
     @cached_property
     def _coefficients(self) -> Coefficients:
-        return self._contents.draws.predictor.coefficients(self._contents.design.x)
+        return self._contents.draws.predictor.coefficients(self._contents.observed)
 
     def _predictor(self, estimator: str) -> Predictor:
         if checks.choice("estimator", estimator, ESTIMATORS) not in self._predictors:

@@ -36,7 +36,7 @@ class Variable:
 
 
 class NewRows(NamedTuple):
-    """`x`, `offset` and `y` (less the offset) of the rows that are `complete`."""
+    """`x`, `offset` and `y` (NaN unless asked for) of the rows that are `complete`."""
 
     complete: np.ndarray
     x: np.ndarray
@@ -85,11 +85,9 @@ class Recipe:
         offset = np.zeros(len(labels))
         for variable in self.offsets:
             offset += numbers(evaluator, parse(variable.text), labels)
-        y = (
-            numbers(evaluator, parse(self.response.text), labels) - offset
-            if response
-            else offset[:0]
-        )
+        y = np.full(len(labels), np.nan)
+        if response:
+            y = numbers(evaluator, parse(self.response.text), labels)
         return NewRows(complete, x, offset, y)
 
     def _read(self, table: pd.DataFrame, name: str) -> Column:

@@ -1,9 +1,44 @@
 """What results may ask of a fitted model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from bmaformula.linear_algebra import chunks
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of the design `x`, with their offsets, weights and responses.
+
+    `y` is the response as observed, offset included, and NaN where it is not known. Weights are
+    precisions; for a binomial response they are the trials, and `y` is the proportion.
+    """
+
+    x: np.ndarray
+    offset: np.ndarray
+    weights: np.ndarray
+    y: np.ndarray
+
+    @classmethod
+    def at(cls, x: np.ndarray, weights: ArrayLike = 1.0, y: ArrayLike = np.nan) -> "Rows":
+        """Rows without an offset."""
+        return cls(x, *(np.full(len(x), values, dtype=float) for values in (0.0, weights, y)))
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, which: slice | np.ndarray) -> "Rows":
+        return Rows(self.x[which], self.offset[which], self.weights[which], self.y[which])
+
+    def in_chunks(self, compute: Callable[["Rows"], np.ndarray], width: int) -> np.ndarray:
+        """`compute(self)`, a few rows at a time, where each row takes `width` values of memory."""
+        parts = chunks(max(len(self), 1), width, 500_000)
+        return np.concatenate([compute(self[part]) for part in parts])
 
 
 class Coefficients(NamedTuple):
@@ -17,50 +52,48 @@ class Coefficients(NamedTuple):
 class Predictor(ABC):
     """The posterior of the regression function and the noise.
 
-    `x` holds rows of the design, `weights` their precisions, and `y` and all results are on the
-    response's own scale, less any offset. A row's result never depends on the other rows. A method
-    that has no meaning for a model raises a `BmaError` that says so.
+    Predictions are on the response's own scale, offset included: only a predictor knows where the
+    offset enters. A row's result never depends on the other rows. A method that has no meaning for
+    a model raises a `BmaError` that says so.
     """
 
     has_coefficients: ClassVar[bool] = True
 
     @abstractmethod
-    def center(self, x: np.ndarray) -> np.ndarray:
+    def center(self, rows: Rows) -> np.ndarray:
         """The point prediction for each row."""
 
     @abstractmethod
-    def interval(self, x: np.ndarray, level: float, weights: np.ndarray | None) -> np.ndarray:
-        """(row, 2): for a new response with these weights, or for the function if they are None."""
+    def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
+        """(row, 2): for a new response, or else for the point prediction."""
 
     @abstractmethod
-    def log_density(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def log_density(self, rows: Rows) -> np.ndarray:
         """The log of the predictive density at each y."""
 
     @abstractmethod
-    def cdf(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def cdf(self, rows: Rows) -> np.ndarray:
         """The predictive probability of a response below each y."""
 
     @abstractmethod
-    def log_likelihood(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def log_likelihood(self, rows: Rows) -> np.ndarray:
         """(row, draw): each row's log density, with its outlier state summed out."""
 
     @abstractmethod
-    def simulate(self, x: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         """(row, draw): a new response."""
 
     @abstractmethod
-    def effect(
-        self, grid: np.ndarray, columns: np.ndarray, x: np.ndarray, level: float
-    ) -> np.ndarray:
-        """(grid row, 3): fit, lower and upper of what `columns` add, centred over the rows x."""
+    def effect(self, grid: np.ndarray, columns: np.ndarray, rows: Rows, level: float) -> np.ndarray:
+        """(grid row, 3): fit, lower and upper of what `columns` add, centred over `rows`."""
 
     @abstractmethod
-    def partial_residuals(self, columns: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The effect of `columns` plus the residual, for the fitted rows x and y."""
+    def partial_residuals(self, columns: np.ndarray, rows: Rows) -> np.ndarray:
+        """The effect of `columns` plus the residual, centred over `rows`."""
 
     @abstractmethod
-    def coefficients(self, x: np.ndarray) -> Coefficients:
-        """On the data's scale. Where the function is curved, its mean slope over the rows x."""
+    def coefficients(self, rows: Rows) -> Coefficients:
+        """On the data's scale. Where the function is curved, its mean slope over `rows`."""
 
 
 def tails(level: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from bmaformula.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
-from bmaformula.predictors.base import Coefficients, Predictor, tails
+from bmaformula.predictors.base import Coefficients, Predictor, Rows, tails
 from bmaformula.predictors.generalized import generalized_coefficients
 from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.quantiles import mixture_quantile
@@ -18,7 +18,7 @@ from bmaformula.records import record
 
 @record
 class Regression(Predictor):
-    """On the working `scale`, the response is `function` plus `noise`.
+    """On the working `scale`, the response less its offset is `function` plus `noise`.
 
     An engine that knows more than its draws tell may give, if the response is not transformed, the
     posterior `mean` of the function as a single draw, and the `sd` of the intercept (at x = 0) and
@@ -35,66 +35,68 @@ class Regression(Predictor):
     def _transformed(self) -> bool:
         return isinstance(self.scale, PowerScale)
 
-    def _by_rows(self, x: np.ndarray, compute: Callable[[slice], np.ndarray]) -> np.ndarray:
-        width = max(len(self.noise.sigma), x.shape[1])
-        return np.concatenate([compute(rows) for rows in chunks(max(len(x), 1), width, 500_000)])
+    def _in_chunks(self, rows: Rows, compute: Callable[[Rows], np.ndarray]) -> np.ndarray:
+        return rows.in_chunks(compute, max(len(self.noise.sigma), rows.x.shape[1]))
+
+    def _position(self, rows: Rows) -> np.ndarray:
+        return self.scale.position(rows.y - rows.offset)
 
     def _finish(self, position: np.ndarray) -> np.ndarray:
         self.scale.check_reach(position)
         return self.scale.response(position)
 
-    def center(self, x: np.ndarray) -> np.ndarray:
+    def center(self, rows: Rows) -> np.ndarray:
         if not self._transformed:
-            return _average(self.mean or self.function, x)
+            return _average(self.mean or self.function, rows.x) + rows.offset
 
-        def median(rows: slice) -> np.ndarray:
-            return np.median(self.scale.inverse(self.function.values(x[rows])), axis=1)
+        def median(some: Rows) -> np.ndarray:
+            return np.median(self.scale.inverse(self.function.values(some.x)), axis=1)
 
-        return self._finish(self._by_rows(x, median))
+        return self._finish(self._in_chunks(rows, median)) + rows.offset
 
-    def interval(self, x: np.ndarray, level: float, weights: np.ndarray | None) -> np.ndarray:
+    def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
         scales = self.noise.stratified_scales()
 
-        def bounds(rows: slice) -> np.ndarray:
-            z = self.function.values(x[rows])
-            if weights is None:
+        def bounds(some: Rows) -> np.ndarray:
+            z = self.function.values(some.x)
+            if not new_response:
                 return np.quantile(self.scale.inverse(z), tails(level), axis=1).T
-            sd = scales / np.sqrt(weights[rows, None])
+            sd = scales / np.sqrt(some.weights[:, None])
             return np.column_stack([mixture_quantile(z, sd, self.scale, p) for p in tails(level)])
 
-        return self._finish(self._by_rows(x, bounds))
+        return self._finish(self._in_chunks(rows, bounds)) + rows.offset[:, None]
 
-    def _errors(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        z = self.scale.forward(self.scale.position(y))
-        return (z - self.function.values(x)) * np.sqrt(weights)[:, None] / self.noise.sigma
+    def _residuals(self, rows: Rows) -> np.ndarray:
+        """(row, draw), on the working scale."""
+        return self.scale.forward(self._position(rows)) - self.function.values(rows.x)
 
-    def _log_likelihood(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        stretch = np.log(weights)[:, None] / 2 - np.log(self.noise.sigma)
-        jacobian = self.scale.log_jacobian(self.scale.position(y))
-        return self.noise.log_density(self._errors(x, y, weights)) + stretch + jacobian
+    def _errors(self, rows: Rows) -> np.ndarray:
+        """(row, draw): the standardized errors."""
+        return self._residuals(rows) * np.sqrt(rows.weights)[:, None] / self.noise.sigma
 
-    def log_likelihood(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self._by_rows(x, lambda rows: self._log_likelihood(x[rows], y[rows], weights[rows]))
+    def _log_likelihood(self, rows: Rows) -> np.ndarray:
+        stretch = np.log(rows.weights)[:, None] / 2 - np.log(self.noise.sigma)
+        jacobian = self.scale.log_jacobian(self._position(rows))
+        return self.noise.log_density(self._errors(rows)) + stretch + jacobian
 
-    def log_density(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        def total(rows: slice) -> np.ndarray:
-            return logsumexp(self._log_likelihood(x[rows], y[rows], weights[rows]), axis=1)
+    def log_likelihood(self, rows: Rows) -> np.ndarray:
+        return self._in_chunks(rows, self._log_likelihood)
 
-        return self._by_rows(x, total) - np.log(len(self.noise.sigma))
+    def log_density(self, rows: Rows) -> np.ndarray:
+        total = self._in_chunks(rows, lambda some: logsumexp(self._log_likelihood(some), axis=1))
+        return total - np.log(len(self.noise.sigma))
 
-    def cdf(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        def below(rows: slice) -> np.ndarray:
-            return self.noise.cdf(self._errors(x[rows], y[rows], weights[rows])).mean(axis=1)
+    def cdf(self, rows: Rows) -> np.ndarray:
+        return self._in_chunks(rows, lambda some: self.noise.cdf(self._errors(some)).mean(axis=1))
 
-        return self._by_rows(x, below)
+    def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        def draw(some: Rows) -> np.ndarray:
+            z = self.function.values(some.x)
+            sd = self.noise.scales(rng.random(z.shape)) / np.sqrt(some.weights[:, None])
+            position = self.scale.inverse(z + sd * rng.standard_normal(z.shape))
+            return self.scale.response(position) + some.offset[:, None]
 
-    def simulate(self, x: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        def draw(rows: slice) -> np.ndarray:
-            z = self.function.values(x[rows])
-            sd = self.noise.scales(rng.random(z.shape)) / np.sqrt(weights[rows, None])
-            return self.scale.inverse(z + sd * rng.standard_normal(z.shape))
-
-        return self.scale.response(self._by_rows(x, draw))
+        return self._in_chunks(rows, draw)
 
     def _change(self, baseline: np.ndarray, added: np.ndarray) -> np.ndarray:
         """What adding to the working scale does to the response, from its typical value."""
@@ -103,38 +105,35 @@ class Regression(Predictor):
         before, after = self.scale.inverse(baseline), self.scale.inverse(baseline + added)
         return self.scale.response(after) - self.scale.response(before)
 
-    def effect(
-        self, grid: np.ndarray, columns: np.ndarray, x: np.ndarray, level: float
-    ) -> np.ndarray:
-        part, baseline = self.function.part(columns, x), self.function.average(x)
+    def effect(self, grid: np.ndarray, columns: np.ndarray, rows: Rows, level: float) -> np.ndarray:
+        part, baseline = self.function.part(columns, rows.x), self.function.average(rows.x)
 
-        def quantiles(rows: slice) -> np.ndarray:
-            change = self._change(baseline, part.values(grid[rows]))
+        def quantiles(some: Rows) -> np.ndarray:
+            change = self._change(baseline, part.values(some.x))
             return np.quantile(change, [0.5, *tails(level)], axis=1).T
 
-        table = self._by_rows(grid, quantiles)
+        table = self._in_chunks(Rows.at(grid), quantiles)
         if not self._transformed:
-            table[:, 0] = _average(self.mean.part(columns, x) if self.mean else part, grid)
+            table[:, 0] = _average(self.mean.part(columns, rows.x) if self.mean else part, grid)
         return table
 
-    def partial_residuals(self, columns: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        part = (self.mean or self.function).part(columns, x)
+    def partial_residuals(self, columns: np.ndarray, rows: Rows) -> np.ndarray:
+        part = (self.mean or self.function).part(columns, rows.x)
         if not self._transformed:
-            return _average(part, x) + y - self.center(x)
-        baseline = self.function.average(x)
+            return _average(part, rows.x) + rows.y - self.center(rows)
+        baseline = self.function.average(rows.x)
 
-        def median(rows: slice) -> np.ndarray:
-            z = self.scale.forward(self.scale.position(y[rows]))
-            added = part.values(x[rows]) + z - self.function.values(x[rows])
+        def median(some: Rows) -> np.ndarray:
+            added = part.values(some.x) + self._residuals(some)
             return np.median(self._change(baseline, added), axis=1)
 
-        return self._by_rows(x, median)
+        return self._in_chunks(rows, median)
 
-    def coefficients(self, x: np.ndarray) -> Coefficients:
+    def coefficients(self, rows: Rows) -> Coefficients:
         if isinstance(self.scale, PowerScale):
-            return generalized_coefficients(self.function, self.scale, x)
-        draws = _tangent(self.function, x)
-        mean = draws.mean(axis=0) if self.mean is None else _tangent(self.mean, x)[0]
+            return generalized_coefficients(self.function, self.scale, rows.x)
+        draws = _tangent(self.function, rows.x)
+        mean = draws.mean(axis=0) if self.mean is None else _tangent(self.mean, rows.x)[0]
         return Coefficients(draws, mean, draws.std(axis=0) if self.sd is None else self.sd)
 
 

@@ -66,15 +66,14 @@ def checks(fit: Fit) -> pd.DataFrame:
     from bmaformula.views.plots import rows
 
     contents, shown = fit._contents, rows.shown(fit)
-    design, predictor = contents.design, contents.draws.predictor
-    x, y, weights = design.x[shown], design.y[shown], design.weights[shown]
-    center = predictor.center(x)
+    observed, predictor = contents.observed[shown], contents.draws.predictor
+    center, y, weights = predictor.center(observed), observed.y, observed.weights
     columns = {
         "position": shown + 1,
         "sampled": np.isin(shown, rows.sample(contents)),
-        "fitted": center + contents.frame.offset[shown],
+        "fitted": center,
         "residual": (y - center) * np.sqrt(weights),
         "weight": weights,
-        "cdf": np.clip(predictor.cdf(x, y, weights), 1e-15, 1 - 1e-15),
+        "cdf": np.clip(predictor.cdf(observed), 1e-15, 1 - 1e-15),
     }
     return pd.DataFrame(columns, contents.rows[shown])

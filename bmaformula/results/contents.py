@@ -1,6 +1,5 @@
 """Everything that a fit consists of."""
 
-import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, suggestion
@@ -9,6 +8,7 @@ from bmaformula.formula.design import Design
 from bmaformula.formula.recipe import Recipe
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options
+from bmaformula.predictors.base import Rows
 from bmaformula.records import record
 
 
@@ -34,9 +34,10 @@ class Contents:
         return self.frame.index
 
     @property
-    def response(self) -> np.ndarray:
-        """The response of the rows in use, offset included."""
-        return self.design.y + self.frame.offset
+    def observed(self) -> Rows:
+        """The rows in use, as a predictor takes them. The design holds y less its offset."""
+        design, offset = self.design, self.frame.offset
+        return Rows(design.x, offset, design.weights, design.y + offset)
 
     def term(self, name: object) -> int:
         """The position of the term with this label, or else with this variable."""

@@ -33,16 +33,13 @@ def to_datatree(fit: "Fit", log_likelihood: bool, posterior_predictive: bool) ->
         return xr.Dataset({"y": ((*_SAMPLE, "row"), shaped, named)}, coords)
 
     groups = _split(posterior)
-    groups["observed_data"] = xr.Dataset({"y": ("row", contents.response, named)}, rows)
+    groups["observed_data"] = xr.Dataset({"y": ("row", contents.observed.y, named)}, rows)
     groups["constant_data"] = _constants(contents).assign_coords(rows)
     if log_likelihood:
-        logs = predictor.log_likelihood(design.x, design.y, design.weights)
-        groups["log_likelihood"] = by_draw(logs)
+        groups["log_likelihood"] = by_draw(predictor.log_likelihood(contents.observed))
     if posterior_predictive:
         rng = contents.options.generator(_SIMULATION_STREAM)
-        simulated = predictor.simulate(design.x, design.weights, rng)
-        simulated += contents.frame.offset[:, None]
-        groups["posterior_predictive"] = by_draw(simulated)
+        groups["posterior_predictive"] = by_draw(predictor.simulate(contents.observed, rng))
     attrs = {"inference_library": "bmaformula", "inference_library_version": contents.version}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=posterior.attrs | attrs), **groups})
 

@@ -34,7 +34,7 @@ def effect_table(contents: Contents, functions: Functions, term: int, level: flo
             name: _plain(values.take(first)) for name, values in contents.frame.columns.items()
         }
         x = contents.recipe.replay(pd.DataFrame(others | dict(grid.items())), functions).x
-    band = contents.draws.predictor.effect(x, _columns(contents, term), design.x, level)
+    band = contents.draws.predictor.effect(x, _columns(contents, term), contents.observed, level)
     return _renamed(grid).assign(fit=band[:, 0], lower=band[:, 1], upper=band[:, 2])
 
 
@@ -58,9 +58,7 @@ def partial_residuals(contents: Contents, term: int) -> pd.DataFrame:
         table = pd.DataFrame({design.terms[term].variable: design.x[:, design.terms[term].start]})
     else:
         table = pd.DataFrame({name: _plain(contents.frame.columns[name]) for name in sources})
-    values = contents.draws.predictor.partial_residuals(
-        _columns(contents, term), design.x, design.y
-    )
+    values = contents.draws.predictor.partial_residuals(_columns(contents, term), contents.observed)
     return _renamed(table).assign(residual=values).set_axis(contents.rows)
 
 

@@ -6,6 +6,7 @@ from scipy.special import boxcox, inv_boxcox
 
 from bmaformula.errors import BmaError, BmaWarning
 from bmaformula.predictors.additive import Additive
+from bmaformula.predictors.base import Rows
 from bmaformula.predictors.curves import PowerCurve
 from bmaformula.predictors.generalized import generalized_coefficients
 from bmaformula.predictors.noise import Noise
@@ -61,7 +62,7 @@ def test_they_are_the_mean_slopes_of_the_median_in_any_units(transformed):
         z = function.values(x)
         return 7 * inv_boxcox(z, RESPONSE_POWER) - 3 if transformed else z
 
-    found = Regression(function, Noise(np.ones(4)), scale).coefficients(X).draws
+    found = Regression(function, Noise(np.ones(4)), scale).coefficients(Rows.at(X)).draws
     np.testing.assert_allclose(found[:, 1:], differences(median, X), rtol=1e-7)
     np.testing.assert_allclose(found[:, 0] + found[:, 1:] @ X.mean(axis=0), median(X).mean(axis=0))
 
@@ -85,7 +86,7 @@ def test_draws_with_an_infinite_median_are_left_out():
     x, scale = np.array([[0.0], [0.5]]), PowerScale(np.full(2, -1.0), 1.0, 0.0)
     regression = Regression(line([0.0, 0.7]), Noise(np.ones(2)), scale)
     with pytest.warns(BmaWarning, match="50% of the draws"):
-        found = regression.coefficients(x)
+        found = regression.coefficients(Rows.at(x))
     assert np.isnan(found.draws[1]).all()
     assert found.mean[1] == pytest.approx((1 + 4) / 2)  # the slope is 1/(1 - x)²
     with pytest.raises(BmaError, match="no coefficient is defined"):

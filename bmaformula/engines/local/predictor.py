@@ -1,7 +1,5 @@
 """Prediction from the polynomials of the window whose centre is nearest."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from bmaformula.engines.local.degrees import PAIRS
@@ -9,12 +7,12 @@ from bmaformula.engines.local.least_squares import POWERS
 from bmaformula.engines.local.rows import LocalUnits
 from bmaformula.engines.local.student import StudentMixture
 from bmaformula.errors import BmaError
-from bmaformula.linear_algebra import chunks
-from bmaformula.predictors.base import Coefficients, Predictor
+from bmaformula.predictors.base import Coefficients, Predictor, Rows
 from bmaformula.predictors.noise import Noise
 from bmaformula.records import record
 
 _PAIR_COUNT = np.where(PAIRS[0] == PAIRS[1], 1.0, 2.0)
+_WIDTH = 40  # about how many values a row takes in memory
 _FARTHEST = 1e50  # in ranges of the data; past it the curve is level, so that squares stay finite
 
 
@@ -77,10 +75,10 @@ class LocalPolynomials(Predictor):
             square += move[:, None] ** 2 * np.maximum(dof - 2, 0) / dof
         return StudentMixture(probability, location, np.sqrt(square), dof), self.noise[window]
 
-    def _response(self, x: np.ndarray, weights: np.ndarray) -> StudentMixture:
+    def _response(self, rows: Rows) -> StudentMixture:
         """The law of a new response: a component for each degree and state of its error."""
-        curve, noise = self._curve(x)
-        noise = noise * (self.units.weight / weights[:, None])
+        curve, noise = self._curve(rows.x)
+        noise = noise * (self.units.weight / rows.weights[:, None])
         factors, shares = self.errors.factors, self.errors.shares
         return StudentMixture(
             np.hstack([share * curve.probability for share in shares]),
@@ -89,37 +87,36 @@ class LocalPolynomials(Predictor):
             np.tile(curve.dof, len(shares)),
         )
 
-    def _working(self, y: np.ndarray) -> np.ndarray:
-        return (y - self.units.origin) / self.units.y
+    def _working(self, rows: Rows) -> np.ndarray:
+        return (rows.y - rows.offset - self.units.origin) / self.units.y
 
     def _own(self, working: np.ndarray) -> np.ndarray:
         return self.units.origin + self.units.y * working
 
-    def center(self, x: np.ndarray) -> np.ndarray:
-        def average(rows: slice) -> np.ndarray:
-            window, powers = self._locate(x[rows])
+    def center(self, rows: Rows) -> np.ndarray:
+        def average(some: Rows) -> np.ndarray:
+            window, powers = self._locate(some.x)
             if self.iterated is not None:
                 return (self.iterated[window] * powers).sum(axis=1)
             return np.einsum("rj,rjk,rk->r", self.probability[window], self.mean[window], powers)
 
-        return self._own(_by_rows(x, average))
+        return self._own(rows.in_chunks(average, _WIDTH)) + rows.offset
 
-    def interval(self, x: np.ndarray, level: float, weights: np.ndarray | None) -> np.ndarray:
-        def bounds(rows: slice) -> np.ndarray:
-            if weights is None:
-                return self._curve(x[rows])[0].interval(level)
-            return self._response(x[rows], weights[rows]).interval(level)
+    def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
+        def bounds(some: Rows) -> np.ndarray:
+            law = self._response(some) if new_response else self._curve(some.x)[0]
+            return law.interval(level)
 
-        return self._own(_by_rows(x, bounds))
+        return self._own(rows.in_chunks(bounds, _WIDTH)) + rows.offset[:, None]
 
-    def log_density(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        z = self._working(y)
-        logs = _by_rows(x, lambda rows: self._response(x[rows], weights[rows]).log_density(z[rows]))
-        return logs - np.log(self.units.y)
+    def log_density(self, rows: Rows) -> np.ndarray:
+        def logs(some: Rows) -> np.ndarray:
+            return self._response(some).log_density(self._working(some))
 
-    def cdf(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        z = self._working(y)
-        return _by_rows(x, lambda rows: self._response(x[rows], weights[rows]).cdf(z[rows]))
+        return rows.in_chunks(logs, _WIDTH) - np.log(self.units.y)
+
+    def cdf(self, rows: Rows) -> np.ndarray:
+        return rows.in_chunks(lambda some: self._response(some).cdf(self._working(some)), _WIDTH)
 
     def sample(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(row, draw) values of the curve and of σ. All rows share their random numbers."""
@@ -142,43 +139,40 @@ class LocalPolynomials(Predictor):
     def _standard_errors(self) -> Noise:
         return Noise(np.ones(1), self.errors.factors, self.errors.shares[None])
 
-    def log_likelihood(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def log_likelihood(self, rows: Rows) -> np.ndarray:
         if self.iterated is not None:
             raise BmaError(
                 "An iterated lo() curve is not the posterior of a likelihood, so it has no "
                 "pointwise likelihood. Use iterations=1, or compare fits with cross_validate()."
             )
 
-        def logs(rows: slice) -> np.ndarray:
-            curve, sigma = self.sample(x[rows])
-            sd = sigma / np.sqrt(weights[rows, None])
-            return self._standard_errors.log_density((y[rows, None] - curve) / sd) - np.log(sd)
+        def logs(some: Rows) -> np.ndarray:
+            curve, sigma = self.sample(some.x)
+            errors = (some.y - some.offset)[:, None] - curve
+            sd = sigma / np.sqrt(some.weights[:, None])
+            return self._standard_errors.log_density(errors / sd) - np.log(sd)
 
-        return _by_rows(x, logs, self.draws)
+        return rows.in_chunks(logs, self.draws)
 
-    def simulate(self, x: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        def draw(rows: slice) -> np.ndarray:
-            curve, sigma = self.sample(x[rows])
+    def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        def draw(some: Rows) -> np.ndarray:
+            curve, sigma = self.sample(some.x)
             sd = sigma * self._standard_errors.scales(rng.random(curve.shape))
-            return curve + sd / np.sqrt(weights[rows, None]) * rng.standard_normal(curve.shape)
+            errors = sd / np.sqrt(some.weights[:, None]) * rng.standard_normal(curve.shape)
+            return curve + errors + some.offset[:, None]
 
-        return _by_rows(x, draw, self.draws)
+        return rows.in_chunks(draw, self.draws)
 
-    def effect(
-        self, grid: np.ndarray, columns: np.ndarray, x: np.ndarray, level: float
-    ) -> np.ndarray:
-        band = np.column_stack([self.center(grid), self.interval(grid, level, None)])
-        return band - self.center(x).mean()
+    def effect(self, grid: np.ndarray, columns: np.ndarray, rows: Rows, level: float) -> np.ndarray:
+        points = Rows.at(grid)
+        band = np.column_stack([self.center(points), self.interval(points, level, False)])
+        return band - self.center(Rows.at(rows.x)).mean()
 
-    def partial_residuals(self, columns: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return y - self.center(x).mean()
+    def partial_residuals(self, columns: np.ndarray, rows: Rows) -> np.ndarray:
+        return rows.y - rows.offset - self.center(Rows.at(rows.x)).mean()
 
-    def coefficients(self, x: np.ndarray) -> Coefficients:
+    def coefficients(self, rows: Rows) -> Coefficients:
         raise BmaError(
             "A lo() curve has no coefficients, since each window has polynomials of its own. Use "
             'effect() or predict() for the curve, and posterior["degree_probability"] for degrees.'
         )
-
-
-def _by_rows(x: np.ndarray, compute: Callable[[slice], np.ndarray], width: int = 40) -> np.ndarray:
-    return np.concatenate([compute(rows) for rows in chunks(max(len(x), 1), width, 500_000)])

@@ -18,6 +18,7 @@ from bmaformula.inference.enumeration.tally import Tally
 from bmaformula.inference.enumeration.walk import Batch, Search, unpack
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.progress import progress_bar
+from bmaformula.predictors.base import Rows
 from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.regression import Regression
 from bmaformula.predictors.scale import PowerScale
@@ -157,5 +158,5 @@ def _with_moments(predictor: Regression, search: Search, reduced: Reduced) -> Re
     sd = np.zeros(len(mean.center) + 1)
     sd[np.append(0, reduced.columns + 1)] = exact
     if np.isnan(sd).any():
-        sd = np.where(np.isnan(sd), predictor.coefficients(mean.center[None]).sd, sd)
+        sd = np.where(np.isnan(sd), predictor.coefficients(Rows.at(mean.center[None])).sd, sd)
     return replace(predictor, mean=mean, sd=sd)

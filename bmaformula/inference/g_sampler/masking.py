@@ -14,6 +14,7 @@ from bmaformula.inference.g_sampler.posterior import regression
 from bmaformula.inference.g_sampler.problem import Problem
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.linear_algebra import chunks
+from bmaformula.predictors.base import Rows
 from bmaformula.priors.shrinkage import Shrinkage
 
 _GROSS = 5.0**2  # a squared residual from the high-breakdown fit
@@ -55,8 +56,9 @@ def _log_posterior(problem: Problem, draws: Arrays) -> np.ndarray:
     """Roughly, by draw: the likelihood with outlier states summed out, less the columns' price."""
     design, coefficients = problem.design, draws["coefficients"]
     predictor = regression(problem, draws, coefficients[0])
+    observed = Rows.at(design.x, design.weights, design.y)
     fit = sum(
-        predictor.log_likelihood(design.x[rows], design.y[rows], design.weights[rows]).sum(axis=0)
+        predictor.log_likelihood(observed[rows]).sum(axis=0)
         for rows in chunks(len(design.y), len(coefficients))
     )
     return fit - (coefficients != 0).sum(axis=1) * np.log1p(draws["g"]) / 2

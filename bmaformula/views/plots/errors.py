@@ -79,18 +79,19 @@ def _draw_residuals(fit: "Fit", ax: Axes) -> None:
     """Weights and the response's power are applied, so that they alone make no funnel."""
     contents, shown = fit._contents, rows.shown(fit)
     design = contents.design
-    y, fitted = design.y[shown], contents.draws.predictor.center(design.x[shown])
-    errors, label = y - fitted, "Residual"
+    observed = contents.observed[shown]
+    fitted = contents.draws.predictor.center(observed)
+    errors, label = observed.y - fitted, "Residual"
     if design.boxcox is not None:
         # Dividing by the slope at the geometric mean keeps the response's units.
         shift, power = design.boxcox.shift, fit.transformations()["mean"].iloc[0]
         unit = np.exp(np.log(design.y + shift).mean())
-        logs = np.log(np.maximum(np.array([y, fitted]) + shift, 1e-12 * unit) / unit)
+        y = design.y[shown]
+        logs = np.log(np.maximum(np.array([y, y - errors]) + shift, 1e-12 * unit) / unit)
         errors = unit * np.subtract(*boxcox.forward(logs, power))
         label = f"Residual at power {power:z.2f}".replace("-", "−")
     if np.ptp(design.weights) > 0:
         errors, label = errors * np.sqrt(design.weights[shown]), f"{label} × √weight"
-    fitted = fitted + contents.frame.offset[shown]
     style.dots(ax, fitted, errors, style.BLUE)
     style.reference(ax)
     style.x_axis(ax, f"Fitted {text(design.response, 20)}{rows.share(contents, shown)}", fitted)

@@ -31,8 +31,8 @@ def transform(contents: Contents) -> Transform:
     A row pulls the fit towards itself, so without that a correct model would look too cautious.
     """
     if contents not in _KNOWN:
-        design, rows = contents.design, sample(contents)
-        below = contents.draws.predictor.cdf(design.x[rows], design.y[rows], design.weights[rows])
+        rows = sample(contents)
+        below = contents.draws.predictor.cdf(contents.observed[rows])
         below = np.clip(below, _LEAST, 1 - _LEAST)
         try:
             below = np.clip(expit(logit(below) + _shift(contents, rows)), _LEAST, 1 - _LEAST)
@@ -49,17 +49,13 @@ def _shift(contents: Contents, rows: np.ndarray) -> np.ndarray:
     Weighting draws by 1/likelihood leaves the row out; weights are cut at √draws times their mean.
     Only the change is taken from simulated responses, so that the far tails keep their digits.
     """
-    design, predictor, count = (
-        contents.design,
-        contents.draws.predictor,
-        len(contents.draws.included),
-    )
+    predictor, count = contents.draws.predictor, len(contents.draws.included)
     rng, shifts = np.random.default_rng(0), []
     for part in chunks(len(rows), count, 500_000):
-        x, y, precision = (values[rows[part]] for values in (design.x, design.y, design.weights))
-        logs = np.maximum(predictor.log_likelihood(x, y, precision), -1e300)
+        some = contents.observed[rows[part]]
+        logs = np.maximum(predictor.log_likelihood(some), -1e300)
         weights = np.minimum(softmax(-logs, axis=1), logs.shape[1] ** -0.5)
-        below = predictor.simulate(x, precision, rng) < y[:, None]
+        below = predictor.simulate(some, rng) < some.y[:, None]
         shares = np.array([np.average(below, axis=1, weights=weights), below.mean(axis=1)])
         without, with_row = logit((shares * count + 0.5) / (count + 1))
         shifts.append(without - with_row)

@@ -181,9 +181,9 @@ def outliers(contents: Contents, most: int) -> Section | None:
         ]
         remarks += [f"Shown are {most}; outliers() has every row."] * (len(likely) > most)
     found["weight"] = [probability(value) for value in states.weight[order]]
-    found["response"] = [f"{y:.6g}" for y in contents.response[order]]
-    fitted = contents.draws.predictor.center(contents.design.x[order])
-    found["fitted"] = [f"{y:.4g}" for y in fitted + contents.frame.offset[order]]
+    found["response"] = [f"{y:.6g}" for y in contents.observed.y[order]]
+    fitted = contents.draws.predictor.center(contents.observed[order])
+    found["fitted"] = [f"{y:.4g}" for y in fitted]
     remarks.append("A weight is the posterior median of the row's relative precision.")
     rows = labels("row", [_row_label(label) for label in contents.rows[order].tolist()])
     return Section("Outliers", columns=[rows, *map(Column, found, found.values())], remarks=remarks)

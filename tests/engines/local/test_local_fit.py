@@ -10,6 +10,7 @@ from scipy import stats
 
 import bmaformula as bf
 from bmaformula.engines.local import bandwidth, windows
+from bmaformula.predictors.base import Rows
 from tests.engines.local import brute_force
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
@@ -38,7 +39,7 @@ def test_reference_values(name):
     assert_allclose(twice.predict(new)["fit"], expected["fit_iter2"], rtol=1e-10)
 
     predictor = fit._contents.draws.predictor
-    p, location, scale, dof = predictor._response(np.array(expected["x"])[:, None], np.ones(5))
+    p, location, scale, dof = predictor._response(Rows.at(np.array(expected["x"])[:, None]))
     mean = (p * location).sum(axis=1, keepdims=True)
     variance = (p * (scale**2 * dof / (dof - 2) + (location - mean) ** 2)).sum(axis=1)
     assert_allclose(variance * predictor.units.y**2, expected["pred_var"], rtol=1e-9)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bmaformula as bf
+from bmaformula.predictors.base import Rows
 from bmaformula.results.effects import partial_residuals
 
 ETHANOL = bf.datasets.load("ethanol")
@@ -75,12 +76,12 @@ def test_draws_follow_the_exact_laws(fit):
     assert_allclose(below, 0.1, atol=4 * np.sqrt(0.1 * 0.9 / 4000))
 
     predictor, x, weights = fit._contents.draws.predictor, np.array([[0.8]]), np.array([3.0])
-    new = predictor.simulate(x, weights, np.random.default_rng(0))[0]
-    uniform = predictor.cdf(np.repeat(x, 4000, axis=0), new, np.repeat(weights, 4000))
+    new = predictor.simulate(Rows.at(x, weights), np.random.default_rng(0))[0]
+    uniform = predictor.cdf(Rows.at(np.repeat(x, 4000, axis=0), weights, new))
     assert stats.kstest(uniform, "uniform").pvalue > 1e-3
-    y = predictor.center(x) + 0.3
-    density = np.exp(predictor.log_likelihood(x, y, weights))
-    exact = np.exp(predictor.log_density(x, y, weights))
+    row = Rows.at(x, weights, predictor.center(Rows.at(x)) + 0.3)
+    density = np.exp(predictor.log_likelihood(row))
+    exact = np.exp(predictor.log_density(row))
     assert_allclose(density.mean(), exact, atol=4 * density.std() / np.sqrt(4000))
 
 
@@ -94,9 +95,8 @@ def test_draws_follow_the_arguments():
 
 def test_an_iterated_curve_has_no_likelihood():
     contents = bf.bma("NOx ~ lo(E, iterations=2)", ETHANOL)._contents
-    design = contents.design
     with pytest.raises(bf.BmaError, match="iterations=1"):
-        contents.draws.predictor.log_likelihood(design.x, design.y, design.weights)
+        contents.draws.predictor.log_likelihood(contents.observed)
 
 
 @BOTH

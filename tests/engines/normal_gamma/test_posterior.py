@@ -11,6 +11,7 @@ from arviz_stats.base import array_stats
 import bmaformula as bf
 from bmaformula.engines.normal_gamma import enumeration
 from bmaformula.inference import streams
+from bmaformula.predictors.base import Rows
 from tests.engines.normal_gamma.brute_force import BruteForce
 
 pytestmark = pytest.mark.filterwarnings("ignore:These columns are collinear")
@@ -172,7 +173,7 @@ def test_the_predictive_is_the_mixture_of_equation_4():
     for bound, tail in ((found.lower, 0.05), (found.upper, 0.95)):
         assert truth.predictive("cdf", x, bound, 2.0) == pytest.approx(tail, abs=4 * error)
     for y in (12.0, 20.0):
-        each = np.exp(predictor.log_likelihood(x[None], np.array([y]), np.array([2.0])))
+        each = np.exp(predictor.log_likelihood(Rows.at(x[None], 2.0, y)))
         density = np.exp(fit.score(new.assign(y=y)).log_score)
         assert_mean(each.reshape(4, -1), truth.predictive("pdf", x, y, 2.0), density)
 

@@ -12,6 +12,7 @@ from bmaformula.arguments import read_options
 from bmaformula.engines.dispatch import run_engine
 from bmaformula.formula.build import build
 from bmaformula.inference.options import Runtime
+from bmaformula.predictors.base import Rows
 from tests.inference.enumeration import brute_force as brute
 
 DATA, NEW = brute.example(), brute.example(12, seed=1)
@@ -66,7 +67,7 @@ def test_one_model_among_many_terms(prior):
     data = pd.DataFrame(x[:, 1:]).add_prefix("x").assign(y=x[:, 0])
     design, draws = only(data, ["x3", "x599"], prior)
     truth = predictive(data.assign(w=1.0), data.assign(w=1.0), ["x3", "x599"], 7)
-    np.testing.assert_allclose(draws.predictor.center(design.x), truth.mean())
+    np.testing.assert_allclose(draws.predictor.center(Rows.at(design.x)), truth.mean())
     assert np.flatnonzero(draws.inclusion).tolist() == [3, 599]
 
 
