@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bmaformula.predictors.curves import Curve
+from bmaformula.predictors.curves import Component
 from bmaformula.records import record
 
 
@@ -18,7 +18,7 @@ class Additive:
     center: np.ndarray
     level: np.ndarray
     slopes: np.ndarray
-    curves: tuple[Curve, ...] = ()
+    curves: tuple[Component, ...] = ()
 
     @cached_property
     def _used(self) -> tuple[np.ndarray, np.ndarray]:
@@ -31,19 +31,20 @@ class Additive:
         columns, slopes = self._used
         total = (x[:, columns] - self.center[columns]) @ slopes
         for curve in self.curves:
-            total += curve.values(x[:, curve.column])
+            total += curve.at(x)
         return total + self.level
 
     def average(self, x: np.ndarray) -> np.ndarray:
         """(draw,): the mean over the rows."""
         linear = self.slopes @ (x.mean(axis=0) - self.center)
-        return self.level + linear + sum(curve.average(x[:, curve.column]) for curve in self.curves)
+        return self.level + linear + sum(curve.at(x, mean=True) for curve in self.curves)
 
     def average_slopes(self, x: np.ndarray) -> np.ndarray:
         """(draw, column): the mean derivative over the rows."""
         slopes = self.slopes.copy() if self.curves else self.slopes
         for curve in self.curves:
-            slopes[:, curve.column] += curve.average(x[:, curve.column], slope=True)
+            for column, slope in curve.derivatives(x, mean=True).items():
+                slopes[:, column] += slope
         return slopes
 
     def part(self, columns: np.ndarray, x: np.ndarray) -> "Additive":

@@ -1,4 +1,4 @@
-"""Draws of a curve in one design column."""
+"""Draws of a fitted piece of the function; a curve is the piece that reads one column."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -10,10 +10,29 @@ from bmaformula.linear_algebra import chunks
 from bmaformula.records import record
 
 
-class Curve(ABC):
-    """`x` holds values of the design's column `column`."""
+class Component(ABC):
+    """It belongs to the term that has the design's column `column`, and may read any columns."""
 
     column: int
+
+    @abstractmethod
+    def at(self, x: np.ndarray, mean: bool = False) -> np.ndarray:
+        """(row, draw) for the design's rows x; or (draw,), their `mean`."""
+
+    @abstractmethod
+    def derivatives(self, x: np.ndarray, mean: bool = False) -> dict[int, np.ndarray]:
+        """Likewise of the derivatives, by the column whose coefficient they add to."""
+
+
+class Curve(Component):
+    """In its own methods, `x` holds values of `column` alone."""
+
+    def at(self, x: np.ndarray, mean: bool = False) -> np.ndarray:
+        return (self.average if mean else self.values)(x[:, self.column])
+
+    def derivatives(self, x: np.ndarray, mean: bool = False) -> dict[int, np.ndarray]:
+        own = x[:, self.column]
+        return {self.column: self.average(own, slope=True) if mean else self.slopes(own)}
 
     @abstractmethod
     def values(self, x: np.ndarray) -> np.ndarray:

@@ -33,7 +33,8 @@ def generalized_coefficients(function: Additive, scale: PowerScale, x: np.ndarra
         rate = reached * scale.unit * np.exp((1 - scale.power) * position * reached)
         rates += rate.sum(axis=0)
         for curve in function.curves:
-            slopes[:, curve.column] += (rate * curve.slopes(x[rows, curve.column])).sum(axis=0)
+            for column, slope in curve.derivatives(x[rows]).items():
+                slopes[:, column] += (rate * slope).sum(axis=0)
     slopes = (slopes + rates[:, None] * function.slopes) / len(x)
     table = np.column_stack([medians / len(x) - slopes @ x.mean(axis=0), slopes])
     if not defined.any():

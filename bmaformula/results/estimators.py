@@ -45,5 +45,5 @@ def _with_fitted_knots(design: Design, draws: Draws) -> Design:
         if isinstance(term.special, Smooth):
             x = design.x[:, term.start]
             own = (owners == term.label) & (positions > x.min()) & (positions < x.max())
-            terms[place] = replace(term, special=Smooth(knots=positions[own]))
+            terms[place] = replace(term, special=term.special.with_knots(positions[own]))
     return replace(design, terms=tuple(terms))

@@ -1,5 +1,6 @@
 """`s()`: a curve with selected knots."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -29,3 +30,7 @@ class Smooth(Special):
         if np.ndim(knots) == 0:
             return cls(count=checks.count("The number of knots", knots, 0, limits.KNOTS))
         return cls(knots=sorted_numbers("knots", knots, limits.KNOTS))
+
+    def with_knots(self, knots: np.ndarray) -> Self:
+        """The same settings, with these candidates."""
+        return replace(self, count=None, knots=knots)
