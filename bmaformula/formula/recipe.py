@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bmaformula import limits
-from bmaformula.errors import BmaError, listing
+from bmaformula.errors import BmaError, hosted, listing
 from bmaformula.formula.columns import Column, Factor, level_name, read_column
 from bmaformula.formula.encode import Value, encode
 from bmaformula.formula.evaluate import Evaluator, Memory
@@ -20,7 +20,7 @@ from bmaformula.terms.base import Special
 
 Functions = Mapping[str, Callable[..., Any]]
 _LOGICAL_LEVELS = ("False", "True")
-_DESCRIBED = {"number": "numbers", "date": "dates", "logical": "logical values"}
+_DESCRIBED = {"number": "numbers", "date": "dates", "logical": "True and False"}
 
 
 @record
@@ -112,9 +112,10 @@ class Recipe:
             if {found.kind, kind} == {"logical", "number"} and not len(other):
                 return Column(kind, values)
             example = level_name(other[0] if len(other) else present[0])
+        words = _DESCRIBED | {"logical": hosted("True and False", "TRUE and FALSE")}
         raise BmaError(
-            f"Column {name!r} held {_DESCRIBED.get(kind, 'the levels of a factor')} in fitting, "
-            f"but in newdata it holds {_DESCRIBED.get(found.kind, 'labels')} such as {example}. "
+            f"Column {name!r} held {words.get(kind, 'the levels of a factor')} in fitting, "
+            f"but in newdata it holds {words.get(found.kind, 'labels')} such as {example}. "
             "Give it the same type."
         )
 

@@ -83,8 +83,8 @@ def candidate_rows(
     wanted = [level_name(label) for label in labels.tolist()]
     if unknown := [label for label in wanted if label not in known]:
         raise BmaError(
-            f"outliers(candidates=) names {listing(unknown)}, but no row has such a label. "
-            f"Candidates are {hosted('index labels', 'row names')}, such as {listing(known[:3])}."
+            f"outliers(candidates=) names {listing(unknown)}, which the data's index does not "
+            f"have. Candidates are {hosted('index labels', 'row names')}, as {listing(known[:3])}."
         )
     gone = sorted(set(wanted) - set(known[used | held_out]))
     notes = [f"Outlier candidates {listing(gone)} are among the rows left out."] if gone else []

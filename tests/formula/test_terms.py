@@ -132,7 +132,7 @@ def test_offsets_add_up_before_the_response_is_transformed():
         ("y ~ outliers(a)", "not the column 'a'"),
         ("y ~ outliers('t', variance=9)", "Student errors take no"),
         ("y ~ outliers(probability=2)", "above 0 and below 1"),
-        ("y ~ outliers(candidates=1)", "no row has such a label"),
+        ("y ~ outliers(candidates=1)", "index does not have"),
         ("y ~ keep(a, b)", "one sum of terms"),
         ("y ~ keep(a + I(2 * a))", "collinear columns: a, I"),
     ],

@@ -64,7 +64,7 @@ def test_an_unseen_level_or_a_factor_as_numbers_is_refused(engine):
         ({"a": pd.Timestamp("2020-01-01")}, "'a' held numbers in fitting.*dates"),
         ({"a": np.inf}, "a is inf"),
         ({"a": 1e200}, "past the limit"),
-        ({"flag": 2}, "'flag' held logical values.*such as 2"),
+        ({"flag": 2}, "'flag' held True and False.*such as 2"),
     ],
 )
 def test_unusable_new_values_are_refused(change, message):

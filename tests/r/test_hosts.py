@@ -21,7 +21,7 @@ CASES = [
     ("g_prior", f"y ~ {MIXED} + hinged + `体重 kg`", "NULL", None),
     ("g_prior", f"y ~ {' + '.join(MANY)}", "prior_g(50)", bf.priors.G(50)),
     ("g_prior", f"boxcox(y) ~ s(z, k = 4) + {MIXED} + outliers()", "NULL", None),
-    ("shifted", f"y ~ {MIXED}", "prior_null_mixture(2)", bf.priors.NullMixture(2)),
+    ("prior_mean", f"y ~ {MIXED}", "prior_null_mixture(2)", bf.priors.NullMixture(2)),
     ("smith_kohn", f"scale(y) ~ s(z) + {MIXED}", "prior_smith_kohn(50)", bf.priors.SmithKohn(50)),
     (
         "normal_gamma",
