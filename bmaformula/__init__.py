@@ -5,8 +5,7 @@ from bmaformula._version import __version__
 from bmaformula.api import bma
 from bmaformula.cross_validation import cross_validate
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning
-from bmaformula.fit import Fit
-from bmaformula.results.storage import load
+from bmaformula.fit import Fit, load
 
 __all__ = [
     "BmaError",

@@ -1,6 +1,8 @@
 """The one result type."""
 
-from functools import cached_property
+import io
+from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +11,11 @@ import pandas as pd
 from bmaformula import checks
 from bmaformula.errors import BmaError
 from bmaformula.formula.recipe import Functions
-from bmaformula.predictors.base import Coefficients, Predictor
-from bmaformula.results import effects, prediction, tables
+from bmaformula.predictors.base import Predictor
+from bmaformula.results import effects, prediction, storage, tables
 from bmaformula.results.contents import Contents
 from bmaformula.results.estimators import ESTIMATORS, single_model
+from bmaformula.results.files import read_path, replacing
 from bmaformula.results.posterior import posterior_dataset
 
 if TYPE_CHECKING:
@@ -29,8 +32,7 @@ class Fit:
     """
 
     def __init__(self, contents: Contents, functions: Functions) -> None:
-        self._contents = contents
-        self._functions = dict(functions)
+        self._contents = replace(contents, functions=dict(functions))
         self._predictors = {"bma": contents.draws.predictor}
 
     def __repr__(self) -> str:
@@ -56,18 +58,17 @@ class Fit:
     @property
     def fitted(self) -> pd.Series:
         """The prediction for each row that was used."""
-        return self._fitted.copy()
+        return pd.Series(self._contents.fitted, self._contents.rows, name="fitted", copy=True)
 
     @property
     def residuals(self) -> pd.Series:
         """The response less `fitted`, on the response's own scale."""
-        return (self._contents.observed.y - self._fitted).rename("residual")
+        return (self._contents.observed.y - self.fitted).rename("residual")
 
     @property
     def posterior(self) -> "xr.Dataset":
         """Draws over (chain, draw, ...). They are independent where the space was enumerated."""
-        has = self._contents.draws.predictor.has_coefficients
-        return posterior_dataset(self._contents, self._coefficients if has else None)
+        return posterior_dataset(self._contents)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -81,7 +82,7 @@ class Fit:
         """The fit at a glance, as text or as HTML in a notebook."""
         from bmaformula.views.summary import summarize
 
-        return summarize(self)
+        return summarize(self._contents)
 
     def coef(self, level: float = 0.95) -> pd.DataFrame:
         """`mean`, `sd`, `lower`, `upper` and `inclusion` by design column, on the data's scale.
@@ -89,7 +90,7 @@ class Fit:
         A term that is out counts as zero. For `s()`, and for every column once anything is Box-Cox
         transformed, the coefficient is the mean over rows of the slope of the response's median.
         """
-        return tables.coefficient_table(self._contents, self._coefficients, _level(level))
+        return tables.coefficient_table(self._contents, _level(level))
 
     def models(self, n: int = 10, *, outliers: bool = True) -> pd.DataFrame:
         """The `n` most probable models: `terms`, `outliers` and `probability`.
@@ -130,7 +131,7 @@ class Fit:
         if weights is not None and interval != "prediction":
             raise BmaError('weights= matters only to interval="prediction"; leave it out.')
         needs = "weights" if interval == "prediction" else ""
-        query = prediction.read_query(self._contents, self._functions, newdata, weights, needs)
+        query = prediction.read_query(self._contents, newdata, weights, needs)
         return prediction.predictions(self._predictor(estimator), query, interval, _level(level))
 
     def effect(self, term: str, level: float = 0.95) -> pd.DataFrame:
@@ -140,7 +141,7 @@ class Fit:
         """
         position = self._contents.term(term)
         effects.warn_of_interactions(self._contents, position)
-        return effects.effect_table(self._contents, self._functions, position, _level(level))
+        return effects.effect_table(self._contents, position, _level(level))
 
     def score(
         self, newdata: Any, level: float = 0.95, estimator: str = "bma", *, weights: Any = None
@@ -156,19 +157,18 @@ class Fit:
         """An overview, or the one `kind` of panel; `term` picks among terms. Returns the figure."""
         from bmaformula.views.plots import plot
 
-        return plot(self, kind, ax, term)
+        return plot(self._contents, kind, ax, term)
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write the model, its tables, figures and diagnostics as one self-contained HTML file."""
         from bmaformula.views.report import write_report
 
-        write_report(self, path)
+        write_report(self._contents, path)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit, with the rows that it used, as one netCDF file for `load()`."""
-        from bmaformula.results.storage import save
-
-        save(self, path)
+        with replacing(path) as stream:
+            storage.write(stream, self._contents)
 
     def to_datatree(
         self, log_likelihood: bool = False, posterior_predictive: bool = False
@@ -176,15 +176,7 @@ class Fit:
         """The groups that ArviZ reads. The two named ones hold a value for each draw and row."""
         from bmaformula.results.datatree import to_datatree
 
-        return to_datatree(self, log_likelihood, posterior_predictive)
-
-    @cached_property
-    def _fitted(self) -> pd.Series:
-        return self.predict()["fit"].rename("fitted")
-
-    @cached_property
-    def _coefficients(self) -> Coefficients:
-        return self._contents.draws.predictor.coefficients(self._contents.observed)
+        return to_datatree(self._contents, log_likelihood, posterior_predictive)
 
     def _predictor(self, estimator: str) -> Predictor:
         if checks.choice("estimator", estimator, ESTIMATORS) not in self._predictors:
@@ -192,8 +184,35 @@ class Fit:
         return self._predictors[estimator]
 
     def _pointwise(self, newdata: Any, level: float, estimator: str, weights: Any) -> pd.DataFrame:
-        query = prediction.read_query(self._contents, self._functions, newdata, weights, "response")
+        query = prediction.read_query(self._contents, newdata, weights, "response")
         return prediction.pointwise_scores(self._predictor(estimator), query, _level(level))
+
+
+def load(path: str | PathLike[str], functions: Functions | None = None) -> Fit:
+    """Open a fit that `Fit.save` wrote. No code from the file is run.
+
+    A file holds no functions, so if the formula calls your own, pass them again by name to
+    predict new rows, as in `functions={"dose": dose}`.
+    """
+    functions = {} if functions is None else functions
+    if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
+        raise BmaError('functions= takes your functions by name, as in {"dose": dose}.')
+    try:
+        with open(read_path(path), "rb") as stream:
+            return Fit(storage.netcdf.read(stream, str(path)), functions)
+    except OSError as error:
+        raise BmaError(f"Cannot read {path}: {error.strerror or error}.") from error
+
+
+def to_bytes(fit: Fit) -> bytes:
+    """What `Fit.save` would write."""
+    storage.write(stream := io.BytesIO(), fit._contents)
+    return stream.getvalue()
+
+
+def from_bytes(data: bytes) -> Fit:
+    """The fit of a saved file's bytes."""
+    return Fit(storage.netcdf.read(io.BytesIO(data), "The stored fit"), {})
 
 
 def _level(level: object) -> float:

@@ -12,9 +12,9 @@
 #' | `"outliers"` | each row's outlier probability or, under Student errors, its weight |
 #' | `"powers"` | the posterior of each Box-Cox power |
 #' | `"knots"` | the probability of each candidate knot of `s()` |
-#' | `"degree"` | the posterior mean degree of `lo()` along its variable |
+#' | `"degree"` | the probability of each degree of `lo()`, and the choice of its window |
 #' | `"residuals"` | residuals against fitted values, and a normal plot of quantile residuals |
-#' | `"calibration"` | the predictive CDF at the responses, which is flat under a correct model |
+#' | `"calibration"` | the leave-one-out predictive CDF, which is flat under a correct model |
 #' | `"trace"` | the chains |
 #'
 #' The effect of an interaction includes its parents, which get panels of their own only by name.
@@ -34,147 +34,140 @@
 #' plot(fit, "models")
 #' @export
 plot.bma_fit <- function(x, kind = NULL, term = NULL, level = 0.95, ...) {
-  kinds <- ask(x, "plot_outline", term = NULL)$kinds
-  kind <- if (!is.null(kind)) {
-    choose_one(kind, kinds, "For this fit, kind")
-  } else if (!is.null(term)) {
-    "effects"
+  if (!is.null(kind)) {
+    kind <- choose_one(kind, ask(x, "plot_kinds"), "For this fit, kind")
   }
-  if (!is.null(term) && kind %in% c("outliers", "degree", "residuals", "calibration")) {
-    abort("The plot '", kind, "' is of the whole model, so leave term= out.")
+  # How many terms a list has room for: in the overview it gets a part of the page.
+  room <- max(9, graphics::par("fin")[2] * if (is.null(kind)) 2.5 else 6)
+  sections <- ask(x, "plot_sections", kind = kind, term = term, level = level, room = room)
+  panels <- unlist(lapply(sections, `[[`, "panels"), recursive = FALSE)
+  notes <- NULL
+  if (length(panels) > 1) {
+    old <- graphics::par(c("mfrow", "cex", "mar", "oma", "mgp", "tcl"))
+    on.exit(graphics::par(old))
+    notes <- share_page(sections, unique(unlist(lapply(panels, `[[`, "notes"))))
   }
-  # What every panel may need. A power is named by its variable, which may be the response.
-  view <- ask(x, "plot_outline", term = if (!identical(kind, "powers")) term)
-  view[c("fit", "named", "level", "style")] <- list(x, term, level, list(...))
-  draw_panels(if (is.null(kind)) overview_panels(view) else panels_of(kind, view))
+  for (panel in panels) draw_panel(panel, x, list(...))
+  if (length(notes) > 0) {
+    graphics::mtext(notes, 1, seq_along(notes) - 1, outer = TRUE, cex = 0.6, col = "grey30")
+  }
   invisible(x)
 }
 
-# A panel is a function without arguments that draws it.
-panels_of <- function(kind, view, ...) {
-  make <- switch(kind,
-    effects = effect_panels,
-    inclusion = inclusion_panels,
-    models = model_panels,
-    coefficients = coefficient_panels,
-    outliers = outlier_panels,
-    powers = power_panels,
-    knots = knot_panels,
-    degree = degree_panels,
-    residuals = residual_panels,
-    calibration = calibration_panels,
-    trace = trace_panels
-  )
-  if (kind %in% view$kinds) make(view, ...)
-}
-
-overview_panels <- function(view) {
-  findings <- c(
-    panels_of("inclusion", view), panels_of("degree", view), panels_of("outliers", view),
-    utils::head(panels_of("powers", view), 1)
-  )
-  residuals <- panels_of("residuals", view)
-  panels <- c(panels_of("effects", view, most = 8 - length(findings)), findings, residuals[1])
-  c(panels, residuals[2])[seq_len(min(prod(grid_shape(length(panels))), length(panels) + 1))]
-}
-
-grid_shape <- function(count) {
-  columns <- ceiling(sqrt(count))
-  c(ceiling(count / columns), columns)
-}
-
-draw_panels <- function(panels) {
-  if (length(panels) > 1) {
-    old <- graphics::par(c("mfrow", "cex", "mar", "mgp", "tcl"))
-    on.exit(graphics::par(old))
-    graphics::par(mfrow = grid_shape(length(panels)))
-    graphics::par(mar = c(3.4, 3.4, 2.2, 0.8), mgp = c(2.1, 0.6, 0), tcl = -0.3)
+# Each section is a grid of its own, and more than four rows go on to further pages. Returns the
+# lines of the notes, for which it leaves room.
+share_page <- function(sections, notes) {
+  grids <- list()
+  heights <- NULL
+  for (section in sections) {
+    shape <- if (length(section$panels) == 3) c(2, 2) else pmin(section$shape, 4)
+    cells <- max(0, unlist(grids)) + seq_len(prod(shape))
+    grids <- c(grids, list(matrix(rep(cells, each = 12 / shape[2]), shape[1], byrow = TRUE)))
+    heights <- c(heights, rep(section$panels[[1]]$height^1.5, shape[1]))
   }
-  for (panel in panels) panel()
+  graphics::layout(do.call(rbind, grids), heights = heights)
+  page <- graphics::par("din")
+  lines <- if (page[2] >= 5) strwrap(paste(notes, collapse = " "), 17 * page[1])
+  graphics::par(cex = if (max(cells) <= 4) 0.83 else 0.66)
+  graphics::par(mar = c(3.4, 3.4, 2.2, 0.8), mgp = c(2.1, 0.6, 0), tcl = -0.3)
+  graphics::par(oma = c(length(lines), 0, 0, 0))
+  lines
 }
 
-panel_for_each <- function(items, draw) {
-  lapply(items, function(item) function() draw(item))
-}
-
-# The terms that the user named, or else the most probable.
-shown_terms <- function(view, most) {
-  if (length(view$terms) > 0) {
-    return(view$terms)
-  }
-  names(view$fit$inclusion)[utils::head(order(-view$fit$inclusion), most)]
-}
-
-# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-groups <- c("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
-blue <- groups[1]
-vermilion <- "#D55E00"
-grey <- "#8C8C8C"
-
-faint <- function(colour, alpha = 0.25) {
-  grDevices::adjustcolor(colour, alpha)
-}
-
-# Empty axes that span x and y. The user's style overrides the arguments.
-open_panel <- function(view, x, y, ..., main, remark = "") {
-  arguments <- list(x = range(x, finite = TRUE), y = range(y, finite = TRUE), type = "n", ...)
-  arguments <- utils::modifyList(c(arguments, bty = "l"), view$style)
+# The fields of a panel are described in bmaformula/results/panels/base.py. The user's `style`
+# overrides the arguments of plot().
+draw_panel <- function(panel, fit, style) {
+  drawn <- Filter(function(layer) length(layer$x) + length(layer$y) > 0, panel$layers)
+  layers <- lapply(drawn, on_r_scale, panel = panel, fit = fit)
+  listed <- Filter(function(layer) nzchar(layer$legend), layers)
+  levels <- fit_levels(panel)
+  old <- graphics::par(mar = graphics::par("mar") + levels$margins)
+  on.exit(graphics::par(old))
+  x <- span(layers, panel$x, c("x", "x2"))
+  y <- span(layers, panel$y, c("y", "y2"))
+  legend <- fit_legend(listed, panel$legend)
+  y[2] <- y[2] + diff(y) * legend$share / (1 - legend$share)
+  own <- function(axis) if (length(axis$levels) + length(axis$ticks) > 0) "n" else "s"
+  arguments <- list(
+    x = x, y = y, ylim = if (length(panel$y$levels) > 0) rev(y), type = "n", bty = "l",
+    xlab = gsub("\n", ", ", panel$x$label),
+    ylab = gsub("\n.*", " (cut)", panel$y$label), xaxt = own(panel$x), yaxt = own(panel$y),
+    log = paste0(strrep("x", panel$x$log), strrep("y", panel$y$log))
+  )
+  arguments <- utils::modifyList(arguments, style)
+  label <- arguments$xlab
+  arguments$xlab <- ""
   do.call(plot, arguments, quote = TRUE)
-  if (is.null(view$style$main)) {
-    size <- graphics::par("cex")
-    graphics::mtext(shorten(main), line = 0.5, adj = 0, font = 2, cex = size)
-    if (sum(graphics::strwidth(c(shorten(main), remark), "inches")) < graphics::par("pin")[1]) {
-      graphics::mtext(remark, line = 0.5, adj = 1, cex = 0.85 * size, col = "grey30")
+  graphics::title(
+    xlab = label, line = graphics::par("mgp")[1] + levels$margins[1],
+    cex.lab = style$cex.lab, col.lab = style$col.lab, font.lab = style$font.lab
+  )
+  draw_ticks(panel, levels)
+  if (is.null(style$main)) {
+    draw_heading(panel$title, panel$remark)
+  }
+  for (layer in layers) draw_layer(layer, levels$size[2])
+  if (length(listed) > 0) {
+    do.call(graphics::legend, legend$arguments)
+  }
+}
+
+# Levels stand at 1, 2, 3 and so on, and dates are of the kind that they had in the data.
+on_r_scale <- function(layer, panel, fit) {
+  for (field in c("x", "x2", "y", "y2")) {
+    axis <- panel[[substr(field, 1, 1)]]
+    if (inherits(layer[[field]], "POSIXct") && nzchar(axis$column)) {
+      layer[[field]] <- with_dates(stats::setNames(layer[field], axis$column), fit)[[1]]
+    } else if (length(axis$levels) > 0 && !is.null(layer[[field]])) {
+      layer[[field]] <- layer[[field]] + 1
+    }
+  }
+  layer
+}
+
+span <- function(layers, axis, fields) {
+  if (length(axis$levels) > 0) {
+    return(c(0.5, length(axis$levels) + 0.5))
+  }
+  values <- Filter(length, unlist(lapply(unname(layers), `[`, fields), recursive = FALSE))
+  ends <- range(do.call(c, unname(values)), finite = TRUE)
+  given <- !is.na(axis$limits)
+  if (any(given)) replace(ends, given, axis$limits[given]) else ends
+}
+
+# Every level gets its label: smaller if need be, and upright where they would touch.
+fit_levels <- function(panel) {
+  room <- graphics::par("pin")
+  line <- graphics::par("cin")[2] * graphics::par("cex")
+  width <- function(labels, size) max(0, graphics::strwidth(labels, "inches", cex = size))
+  count <- c(length(panel$x$levels), length(panel$y$levels))
+  upright <- count[1] * (width(panel$x$levels, 1) + line / 3) > room[1]
+  size <- pmax(pmin(c(if (upright) 0.85 else 1, 1), 1.1 * room / (count * line)), 0.35)
+  below <- upright * width(panel$x$levels, size[1]) - line
+  beside <- width(panel$y$levels, size[2]) + line - graphics::par("mai")[2]
+  more <- pmax(pmin(c(below, beside), rev(room) / 2), 0) / line
+  list(upright = upright, size = size, margins = c(more, 0, 0))
+}
+
+draw_ticks <- function(panel, levels) {
+  for (side in 1:2) {
+    axis <- panel[[c("x", "y")[side]]]
+    if (length(axis$levels) > 0) {
+      graphics::axis(side, seq_along(axis$levels), axis$levels,
+        tick = side == 1, las = if (side == 2 || levels$upright) 2 else 1,
+        cex.axis = levels$size[side], gap.axis = -1
+      )
+    } else if (length(axis$ticks) > 0) {
+      graphics::axis(side, axis$ticks, signif(axis$ticks, 2))
     }
   }
 }
 
-shorten <- function(text, most = 26) {
-  ifelse(nchar(text) > most, paste0(substr(text, 1, most - 3), "..."), text)
-}
-
-reference_line <- function(...) {
-  graphics::abline(..., col = grey, lty = 3)
-}
-
-draw_points <- function(x, y, colour = grey) {
-  crowding <- 1 + (length(x) > 60) + (length(x) > 300)
-  colour <- faint(colour, c(0.8, 0.7, 0.4)[crowding])
-  graphics::points(x, y, pch = 16, cex = c(1, 0.75, 0.5)[crowding], col = colour)
-}
-
-# Marks the outliers among the rows at `positions`, and names the worst that have room.
-mark_outliers <- function(view, positions, x, y, labels, notes = "") {
-  worst <- stats::na.omit(match(view$outlying, positions))
-  x <- as.double(x)
-  graphics::points(x[worst], y[worst], pch = 4, col = vermilion, lwd = 1.5)
-  labels <- paste0(shorten(labels, 18), notes)
-  usr <- graphics::par("usr")
-  gap <- graphics::strwidth("0", cex = 0.8)
-  height <- 1.3 * graphics::strheight("0", cex = 0.8)
-  taken <- data.frame(left = x[worst], right = x[worst], y = y[worst])
-  for (i in utils::head(worst, 5)) {
-    width <- graphics::strwidth(labels[i], cex = 0.8)
-    left <- Find(function(left) {
-      overlaps <- taken$left < left + width & taken$right > left & abs(taken$y - y[i]) < height
-      left > usr[1] && left + width < usr[2] && !any(overlaps)
-    }, c(x[i] - gap - width, x[i] + gap))
-    if (!is.null(left)) {
-      graphics::text(left, y[i], labels[i], adj = 0, cex = 0.8, col = vermilion)
-      taken <- rbind(taken, list(left, left + width, y[i]))
-    }
-  }
-}
-
-# The density of the draws less their farthest tails, or NULL if they hardly vary.
-draws_density <- function(draws) {
-  ends <- stats::quantile(draws, c(0.002, 0.998), na.rm = TRUE)
-  if (length(unique(draws)) >= 20) {
-    stats::density(draws, from = ends[1], to = ends[2], na.rm = TRUE)
-  }
-}
-
-draw_area <- function(x, lower, upper, colour = blue) {
-  lower <- rep_len(lower, length(x))
-  graphics::polygon(c(x, rev(x)), c(lower, rev(upper)), col = faint(colour), border = NA)
+# The remark goes above the title where both would not fit on one line.
+draw_heading <- function(title, remark) {
+  size <- graphics::par("cex")
+  widths <- graphics::strwidth(c(title, remark), "inches", font = 2) * c(1, 0.85)
+  crowded <- nzchar(remark) && sum(widths) > graphics::par("pin")[1]
+  graphics::mtext(title, line = if (crowded) 1 else 0.4, adj = 0, font = 2, cex = size)
+  graphics::mtext(remark, line = 0.4 - 0.3 * crowded, adj = 1, cex = 0.85 * size, col = "grey30")
 }

@@ -34,9 +34,9 @@ current layout, so that \code{lines()} and the like can add to it.
    \code{"outliers"} \tab each row's outlier probability or, under Student errors, its weight \cr
    \code{"powers"} \tab the posterior of each Box-Cox power \cr
    \code{"knots"} \tab the probability of each candidate knot of \code{s()} \cr
-   \code{"degree"} \tab the posterior mean degree of \code{lo()} along its variable \cr
+   \code{"degree"} \tab the probability of each degree of \code{lo()}, and the choice of its window \cr
    \code{"residuals"} \tab residuals against fitted values, and a normal plot of quantile residuals \cr
-   \code{"calibration"} \tab the predictive CDF at the responses, which is flat under a correct model \cr
+   \code{"calibration"} \tab the leave-one-out predictive CDF, which is flat under a correct model \cr
    \code{"trace"} \tab the chains \cr
 }
 

@@ -83,6 +83,10 @@ class Predictor(ABC):
     def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         """(row, draw): a new response."""
 
+    def residuals(self, rows: Rows) -> np.ndarray:
+        """The response less its prediction, scaled to have one variance under the model."""
+        return (rows.y - self.center(rows)) * np.sqrt(rows.weights)
+
     @abstractmethod
     def effect(self, grid: np.ndarray, columns: np.ndarray, rows: Rows, level: float) -> np.ndarray:
         """(grid row, 3): fit, lower and upper of what `columns` add, centred over `rows`."""

@@ -6,6 +6,7 @@ from dataclasses import field
 import numpy as np
 from scipy.special import logsumexp
 
+from bmaformula import boxcox
 from bmaformula.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Coefficients, Predictor, Rows, tails
@@ -66,13 +67,13 @@ class Regression(Predictor):
 
         return self._finish(self._in_chunks(rows, bounds)) + rows.offset[:, None]
 
-    def _residuals(self, rows: Rows) -> np.ndarray:
+    def _working_residuals(self, rows: Rows) -> np.ndarray:
         """(row, draw), on the working scale."""
         return self.scale.forward(self._position(rows)) - self.function.values(rows.x)
 
     def _errors(self, rows: Rows) -> np.ndarray:
         """(row, draw): the standardized errors."""
-        return self._residuals(rows) * np.sqrt(rows.weights)[:, None] / self.noise.sigma
+        return self._working_residuals(rows) * np.sqrt(rows.weights)[:, None] / self.noise.sigma
 
     def _log_likelihood(self, rows: Rows) -> np.ndarray:
         stretch = np.log(rows.weights)[:, None] / 2 - np.log(self.noise.sigma)
@@ -97,6 +98,15 @@ class Regression(Predictor):
             return self.scale.response(position) + some.offset[:, None]
 
         return self._in_chunks(rows, draw)
+
+    def residuals(self, rows: Rows) -> np.ndarray:
+        scale = self.scale
+        if not isinstance(scale, PowerScale):
+            return super().residuals(rows)
+        # At the mean power. Multiplying by the unit, a typical response, keeps the data's units.
+        both = np.array([rows.y, self.center(rows)]) - rows.offset + scale.shift
+        z = boxcox.forward(np.log(np.maximum(both / scale.unit, 1e-12)), scale.power.mean())
+        return scale.unit * (z[0] - z[1]) * np.sqrt(rows.weights)
 
     def _change(self, baseline: np.ndarray, added: np.ndarray) -> np.ndarray:
         """What adding to the working scale does to the response, from its typical value."""
@@ -124,7 +134,7 @@ class Regression(Predictor):
         baseline = self.function.average(rows.x)
 
         def median(some: Rows) -> np.ndarray:
-            added = part.values(some.x) + self._residuals(some)
+            added = part.values(some.x) + self._working_residuals(some)
             return np.median(self._change(baseline, added), axis=1)
 
         return self._in_chunks(rows, median)

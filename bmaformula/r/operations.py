@@ -12,10 +12,9 @@ from bmaformula import arguments, priors
 from bmaformula._version import __version__
 from bmaformula.api import fit_table
 from bmaformula.cross_validation import validate_in
-from bmaformula.fit import Fit
+from bmaformula.fit import Fit, from_bytes, to_bytes
 from bmaformula.formula.functions import FUNCTIONS
 from bmaformula.r import plotting
-from bmaformula.results.storage import from_bytes, to_bytes
 from bmaformula.terms import SPECIAL_TERMS
 
 
@@ -124,7 +123,6 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "score": Fit.score,
     "summary": lambda fit: str(fit.summary()).splitlines(),
     "transformations": Fit.transformations,
-    "plot_checks": plotting.checks,
-    "plot_effect": plotting.effect,
-    "plot_outline": plotting.outline,
+    "plot_kinds": plotting.kinds,
+    "plot_sections": plotting.sections,
 }

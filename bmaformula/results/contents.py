@@ -1,20 +1,24 @@
 """Everything that a fit consists of."""
 
+from dataclasses import field
+from functools import cached_property
+
+import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, suggestion
 from bmaformula.formula.build import Frame
 from bmaformula.formula.design import Design
-from bmaformula.formula.recipe import Recipe
+from bmaformula.formula.recipe import Functions, Recipe
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options
-from bmaformula.predictors.base import Rows
+from bmaformula.predictors.base import Coefficients, Rows
 from bmaformula.records import record
 
 
 @record
 class Contents:
-    """What is saved. `version` is that of the package that made the fit."""
+    """All but the user's `functions` is saved. `version` is that of the package that fitted."""
 
     design: Design
     recipe: Recipe
@@ -22,6 +26,7 @@ class Contents:
     options: Options
     draws: Draws
     version: str
+    functions: Functions = field(default_factory=dict, metadata={"saved": False})
 
     @property
     def labels(self) -> list[str]:
@@ -38,6 +43,16 @@ class Contents:
         """The rows in use, as a predictor takes them. The design holds y less its offset."""
         design, offset = self.design, self.frame.offset
         return Rows(design.x, offset, design.weights, design.y + offset)
+
+    @cached_property
+    def fitted(self) -> np.ndarray:
+        """The prediction for each row in use."""
+        return self.draws.predictor.center(self.observed)
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        """Refused by a predictor that has none."""
+        return self.draws.predictor.coefficients(self.observed)
 
     def term(self, name: object) -> int:
         """The position of the term with this label, or else with this variable."""

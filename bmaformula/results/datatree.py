@@ -1,6 +1,6 @@
 """A fit in the groups that ArviZ reads."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,22 +8,21 @@ import xarray as xr
 from bmaformula import limits
 from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
-from bmaformula.results.posterior import row_labels
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
+from bmaformula.results.posterior import posterior_dataset, row_labels
 
 _SAMPLE = ("chain", "draw")
 _SIMULATION_STREAM = -1000  # far from those that engines use
 
 
-def to_datatree(fit: "Fit", log_likelihood: bool, posterior_predictive: bool) -> xr.DataTree:
+def to_datatree(
+    contents: Contents, log_likelihood: bool, posterior_predictive: bool
+) -> xr.DataTree:
     """The response is `y` in every group, on its own scale and with any offset in it."""
-    contents = fit._contents
     _check_request(
         contents, log_likelihood=log_likelihood, posterior_predictive=posterior_predictive
     )
-    design, predictor, posterior = contents.design, contents.draws.predictor, fit.posterior
+    design, predictor = contents.design, contents.draws.predictor
+    posterior = posterior_dataset(contents)
     rows = {"row": row_labels(contents.rows)}
     named = {"long_name": design.response}
 

@@ -7,16 +7,20 @@ import pandas as pd
 
 from bmaformula.errors import BmaError, hosted, warn
 from bmaformula.formula.columns import Column, Factor
-from bmaformula.formula.recipe import Functions
 from bmaformula.results.contents import Contents
+
+Positions = slice | np.ndarray
 
 _POINTS = 200
 _MOST_POINTS = 200_000
+_ALL = slice(None)
 _RESULTS = ("fit", "lower", "upper", "residual")
 
 
-def effect_table(contents: Contents, functions: Functions, term: int, level: float) -> pd.DataFrame:
-    """The grid, then `fit`, `lower` and `upper`.
+def effect_table(
+    contents: Contents, term: int, level: float, over: Positions = _ALL
+) -> pd.DataFrame:
+    """The grid, then `fit`, `lower` and `upper`, centred `over` these rows.
 
     The first numeric column runs over its range, later ones take three quantiles, and factors all
     their levels. An interaction's effect includes that of its parents.
@@ -33,8 +37,9 @@ def effect_table(contents: Contents, functions: Functions, term: int, level: flo
         others = {
             name: _plain(values.take(first)) for name, values in contents.frame.columns.items()
         }
-        x = contents.recipe.replay(pd.DataFrame(others | dict(grid.items())), functions).x
-    band = contents.draws.predictor.effect(x, _columns(contents, term), contents.observed, level)
+        x = contents.recipe.replay(pd.DataFrame(others | dict(grid.items())), contents.functions).x
+    rows = contents.observed[over]
+    band = contents.draws.predictor.effect(x, _columns(contents, term), rows, level)
     return _renamed(grid).assign(fit=band[:, 0], lower=band[:, 1], upper=band[:, 2])
 
 
@@ -51,15 +56,16 @@ def warn_of_interactions(contents: Contents, term: int) -> None:
         )
 
 
-def partial_residuals(contents: Contents, term: int) -> pd.DataFrame:
+def partial_residuals(contents: Contents, term: int, rows: Positions = _ALL) -> pd.DataFrame:
     """By fitted row: the columns of the term's grid, and the effect plus the `residual`."""
     design, sources = contents.design, _sources(contents, term)
     if sources is None:
         table = pd.DataFrame({design.terms[term].variable: design.x[:, design.terms[term].start]})
     else:
         table = pd.DataFrame({name: _plain(contents.frame.columns[name]) for name in sources})
-    values = contents.draws.predictor.partial_residuals(_columns(contents, term), contents.observed)
-    return _renamed(table).assign(residual=values).set_axis(contents.rows)
+    columns, observed = _columns(contents, term), contents.observed[rows]
+    values = contents.draws.predictor.partial_residuals(columns, observed)
+    return _renamed(table).set_axis(contents.rows).iloc[rows].assign(residual=values)
 
 
 def _columns(contents: Contents, term: int) -> np.ndarray:

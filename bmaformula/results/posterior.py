@@ -6,21 +6,21 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.inference.draws import Labelled
-from bmaformula.predictors.base import Coefficients
 from bmaformula.results.contents import Contents
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def posterior_dataset(contents: Contents, coefficients: Coefficients | None) -> "xr.Dataset":
+def posterior_dataset(contents: Contents, coefficients: bool = True) -> "xr.Dataset":
     """Labels are coordinate values, never names, since netCDF restricts names."""
     import xarray as xr
 
     draws = contents.draws
+    coefficients = coefficients and draws.predictor.has_coefficients
     variables = {"included": Labelled(("draw", "term"), draws.included)}
-    if coefficients is not None:
-        variables["coef"] = Labelled(("draw", "column"), coefficients.draws)
+    if coefficients:
+        variables["coef"] = Labelled(("draw", "column"), contents.coefficients.draws)
     if draws.powers:
         powers = np.column_stack([power.draws for power in draws.powers.values()])
         names = np.array(list(draws.powers), dtype=object)
@@ -31,7 +31,7 @@ def posterior_dataset(contents: Contents, coefficients: Coefficients | None) -> 
         "draw": np.arange(len(draws.included) // draws.chains),
         "term": np.array(contents.labels, dtype=object),
     }
-    if coefficients is not None:
+    if coefficients:
         coords["column"] = np.array(["Intercept", *contents.design.columns], dtype=object)
     data = {}
     for name, variable in variables.items():

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, warn
-from bmaformula.formula.recipe import Functions
 from bmaformula.formula.rows import read_weights
 from bmaformula.formula.table import as_table
 from bmaformula.predictors.base import Predictor, Rows
@@ -28,9 +27,7 @@ class Query(NamedTuple):
         return pd.DataFrame(values, index=self.index, columns=list(columns))
 
 
-def read_query(
-    contents: Contents, functions: Functions, newdata: Any, weights: Any, needs: str = ""
-) -> Query:
+def read_query(contents: Contents, newdata: Any, weights: Any, needs: str = "") -> Query:
     """Read `newdata`, or take the fitted rows. `needs` may be "weights", or "response" as well."""
     design = contents.design
     if newdata is None:
@@ -40,7 +37,7 @@ def read_query(
             return Query(table.index, complete, rows)
     else:
         table = as_table(newdata, "newdata")
-        new = contents.recipe.replay(table, functions, response=needs == "response")
+        new = contents.recipe.replay(table, contents.functions, response=needs == "response")
         complete, rows = new.complete, Rows(new.x, new.offset, np.ones(len(new.x)), new.y)
     if not needs:
         return Query(table.index, complete, rows)

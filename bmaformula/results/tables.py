@@ -5,13 +5,14 @@ import pandas as pd
 
 from bmaformula.errors import BmaError
 from bmaformula.inference.draws import Models, PowerDraws, distinct_rows
-from bmaformula.predictors.base import Coefficients, tails
+from bmaformula.predictors.base import tails
 from bmaformula.results.contents import Contents
 
 
-def coefficient_table(contents: Contents, found: Coefficients, level: float) -> pd.DataFrame:
+def coefficient_table(contents: Contents, level: float) -> pd.DataFrame:
     """One row for the intercept and for each design column."""
-    draws, design = found.draws, contents.design
+    found, design = contents.coefficients, contents.design
+    draws = found.draws
     defined = ~np.isnan(draws[:, 0])
     lower, upper = np.quantile(draws if defined.all() else draws[defined], tails(level), axis=0)
     inclusion = np.append(

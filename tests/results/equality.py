@@ -5,9 +5,12 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
+from bmaformula.errors import Unconverged
+
 
 def assert_same(found, expected):
     """Types, dtypes and bits all agree."""
+    expected = str(expected) if isinstance(expected, Unconverged) else expected  # saved as text
     assert type(found) is type(expected)
     if dataclasses.is_dataclass(expected):
         for field in dataclasses.fields(expected):

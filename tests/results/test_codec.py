@@ -108,12 +108,22 @@ def test_a_field_that_the_file_lacks_takes_its_default():
     assert_same(decode({"record": ["Term", fields]}, ArrayReader({})), Term("x", "x", 0, 1))
 
 
+def test_a_field_that_holds_its_default_is_left_out():
+    def written(value):
+        return set(encode(value, ArrayWriter())["record"][1])
+
+    always = {"label", "variable", "start", "stop"}
+    assert written(Term("x", "x", 0, 1)) == always
+    assert written(Term("x", "x", 0, 1, keep=0, parents=(0,))) == always | {"keep", "parents"}
+
+
 @pytest.mark.parametrize(
     "value",
     [
         {"record": ["this", {}]},
         {"record": ["Term", {"later": 1}]},
         {"record": ["Variable", {"contrast": "sum) + print(1"}]},
+        {"record": ["Contents", {"functions": None}]},
         {"pickle": ["..."]},
     ],
 )

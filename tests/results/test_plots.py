@@ -14,9 +14,8 @@ from matplotlib.text import Text
 from scipy import stats
 
 import bmaformula as bf
-from bmaformula.views import plots
-from bmaformula.views.plots import rows
-from bmaformula.views.plots.left_out import transform
+from bmaformula.results.panels import catalogue, rows
+from bmaformula.results.panels.left_out import transform
 
 # Short chains are enough to draw.
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
@@ -72,6 +71,12 @@ def table():
     return data
 
 
+def drawn(fit, kind=None, **arguments):
+    figure = fit.plot(kind, **arguments)
+    pyplot.close(figure)
+    return figure
+
+
 def marks(ax, label):
     return [line.get_xydata() for line in ax.lines if line.get_label() == label]
 
@@ -92,10 +97,10 @@ def texts(figure):
 @pytest.mark.parametrize("name", MODELS)
 def test_each_engine_draws_its_kinds_and_refuses_the_others(name):
     fit, expected = hills(name), MODELS[name][2].split()
-    assert plots.kinds(fit) == expected
+    assert catalogue.kinds(fit._contents) == expected
     for kind in [None, *expected]:
-        assert all(ax.has_data() for ax in plots.figure(fit, kind).axes)
-    for kind in set(plots.catalogue.KINDS) - set(expected):
+        assert all(ax.has_data() for ax in drawn(fit, kind).axes)
+    for kind in set(catalogue.KINDS) - set(expected):
         with pytest.raises(bf.BmaError, match=f"needs .*Choose from: {', '.join(expected)}"):
             fit.plot(kind)
     assert pyplot.get_fignums() == []
@@ -117,7 +122,7 @@ def test_an_effect_is_the_curve_plus_residuals_with_outliers_named():
 
 def test_factors_interactions_and_dates(table):
     fit = bf.bma("y ~ x * f + x * z + day", table, seed=1)
-    assert titles(plots.figure(fit, "effects")) == ["day", "x:f", "x:z"]
+    assert titles(drawn(fit, "effects")) == ["day", "x:f", "x:z"]
     factor, by_level, by_value, day = fit.plot("effects", term=["f", "x:f", "x:z", "day"]).axes
     assert [tick.get_text() for tick in factor.get_xticklabels()] == [r"\$a_\$", "_b", "c"]
     with pytest.warns(bf.BmaWarning, match="interacts"):
@@ -133,18 +138,18 @@ def test_an_improbable_interaction_still_stands_in_for_its_main_effects(table):
     """The effect of x alone is that in 1970, where the days count from."""
     fit = bf.bma("y ~ x * day", table.assign(y=table["x"] + table["z"]), seed=1)
     assert fit.inclusion["x:day"] < 0.5
-    assert titles(plots.figure(fit, "effects")) == ["x:day"]
-    assert "interacts with are zero" in plots.figure(fit, term="x").get_supxlabel()
+    assert titles(drawn(fit, "effects")) == ["x:day"]
+    assert "interacts with are zero" in drawn(fit, term="x").get_supxlabel()
 
 
 def test_names_are_not_read_as_math(table):
     data = table.rename(columns={"y": "$y^$"}).set_axis([f"${i}^$" for i in table.index])
     data.loc["$5^$", "$y^$"] += 60
     fit = bf.bma("`$y^$` ~ s(`$ in_$`) + x * f + outliers()", data, seed=1, **SHORT)
-    for kind in plots.kinds(fit):
-        figure = plots.figure(fit, kind)
+    for kind in catalogue.kinds(fit._contents):
+        figure = drawn(fit, kind)
         assert not any("$" in text.replace(r"\$", "") for text in texts(figure) if "^{" not in text)
-    figure = plots.figure(fit)
+    figure = drawn(fit)
     figure.savefig(io.BytesIO(), format="png", dpi=30)
     assert r"\$5^\$" in texts(figure)
 
@@ -155,7 +160,7 @@ def test_a_sample_of_many_rows_keeps_the_extremes_and_lies_on_the_curve():
     y = 100 * x + rng.normal(size=n)
     y[77] += 30
     fit = bf.bma("y ~ x", {"x": x, "y": y}, seed=1, draws=50)
-    (ax,) = plots.figure(fit, "effects").axes
+    (ax,) = drawn(fit, "effects").axes
     points, curve = dots(ax), fit.effect("x")
     assert len(points) < 1.1 * rows.MOST_ROWS
     assert "of 10,000 rows" in ax.get_xlabel()
@@ -175,7 +180,7 @@ def test_a_wild_row_does_not_flatten_the_curve(table):
 
 def test_inclusion_models_and_the_mass_at_zero():
     fit = bf.bma("log(y) ~ .", bf.datasets.load("uscrime"), seed=1)
-    bars, grid = plots.figure(fit).axes[:2]
+    bars, grid = drawn(fit).axes[:2]
     order = [tick.get_text() for tick in bars.get_yticklabels()]
     widths = [bar.get_width() for bar in bars.patches]
     assert widths == fit.inclusion[order].tolist() == sorted(fit.inclusion, reverse=True)
@@ -183,13 +188,13 @@ def test_inclusion_models_and_the_mass_at_zero():
     np.testing.assert_array_equal(grid.collections[0].get_array(), expected)
     (ax,) = fit.plot("coefficients", term="NW").axes
     assert marks(ax, "_zero")[0][1] == pytest.approx([0, 1 - fit.inclusion["NW"]])
-    assert "most probable of 15 coefficients" in plots.figure(fit, "coefficients").get_supxlabel()
+    assert "most probable of 15 coefficients" in drawn(fit, "coefficients").get_supxlabel()
 
 
 def test_models_that_were_seldom_drawn_are_not_passed_off_as_ranked():
     fit = bf.bma("y ~ . - country", bf.datasets.load("fls"), seed=1, **SHORT)
-    assert "largely chance" in plots.figure(fit, "models").get_supxlabel()
-    assert "Top models" not in titles(plots.figure(fit))
+    assert "largely chance" in drawn(fit, "models").get_supxlabel()
+    assert "Top models" not in titles(drawn(fit))
 
 
 def test_powers_knots_and_traces():
@@ -197,8 +202,8 @@ def test_powers_knots_and_traces():
     grid, probability = marks(fit.plot("powers", term="boxcox(time)").axes[0], "_probability")[0].T
     assert grid @ probability == pytest.approx(fit.transformations().loc["time", "mean"])
     knots = fit.posterior["knot_probability"]
-    drawn = marks(fit.plot("knots", term="dist").axes[0], "_probability")[0]
-    np.testing.assert_allclose(drawn, np.column_stack([knots["knot_position"], knots]))
+    stems = marks(fit.plot("knots", term="dist").axes[0], "_probability")[0]
+    np.testing.assert_allclose(stems, np.column_stack([knots["knot_position"], knots]))
     sigma = fit.plot("trace").axes[0]
     np.testing.assert_allclose([line.get_ydata() for line in sigma.lines], fit.posterior["sigma"])
     assert titles(fit.plot("trace", term="climb")) == ["climb", "inclusion of climb"]
@@ -219,7 +224,7 @@ def test_the_predictive_transform_leaves_the_row_out():
     assert np.sqrt(np.mean((found.below - exact) ** 2)) < 0.5 / np.sqrt(draws)
     bars = fit.plot("calibration").axes[0].containers[0]
     assert bars.datavalues.tolist() == np.histogram(found.below, 5, (0, 1))[0].tolist()
-    assert "flatters" in plots.figure(hills("local"), "calibration").get_supxlabel()
+    assert "flatters" in drawn(hills("local"), "calibration").get_supxlabel()
 
 
 def test_axes_of_the_user():

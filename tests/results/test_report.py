@@ -3,8 +3,8 @@ import base64
 import pytest
 
 import bmaformula as bf
-from bmaformula.views import plots, report
-from bmaformula.views.plots.catalogue import KINDS
+from bmaformula.results.panels import catalogue
+from bmaformula.views import report
 from bmaformula.views.report.figures import CAPTIONS
 from tests.results.examples import CASES, example, short_fit, simulated
 from tests.results.page import Page
@@ -21,20 +21,20 @@ def page_of(tmp_path):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(plots, "kinds", lambda fit: [])
+    monkeypatch.setattr(catalogue, "kinds", lambda fit: [])
 
 
 def test_every_kind_of_plot_has_a_caption_and_a_chapter():
     placed = {name for names in report._CHAPTERS.values() for name in names}
-    assert set(CAPTIONS) == set(KINDS)
-    assert {f"plot {kind}" for kind in KINDS} <= placed
+    assert set(CAPTIONS) == set(catalogue.KINDS)
+    assert {f"plot {kind}" for kind in catalogue.KINDS} <= placed
 
 
 def test_the_file_holds_its_figures_and_refers_to_nothing_outside(page_of):
     fit = example("lo-outliers")
     page = page_of(fit)
     sources = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
-    assert len(sources) == len(plots.kinds(fit))
+    assert len(sources) == len(catalogue.kinds(fit._contents))
     for source in sources:
         assert base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] == b"\x89PNG"
     targets = {f"#{attrs['id']}" for _, attrs in page.tags if "id" in attrs}
@@ -74,8 +74,8 @@ def test_names_stay_text(page_of):
 
 
 def test_a_figure_that_is_refused_is_explained(page_of, monkeypatch):
-    def refuse(fit, kind):
+    def refuse(contents, kind, wanted):
         raise bf.BmaError("It has no meaning here.")
 
-    monkeypatch.setattr(plots, "figure", refuse)
+    monkeypatch.setattr(catalogue, "sections", refuse)
     assert "There is no plot of the effects. It has no meaning here." in page_of(example("lo")).text

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import bmaformula as bf
-from bmaformula.results import storage
+from bmaformula.fit import from_bytes, to_bytes
 from bmaformula.results.storage import netcdf
 from tests.results.equality import assert_same
 from tests.results.examples import CASES, altered, data_of, example, short_fit, simulated
@@ -55,7 +55,7 @@ def test_a_new_process_predicts_identically_from_a_file_or_a_pickle(tmp_path):
 
 def test_a_loaded_fit_can_be_refitted_for_one_model():
     fit = example("enumeration")
-    loaded = storage.from_bytes(storage.to_bytes(fit))
+    loaded = from_bytes(to_bytes(fit))
     assert loaded.predict(estimator="mpm").equals(fit.predict(estimator="mpm"))
 
 
@@ -73,7 +73,7 @@ def test_what_a_formula_learned_or_took_from_its_caller_is_saved(formula):
     data.index = pd.MultiIndex.from_arrays([["a", "b"] * 15, data["day"].dt.tz_localize("UTC")])
     cutoff = 0.25  # noqa: F841
     fit = bf.bma(formula, data, weights="w", draws=20, seed=1)
-    loaded = storage.from_bytes(storage.to_bytes(fit))
+    loaded = from_bytes(to_bytes(fit))
     assert_same(loaded._contents, fit._contents)
     assert loaded.predict(data[1:5], "prediction").equals(fit.predict(data[1:5], "prediction"))
 
@@ -96,19 +96,19 @@ def test_a_users_function_is_asked_for_again(path):
 
 def test_arrays_larger_than_a_block_are_stored_and_compressed():
     fit = short_fit("y ~ x0 + x1", simulated(40_000).assign(x1=lambda data: data["x1"].round()))
-    saved = storage.to_bytes(fit)
-    assert_same(storage.from_bytes(saved)._contents, fit._contents)
+    saved = to_bytes(fit)
+    assert_same(from_bytes(saved)._contents, fit._contents)
     assert len(saved) < 0.7 * len(pickle.dumps(fit._contents))
 
 
 def test_any_changed_bit_or_cut_is_refused():
-    saved = storage.to_bytes(example("enumeration"))
+    saved = to_bytes(example("enumeration"))
     for place in [*range(0, len(saved), 997), *range(len(saved) - 100, len(saved))]:
         changed = bytearray(saved)
         changed[place] ^= 1
         for damaged in (bytes(changed), saved[:place]):
             with pytest.raises(bf.BmaError, match=r"damaged|cut short|empty"):
-                storage.from_bytes(damaged)
+                from_bytes(damaged)
 
 
 def test_a_foreign_or_missing_file_is_refused(path):
@@ -131,9 +131,9 @@ def test_a_foreign_or_missing_file_is_refused(path):
 def test_a_newer_format_asks_for_an_upgrade(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(netcdf, "FORMAT", 2)
-        saved = storage.to_bytes(example("enumeration"))
+        saved = to_bytes(example("enumeration"))
     with pytest.raises(bf.BmaError, match=r"uses format 2.*Upgrade"):
-        storage.from_bytes(saved)
+        from_bytes(saved)
 
 
 def test_a_failed_or_interrupted_save_leaves_the_old_file_and_nothing_else(path, monkeypatch):

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import bmaformula as bf
+from bmaformula.fit import from_bytes, to_bytes
 from bmaformula.inference.draws import RowStates
-from bmaformula.results import storage
 from bmaformula.views.summary.layout import estimates
 from tests.results.examples import CASES, altered, example, short_fit, simulated
 from tests.results.page import Page
@@ -115,7 +115,7 @@ def test_a_fit_without_defined_coefficients_is_still_summarized_and_saved():
 
     with pytest.warns(bf.BmaWarning, match="infinite"):
         assert "leave out 5 of the draws" in flowing(beyond_reach(5))
-    loaded = storage.from_bytes(storage.to_bytes(beyond_reach(50)))
+    loaded = from_bytes(to_bytes(beyond_reach(50)))
     assert "no coefficient is defined" in flowing(loaded)
     assert row(loaded, "Terms", "x0") == [f"{fit.inclusion['x0']:.3f}"]
 

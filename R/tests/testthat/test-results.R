@@ -60,32 +60,3 @@ test_that("report() writes the page", {
   report(fit, path)
   expect_match(paste(readLines(path, warn = FALSE), collapse = ""), "Knock Hill")
 })
-
-test_that("every kind of plot draws its panels and restores par()", {
-  withr::local_pdf(NULL)
-  panels <- 0
-  hooks <- getHook("plot.new")
-  setHook("plot.new", function() panels <<- panels + 1)
-  withr::defer(setHook("plot.new", hooks, "replace"))
-  count <- function(...) {
-    panels <<- 0
-    before <- par(c("mfrow", "mar", "cex"))
-    plot(...)
-    expect_equal(par(c("mfrow", "mar", "cex")), before)
-    panels
-  }
-  rich <- bma(boxcox(mpg) ~ s(hp) + wt * cyl + outliers(), cars, seed = 1)
-  expected <- c(
-    effects = 2, inclusion = 1, models = 1, coefficients = 6, outliers = 1, powers = 1, knots = 1,
-    residuals = 2, calibration = 1
-  )
-  expect_equal(vapply(names(expected), count, 0, x = rich), expected)
-  expect_equal(count(rich), 6)
-  expect_equal(count(rich, "trace", term = "wt"), 1)
-  expect_gt(count(rich, "trace"), 3)
-  expect_equal(count(rich, term = "hp", xlim = c(0, 500), xaxs = "i"), 1)
-  expect_equal(par("usr")[1:2], c(0, 500))
-  expect_equal(count(bma(accel ~ lo(times), MASS::mcycle)), 4)
-  expect_equal(count(bma(y ~ boxcox(x1) + x2, MASS::cement, seed = 1), "powers"), 1)
-  expect_refusal(plot(fit, "knots"), "kind must be one of")
-})

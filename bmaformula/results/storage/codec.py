@@ -7,6 +7,7 @@ an object with one key, which names its type. The names are part of the file for
 import dataclasses
 import math
 import pkgutil
+from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
@@ -41,8 +42,7 @@ def encode(value: Any, arrays: ArrayWriter) -> Any:
     if kind is Unconverged:  # a file keeps the text alone
         return str(value)
     if RECORDS.get(kind.__name__) is kind:
-        fields = {f.name: encode(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}
-        return {"record": [kind.__name__, fields]}
+        return {"record": [kind.__name__, dict(_fields(value, arrays))]}
     for name, form in FORMS.items():
         if isinstance(value, form.kind):
             return {name: encode(list(form.parts(value)), arrays)}
@@ -50,6 +50,21 @@ def encode(value: Any, arrays: ArrayWriter) -> Any:
         f"A fit cannot be saved with a value of type {kind.__name__}, such as {value!r:.60}. If it "
         "labels a row, refit with numbers, text or dates as the index."
     )
+
+
+def _fields(value: Any, arrays: ArrayWriter) -> Iterator[tuple[str, Any]]:
+    """Those that hold their default are left out, so that earlier versions need not know them."""
+    for field in dataclasses.fields(value):
+        if not field.metadata.get("saved", True):
+            continue
+        held, make = encode(getattr(value, field.name), arrays), field.default_factory
+        default = field.default if make is dataclasses.MISSING else make()
+        if default is not dataclasses.MISSING:
+            # Equal JSON shows equal values only where no array's bytes lie behind it.
+            usual = encode(default, scratch := ArrayWriter())
+            if type(held) is type(usual) and held == usual and not scratch.pools:
+                continue
+        yield field.name, held
 
 
 def decode(value: Any, arrays: ArrayReader) -> Any:
@@ -70,7 +85,8 @@ def decode(value: Any, arrays: ArrayReader) -> Any:
 
 def _record(arrays: ArrayReader, name: str, fields: dict[str, Any]) -> Any:
     kind = _record_class(name)
-    for field in fields.keys() - {field.name for field in dataclasses.fields(kind)}:
+    saved = {f.name for f in dataclasses.fields(kind) if f.metadata.get("saved", True)}
+    for field in fields.keys() - saved:
         raise UnknownContent(f"the field {field!r} of {name}")
     # The one text of a file that reaches formulaic, which evaluates what it is given as Python.
     if "contrast" in fields and fields["contrast"] not in CONTRASTS:

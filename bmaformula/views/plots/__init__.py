@@ -1,33 +1,20 @@
-"""`Fit.plot()`. Each kind of plot is a list of panels, which `layout` puts on Axes."""
+"""`Fit.plot()`: `layout` gives each panel its Axes, and `draw` fills them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.figure import Figure
 
+from bmaformula.results.contents import Contents
+from bmaformula.results.panels.base import Wanted
+from bmaformula.results.panels.catalogue import sections
 from bmaformula.views.plots import layout
-from bmaformula.views.plots.catalogue import kinds, sections
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
-
-__all__ = ["figure", "kinds", "plot"]
 
 
-def plot(fit: "Fit", kind: str | None = None, ax: Any = None, term: Any = None) -> Figure:
+def plot(contents: Contents, kind: str | None, ax: Any, term: Any) -> Figure:
     """Draw on `ax`, or else on a new pyplot figure."""
-    parts = sections(fit, kind, term)
+    parts = sections(contents, kind, Wanted(term))
     if ax is not None:
         return layout.shown_once(layout.on_axes(parts, ax))
     from matplotlib import pyplot
 
-    new = pyplot.figure()
-    try:
-        return layout.shown_once(layout.on_figure(parts, new))
-    except BaseException:
-        pyplot.close(new)
-        raise
-
-
-def figure(fit: "Fit", kind: str | None = None, term: Any = None) -> Figure:
-    """The same plot on a figure unknown to pyplot: it opens no window and needs no closing."""
-    return layout.on_figure(sections(fit, kind, term), Figure())
+    return layout.shown_once(layout.on_figure(parts, pyplot.figure(), layout.notes(parts)))

@@ -1,10 +1,8 @@
 """Panels, and their places on a figure."""
 
-import math
 import textwrap
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -12,31 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bmaformula.errors import BmaError
-from bmaformula.views.plots.style import FAINT_INK
+from bmaformula.results.panels.base import FAINT_INK, HEIGHT, Sections, shape
+from bmaformula.views.plots.draw import draw, plain
 
-HEIGHT = 2.7  # inches, of an ordinary panel
 _WIDTHS = {1: 6.0, 2: 9.0, 3: 10.2, 4: 12.4}  # of a figure, by its number of columns
 _NOTE_LETTERS = 15  # per inch
 
 
-class Panel(NamedTuple):
-    """What goes on one Axes. Its `notes` go under a figure of our own making, each once."""
-
-    draw: Callable[[Axes], None]
-    notes: tuple[str, ...] = ()
-    height: float = HEIGHT
+def notes(sections: Sections) -> str:
+    """What the panels' marks mean, each note once."""
+    return " ".join(dict.fromkeys(n for part in sections for panel in part for n in panel.notes))
 
 
-Sections = list[list[Panel]]  # from top to bottom, each a grid of its own
-
-
-def shape(count: int) -> tuple[int, int]:
-    """The rows and columns of a grid for this many panels."""
-    columns = 2 if count == 4 else min(count, 3 if count <= 12 else 4)
-    return math.ceil(count / columns), columns
-
-
-def on_figure(sections: Sections, figure: Figure) -> Figure:
+def on_figure(sections: Sections, figure: Figure, footnote: str = "") -> Figure:
     """Size an empty figure for the panels, and draw them."""
     shapes = [shape(len(panels)) for panels in sections]
     widest = max(columns for _, columns in shapes)
@@ -45,8 +31,7 @@ def on_figure(sections: Sections, figure: Figure) -> Figure:
         rows * max(least, *(panel.height for panel in panels))
         for (rows, _), panels in zip(shapes, sections, strict=True)
     ]
-    notes = dict.fromkeys(note for panels in sections for panel in panels for note in panel.notes)
-    lines = textwrap.wrap(" ".join(notes), int(_WIDTHS[widest] * _NOTE_LETTERS))
+    lines = textwrap.wrap(plain(footnote), int(_WIDTHS[widest] * _NOTE_LETTERS))
     figure.set_size_inches(_WIDTHS[widest], sum(heights) + 0.16 * len(lines))
     figure.set_layout_engine("constrained", h_pad=0.07, w_pad=0.07)
     parts: Any = [figure]
@@ -55,7 +40,7 @@ def on_figure(sections: Sections, figure: Figure) -> Figure:
     for part, size, panels in zip(parts, shapes, sections, strict=True):
         grid = part.add_gridspec(*size)
         for place, panel in enumerate(panels):
-            _draw(panel, part.add_subplot(grid[place]))
+            draw(panel, part.add_subplot(grid[place]))
     if lines:
         figure.supxlabel("\n".join(lines), fontsize=8, color=FAINT_INK)
     return figure
@@ -78,17 +63,8 @@ def on_axes(sections: Sections, ax: Any) -> Figure:
             "each panel, or leave ax out."
         )
     for panel, target in zip(panels, axes, strict=False):
-        _draw(panel, target)
+        draw(panel, target)
     return axes[0].figure.figure  # the second step leads from a subfigure to the whole
-
-
-def _draw(panel: Panel, ax: Axes) -> None:
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.tick_params(labelsize="small")
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.label.set_fontsize("small")
-        axis.get_offset_text().set_fontsize("small")
-    panel.draw(ax)
 
 
 def shown_once(figure: Figure) -> Figure:

@@ -3,18 +3,16 @@
 import platform
 from importlib import metadata
 from os import PathLike
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from bmaformula._version import __version__
+from bmaformula.results.contents import Contents
 from bmaformula.results.files import replacing
 from bmaformula.views.html import render
 from bmaformula.views.report.figures import Picture, pictures
 from bmaformula.views.report.wording import model_in_words
 from bmaformula.views.summary import sections
 from bmaformula.views.summary.layout import Section, clean
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
 
 # Each chapter's sections of the summary, and kinds of plot. Whatever a fit lacks is left out.
 _CHAPTERS = {
@@ -38,35 +36,35 @@ class Chapter(NamedTuple):
     parts: list[Section | Picture]
 
 
-def write_report(fit: "Fit", path: str | PathLike[str]) -> None:
+def write_report(contents: Contents, path: str | PathLike[str]) -> None:
     """The file is opened first, so that a bad path is refused before the figures are drawn."""
     with replacing(path) as stream:
-        stream.write(_page(fit).encode())
+        stream.write(_page(contents).encode())
 
 
-def _page(fit: "Fit") -> str:
-    tables = sections.describe(fit, sections.FULL)
+def _page(contents: Contents) -> str:
+    tables = sections.describe(contents, sections.FULL)
     parts: dict[str, Section | Picture] = {**tables}
-    parts |= {f"plot {kind}": picture for kind, picture in pictures(fit).items()}
+    parts |= {f"plot {kind}": picture for kind, picture in pictures(contents).items()}
     chapters = [
         Chapter(title, [parts[name] for name in names if name in parts])
         for title, names in _CHAPTERS.items()
     ]
     return render(
         "report.html",
-        response=clean(fit._contents.design.response, 80),
-        words=model_in_words(fit._contents),
+        response=clean(contents.design.response, 80),
+        words=model_in_words(contents),
         tables=tables,
         chapters=[chapter for chapter in chapters if chapter.parts],
-        origin=_origin(fit),
+        origin=_origin(contents),
     )
 
 
-def _origin(fit: "Fit") -> Section:
+def _origin(contents: Contents) -> Section:
     libraries = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
     facts = {
-        "Seed": str(fit.seed),
-        "Fitted by": f"bmaformula {fit._contents.version}",
+        "Seed": str(contents.options.seed),
+        "Fitted by": f"bmaformula {contents.version}",
         "Reported by": f"bmaformula {__version__}, Python {platform.python_version()}, {libraries}",
     }
     return Section("Seed and versions", facts)

@@ -2,20 +2,22 @@
 
 import base64
 import io
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
 
 from bmaformula.errors import BmaError
-from bmaformula.views import plots
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
+from bmaformula.results.contents import Contents
+from bmaformula.results.panels import catalogue
+from bmaformula.results.panels.base import Wanted
+from bmaformula.results.tables import model_table
+from bmaformula.views.plots import layout
 
 _DPI = 144
 _PAGE_DPI = 96  # CSS pixels to the inch
 
 CAPTIONS = {
-    "effects": "How the response changes with each term, centred over the data. Bands are "
-    "pointwise.",
+    "effects": "How the response changes with each term, centred over the data.",
     "inclusion": "The posterior probability that each term is in the model.",
     "models": "Which terms the most probable models hold.",
     "coefficients": "The posterior of the coefficients.",
@@ -39,19 +41,21 @@ class Picture(NamedTuple):
     width: int = 0
 
 
-def pictures(fit: "Fit") -> dict[str, Picture]:
+def pictures(contents: Contents) -> dict[str, Picture]:
     """Every kind of plot that has a meaning for this fit, but no grid of a single model."""
-    lone = len(fit.models(2, outliers=False)) == 1
-    kinds = [kind for kind in plots.kinds(fit) if not (kind == "models" and lone)]
-    return {kind: _picture(fit, kind) for kind in kinds}
+    lone = len(model_table(contents, 2, outliers=False)) == 1
+    kinds = [kind for kind in catalogue.kinds(contents) if not (kind == "models" and lone)]
+    return {kind: _picture(contents, kind) for kind in kinds}
 
 
-def _picture(fit: "Fit", kind: str) -> Picture:
+def _picture(contents: Contents, kind: str) -> Picture:
     image = io.BytesIO()
     try:
-        figure = plots.figure(fit, kind)
+        parts = catalogue.sections(contents, kind, Wanted())
     except BmaError as error:
         return Picture(f"There is no plot of the {kind}. {error}")
+    figure = layout.on_figure(parts, Figure())
     figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
     png = base64.b64encode(image.getvalue()).decode()
-    return Picture(CAPTIONS[kind], png, round(figure.get_figwidth() * _PAGE_DPI))
+    caption = f"{CAPTIONS[kind]} {layout.notes(parts)}".strip()
+    return Picture(caption, png, round(figure.get_figwidth() * _PAGE_DPI))

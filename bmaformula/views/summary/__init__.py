@@ -1,15 +1,12 @@
 """A fit at a glance: `sections` chooses what is said, and `text` and a template lay it out."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from bmaformula.results.contents import Contents
 from bmaformula.views.html import render
 from bmaformula.views.summary import sections
 from bmaformula.views.summary.layout import Section
 from bmaformula.views.summary.text import as_text
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,6 +22,6 @@ class Summary:
         return render("summary.html", sections=self.sections)
 
 
-def summarize(fit: "Fit") -> Summary:
+def summarize(contents: Contents) -> Summary:
     """Warnings come last, where a console leaves them in sight."""
-    return Summary(tuple(sections.describe(fit, sections.BRIEF).values()))
+    return Summary(tuple(sections.describe(contents, sections.BRIEF).values()))

@@ -1,13 +1,13 @@
 """The summary's tables of parameters, powers, models and outliers."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bmaformula.errors import hosted, listing
 from bmaformula.results.contents import Contents
+from bmaformula.results.tables import model_table, power_table
 from bmaformula.views.summary.layout import (
     Column,
     Section,
@@ -17,9 +17,6 @@ from bmaformula.views.summary.layout import (
     labels,
     probability,
 )
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
 
 _MEANINGS = {
     "nu": "nu (degrees of freedom)",
@@ -89,12 +86,12 @@ def _sigma_meaning(contents: Contents) -> str:
     return text + "."
 
 
-def powers(fit: "Fit", most: int) -> Section | None:
+def powers(contents: Contents, most: int) -> Section | None:
     """The posterior of each Box-Cox power, and for one on a grid, its likely values."""
-    found = fit._contents.draws.powers
+    found = contents.draws.powers
     if not found:
         return None
-    table = fit.transformations().head(most)
+    table = power_table(contents, 0.95).head(most)
     columns = [labels("", [clean(name, 100) for name in table.index])]
     for heading, name in zip(("mean", "mode", "2.5%", "97.5%"), table, strict=True):
         columns.append(Column(heading, [f"{value:z.2f}" for value in table[name]]))
@@ -110,12 +107,11 @@ def powers(fit: "Fit", most: int) -> Section | None:
     return Section("Box-Cox powers", columns=columns, remarks=remarks)
 
 
-def models(fit: "Fit", most: int) -> Section | None:
+def models(contents: Contents, most: int) -> Section | None:
     """The best sets of terms, whatever their outliers, knots and powers."""
-    contents = fit._contents
     if not contents.draws.predictor.has_coefficients or not contents.design.terms:
         return None
-    table = fit.models(most, outliers=False)
+    table = model_table(contents, most, outliers=False)
     remarks = [f"Together they have probability {probability(table['probability'].sum())}."]
     remarks = remarks if len(table) > 1 else []
     if contents.draws.models is None:
@@ -131,12 +127,12 @@ def models(fit: "Fit", most: int) -> Section | None:
     return Section("Top models", columns=_model_columns(table), remarks=remarks)
 
 
-def joint_models(fit: "Fit", most: int) -> Section | None:
+def joint_models(contents: Contents, most: int) -> Section | None:
     """The best pairs of terms and outlier set, where any stands out."""
-    states = fit._contents.draws.rows
+    states = contents.draws.rows
     if states is None or states.probability is None:
         return None
-    table = fit.models(most)
+    table = model_table(contents, most, outliers=True)
     best = table.iloc[0]
     if best["outliers"] is None or best["probability"] < _LEAST_JOINT_PROBABILITY:
         return None

@@ -1,6 +1,6 @@
 """What a summary says about how the fit was made, and the order of all its sections."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from bmaformula.results.contents import Contents
 from bmaformula.views.summary import findings
 from bmaformula.views.summary.layout import Column, Section, clean, counted, labels
 from bmaformula.views.summary.terms import terms_section
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
 
 
 class Lengths(NamedTuple):
@@ -28,21 +25,20 @@ BRIEF = Lengths(terms=50, models=5, rows=10, quantities=0, characters=560)
 FULL = Lengths(terms=200, models=10, rows=15, quantities=10, characters=5000)
 
 
-def describe(fit: "Fit", most: Lengths) -> dict[str, Section]:
+def describe(contents: Contents, most: Lengths) -> dict[str, Section]:
     """The sections that apply to this fit, in reading order."""
-    contents = fit._contents
     settings = contents.draws.settings.items()
     found = {
         "model": _model(contents, most.characters),
         "settings": Section(
             "Priors and settings", {name: clean(text, most.characters) for name, text in settings}
         ),
-        "terms": terms_section(fit, most.terms),
+        "terms": terms_section(contents, most.terms),
         "parameters": findings.parameters(contents, most.terms),
-        "powers": findings.powers(fit, most.terms),
-        "models": findings.models(fit, most.models),
+        "powers": findings.powers(contents, most.terms),
+        "models": findings.models(contents, most.models),
         "outliers": findings.outliers(contents, most.rows),
-        "joint_models": findings.joint_models(fit, most.models),
+        "joint_models": findings.joint_models(contents, most.models),
         "diagnostics": _diagnostics(contents, most.quantities),
         "notes": _listed("Notes", contents.draws.notes),
         "warnings": _listed("Warnings", _warnings(contents)),

@@ -1,16 +1,13 @@
 """The summary's table of terms and their coefficients."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design, Term
+from bmaformula.results.contents import Contents
+from bmaformula.results.tables import coefficient_table
 from bmaformula.views.summary.layout import Column, Section, clean, estimates, labels
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
 
 _MOST_LEVELS = 12  # rows for the columns of one term, where the table has to be cut
 _MOST_UNSORTED = 20
@@ -18,13 +15,13 @@ _NEGLIGIBLE = 0.01  # a table that is cut stops at this inclusion, once it has _
 _LEAST_SHOWN = 10
 
 
-def terms_section(fit: "Fit", most: int) -> Section | None:
+def terms_section(contents: Contents, most: int) -> Section | None:
     """A row for each term, and one for each column of a term that has several."""
-    design, draws = fit._contents.design, fit._contents.draws
+    design, draws = contents.design, contents.draws
     if not draws.predictor.has_coefficients:
         return None
     try:
-        table, remarks = fit.coef(), _meaning(fit)
+        table, remarks = coefficient_table(contents, 0.95), _meaning(contents)
     except BmaError as error:
         table, remarks = None, [str(error)]
     widest = most if len(design.columns) <= most else _MOST_LEVELS
@@ -82,19 +79,19 @@ def _coefficient(table: pd.DataFrame, place: int | None) -> list[str]:
     return estimates(row[["mean", "sd", "lower", "upper"]].tolist(), row["sd"])
 
 
-def _meaning(fit: "Fit") -> list[str]:
-    design = fit._contents.design
+def _meaning(contents: Contents) -> list[str]:
+    design = contents.design
     remarks = []
     if not all(term.keep for term in design.terms):
         remarks.append("Coefficients are averaged over models; a term that is out counts as 0.")
     response = clean(design.response, 60)
-    if fit._contents.draws.powers:
+    if contents.draws.powers:
         remarks.append(
             f"These are generalized coefficients: the slope of the median of {response} on its "
             "own scale, averaged over the rows."
         )
     elif any(term.special for term in design.terms):
         remarks.append("The coefficient of a curve is its mean slope over the rows; see effect().")
-    if undefined := np.isnan(fit._coefficients.draws[:, 0]).sum():
+    if undefined := np.isnan(contents.coefficients.draws[:, 0]).sum():
         remarks.append(f"They leave out {undefined:,} of the draws, in which a median is infinite.")
     return remarks

@@ -9,7 +9,7 @@ from scipy.special import expit, logit, softmax
 from bmaformula.errors import BmaError
 from bmaformula.linear_algebra import chunks
 from bmaformula.results.contents import Contents
-from bmaformula.views.plots.rows import sample
+from bmaformula.results.panels.rows import sample
 
 _LEAST = 1e-15
 

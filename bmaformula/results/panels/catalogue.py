@@ -1,16 +1,13 @@
 """The kinds of plot, the fits for which each has a meaning, and the overview."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
-from bmaformula import checks
+from bmaformula.checks import choice
 from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
-from bmaformula.views.plots import effects, errors, shapes, terms, traces
-from bmaformula.views.plots.layout import Panel, Sections, shape
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
+from bmaformula.results.panels import checks, effects, shapes, terms, traces
+from bmaformula.results.panels.base import Panel, Sections, Wanted, shape
 
 _OVERVIEW_EFFECTS = 6
 _OVERVIEW_POWERS = 3
@@ -18,9 +15,9 @@ _FEW_TERMS = 9  # as many as the bars of an ordinary panel have room for
 
 
 class Kind(NamedTuple):
-    """`panels` takes the fit, and `term` too if `by_term`. `needs` says when it `applies`."""
+    """`by_term` is whether it takes term=. `needs` says in words when it `applies`."""
 
-    panels: Callable[..., list[Panel]]
+    panels: Callable[[Contents, Wanted], list[Panel]]
     by_term: bool = False
     needs: str = ""
     applies: Callable[[Contents], object] = lambda contents: True
@@ -47,61 +44,59 @@ KINDS = {
     "inclusion": Kind(terms.inclusion, True, "a term that may be left out", _selects),
     "models": Kind(terms.models, True, "a term that may be left out", _selects),
     "coefficients": Kind(terms.coefficients, True, "a term with coefficients", _has_slopes),
-    "outliers": Kind(errors.outliers, False, "outliers() in the formula", lambda c: c.draws.rows),
+    "outliers": Kind(checks.outliers, False, "outliers() in the formula", lambda c: c.draws.rows),
     "powers": Kind(shapes.powers, True, "boxcox() in the formula", lambda c: c.draws.powers),
     "knots": Kind(shapes.knots, True, "an s() with candidate knots", _holds("knot_probability")),
     "degree": Kind(shapes.degree, False, "lo() in the formula", _holds("degree_probability")),
-    "residuals": Kind(lambda fit: [errors.against_fitted(fit), errors.normal_plot(fit)]),
-    "calibration": Kind(lambda fit: [errors.histogram(fit)]),
+    "residuals": Kind(lambda c, _: [checks.against_fitted(c), checks.normal_plot(c)]),
+    "calibration": Kind(lambda c, _: [checks.histogram(c)]),
     "trace": Kind(traces.panels, True, "Markov chains", lambda c: c.draws.diagnostics),
 }
 
 
-def kinds(fit: "Fit") -> list[str]:
+def kinds(contents: Contents) -> list[str]:
     """The kinds that have a meaning for this fit: findings first, then checks."""
-    return [name for name, kind in KINDS.items() if kind.applies(fit._contents)]
+    return [name for name, kind in KINDS.items() if kind.applies(contents)]
 
 
-def sections(fit: "Fit", kind: str | None, term: Any) -> Sections:
-    """The panels that were asked for. `term` alone asks for effects."""
-    if kind is None and term is None:
-        return _overview(fit)
-    available = kinds(fit)
+def sections(contents: Contents, kind: str | None, wanted: Wanted) -> Sections:
+    """The panels that were asked for. A term alone asks for effects."""
+    if kind is None and wanted.term is None:
+        return _overview(contents, wanted)
+    available = kinds(contents)
     name = "effects" if kind is None else kind
     if isinstance(name, str) and name in KINDS and name not in available:
         raise BmaError(
             f"The plot {name!r} needs {KINDS[name].needs}, which this fit does not have. Choose "
             f"from: {', '.join(available)}."
         )
-    if isinstance(name, str) and name not in KINDS and name in fit._contents.labels:
+    if isinstance(name, str) and name not in KINDS and name in contents.labels:
         raise BmaError(f"{name!r} is a term, not a kind of plot. Use plot(term={name!r}).")
-    chosen = KINDS[checks.choice("kind of plot", name, available)]
-    if term is None:
-        return [chosen.panels(fit)]
-    if not chosen.by_term:
+    chosen = KINDS[choice("kind of plot", name, available)]
+    if wanted.term is not None and not chosen.by_term:
         raise BmaError(f"The plot {name!r} is of the whole model, so leave term= out.")
-    return [chosen.panels(fit, term)]
+    return [chosen.panels(contents, wanted)]
 
 
-def _overview(fit: "Fit") -> Sections:
+def _overview(contents: Contents, wanted: Wanted) -> Sections:
     """Effects, then whatever else was averaged over, then as many checks as fill the grid."""
-    available = kinds(fit)
+    available = kinds(contents)
 
     def panels(kind: str) -> list[Panel]:
-        return KINDS[kind].panels(fit) if kind in available else []
+        return KINDS[kind].panels(contents, wanted) if kind in available else []
 
-    count = len(fit._contents.labels)
+    count = len(contents.labels)
     tall = panels("inclusion") if count > _FEW_TERMS else []
-    if tall and terms.ranks_models(fit._contents):
+    if tall and terms.ranks_models(contents):
         tall += panels("models")
-    small = effects.panels(fit, most=_OVERVIEW_EFFECTS) if count else []
+    small = effects.panels(contents, wanted, _OVERVIEW_EFFECTS) if count else []
     if count == 1:
         small += panels("knots") + panels("degree")[:1]
     elif 2 < count <= _FEW_TERMS:
         small += panels("inclusion")
     small += panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
-    small.append(errors.against_fitted(fit))
-    rows, columns = shape(max(len(small), 3))
-    fillers = (errors.normal_plot, errors.histogram)[: rows * columns - len(small)]
-    small += [check(fit) for check in fillers]
+    small.append(checks.against_fitted(contents))
+    rows, columns = shape(max(len(small), wanted.least))
+    fillers = (checks.normal_plot, checks.histogram)[: rows * columns - len(small)]
+    small += [check(contents) for check in fillers]
     return [section for section in (tall, small) if section]

@@ -1,20 +1,14 @@
 """The path of each chain."""
 
-from functools import partial
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
+from bmaformula.errors import hosted
 from bmaformula.inference.diagnostics import diagnose
 from bmaformula.results.contents import Contents
-from bmaformula.views.plots import picking, style
-from bmaformula.views.plots.layout import Panel
-from bmaformula.views.plots.style import text
-
-if TYPE_CHECKING:
-    from bmaformula.fit import Fit
+from bmaformula.results.panels import picking
+from bmaformula.results.panels.base import GROUPS, Axis, Layer, Panel, Wanted, text
 
 _MOST_PANELS = 16
 _MOST_TERMS = 3
@@ -23,22 +17,22 @@ _FEW_VALUES = 4
 _NOTE = "Each colour is a chain, after warm-up."
 
 
-def panels(fit: "Fit", term: Any = None) -> list[Panel]:
+def panels(contents: Contents, wanted: Wanted) -> list[Panel]:
     """The model's own quantities and the terms on which the chains differ most, or named terms."""
-    contents = fit._contents
     draws, design = contents.draws, contents.design
     notes: tuple[str, ...] = (_NOTE,)
-    if term is None:
+    if wanted.term is None:
         terms = _disputed(np.array(np.split(draws.included, draws.chains)))
         traces, room = list(_quantities(contents).items()), _MOST_PANELS - len(terms)
-        notes += (f"{len(traces) - room} more quantities are in posterior.",) * (len(traces) > room)
+        where = hosted("posterior", "posterior::as_draws_df()")
+        notes += (f"{len(traces) - room} more quantities are in {where}.",) * (len(traces) > room)
         del traces[room:]
     else:
-        terms = picking.named_terms(contents, term)
+        terms = picking.named_terms(contents, wanted.term)
         columns = np.flatnonzero(np.isin(design.column_term, terms))
-        traces = [(design.columns[j], fit._coefficients.draws[:, 1 + j]) for j in columns]
+        traces = [(design.columns[j], contents.coefficients.draws[:, 1 + j]) for j in columns]
     traces += [(f"inclusion of {contents.labels[t]}", draws.included[:, t]) for t in terms]
-    return [Panel(partial(_draw, contents, name, values), notes) for name, values in traces]
+    return [_trace(contents, name, values, notes) for name, values in traces]
 
 
 def _disputed(included: np.ndarray) -> list[int]:
@@ -64,26 +58,25 @@ def _quantities(contents: Contents) -> dict[str, np.ndarray]:
     return {name: values for name, values in found.items() if name == "sigma" or np.ptp(values) > 0}
 
 
-def _draw(contents: Contents, name: str, values: np.ndarray, ax: Axes) -> None:
+def _trace(contents: Contents, name: str, values: np.ndarray, notes: tuple[str, ...]) -> Panel:
     """The path of a quantity with few values is a solid block, so its running mean is drawn."""
     paths = values.reshape(contents.draws.chains, -1)
     running = len(np.unique(values)) <= _FEW_VALUES
     if running:
         paths = paths.cumsum(axis=1) / np.arange(1, paths.shape[1] + 1)
     at = np.arange(0, paths.shape[1], -(-paths.shape[1] // _MOST_POINTS))
-    width, alpha = (1.1, 1.0) if running else (0.5, 0.6)
-    for path, color in zip(paths, cycle(style.GROUPS)):
-        ax.plot(at + 1, path[at], color=color, linewidth=width, alpha=alpha)
-    if values.dtype == bool:
-        ax.set_ylim(-0.03, 1.03)
-    elif 0 < 100 * values.min() < values.max() and values.mean() > 1.2 * np.median(values):
-        ax.set_yscale("log")
-    elif not running and (values % 1 == 0).all():
-        ax.locator_params(axis="y", integer=True)
-    ax.set_ylabel("Running mean" if running else "Value")
+    size, opacity = (1.1, 1.0) if running else (0.5, 0.6)
+    layers = [
+        Layer("line", at + 1, path[at], color=color, size=size, opacity=opacity)
+        for path, color in zip(paths, cycle(GROUPS))
+    ]
+    limits = (-0.03, 1.03) if values.dtype == bool else (np.nan, np.nan)
+    log = 0 < 100 * values.min() < values.max() and values.mean() > 1.2 * np.median(values)
+    whole = not running and (values % 1 == 0).all()
+    y = Axis("Running mean" if running else "Value", limits, log=log, whole=whole)
     verdict = _verdict(contents, name, values)
-    style.heading(ax, text(name, 30))
-    style.x_axis(ax, f"Draw ({verdict})" if verdict else "Draw", at)
+    x = Axis(f"Draw ({verdict})" if verdict else "Draw")
+    return Panel(text(name, 30), x, y, layers, notes=notes)
 
 
 def _verdict(contents: Contents, name: str, values: np.ndarray) -> str:

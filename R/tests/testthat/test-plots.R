@@ -1,0 +1,78 @@
+rich <- bma(boxcox(mpg) ~ s(hp) + wt * cyl + outliers(), cars, seed = 1)
+
+# The arguments of each call of one of the graphics engine's routines, in drawing a plot.
+drawn <- function(routine, ...) {
+  withr::local_pdf(NULL)
+  dev.control("enable")
+  plot(...)
+  calls <- lapply(recordPlot()[[1]], function(step) as.list(step[[2]]))
+  lapply(Filter(function(call) identical(call[[1]]$name, routine), calls), `[`, -1)
+}
+
+# The coordinates of lines ("l") or of points ("p").
+drawn_xy <- function(type, ...) {
+  wanted <- function(call) call[[2]] == type && length(call[[1]]$x) > 0
+  lapply(Filter(wanted, drawn("C_plotXY", ...)), `[[`, 1)
+}
+
+test_that("every kind of plot draws its panels and restores par()", {
+  withr::local_pdf(NULL)
+  panels <- 0
+  hooks <- getHook("plot.new")
+  setHook("plot.new", function() panels <<- panels + 1)
+  withr::defer(setHook("plot.new", hooks, "replace"))
+  count <- function(...) {
+    panels <<- 0
+    before <- par(c("mfrow", "mar", "cex"))
+    plot(...)
+    expect_equal(par(c("mfrow", "mar", "cex")), before)
+    panels
+  }
+  expected <- c(
+    effects = 2, inclusion = 1, models = 1, coefficients = 6, outliers = 1, powers = 1, knots = 1,
+    residuals = 2, calibration = 1
+  )
+  expect_equal(vapply(names(expected), count, 0, x = rich), expected)
+  expect_equal(count(rich), 6)
+  expect_equal(count(rich, "trace", term = "wt"), 2)
+  expect_gt(count(rich, "trace"), 3)
+  expect_equal(count(rich, term = "hp", xlim = c(0, 500), xaxs = "i"), 1)
+  expect_equal(par("usr")[1:2], c(0, 500))
+  expect_equal(count(bma(accel ~ lo(times), MASS::mcycle)), 4)
+  expect_equal(count(bma(y ~ boxcox(x1) + x2, MASS::cement, seed = 1), "powers"), 1)
+  expect_refusal(plot(rich, "degree"), "kind must be one of")
+})
+
+test_that("what is drawn is what Python computed", {
+  curve <- effect(rich, "hp", level = 0.8)
+  line <- drawn_xy("l", rich, term = "hp", level = 0.8)[[1]]
+  expect_identical(line[c("x", "y")], list(x = curve$hp, y = curve$fit))
+  band <- drawn("C_polygon", rich, term = "hp", level = 0.8)[[1]]
+  expect_identical(band[[2]], c(curve$lower, rev(curve$upper)))
+  bars <- drawn("C_rect", rich, "inclusion")[[1]]
+  expect_identical(bars[[3]], unname(sort(inclusion(rich), decreasing = TRUE)))
+  expect_identical(drawn_xy("p", rich, "outliers")[[1]]$y, outliers(rich)$probability)
+  for (kind in ask(rich, "plot_kinds")) {
+    sections <- ask(rich, "plot_sections", kind = kind, term = NULL, level = 0.95, room = 60)
+    layers <- unlist(lapply(sections[[1]]$panels, `[[`, "layers"), recursive = FALSE)
+    values <- function(of, field) {
+      as.double(unlist(lapply(Filter(function(layer) layer$kind == of, layers), `[[`, field)))
+    }
+    heights <- function(marks, field) as.double(unlist(lapply(marks, `[[`, field)))
+    expect_identical(heights(drawn_xy("l", rich, kind), "y"), values("line", "y"))
+    expect_identical(heights(drawn_xy("p", rich, kind), "y"), values("points", "y"))
+    if (kind == "calibration") {
+      expect_identical(heights(drawn("C_rect", rich, kind), 4), values("bars", "y2"))
+    }
+  }
+})
+
+test_that("levels are labelled in full, points take their group's colour, and dates stay dates", {
+  fit <- bma(weight ~ feed, chickwts)
+  ticks <- Filter(function(call) is.character(call[[3]]), drawn("C_axis", fit, "effects"))[[1]]
+  expect_equal(unname(ticks[2:3]), list(1:6, levels(chickwts$feed)))
+  groups <- drawn_xy("p", bma(mpg ~ wt * cyl, cars), "effects")
+  expect_equal(lapply(groups, `[[`, "x"), unname(split(cars$wt, cars$cyl)))
+  days <- data.frame(day = as.Date("2020-01-01") + 1:32, y = cars$mpg)
+  expect_equal(drawn_xy("p", bma(y ~ day, days), "effects")[[1]]$x, as.double(days$day))
+})

@@ -1,0 +1,93 @@
+"""Checks of the errors: outliers, residuals and calibration."""
+
+import numpy as np
+from scipy import special
+
+from bmaformula.results.contents import Contents
+from bmaformula.results.panels import rows
+from bmaformula.results.panels.base import BLUE, GREY, Axis, Layer, Panel, Wanted, dots, rule, text
+from bmaformula.results.panels.left_out import transform
+from bmaformula.results.tables import outlier_table, power_table
+
+_MOST_STEMS = 600
+_TAILS = np.array([[0.025], [0.975]])
+_NAMED_PROBABILITY = 0.2
+
+
+def outliers(contents: Contents, wanted: Wanted) -> list[Panel]:
+    """Each row's outlier probability or, under Student errors, its weight."""
+    table = outlier_table(contents)
+    index, mixture = table.index, "probability" in table
+    x, along = np.arange(1, len(index) + 1), "Position among the rows used"
+    if index.dtype.kind in "iufM" and index.is_monotonic_increasing and index.is_unique:
+        x, along = (index.tz_localize(None) if index.dtype.kind == "M" else index).to_numpy(), "Row"
+    y = table["probability" if mixture else "weight"].to_numpy()
+    bound = rows.OUTLIER_PROBABILITY if mixture else rows.OUTLIER_WEIGHT
+    stems = Layer("segments", x, np.full(len(x), 1.0 - mixture), y2=y, size=0.7, opacity=0.7)
+    layers = [rule(y=bound), *[stems] * (len(x) <= _MOST_STEMS), dots(x, y, BLUE)]
+    layers += rows.outlier_marks(contents, np.arange(len(x)), x, y)
+    count = len(rows.outlying(contents))
+    if mixture and not count:
+        nearest = np.argsort(-y)[: (y > _NAMED_PROBABILITY).sum()]
+        layers.append(rows.names(index[nearest], x[nearest], y[nearest], BLUE))
+    label = "Outlier probability" if mixture else "Weight (posterior median)"
+    axes = Axis(along, whole=x.dtype.kind in "iu"), Axis(label, (-0.03, 1.1 * max(y.max(), 1)))
+    remark = f"{count or 'none'} {'above' if mixture else 'below'} {bound}"
+    return [Panel("Outliers", *axes, layers, remark, notes=rows.outlier_notes(contents))]
+
+
+def against_fitted(contents: Contents) -> Panel:
+    """Residuals against fitted values. Weights and the response's power alone make no funnel."""
+    design, predictor, shown = contents.design, contents.draws.predictor, rows.shown(contents)
+    x, y = predictor.center(contents.observed[shown]), predictor.residuals(contents.observed[shown])
+    label = "Weighted residual" if (design.weights != 1).any() else "Residual"
+    if design.boxcox is not None:
+        label += f" at power {power_table(contents, 0.95)['mean'].iloc[0]:z.2f}"
+    along = Axis(f"Fitted {text(design.response, 20)}{rows.share(contents, shown)}")
+    layers = [rule(y=0), dots(x, y, BLUE), *rows.outlier_marks(contents, shown, x, y)]
+    return Panel("Residuals", along, Axis(label), layers, notes=rows.outlier_notes(contents))
+
+
+def normal_plot(contents: Contents) -> Panel:
+    """Quantile residuals are standard normal under any correct model, whatever its errors' law."""
+    found = transform(contents)
+    scores, count = special.ndtri(found.below), len(found.rows)
+    ranks = np.arange(1, count + 1)
+    expected = special.ndtri((ranks - 3 / 8) / (count + 1 / 4))
+    lower, upper = special.ndtri(special.betaincinv(ranks, count + 1 - ranks, _TAILS))
+    x = expected[np.argsort(np.argsort(scores))]
+    layers = [
+        Layer("band", expected, lower, y2=upper, color=GREY, opacity=0.2),
+        Layer("line", expected[[0, -1]], expected[[0, -1]], color=GREY, size=0.7),
+        dots(x, scores, BLUE),
+        *rows.outlier_marks(contents, found.rows, x, scores),
+    ]
+    along = Axis(f"Normal quantile{rows.share(contents, found.rows)}")
+    return Panel("Normal plot", along, Axis("Quantile residual"), layers, notes=_notes(contents))
+
+
+def histogram(contents: Contents) -> Panel:
+    """The histogram of the probability integral transform."""
+    from scipy.stats import binom
+
+    found = transform(contents)
+    count = len(found.rows)
+    bins = 5 if count < 80 else 10 if count < 1000 else 20
+    counts, edges = np.histogram(found.below, bins, (0, 1))
+    lower, upper = binom.ppf(_TAILS.repeat(2, axis=1), count, 1 / bins)
+    layers = [
+        Layer("band", edges[[0, -1]], lower, y2=upper, color=GREY, opacity=0.2),
+        Layer("bars", edges[:-1], 0 * counts, edges[1:], counts, opacity=0.6),
+        rule(y=count / bins),
+    ]
+    along = Axis(f"Predictive CDF (PIT){rows.share(contents, found.rows)}", (0, 1))
+    remark = f"90% intervals hold {np.mean(np.abs(found.below - 0.5) <= 0.45):.0%}"
+    up = Axis("Rows", (0, np.nan), whole=True)
+    return Panel("Calibration", along, up, layers, remark, notes=_notes(contents))
+
+
+def _notes(contents: Contents) -> tuple[str, ...]:
+    how = "predict each row from the others"
+    if not transform(contents).left_out:
+        how = "use the rows that were fitted, which flatters the model"
+    return (f"Checks {how}; grey is the pointwise 95% range under a correct model.",)

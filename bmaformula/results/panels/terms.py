@@ -1,0 +1,113 @@
+"""Which terms are in: their probabilities, the top models, and the coefficients."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bmaformula.results.contents import Contents
+from bmaformula.results.panels import picking
+from bmaformula.results.panels.base import (
+    BLACK,
+    FAINT_INK,
+    GREY,
+    WHITE,
+    Axis,
+    Layer,
+    Panel,
+    Wanted,
+    density,
+    rule,
+    text,
+)
+from bmaformula.results.tables import top_models
+
+_MOST_MODELS = 15
+_FEW_VISITS = 25
+_MOST_COEFFICIENTS = 12
+_COEFFICIENT_NOTE = (
+    "The bar at zero is the probability that the term is out. The curve is the density if it is "
+    "in, scaled so that its peak is the probability of that."
+)
+_SLOPE_NOTE = "A generalized coefficient is the slope of the median, averaged over the rows."
+
+
+def inclusion(contents: Contents, wanted: Wanted) -> list[Panel]:
+    """A bar for each term."""
+    terms, panel = _list_of_terms(contents, wanted, "Inclusion")
+    chances, places = contents.draws.inclusion[terms], np.arange(len(terms))
+    kept = np.array([contents.design.terms[term].keep for term in terms])
+    texts = np.where(kept, "kept", [f"{chance:.2f}" for chance in chances])
+    half = min(0.35, 0.075 * len(terms) + 0.05)
+
+    def bars(i: np.ndarray) -> Layer:
+        return Layer("bars", 0 * chances[i], places[i] - half, chances[i], places[i] + half)
+
+    def labels(i: np.ndarray, side: str, color: str) -> Layer:
+        return Layer("labels", chances[i], places[i], texts=list(texts[i]), color=color, style=side)
+
+    layers = [rule(x=0.5), bars(~kept), replace(bars(kept), color=GREY)]
+    layers += [labels(chances > 0.8, "left", WHITE), labels(chances <= 0.8, "right", FAINT_INK)]
+    x = Axis("Posterior probability", (0, 1), ticks=(0, 0.25, 0.5, 0.75, 1))
+    return [replace(panel, x=x, layers=layers)]
+
+
+def models(contents: Contents, wanted: Wanted) -> list[Panel]:
+    """The top models, with outlier sets summed out, by the terms."""
+    terms, panel = _list_of_terms(contents, wanted, "Top models")
+    draws, best, notes = contents.draws, top_models(contents, outliers=False), panel.notes
+    if not ranks_models(contents):
+        visits = round(best.probability[0] * len(draws.included))
+        notes += (
+            f"No model came up in more than {visits} of the {len(draws.included):,} draws, so "
+            "their order is largely chance.",
+        )
+    chances = best.probability[:_MOST_MODELS]
+    grid = best.included[: len(chances)][:, terms].T
+    tiles = Layer("tiles", np.arange(len(chances)), np.arange(len(terms)), z=grid)
+    labels = [f"{chance:#.2g}" if chance >= 1e-4 else "<0.0001" for chance in chances]
+    measure = "Probability" if draws.models else "Share of the draws"
+    x = Axis(f"{measure} (dark: the term is in)", levels=labels)
+    remark = f"together {chances.sum():#.2g}"
+    return [replace(panel, x=x, layers=[tiles], remark=remark, notes=notes)]
+
+
+def ranks_models(contents: Contents) -> bool:
+    """Whether the top models are known exactly, or were drawn often enough to stand out."""
+    draws, best = contents.draws, top_models(contents, outliers=False)
+    return draws.models is not None or best.probability[0] * len(draws.included) >= _FEW_VISITS
+
+
+def _list_of_terms(contents: Contents, wanted: Wanted, title: str) -> tuple[list[int], Panel]:
+    """The terms to show, and an empty panel with a line for each."""
+    terms, notes = picking.most_probable(contents.draws.inclusion, wanted.room)
+    if wanted.term is not None:
+        terms, notes = picking.named_terms(contents, wanted.term), ()
+    labels = contents.labels
+    y = Axis(levels=[text(labels[term], 24) for term in terms])
+    return terms, Panel(title, Axis(), y, [], notes=notes, height=1.1 + 0.18 * len(terms))
+
+
+def coefficients(contents: Contents, wanted: Wanted) -> list[Panel]:
+    """A panel for each design column."""
+    owner = contents.design.column_term
+    chances = contents.draws.inclusion[owner]
+    columns, notes = picking.most_probable(chances, _MOST_COEFFICIENTS, "coefficients")
+    columns.sort()
+    if wanted.term is not None:
+        terms, notes = picking.named_terms(contents, wanted.term), ()
+        columns = [int(column) for place in terms for column in np.flatnonzero(owner == place)]
+    return [_coefficient(contents, column, notes) for column in columns]
+
+
+def _coefficient(contents: Contents, column: int, notes: tuple[str, ...]) -> Panel:
+    design, term = contents.design, contents.design.column_term[column]
+    chance = contents.draws.inclusion[term]
+    draws = contents.coefficients.draws[contents.draws.included[:, term], 1 + column]
+    draws = draws[np.isfinite(draws)]
+    layers = [rule(x=0), *(density(draws, peak=chance) if len(draws) else ())]
+    layers.append(Layer("line", [0, 0], [0, 1 - chance], color=BLACK, size=3, name="zero"))
+    curved = design.boxcox is not None or design.terms[term].special is not None
+    x = Axis("Generalized coefficient" if curved else "Coefficient")
+    title, y = text(design.columns[column], 22), Axis("Probability", (0, 1.04))
+    notes = (_COEFFICIENT_NOTE, *(_SLOPE_NOTE,) * curved, *notes)
+    return Panel(title, x, y, layers, f"inclusion {chance:.2f}", notes=notes)
