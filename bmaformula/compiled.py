@@ -9,12 +9,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import is_jitted
+from numba.extending import is_jitted, register_jitable
 
 from bmaformula.linking import KernelPipeline
 
@@ -22,6 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # numba compiles a kernel again for each literal that it is passed. np.bool_(True) is no literal.
 Flag = bool | np.bool_
+ZERO = cast(int, np.int64(0))  # nor is this
 
 # Sums may be reordered so that they vectorize; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -42,6 +43,11 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A kernel that is compiled into its callers, where passing its arrays would cost too much."""
     return _compile(function, **_INNER, forceinline=True)
+
+
+def also_compiled(function: F) -> F:
+    """A formula that Python applies to arrays, and that kernels may call with numbers."""
+    return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
 def entry(function: F) -> F:

@@ -31,6 +31,11 @@ class Options:
     seed: int
     only: np.ndarray | None = None
 
+    @property
+    def sampler(self) -> str:
+        """The search in words, for an engine that samples by Gibbs' rule unless told otherwise."""
+        return "MC3 sampling" if self.search == "mc3" else "Gibbs sampling"
+
     def generator(self, stream: int) -> np.random.Generator:
         """Random numbers for one purpose. Chains take the streams from 0, others count from -1."""
         key = (int(stream < 0), abs(stream))

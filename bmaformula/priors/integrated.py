@@ -22,6 +22,7 @@ from bmaformula.priors.shrinkage import (
     ZELLNER_SIOW,
     Shrinkage,
     local_g,
+    log_bayes_factor,
     log_bic_factor,
     log_density_of_log_g,
 )
@@ -59,8 +60,7 @@ def evaluate(evidence: Evidence, k: int, u: float) -> tuple[float, float, float]
         return log_bic_factor(prior.rows, k, u), 0.0, 0.0
     if prior.kind == FIXED or prior.kind == EB_LOCAL:
         g = prior.g if prior.kind == FIXED else local_g(dof, k, u)
-        q = 1.0 / (1.0 + g)  # `log_bayes_factor`, without its two slower calls of log1p
-        return 0.5 * (k * np.log(q) - dof * np.log(q + g * q * u)), q, q * q
+        return log_bayes_factor(g, dof, k, u), 1.0 / (1.0 + g), 1.0 / (1.0 + g) ** 2
     log_integral, first, second = _interpolate(evidence, k, np.log(1.0 + prior.rows * (1 - u) / u))
     return log_integral - 0.5 * dof * np.log(u), first, second
 

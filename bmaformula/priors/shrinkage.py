@@ -3,11 +3,11 @@
 Throughout, `dof` is n - 1, `k` counts a model's slopes, and `u` is 1 - R².
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import kernel
+from bmaformula.compiled import also_compiled, kernel
 from bmaformula.priors.coefficients import G, Prior
 
 FIXED, HYPER_G, HYPER_G_N, ZELLNER_SIOW, EB_LOCAL, BIC = range(6)
@@ -44,10 +44,17 @@ def resolve_shrinkage(prior: Prior, rows: int, columns: int) -> tuple[Shrinkage,
     return Shrinkage(FIXED, float(g), float(rows)), f"{name}: g = {g:,}"
 
 
-@kernel
-def log_bayes_factor(g: float, dof: float, k: float, u: float) -> float:
-    """(1 + g)^((dof - k)/2) (1 + g u)^(-dof/2), against the model with no slopes."""
-    return 0.5 * ((dof - k) * np.log1p(g) - dof * np.log1p(g * max(u, LEAST_UNEXPLAINED)))
+@also_compiled
+def log_marginal(g: Any, log1p_g: Any, dof: float, k: Any, sst: Any, rss: Any) -> Any:
+    """log of (1 + g)^((dof - k)/2) (SST + g RSS)^(-dof/2). Callers often know log(1 + g)."""
+    total = sst + g * np.maximum(rss, LEAST_UNEXPLAINED * sst)
+    return ((dof - k) * log1p_g - dof * np.log(total)) / 2
+
+
+@also_compiled
+def log_bayes_factor(g: Any, dof: float, k: Any, u: Any) -> Any:
+    """Against the model with no slopes."""
+    return log_marginal(g, np.log(1.0 + g), dof, k, 1.0, u)
 
 
 @kernel

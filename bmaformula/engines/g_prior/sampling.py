@@ -1,31 +1,35 @@
 """The default engine's sampler: terms, natural splines, outliers and powers together."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from bmaformula.engines.g_prior.candidates import choose_candidates
 from bmaformula.engines.g_prior.visited import visited_models
 from bmaformula.errors import hosted
 from bmaformula.formula.design import Design
+from bmaformula.inference.candidates import PILOT, choose_candidates
+from bmaformula.inference.chains import run_briefly
 from bmaformula.inference.draws import Draws
+from bmaformula.inference.error_prior import error_prior
 from bmaformula.inference.g_sampler import splines
-from bmaformula.inference.g_sampler.error_prior import error_prior
 from bmaformula.inference.g_sampler.posterior import as_draws, candidates_in_words
 from bmaformula.inference.g_sampler.problem import Problem, prepare
-from bmaformula.inference.g_sampler.responses import centred_responses
-from bmaformula.inference.g_sampler.run import method_name, run_chains
+from bmaformula.inference.g_sampler.run import run_chains, start_chains
+from bmaformula.inference.knots import Knots, crowding
 from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.responses import centred_responses
 from bmaformula.priors.coefficients import G
-from bmaformula.priors.errors import LADDER
+from bmaformula.priors.errors import LADDER, describe_errors
 from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.shrinkage import (
     GLOBAL_G_BOUNDS,
-    LEAST_UNEXPLAINED,
+    HYPER_G_N,
     Shrinkage,
+    log_bayes_factor,
     resolve_shrinkage,
 )
-from bmaformula.priors.space import model_space
+from bmaformula.priors.space import Space, model_space
 
 _EM_ROUNDS = 3
 _G_RANGE = np.log(GLOBAL_G_BOUNDS)
@@ -35,22 +39,19 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Sample the posterior of docs/methods/sampler.md."""
     assert options.prior is not None
     rows, model_prior = len(design.y), options.model_prior or BetaBinomial()
-    knots, notes = choose_candidates(design, runtime)
-    groups = [splines.natural_group(candidates) for candidates in knots]
+    knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime))
     space = model_space(design, model_prior, options.only)
-    errors, outliers = error_prior(design.outliers, rows)
-    responses = centred_responses(design)
-    problem = prepare(design, responses, groups, space, errors, True, options.generator(-1))
+    problem = _pose(design, knots, space, options)
     prior, words = resolve_shrinkage(options.prior, rows, len(problem.basis.mapping) - 1)
     resolved = None
     if options.prior.name == "eb-global":
         prior = _maximize_evidence(problem, prior, options, runtime)
         words, resolved = f"eb-global: g = {prior.g:.4g}", G(prior.g)
     settings = {"Coefficients": words, "Models": model_prior.describe()}
-    if groups:
+    if knots:
         settings["Splines"] = f"natural cubic; candidate knots: {candidates_in_words(problem)}"
-    if outliers:
-        settings["Outliers"] = outliers
+    if design.outliers:
+        settings["Outliers"] = describe_errors(design.outliers)
     if len(design.columns) > rows and options.model_prior is None:
         notes.append(
             "With more columns than rows, weak signals leave the model's size vague and the chains "
@@ -58,10 +59,23 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
             "(1, 100, max_size=20), mends both."
         )
     samples = run_chains(problem, prior, options, runtime)
-    draws = as_draws(problem, samples, options.chains, method_name(options), settings)
+    draws = as_draws(problem, samples, options.chains, options.sampler, settings)
     models = None if design.features else visited_models(samples.draws, space, prior)
-    warnings = splines.crowding(design, knots) + _beyond_the_ladder(design, draws)
+    warnings = crowding(design, knots) + _beyond_the_ladder(design, draws)
     return replace(draws, models=models, notes=notes, warnings=warnings, resolved_prior=resolved)
+
+
+def _pose(design: Design, knots: list[Knots], space: Space, options: Options) -> Problem:
+    groups = [splines.natural_group(candidates) for candidates in knots]
+    errors, responses = error_prior(design.outliers, len(design.y)), centred_responses(design)
+    return prepare(design, responses, groups, space, errors, True, options.generator(-1))
+
+
+def _knot_usage(design: Design, knots: list[Knots], runtime: Runtime) -> list[np.ndarray]:
+    problem, rows = _pose(design, knots, model_space(design, BetaBinomial()), PILOT), len(design.y)
+    chains = start_chains(problem, Shrinkage(HYPER_G_N, float(rows), float(rows)), PILOT)
+    shares = run_briefly(chains, PILOT, runtime).means["columns"]
+    return [shares[start:stop] for start, stop in problem.layout.edges]
 
 
 def _beyond_the_ladder(design: Design, draws: Draws) -> list[str]:
@@ -72,9 +86,9 @@ def _beyond_the_ladder(design: Design, draws: Draws) -> list[str]:
     if design.outliers.variance is not None or not 0 < len(extreme) <= len(design.y) / 10 + 1:
         return []
     return [
-        f"{design.response} = {design.y[extreme[0]]:g} is some 100,000 sigma or more from the fit. "
-        "outliers() cannot fully discount such a value, so it may inflate sigma. If it is an error "
-        "or a code for missing, set it to missing."
+        f"{design.response} = {design.y[extreme[0]]:g} is some {np.sqrt(LADDER[-1] / LADDER[0]):,.0f} "
+        "sigma or more from the fit. outliers() cannot fully discount such a value, so it may "
+        "inflate sigma. If it is an error or a code for missing, set it to missing."
     ]
 
 
@@ -87,17 +101,14 @@ def _maximize_evidence(
 
     dof = len(problem.design.y) - 1
 
-    def log_factors(log_g: float, k: np.ndarray, u: np.ndarray) -> np.ndarray:
-        return ((dof - k) * np.log1p(np.exp(log_g)) - dof * np.log1p(np.exp(log_g) * u)) / 2
-
     def loss(log_g: float, k: np.ndarray, u: np.ndarray) -> float:
-        return -logsumexp(log_factors(log_g, k, u) - log_factors(np.log(prior.g), k, u))
+        new, old = (log_bayes_factor(g, dof, k, u) for g in (np.exp(log_g), prior.g))
+        return -logsumexp(new - old)
 
     for round_ in range(_EM_ROUNDS):
         pilot = replace(options, draws=250 * 2**round_, seed=options.seed + round_ + 1)
         draws = run_chains(problem, prior, pilot, runtime).draws
-        k = (draws["coefficients"][:, 1:] != 0).sum(axis=1)
-        u = np.maximum(draws["unexplained"], LEAST_UNEXPLAINED)
+        k, u = (draws["coefficients"][:, 1:] != 0).sum(axis=1), draws["unexplained"]
         best = minimize_scalar(loss, bounds=_G_RANGE, args=(k, u), method="bounded")
         prior = prior._replace(g=float(np.exp(best.x)))
     return prior

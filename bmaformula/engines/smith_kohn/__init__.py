@@ -9,14 +9,16 @@ from bmaformula.engines.smith_kohn.powers import normalized_responses
 from bmaformula.errors import BmaError, Unconverged, hosted, listing
 from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws, PowerDraws
+from bmaformula.inference.error_prior import error_prior
 from bmaformula.inference.g_sampler import splines
-from bmaformula.inference.g_sampler.error_prior import error_prior
-from bmaformula.inference.g_sampler.posterior import as_draws, candidates_in_words, powers_in_words
+from bmaformula.inference.g_sampler.posterior import as_draws, candidates_in_words
 from bmaformula.inference.g_sampler.problem import Problem, prepare
-from bmaformula.inference.g_sampler.responses import Responses
-from bmaformula.inference.g_sampler.run import method_name, run_chains
+from bmaformula.inference.g_sampler.run import run_chains
+from bmaformula.inference.knots import crowding, place_knots
 from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.responses import Responses, describe_powers
 from bmaformula.priors.coefficients import SmithKohn
+from bmaformula.priors.errors import describe_errors
 from bmaformula.priors.models import Bernoulli
 from bmaformula.priors.shrinkage import FIXED, Shrinkage
 from bmaformula.priors.space import model_space
@@ -33,7 +35,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     if options.search == "enumerate":
         raise BmaError('The prior smith-kohn is sampled: use search="gibbs" or "mc3".')
     rows, outliers = len(design.y), design.outliers
-    knots, notes = splines.place_knots(design, lambda values: min((values - 1) // 4, _MOST_KNOTS))
+    knots, notes = place_knots(design, lambda values: min((values - 1) // 4, _MOST_KNOTS))
     groups = [splines.truncated_group(candidates) for candidates in knots]
     space = model_space(design, options.model_prior or Bernoulli(), options.only)
     if options.model_prior is None:  # each column has probability 1/2, not each term
@@ -42,13 +44,13 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     if outliers is not None:
         probability, variance = outliers.probability or _PROBABILITY, outliers.variance or _VARIANCE
         outliers = replace(outliers, probability=probability, variance=variance)
-    errors, outlier_words = error_prior(outliers, rows)
+    errors = error_prior(outliers, rows)
     prior = Shrinkage(FIXED, options.prior.c, float(rows))
 
     def pose(responses: Responses) -> Problem:
         return prepare(design, responses, groups, space, errors, False, options.generator(-1))
 
-    responses, warnings = normalized_responses(design), splines.crowding(design, knots)
+    responses, warnings = normalized_responses(design), crowding(design, knots)
     problem = pose(responses)
     first = samples = run_chains(problem, prior, options, runtime)
     if len(responses.y) > 1:
@@ -57,22 +59,18 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         if not first.diagnostics.converged:
             advice = first.diagnostics.advice(options.chains)
             warnings.append(Unconverged(f"In choosing the power: {advice}"))
-    models = (
-        options.model_prior.describe() if options.model_prior else "each column has probability 1/2"
-    )
-    settings = {
-        "Coefficients": f"smith-kohn: c = {prior.g:g}, intercept included",
-        "Models": models,
-    }
+    settings = {"Coefficients": f"smith-kohn: c = {prior.g:g}, intercept included"}
+    given = options.model_prior
+    settings["Models"] = given.describe() if given else "each column has probability 1/2"
     if groups:
         settings["Splines"] = f"truncated cubic; candidate knots: {candidates_in_words(problem)}"
-    if outlier_words:
-        settings["Outliers"] = outlier_words
-    draws = as_draws(problem, samples, options.chains, method_name(options), settings)
+    if outliers:
+        settings["Outliers"] = describe_errors(outliers)
+    draws = as_draws(problem, samples, options.chains, options.sampler, settings)
     if responses.powers is not None and len(responses.powers) > 1:
         used = draws.powers[design.response].draws
         draws.powers[design.response] = PowerDraws(used, responses.powers, first.means["powers"])
-        draws.settings["Powers"] = powers_in_words(responses.powers)
+        draws.settings["Powers"] = describe_powers(responses.powers)
         notes.append(f"All results but the power's own are conditional on its mode, {used[0]:g}.")
     # Shrinking the intercept adds about mean(y)²/(1 + c) to the error variance.
     if problem.responses.y.mean() ** 2 / (1 + prior.g) > np.median(samples.draws["sigma"]) ** 2 / 2:

@@ -1,6 +1,7 @@
 """The posterior mode estimate: least squares on the best columns and outliers that were drawn."""
 
 import numpy as np
+from scipy.special import logit
 
 from bmaformula.inference.chains import Samples
 from bmaformula.inference.draws import RowStates
@@ -10,6 +11,7 @@ from bmaformula.inference.g_sampler.posterior import regression
 from bmaformula.inference.g_sampler.problem import Problem
 from bmaformula.inference.g_sampler.start import Start
 from bmaformula.inference.options import Options
+from bmaformula.inference.row_errors import in_states
 from bmaformula.predictors.regression import Regression
 from bmaformula.priors.shrinkage import BIC, Shrinkage
 from bmaformula.priors.space import log_prior
@@ -29,13 +31,9 @@ def posterior_mode(
         flags = rows.weight < 1 if rows.sets is None else np.unpackbits(rows.sets[best])
         state = flags[: len(rows.weight)].astype(np.int8)
     columns = np.flatnonzero(draws["coefficients"][best])
-    start = Start(
-        columns, draws["included"][best], problem.errors.levels[state], state, int(state.sum())
-    )
+    start = Start(columns, draws["included"][best], in_states(problem.errors, state))
     unshrunk = Shrinkage(BIC, 1.0, float(len(problem.design.y)))
     chain = SelectionChain(problem, unshrunk, FROZEN, start, options.generator(-2))
-    target = chain.state.target
-    chain.state = chain.state._replace(target=target._replace(dof=target.dof - len(columns)))
     fixed = chain.advance(np.ones(len(draws["sigma"]), dtype=bool))
     return regression(problem, fixed, chain.collect()["coefficients"] / len(fixed["sigma"]))
 
@@ -47,6 +45,6 @@ def log_posterior(problem: Problem, draws: dict[str, np.ndarray]) -> np.ndarray:
     for group, (start, stop) in enumerate(layout.edges):
         counts = (draws["coefficients"][:, start:stop] != 0).sum(axis=1)
         total += np.where(counts > 0, layout.knot_prior[group, counts], 0)
-    if len(errors.levels):
-        total += draws["count"] * (np.log(errors.share / (1 - errors.share)) + errors.constants[1])
+    if errors.share:
+        total += draws["outliers"] * (logit(errors.share) + errors.log_weights[1])
     return total

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bmaformula.formula.design import Design
-from bmaformula.inference.g_sampler.responses import Responses, working_scales
+from bmaformula.inference.responses import Responses, working_scales
 
 
 def normalized_responses(design: Design) -> Responses:

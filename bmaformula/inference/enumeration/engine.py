@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmaformula import boxcox
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws, Labelled, PowerDraws
@@ -18,6 +17,7 @@ from bmaformula.inference.enumeration.tally import Tally
 from bmaformula.inference.enumeration.walk import Batch, Search, unpack
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.progress import progress_bar
+from bmaformula.inference.responses import describe_powers, power_grid, working_scales
 from bmaformula.predictors.base import Rows
 from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.regression import Regression
@@ -37,7 +37,8 @@ def is_quick(design: Design, options: Options) -> bool:
     if design.features - {"boxcox(y)"}:
         return False
     space = model_space(design, options.model_prior or BetaBinomial(), options.only)
-    passes = (1 + len(_powers(design))) / 2
+    grid = power_grid(design)
+    passes = 1 if grid is None else (1 + len(grid)) / 2
     if options.prior and options.prior.name == "eb-global":
         passes = _GLOBAL_PASSES
     return measure(space, len(design.y), _QUICK_WORK).work * passes <= _QUICK_WORK
@@ -55,8 +56,8 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     space = model_space(design, model_prior, options.only)
     size, rng = check_size(space, rows), options.generator(-1)
     tally = Tally(space, draw_count(design, options), rng)
-    responses, unit = _responses(design)
-    reduced = reduce_rows(design, space, responses)
+    responses, grid, unit = working_scales(design)
+    reduced = reduce_rows(design, space, np.ascontiguousarray(responses.T))
 
     def watched(search: Search, description: str) -> Iterator[Batch]:
         with progress_bar(runtime, description, round(size.models), "models") as bar:
@@ -75,14 +76,13 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     included = unpack(tally.drawn, space)
     predictor, parameters = _draw(reduced, space, prior, tally, included, rng)
     settings, powers = {"Coefficients": words, "Models": model_prior.describe()}, {}
-    if design.boxcox is None:
+    if design.boxcox is None or grid is None:
         predictor = _with_moments(predictor, search, reduced)
     else:
-        grid, probability = _powers(design), np.exp(tally.log_by_response - tally.log_total)
-        power = grid[tally.response]
+        power, probability = grid[tally.response], np.exp(tally.log_by_response - tally.log_total)
         predictor = replace(predictor, scale=PowerScale(power, unit, design.boxcox.shift))
         powers[design.response] = PowerDraws(power, grid, probability)
-        settings["Powers"] = "equally likely: " + ", ".join(f"{value:g}" for value in grid)
+        settings["Powers"] = describe_powers(grid)
     return Draws(
         method=describe(tally.models),
         settings=settings,
@@ -106,28 +106,6 @@ def draw_count(design: Design, options: Options) -> int:
 def describe(models: int) -> str:
     """The method, in words."""
     return f"exact enumeration of {models:,} model{'s' * (models != 1)}"
-
-
-def _powers(design: Design) -> np.ndarray:
-    if design.boxcox is None:
-        return np.ones(1)
-    return boxcox.DEFAULT_POWERS if design.boxcox.powers is None else design.boxcox.powers
-
-
-def _responses(design: Design) -> tuple[np.ndarray, float]:
-    """(row, power), and the geometric mean, division by which makes the Jacobian constant."""
-    if design.boxcox is None:
-        return design.y[:, None], 1.0
-    shifted = design.y + design.boxcox.shift
-    unit = float(np.exp(np.log(shifted).mean()))
-    responses = boxcox.forward(np.log(shifted / unit)[:, None], _powers(design))
-    usable = (np.abs(responses).max(axis=0) < 1e150) & (np.ptp(responses, axis=0) > 0)
-    for power in _powers(design)[~usable]:
-        raise BmaError(
-            f"{design.response} overflows or becomes constant at the power {power:g}. "
-            "Give boxcox() powers= nearer to 0, or another shift=."
-        )
-    return responses, unit
 
 
 def _draw(

@@ -6,7 +6,13 @@ from functools import cache
 import numpy as np
 
 from bmaformula.inference.enumeration.walk import Batch
-from bmaformula.priors.shrinkage import EB_LOCAL, FIXED, GLOBAL_G_BOUNDS, Shrinkage
+from bmaformula.priors.shrinkage import (
+    EB_LOCAL,
+    FIXED,
+    GLOBAL_G_BOUNDS,
+    Shrinkage,
+    log_bayes_factor,
+)
 
 _GRID = np.linspace(np.log(GLOBAL_G_BOUNDS[0]), np.log(GLOBAL_G_BOUNDS[1]), 254)  # of log g
 _LEADERS = 1000
@@ -48,7 +54,7 @@ def _start(batches: Iterable[Batch], dof: int) -> float:
     if not len(leaders):
         return np.nan
     (_, log_prior, k, u), g = leaders.T, np.exp(_GRID)[:, None]
-    logs = log_prior + ((dof - k) * np.log1p(g) - dof * np.log1p(g * u)) / 2
+    logs = log_prior + log_bayes_factor(g, dof, k, u)
     return float(_GRID[np.exp(logs - logs.max()).sum(axis=1).argmax()])
 
 

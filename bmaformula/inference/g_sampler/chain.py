@@ -1,12 +1,13 @@
 """One chain: its memory, and the calls into the compiled iteration."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from bmaformula.inference.chains import Arrays
 from bmaformula.inference.draws import OUTLIER_SET_ROWS
-from bmaformula.inference.g_sampler.errors import MIXTURE, NORMAL, STUDENT, Errors
+from bmaformula.inference.error_prior import NORMAL, STUDENT
 from bmaformula.inference.g_sampler.evidence import Target
-from bmaformula.inference.g_sampler.factor import POINT, Factor, Trial
 from bmaformula.inference.g_sampler.gram import empty_gram
 from bmaformula.inference.g_sampler.iteration import (
     FROZEN,
@@ -19,15 +20,21 @@ from bmaformula.inference.g_sampler.iteration import (
 )
 from bmaformula.inference.g_sampler.moves import MOST_AT_ONCE
 from bmaformula.inference.g_sampler.problem import Problem
+from bmaformula.inference.g_sampler.qr import POINT, QR, Trial
 from bmaformula.inference.g_sampler.single_rows import ROW, Projection
 from bmaformula.inference.g_sampler.start import Start
+from bmaformula.inference.knot_moves import COUNTS, Flips
+from bmaformula.inference.row_errors import in_states
 from bmaformula.priors.shrinkage import Shrinkage
 
 FEW_ROWS = 1000  # up to here, outlier states are updated one row at a time
 
 
 class SelectionChain:
-    """A `Chain` for `inference.chains.sample`. `search` is one of those in iteration.py."""
+    """A `Chain` for `inference.chains.sample`. `search` is one of those in iteration.py.
+
+    A `FROZEN` chain draws from least squares on its starting model, and counts its columns as spent.
+    """
 
     def __init__(
         self,
@@ -38,11 +45,11 @@ class SelectionChain:
         rng: np.random.Generator,
     ) -> None:
         self.space, self.layout, self.errors = problem.space, problem.layout, problem.errors
-        self.plan = Plan(
-            search, passes(problem) * (search != FROZEN), FEW_ROWS, problem.influential
-        )
+        turns = 0 if search == FROZEN else passes(problem)
+        self.plan = Plan(search, turns, FEW_ROWS, problem.influential)
         self.rng = rng
-        self.state = _state(problem, prior, start)
+        spent = len(start.columns) if search == FROZEN else problem.flat
+        self.state = _state(problem, prior, start, float(len(problem.design.y) - spent))
 
     def advance(self, keep: np.ndarray) -> Arrays:
         """Run len(keep) iterations, and return the draws of those marked."""
@@ -51,7 +58,7 @@ class SelectionChain:
         out = Output(
             np.zeros((count, len(state.included)), dtype=bool),
             np.zeros((count, len(state.factor.position))),
-            np.zeros((count, len(SCALARS))),
+            np.zeros(count, SCALARS),
             np.zeros((count, rows * (rows <= OUTLIER_SET_ROWS)), dtype=np.float32),
         )
         iterate(self.rng, state, self.space, self.layout, self.errors, self.plan, keep, out)
@@ -60,17 +67,16 @@ class SelectionChain:
             draws["precision"] = out.precision
         elif out.precision.shape[1]:
             draws["sets"] = np.packbits(out.precision < 1, axis=1)
-        return draws | dict(zip(SCALARS, out.scalars.T, strict=True))
+        return draws | {name: out.scalars[name] for name in SCALARS.names or ()}
 
     def point(self) -> Start:
         """Where the chain stands, for another to start from."""
-        factor, errors = self.state.factor, self.state.errors
-        columns = factor.order[: factor.at["size"][0]]
-        return Start(columns, self.state.included, errors.precision, errors.state, errors.tally[0])
+        factor = self.state.factor
+        return Start(factor.order[: factor.at["size"][0]], self.state.included, self.state.errors)
 
     def collect(self) -> Arrays:
         """The sums since the last call."""
-        sums = self.state.sums._asdict() | {"outlying": self.state.errors.outlying}
+        sums = self.state.sums._asdict()
         found = {name: values.copy() for name, values in sums.items()}
         for values in sums.values():
             values[...] = 0
@@ -83,44 +89,46 @@ def passes(problem: Problem) -> int:
     return 3 if problem.errors.kind != NORMAL and problem.basis.groups else 1
 
 
-def _state(problem: Problem, prior: Shrinkage, start: Start) -> State:
+def _state(problem: Problem, prior: Shrinkage, start: Start, dof: float) -> State:
     data, errors, flat = problem.data, problem.errors, int(problem.flat)
-    (total, size), powers, rows = data.reduced.shape, len(data.y), len(start.precision)
+    (total, size), powers, rows = data.reduced.shape, len(data.y), len(start.errors.state)
     held = size * (errors.kind != NORMAL)
     if held:
         # An infinite mass makes the first refresh sum the rows under this chain's own start.
         gram = empty_gram(size)._replace(mass=np.full(size, np.inf))
         data = data._replace(gram=gram, reduced=np.zeros((total, size)))
-    dof, offsets = float(len(problem.design.y) - flat), problem.responses.offsets.copy()
     projection = Projection(
         onto=np.zeros((held, held)),
-        residual=np.zeros((powers, held)),
+        rest=np.zeros((powers, held)),
         z=np.zeros(held),
         row=np.zeros(1, ROW),
-        by_power=np.zeros((5, powers)),
-        logs=np.zeros(len(errors.levels)),
+        **{name: np.zeros(powers) for name in ("mean", "residual", "deviation", "rss", "sst")},
+        logs=np.zeros(len(errors.precisions)),
     )
-    current = start.precision.copy(), start.state.copy(), np.array([start.tally])
     sums = Sums(
         inclusion=np.zeros(len(start.included)),
         columns=np.zeros(total - powers),
         coefficients=np.zeros(total - powers),
         powers=np.zeros(powers),
-        states=np.zeros((len(errors.levels[1:]) * (errors.kind == MIXTURE), rows), np.float32),
+        states=np.zeros((len(errors.precisions) - 1, rows), np.float32),
+        outlying=np.zeros(rows),
     )
     return State(
         factor=_factor(problem, prior.g, start),
         trial=_trial(problem),
-        target=Target(prior, flat, dof, problem.most, offsets, np.zeros(powers)),
+        target=Target(
+            prior, flat, dof, problem.most, problem.responses.offsets.copy(), np.zeros(powers)
+        ),
         data=data,
-        errors=Errors(*current, np.zeros(rows), np.zeros(rows), np.zeros(rows, dtype=np.int8)),
+        errors=deepcopy(start.errors),
+        spare=in_states(errors, np.zeros(rows, dtype=int)),
         projection=projection,
         included=start.included.copy(),
         sums=sums,
     )
 
 
-def _factor(problem: Problem, g: float, start: Start) -> Factor:
+def _factor(problem: Problem, g: float, start: Start) -> QR:
     """Only the model is set: the first iteration factorizes it."""
     (total, size), powers = problem.data.reduced.shape, len(problem.data.y)
     at, order = np.zeros(1, POINT), np.zeros(size + 1, dtype=np.int64)
@@ -128,7 +136,7 @@ def _factor(problem: Problem, g: float, start: Start) -> Factor:
     at["terms"], at["g"], at["log1p_g"] = start.included[problem.space.free].sum(), g, np.log1p(g)
     order[: len(start.columns)] = start.columns
     position, floor = np.full(total - powers, -1), np.zeros(total - powers)
-    return Factor(
+    return QR(
         np.zeros((total, size)), order, position, floor, np.zeros(powers), np.zeros(powers), at
     )
 
@@ -137,8 +145,7 @@ def _trial(problem: Problem) -> Trial:
     layout, size = problem.layout, problem.data.reduced.shape[1]
     most = int((layout.last - layout.first).max(initial=0)) + MOST_AT_ONCE
     return Trial(
-        drop=np.zeros(most, dtype=np.int64),
-        add=np.zeros(most, dtype=np.int64),
+        flips=Flips(np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros(1, COUNTS)),
         rss=np.zeros(len(problem.data.y)),
         freed=np.zeros((most, size)),
         work=np.zeros((most + 1, size + most)),

@@ -1,11 +1,15 @@
-"""The marginal likelihood with the power summed out, and the draws that it integrates over."""
+"""The marginal likelihood with the power summed out, and the draws that it integrates over.
+
+With ρ = g/(1 + g), σ² is ((1 - ρ) SST + ρ RSS)/χ² with `dof` degrees of freedom, and the
+coefficients are N(ρ b, ρσ² (X'WX)⁻¹) around their least-squares values b.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bmaformula.compiled import choose, kernel, log_sum_exp
-from bmaformula.inference.g_sampler.factor import Factor, back_substitute
+from bmaformula.inference.g_sampler.qr import QR, back_substitute
 from bmaformula.priors.shrinkage import (
     BIC,
     EB_LOCAL,
@@ -16,6 +20,7 @@ from bmaformula.priors.shrinkage import (
     log_bayes_factor,
     log_bic_factor,
     log_density_of_log_g,
+    log_marginal,
 )
 
 
@@ -38,7 +43,7 @@ class Target(NamedTuple):
 def log_evidence(
     target: Target, g: float, log1p_g: float, size: int, sst: np.ndarray, rss: np.ndarray
 ) -> float:
-    """log Σ_λ (1 + g)^((dof - k)/2) (SST + g·RSS)^(-dof/2), less what the weights alone add."""
+    """The log of the sum over powers, less what the weights alone add."""
     k, dof = size - target.flat, target.dof
     if target.prior.kind >= EB_LOCAL:
         u = rss[0] / sst[0]
@@ -48,20 +53,20 @@ def log_evidence(
             target.logs[0] = log_bayes_factor(local_g(dof, k, u), dof, k, u)
         return target.logs[0]
     for power in range(len(sst)):
-        total = sst[power] + g * max(rss[power], LEAST_UNEXPLAINED * sst[power])
-        target.logs[power] = target.offsets[power] + ((dof - k) * log1p_g - dof * np.log(total)) / 2
+        own = log_marginal(g, log1p_g, dof, k, sst[power], rss[power])
+        target.logs[power] = target.offsets[power] + own
     return log_sum_exp(target.logs, len(sst))
 
 
 @kernel
-def reassess(f: Factor, target: Target) -> None:
+def reassess(f: QR, target: Target) -> None:
     """Set the current model's evidence, and leave each power's in `target.logs`."""
     at = f.at[0]
     at.evidence = log_evidence(target, at.g, at.log1p_g, at.size, f.sst, f.rss)
 
 
 @kernel
-def update_g(rng: np.random.Generator, f: Factor, target: Target) -> None:
+def update_g(rng: np.random.Generator, f: QR, target: Target) -> None:
     """Slice sampling of log g, by shrinking a wide interval (Neal 2003)."""
     at = f.at[0]
     if target.prior.kind == FIXED or target.prior.kind >= EB_LOCAL:
@@ -81,7 +86,7 @@ def update_g(rng: np.random.Generator, f: Factor, target: Target) -> None:
 
 
 @kernel
-def current_g(f: Factor, target: Target) -> float:
+def current_g(f: QR, target: Target) -> float:
     """g of the current model; infinite where nothing is shrunk."""
     if target.prior.kind == EB_LOCAL:
         return local_g(target.dof, f.at[0].size - target.flat, f.rss[0] / f.sst[0])
@@ -89,7 +94,7 @@ def current_g(f: Factor, target: Target) -> float:
 
 
 @kernel
-def mean_coefficients(f: Factor, target: Target, out: np.ndarray) -> None:
+def mean_coefficients(f: QR, target: Target, out: np.ndarray) -> None:
     """The conditional mean under the first power, in the model's order."""
     y, share = f.t[len(f.position)], 1.0 - 1.0 / (1.0 + current_g(f, target))
     for m in range(f.at[0].size):
@@ -99,7 +104,7 @@ def mean_coefficients(f: Factor, target: Target, out: np.ndarray) -> None:
 
 @kernel
 def draw_parameters(
-    rng: np.random.Generator, f: Factor, target: Target, out: np.ndarray
+    rng: np.random.Generator, f: QR, target: Target, out: np.ndarray
 ) -> tuple[int, float]:
     """Draw the power and sigma, which are returned, and the coefficients in the model's order."""
     reassess(f, target)

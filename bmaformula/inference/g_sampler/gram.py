@@ -1,4 +1,8 @@
-"""Weighted cross-products of the well-conditioned basis, and the reduced design made from them."""
+"""Weighted cross-products of the well-conditioned basis, and the reduced design made from them.
+
+Every column is B m for the basis B. With B'WB = L L', the short vectors L'm have the same inner
+products as the columns, so no model's fit needs the rows.
+"""
 
 from typing import NamedTuple
 

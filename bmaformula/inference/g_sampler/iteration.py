@@ -1,21 +1,17 @@
-"""One iteration of the sampler, and what is recorded of it."""
+"""One iteration of the sampler, and what is recorded of it.
+
+The chain's state is (terms, knots, g, variance factors). The coefficients, σ and the power are
+summed out of every move, and are drawn from their exact conditional only to be recorded.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bmaformula.compiled import entry, kernel
+from bmaformula.inference.error_prior import MIXTURE, NORMAL, STUDENT, ErrorPrior
 from bmaformula.inference.g_sampler.all_rows import exchange, log_determinant, propose_all
-from bmaformula.inference.g_sampler.errors import (
-    MIXTURE,
-    NORMAL,
-    STUDENT,
-    Data,
-    ErrorPrior,
-    Errors,
-    draw_share,
-    refresh,
-)
+from bmaformula.inference.g_sampler.data import Data, refresh
 from bmaformula.inference.g_sampler.evidence import (
     Target,
     current_g,
@@ -24,13 +20,16 @@ from bmaformula.inference.g_sampler.evidence import (
     reassess,
     update_g,
 )
-from bmaformula.inference.g_sampler.factor import Factor, Trial
 from bmaformula.inference.g_sampler.moves import Layout, flip_terms, move_knots, swap_terms
+from bmaformula.inference.g_sampler.qr import QR, Trial
 from bmaformula.inference.g_sampler.single_rows import Projection, sweep_rows
+from bmaformula.inference.row_errors import Errors, draw_share
+from bmaformula.priors.errors import STUDENT_DOF
 from bmaformula.priors.space import Space
 
 GIBBS, MC3, FROZEN = range(3)
-SCALARS = ("power", "sigma", "g", "unexplained", "share", "count", "evidence")
+_REALS = ("sigma", "g", "unexplained", "share", "nu", "evidence")
+SCALARS = np.dtype([("power", "i8"), ("outliers", "i8"), *((name, "f8") for name in _REALS)])
 _REFRESH_EVERY = 32  # iterations between fresh factorizations where the weights never change
 
 
@@ -48,17 +47,18 @@ class Plan(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Over iterations, of what Rao-Blackwellized estimates need. `states` is (state - 1, row)."""
+    """Over iterations, of what Rao-Blackwellized estimates need. See `row_states` for the last."""
 
     inclusion: np.ndarray
     columns: np.ndarray
     coefficients: np.ndarray
     powers: np.ndarray
     states: np.ndarray
+    outlying: np.ndarray
 
 
 class Output(NamedTuple):
-    """By draw. `scalars` follows `SCALARS`. `precision` has no columns where rows are many."""
+    """By draw. `scalars` has `SCALARS`. `precision` has no columns where rows are many."""
 
     included: np.ndarray
     coefficients: np.ndarray
@@ -69,14 +69,21 @@ class Output(NamedTuple):
 class State(NamedTuple):
     """All that a chain changes."""
 
-    factor: Factor
+    factor: QR
     trial: Trial
     target: Target
     data: Data
     errors: Errors
+    spare: Errors
     projection: Projection
     included: np.ndarray
     sums: Sums
+
+
+@kernel
+def _exchange_errors(s: State, prior: ErrorPrior) -> None:
+    exchange(s.data, prior, s.errors, s.spare)
+    refresh(s.factor, s.target, s.data, s.errors.precision)
 
 
 @kernel
@@ -89,29 +96,27 @@ def _update_errors(rng: np.random.Generator, s: State, prior: ErrorPrior, plan: 
     place: Any = np.intp(0)  # a literal would compile the callee twice
     while place < len(chosen):
         place, changed = sweep_rows(
-            rng, f, s.target, s.data, prior, errors, s.projection, chosen, place
+            rng, f, s.target, s.data, prior, errors, s.sums.outlying, s.projection, chosen, place
         )
         if changed:
             refresh(f, s.target, s.data, errors.precision)
     if prior.kind == STUDENT or not singly:
         before = log_determinant(f)
-        count = propose_all(rng, f, s.target, s.data, prior, errors, s.trial.work)
-        for _ in range(2 * (count <= prior.most)):  # a second exchange undoes the first
-            exchange(s.data, prior, errors)
-            refresh(f, s.target, s.data, errors.precision)
-            if np.log(rng.random()) < log_determinant(f) - before and count >= 0:
-                errors.tally[0] = count
-                break
-            count = -1
+        propose_all(rng, f, s.target, s.data, prior, errors, s.spare, s.sums.outlying, s.trial.work)
+        if s.spare.outliers[0] <= prior.most:
+            _exchange_errors(s, prior)
+            if not np.log(rng.random()) < log_determinant(f) - before:
+                _exchange_errors(s, prior)  # undo
+                rng.random()  # unused, but seeded results depend on it
     if prior.kind == MIXTURE:
         for i in prior.open:
             if errors.state[i]:
                 s.sums.states[errors.state[i] - 1, i] += 1
-                errors.outlying[i] += not singly
+                s.sums.outlying[i] += not singly
 
 
 @kernel
-def _accumulate(f: Factor, target: Target, sums: Sums, work: np.ndarray) -> None:
+def _accumulate(f: QR, target: Target, sums: Sums, work: np.ndarray) -> None:
     reassess(f, target)
     for power in range(len(sums.powers)):
         sums.powers[power] += np.exp(target.logs[power] - f.at[0].evidence)
@@ -123,17 +128,18 @@ def _accumulate(f: Factor, target: Target, sums: Sums, work: np.ndarray) -> None
 
 @kernel
 def _record(rng: np.random.Generator, s: State, prior: ErrorPrior, out: Output, draw: int) -> None:
-    f, work, scalars, count = s.factor, s.trial.work[0], out.scalars[draw], s.errors.tally[0]
-    power, sigma = draw_parameters(rng, f, s.target, work)
+    f, work, now = s.factor, s.trial.work[0], out.scalars[draw]
+    now.power, now.sigma = draw_parameters(rng, f, s.target, work)
     for m in range(f.at[0].size):
         out.coefficients[draw, f.order[m]] = work[m]
     for term in range(len(s.included)):
         out.included[draw, term] = s.included[term]
     for i in range(out.precision.shape[1]):
         out.precision[draw, i] = s.errors.precision[i]
-    scalars[0], scalars[1], scalars[2] = power, sigma, current_g(f, s.target)
-    scalars[3], scalars[5], scalars[6] = f.rss[power] / f.sst[power], count, f.at[0].evidence
-    scalars[4] = draw_share(rng, prior, count) if prior.kind == MIXTURE else 0.0
+    now.g, now.evidence = current_g(f, s.target), f.at[0].evidence
+    now.unexplained = f.rss[now.power] / f.sst[now.power]
+    now.outliers, now.nu = s.errors.outliers[0], STUDENT_DOF[s.errors.dof_place[0]]
+    now.share = draw_share(rng, prior, now.outliers) if prior.kind == MIXTURE else 0.0
 
 
 @entry

@@ -3,12 +3,10 @@
 import numpy as np
 
 from bmaformula.inference.g_sampler.moves import Layout
-from bmaformula.inference.g_sampler.splines import Group, log_choose
-from bmaformula.linear_algebra import chunks
+from bmaformula.inference.g_sampler.splines import Group
+from bmaformula.inference.knots import log_choose
+from bmaformula.inference.term_moves import correlated_pairs
 from bmaformula.priors.space import Space
-
-_LEAST_CORRELATION = 0.5
-_MOST_PAIRED = 10_000  # terms
 
 
 def lay_out(space: Space, groups: list[Group], flat: bool, linear: np.ndarray) -> Layout:
@@ -17,7 +15,9 @@ def lay_out(space: Space, groups: list[Group], flat: bool, linear: np.ndarray) -
     Column 0 is the intercept. Where it is selectable it is a last group, of one column.
     """
     first, last = space.edges[:-1] + 1, space.edges[1:] + 1
-    pairs = _correlated(linear, first, space.free)
+    free, ones = np.flatnonzero(space.free), linear[0] / np.linalg.norm(linear[0])
+    leading = linear[first[free]]
+    pairs = correlated_pairs(free, leading - np.outer(leading @ ones, ones))
     sizes = np.array([len(group.columns) for group in groups] + [1] * (not flat), dtype=np.int64)
     stops = len(linear) + np.cumsum(sizes)
     owner = np.array([group.knots.term for group in groups] + [-1] * (not flat), dtype=np.int64)
@@ -32,23 +32,3 @@ def lay_out(space: Space, groups: list[Group], flat: bool, linear: np.ndarray) -
     edges = np.column_stack([stops - sizes, stops])
     choices = log_choose(counts[:, None], counts)
     return Layout(first, last, of_term, owner, edges, knot_prior, choices, pairs)
-
-
-def _correlated(linear: np.ndarray, first: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """Each selectable term with the two whose first columns are most like its own."""
-    terms = np.flatnonzero(free)
-    found = [np.zeros((0, 2), dtype=np.int64)]
-    if 2 <= len(terms) <= _MOST_PAIRED:
-        ones = linear[0] / np.linalg.norm(linear[0])
-        unit = linear[first[terms]]
-        unit -= np.outer(unit @ ones, ones)
-        unit /= np.linalg.norm(unit, axis=1, keepdims=True) + 1e-300
-        for block in chunks(len(terms), len(terms)):
-            alike, own = np.abs(unit[block] @ unit.T), np.arange(block.start, block.stop)
-            rows, nearest = own - block.start, own
-            for _ in range(2):
-                alike[rows, nearest] = 0
-                nearest = alike.argmax(axis=1)
-                close = alike[rows, nearest] > _LEAST_CORRELATION
-                found.append(np.sort(np.column_stack([terms[own], terms[nearest]])[close]))
-    return np.unique(np.concatenate(found), axis=0)

@@ -4,12 +4,12 @@ import numpy as np
 
 from bmaformula.errors import listing
 from bmaformula.inference.chains import Arrays, Samples
-from bmaformula.inference.draws import Draws, Labelled, PowerDraws, RowStates
-from bmaformula.inference.g_sampler.errors import MIXTURE, NORMAL, STUDENT
+from bmaformula.inference.draws import Draws, Labelled, PowerDraws
+from bmaformula.inference.error_prior import MIXTURE, as_noise, row_states
 from bmaformula.inference.g_sampler.problem import Problem
+from bmaformula.inference.responses import describe_powers
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.curves import Spline
-from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.regression import Regression
 from bmaformula.predictors.scale import PowerScale, Scale
 
@@ -18,12 +18,8 @@ def as_draws(
     problem: Problem, samples: Samples, chains: int, method: str, settings: dict[str, str]
 ) -> Draws:
     """`settings` gains the powers and the candidate knots."""
-    draws, means, design, grid = (
-        samples.draws,
-        samples.means,
-        problem.design,
-        problem.responses.powers,
-    )
+    draws, means = samples.draws, samples.means
+    design, grid = problem.design, problem.responses.powers
     predictor = regression(problem, draws, means["coefficients"])
     parameters = {"sigma": Labelled(("draw",), predictor.noise.sigma)}
     if np.isfinite(draws["g"]).all():
@@ -31,14 +27,12 @@ def as_draws(
     if predictor.noise.dof is not None:
         parameters["nu"] = Labelled(("draw",), predictor.noise.dof)
     if problem.errors.kind == MIXTURE:
-        parameters["outlier_count"] = Labelled(("draw",), draws["count"].astype(int))
+        parameters["outlier_count"] = Labelled(("draw",), draws["outliers"])
         parameters["outlier_share"] = Labelled(("draw",), draws["share"])
     powers = {}
     if grid is not None:
-        settings = settings | {"Powers": powers_in_words(grid)}
-        powers[design.response] = PowerDraws(
-            grid[draws["power"].astype(int)], grid, means["powers"]
-        )
+        settings = settings | {"Powers": describe_powers(grid)}
+        powers[design.response] = PowerDraws(grid[draws["power"]], grid, means["powers"])
     if problem.basis.groups:
         parameters |= _knots(problem, draws["coefficients"], means["columns"])
     space = problem.space
@@ -49,7 +43,7 @@ def as_draws(
         chains=chains,
         included=draws["included"],
         inclusion=np.where(space.free, np.clip(means["inclusion"], 0, 1), space.keep),
-        rows=_row_states(problem, draws, means),
+        rows=row_states(problem.errors, draws, means),
         powers=powers,
         parameters=parameters,
         diagnostics=samples.diagnostics,
@@ -59,12 +53,10 @@ def as_draws(
 
 def regression(problem: Problem, draws: Arrays, mean: np.ndarray) -> Regression:
     """The predictor of these draws. `mean` is the coefficients' mean under the first power."""
-    design, responses, power = problem.design, problem.responses, draws["power"].astype(int)
+    design, responses, power = problem.design, problem.responses, draws["power"]
     sigma = draws["sigma"] * responses.spread[power] * np.sqrt(design.weights.mean())
-    function, noise = (
-        _function(problem, draws["coefficients"], power),
-        _noise(problem, draws, sigma),
-    )
+    function = _function(problem, draws["coefficients"], power)
+    noise = as_noise(problem.errors, draws, sigma, len(design.y))
     if responses.powers is None or design.boxcox is None:
         return Regression(
             function, noise, Scale(), _function(problem, mean[None], np.zeros(1, int))
@@ -88,32 +80,6 @@ def _function(problem: Problem, coefficients: np.ndarray, power: np.ndarray) -> 
     return Additive(basis.origin, level, slopes, tuple(curves))
 
 
-def _noise(problem: Problem, draws: Arrays, sigma: np.ndarray) -> Noise:
-    prior = problem.errors
-    if prior.kind == STUDENT:
-        return Noise(sigma, dof=prior.levels[draws["count"].astype(int)])
-    if prior.kind == NORMAL:
-        return Noise(sigma)
-    # A new row is a candidate as often as a fitted one.
-    share = draws["share"] * len(prior.open) / len(problem.design.y)
-    shares = np.column_stack([1 - share, np.outer(share, np.exp(prior.logs[1:]))])
-    return Noise(sigma, 1 / prior.levels, shares)
-
-
-def _row_states(problem: Problem, draws: Arrays, means: Arrays) -> RowStates | None:
-    prior = problem.errors
-    if prior.kind == NORMAL:
-        return None
-    if "precision" in draws:
-        return RowStates(np.median(draws["precision"], axis=0).astype(float))
-    if prior.kind == STUDENT:
-        return RowStates(means["outlying"])
-    probability = np.clip(means["outlying"], 0, 1)
-    beyond = np.cumsum(means["states"][:0:-1], axis=0) > 0.5
-    median = (probability > 0.5) * (1 + beyond.sum(axis=0))
-    return RowStates(prior.levels[median], probability, draws.get("sets"))
-
-
 def _knots(problem: Problem, coefficients: np.ndarray, shares: np.ndarray) -> dict[str, Labelled]:
     labels, counts, positions, chances = [], [], [], []
     for group, (_, stop) in zip(problem.basis.groups, problem.layout.edges, strict=False):
@@ -130,11 +96,6 @@ def _knots(problem: Problem, coefficients: np.ndarray, shares: np.ndarray) -> di
         "knots": Labelled(("draw", "smooth"), np.column_stack(counts), {"smooth": smooths}),
         "knot_probability": Labelled(("knot",), np.concatenate(chances), dict(where)),
     }
-
-
-def powers_in_words(grid: np.ndarray) -> str:
-    """The prior on the response's power."""
-    return f"{listing(map('{:g}'.format, grid), 12)}, equally likely"
 
 
 def candidates_in_words(problem: Problem) -> str:

@@ -1,21 +1,20 @@
 """Reduces a design, once, to what all chains share."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from bmaformula import limits
-from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
+from bmaformula.inference.error_prior import NORMAL, ErrorPrior
 from bmaformula.inference.g_sampler.basis import Basis
-from bmaformula.inference.g_sampler.errors import NORMAL, Data, ErrorPrior
+from bmaformula.inference.g_sampler.data import Data
 from bmaformula.inference.g_sampler.gram import Mapping, Rows, add_rows, empty_gram, reduce_rows
 from bmaformula.inference.g_sampler.layout import lay_out
 from bmaformula.inference.g_sampler.moves import Layout
-from bmaformula.inference.g_sampler.responses import Responses
 from bmaformula.inference.g_sampler.splines import Group
-from bmaformula.inference.g_sampler.trimmed import Trimmed, trimmed_fit
+from bmaformula.inference.knots import check_size
+from bmaformula.inference.responses import Responses
+from bmaformula.inference.trimmed import Trimmed, trimmed_fit
 from bmaformula.linear_algebra import RANK_TOLERANCE, chunks
 from bmaformula.priors.space import Space
 
@@ -65,18 +64,15 @@ def prepare(
     rng: np.random.Generator,
 ) -> Problem:
     """Write the design in the basis and sum its cross-products, a chunk of rows at a time."""
-    _check_size(design, groups)
+    check_size(design, sum(len(group.knots.inner) for group in groups))
     weights, robust = design.weights / design.weights.mean(), errors.kind != NORMAL
     basis, y = Basis(design.x, weights, groups, flat), responses.y
     pilot, trimmed, modest = _pilot(design.x, y, weights, basis, rng if robust else None)
     size, held = basis.size + len(y), len(weights) * robust
     gram = empty_gram(size)
     shape = held, basis.width + len(y)
-    rows, suspicion = (
-        Rows(np.empty(shape), np.empty(shape, np.uint16), weights[:held]),
-        np.empty(held),
-    )
-    leverage = np.empty(held)
+    rows = Rows(np.empty(shape), np.empty(shape, np.uint16), weights[:held])
+    suspicion, leverage = np.empty((2, held))
     # A chunk stays in the processor's cache, and is summed soon enough for Ctrl-C to be heard.
     for part in chunks(len(weights), shape[1] * max(shape[1], 200), 20_000_000):
         values, index = basis.rows(design.x[part], len(y))
@@ -107,31 +103,6 @@ def prepare(
     influential = np.sort(high[np.argsort(-leverage[high])[:_MOST_INFLUENTIAL]])
     robustness = suspicion, modest, influential
     return Problem(design, responses, basis, flat, space, layout, errors, data, height, *robustness)
-
-
-def spare_knots(design: Design, knots: int) -> int:
-    """How many more candidates the limits allow."""
-    (rows, columns), counts = design.x.shape, np.arange(limits.KNOTS_IN_ALL + 1)
-    return int((_cells(rows, columns, counts) <= limits.SAMPLER_CELLS).sum()) - 1 - knots
-
-
-def _cells(rows: int, columns: int, knots: Any) -> Any:
-    return (columns + knots) * (min(rows, columns) + knots)
-
-
-def _check_size(design: Design, groups: list[Group]) -> None:
-    knots = sum(len(group.knots.inner) for group in groups)
-    if knots > limits.KNOTS_IN_ALL:
-        raise BmaError(
-            f"The smooths have {knots:,} candidate knots in all; the limit is "
-            f"{limits.KNOTS_IN_ALL:,}. Use fewer smooths, or fewer knots, as in s(x, knots=10)."
-        )
-    rows, columns = design.x.shape
-    if (cells := _cells(rows, columns, knots)) > limits.SAMPLER_CELLS:
-        raise BmaError(
-            f"{columns + knots:,} columns on {rows:,} rows reduce to {cells:,} values; the "
-            f"sampler's limit is {limits.SAMPLER_CELLS:,}. Use fewer terms or levels."
-        )
 
 
 def _pilot(

@@ -4,8 +4,8 @@ import numpy as np
 
 from bmaformula import boxcox
 from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
+from bmaformula.inference.error_prior import NORMAL, STUDENT
 from bmaformula.inference.g_sampler.chain import FEW_ROWS, SelectionChain, passes
-from bmaformula.inference.g_sampler.errors import NORMAL, STUDENT
 from bmaformula.inference.g_sampler.iteration import GIBBS, MC3
 from bmaformula.inference.g_sampler.masking import unmasked
 from bmaformula.inference.g_sampler.problem import Problem
@@ -38,11 +38,6 @@ def start_chains(problem: Problem, prior: Shrinkage, options: Options) -> list[S
     return chains
 
 
-def method_name(options: Options) -> str:
-    """The sampler, in words."""
-    return "MC3 sampling" if options.search == "mc3" else "Gibbs sampling"
-
-
 def _schedule(problem: Problem) -> Schedule:
     """Cheap problems run longer than the diagnostics demand, for a smaller Monte Carlo error."""
     columns, size = problem.data.reduced.shape
@@ -70,7 +65,7 @@ class _Monitor:
 
     def __call__(self, draws: Arrays) -> Arrays:
         design, responses = self.problem.design, self.problem.responses
-        power = draws["power"].astype(int)
+        power = draws["power"]
         spread = responses.spread[power]
         fitted = (draws["coefficients"] @ self.columns).T * spread
         found = {"sigma": draws["sigma"] * spread}
@@ -83,7 +78,7 @@ class _Monitor:
         for term, included in zip(design.terms, draws["included"].T, strict=True):
             found[f"inclusion of {term.label}"] = included
         if self.problem.errors.kind == STUDENT:
-            found["nu"] = draws["count"]
+            found["nu"] = draws["nu"]
         if "sets" in draws:
             flags = np.unpackbits(draws["sets"], axis=1, count=len(design.y)).view(bool)
             for row in np.flatnonzero(flags.mean(axis=0) > 0.2):

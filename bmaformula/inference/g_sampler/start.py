@@ -5,21 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.errors import BmaError
-from bmaformula.inference.g_sampler.errors import MIXTURE, NORMAL, STUDENT
+from bmaformula.inference.error_prior import NORMAL
 from bmaformula.inference.g_sampler.problem import Problem
-
-_FLAGGED = 3.0**2
-_START_DOF = 3  # a place in the grid
+from bmaformula.inference.row_errors import Errors, starting_errors
 
 
 class Start(NamedTuple):
-    """The model's `columns` in order, its terms, and the fields of `Errors` with these names."""
+    """The model's `columns` in order, its terms, and the rows' variance factors."""
 
     columns: np.ndarray
     included: np.ndarray
-    precision: np.ndarray
-    state: np.ndarray
-    tally: int
+    errors: Errors
 
 
 def starting_point(problem: Problem, chain: int, rng: np.random.Generator) -> Start:
@@ -29,19 +25,8 @@ def starting_point(problem: Problem, chain: int, rng: np.random.Generator) -> St
     random terms and no outliers, so that masking shows as disagreement.
     """
     robust = chain % 2 == 0 and problem.errors.kind != NORMAL
-    suspicion = problem.suspicion * robust
-    prior, state = problem.errors, np.zeros(len(suspicion), dtype=np.int8)
-    precision, count = np.ones(len(suspicion)), 0
-    if prior.kind == STUDENT:
-        dof, count = prior.levels[_START_DOF], _START_DOF
-        precision = np.clip((dof + 1) / (dof + suspicion), 1e-20, 1)
-    elif prior.kind == MIXTURE:
-        worst = prior.open[np.argsort(-suspicion[prior.open])][: prior.most]
-        flagged = worst[suspicion[worst] > _FLAGGED]
-        fits = prior.logs + prior.constants - np.outer(suspicion[flagged], prior.levels) / 2
-        state[flagged] = 1 + fits[:, 1:].argmax(axis=1)
-        precision, count = prior.levels[state], len(flagged)
-    return Start(*_model(problem, robust, rng), precision, state, count)
+    errors = starting_errors(problem.errors, problem.suspicion * robust)
+    return Start(*_model(problem, robust, rng), errors)
 
 
 def _model(

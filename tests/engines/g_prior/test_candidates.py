@@ -7,7 +7,7 @@ from scipy.interpolate import make_lsq_spline
 
 import bmaformula as bf
 from bmaformula import limits
-from bmaformula.inference.g_sampler.refinement import pruned, support
+from bmaformula.inference.refinement import pruned, support
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
 BRIEF = {"chains": 2, "draws": 60, "warmup": 60, "seed": 1}

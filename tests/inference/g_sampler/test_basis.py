@@ -5,7 +5,8 @@ import pytest
 from scipy.interpolate import BSpline
 
 from bmaformula.inference.g_sampler.basis import Basis
-from bmaformula.inference.g_sampler.splines import Knots, natural_group
+from bmaformula.inference.g_sampler.splines import natural_group
+from bmaformula.inference.knots import Knots
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 7, 64])

@@ -1,11 +1,11 @@
-"""The response under each power, scaled for the sampler."""
+"""The response under each power, and its scaling for a sampler."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from bmaformula import boxcox
-from bmaformula.errors import BmaError
+from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
 
 
@@ -30,15 +30,26 @@ class Responses:
         return Responses(*parts, None if powers is None else powers[one], self.unit)
 
 
+def power_grid(design: Design) -> np.ndarray | None:
+    """The response's powers, if it has any."""
+    if design.boxcox is None:
+        return None
+    return boxcox.DEFAULT_POWERS if design.boxcox.powers is None else design.boxcox.powers
+
+
+def describe_powers(grid: np.ndarray) -> str:
+    """The prior on the response's power."""
+    return f"{listing(map('{:g}'.format, grid), 12)}, equally likely"
+
+
 def working_scales(design: Design) -> tuple[np.ndarray, np.ndarray | None, float]:
     """(power, row) values of the response, the powers, and the geometric mean that is its unit."""
-    if design.boxcox is None:
+    if (powers := power_grid(design)) is None or design.boxcox is None:
         return design.y[None], None, 1.0
-    powers = boxcox.DEFAULT_POWERS if design.boxcox.powers is None else design.boxcox.powers
     positive = design.y + design.boxcox.shift
     unit = float(np.exp(np.log(positive).mean()))
     z = boxcox.forward(np.log(positive / unit), powers[:, None])
-    if (bad := ~((np.abs(z).max(axis=1) < 1e100) & (np.ptp(z, axis=1) > 0))).any():
+    if (bad := ~((np.abs(z).max(axis=1) < 1e150) & (np.ptp(z, axis=1) > 0))).any():
         raise BmaError(
             f"{design.response} + shift runs from {positive.min():g} to {positive.max():g}, which "
             f"the power {powers[bad][0]:g} cannot represent. Change powers= or shift=."

@@ -3,6 +3,7 @@
 The pilots have their own seed and priors, so the candidates follow from the formula and data alone.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,17 +11,9 @@ import numpy as np
 from bmaformula import limits
 from bmaformula.errors import listing
 from bmaformula.formula.design import Design
-from bmaformula.inference.chains import run_briefly
-from bmaformula.inference.g_sampler import refinement, splines
-from bmaformula.inference.g_sampler.error_prior import error_prior
-from bmaformula.inference.g_sampler.problem import prepare, spare_knots
-from bmaformula.inference.g_sampler.responses import centred_responses
-from bmaformula.inference.g_sampler.run import start_chains
-from bmaformula.inference.g_sampler.splines import Knots
-from bmaformula.inference.options import Options, Runtime
-from bmaformula.priors.models import BetaBinomial
-from bmaformula.priors.shrinkage import HYPER_G_N, Shrinkage
-from bmaformula.priors.space import model_space
+from bmaformula.inference import refinement
+from bmaformula.inference.knots import LEAST_KNOTS, Knots, place_knots, spare_knots
+from bmaformula.inference.options import Options
 from bmaformula.terms.outliers import Outliers
 from bmaformula.terms.smooth import Smooth
 
@@ -29,24 +22,27 @@ _MOST_ADDED = 300
 _GROWTH = 0.4
 _ROUNDS = 3
 _PILOT_ROWS = 5000
-_PILOT = Options(None, None, "gibbs", chains=2, draws=30, warmup=30, seed=0)
+PILOT = Options(None, None, "gibbs", chains=2, draws=30, warmup=30, seed=0)
+
+# A sampler's pilot run: for each smooth, the share of it in which each candidate is a knot.
+Usage = Callable[[Design, list[Knots]], list[np.ndarray]]
 
 
 def even_count(rows: int, smooths: int) -> int:
     """For one smooth, 40 candidates at 100 rows and 100 at 1,000; far fewer each for several."""
     alone = min(round(40 * (rows / 100) ** _GROWTH), _MOST_EVEN)
-    return max(alone // max(smooths, 1) ** 2, splines.LEAST_KNOTS)
+    return max(alone // max(smooths, 1) ** 2, LEAST_KNOTS)
 
 
-def choose_candidates(design: Design, runtime: Runtime) -> tuple[list[Knots], list[str]]:
+def choose_candidates(design: Design, usage: Usage) -> tuple[list[Knots], list[str]]:
     """The candidates of each smooth, and notes. Those that the formula sets are left alone."""
     smooths = sum(term.special is not None for term in design.terms)
-    even, notes = splines.place_knots(design, lambda _: even_count(len(design.y), smooths))
+    even, notes = place_knots(design, lambda _: even_count(len(design.y), smooths))
     free = [place for place, knots in enumerate(even) if _is_free(design, knots)]
     room = min(spare_knots(design, sum(len(knots.inner) for knots in even)), _MOST_ADDED)
     if not free or room <= 0:
         return even, notes
-    found = _refined(_pilot_design(design), even, free, room, runtime)
+    found = _refined(_pilot_design(design), even, free, room, usage)
     changed = [old for old, new in zip(even, found, strict=True) if new is not old]
     if changed:
         notes.append(
@@ -58,7 +54,7 @@ def choose_candidates(design: Design, runtime: Runtime) -> tuple[list[Knots], li
 
 
 def _refined(
-    design: Design, even: list[Knots], free: list[int], room: int, runtime: Runtime
+    design: Design, even: list[Knots], free: list[int], room: int, usage: Usage
 ) -> list[Knots]:
     """`even`, with up to `room` more candidates shared among those of the `free` that need them."""
     rows = {
@@ -72,9 +68,9 @@ def _refined(
     def crowded(used: list[np.ndarray]) -> list[int]:
         return [i for i in free if refinement.is_crowded(found[i].inner, used[i], sites[i])]
 
-    used = _usage(design, found, runtime)
+    used = usage(design, found)
     if design.outliers is None and crowded(used):  # knots also crowd around a large residual
-        free = crowded(_usage(replace(design, outliers=Outliers()), found, runtime))
+        free = crowded(usage(replace(design, outliers=Outliers()), found))
     for _ in range(_ROUNDS):
         if not (wanting := crowded(used)):
             break
@@ -84,7 +80,7 @@ def _refined(
             most = min(int(room * used[i].sum() / total), limits.KNOTS - len(base[i]))
             inner = refinement.concentrated(base[i], found[i].inner, used[i], sites[i], most)
             found[i] = replace(even[i], inner=inner)
-        used = _usage(design, found, runtime)
+        used = usage(design, found)
     for i in refined:
         inner = refinement.pruned(base[i], found[i].inner, used[i], rows[i])
         found[i] = replace(even[i], inner=inner) if len(inner) > len(base[i]) else even[i]
@@ -115,7 +111,7 @@ def _pilot_design(design: Design) -> Design:
     if len(rows) > _PILOT_ROWS:
         ends = [end(column) for column in design.x.T for end in (np.argmin, np.argmax)]
         ends += [design.y.argmin(), design.y.argmax()]
-        rows = np.union1d(_PILOT.generator(-2).choice(len(rows), _PILOT_ROWS, replace=False), ends)
+        rows = np.union1d(PILOT.generator(-2).choice(len(rows), _PILOT_ROWS, replace=False), ends)
     if outliers is not None and outliers.candidates is not None:
         among = np.flatnonzero(np.isin(rows, outliers.candidates))
         outliers = replace(outliers, candidates=among) if len(among) else None
@@ -127,14 +123,3 @@ def _pilot_design(design: Design) -> Design:
         terms=tuple(replace(term, keep=False) for term in design.terms),
         outliers=outliers,
     )
-
-
-def _usage(design: Design, knots: list[Knots], runtime: Runtime) -> list[np.ndarray]:
-    """For each smooth, the share of a short run in which each candidate is a knot."""
-    rows, groups = len(design.y), [splines.natural_group(candidates) for candidates in knots]
-    space, errors = model_space(design, BetaBinomial()), error_prior(design.outliers, rows)[0]
-    responses = centred_responses(design)
-    problem = prepare(design, responses, groups, space, errors, True, _PILOT.generator(-1))
-    chains = start_chains(problem, Shrinkage(HYPER_G_N, float(rows), float(rows)), _PILOT)
-    shares = run_briefly(chains, _PILOT, runtime).means["columns"]
-    return [shares[start:stop] for start, stop in problem.layout.edges]

@@ -1,6 +1,8 @@
 """A QR factorization of the current model that carries every other column along.
 
-Truncated cubics are too close to collinear for cross-products, so all steps are orthogonal.
+With X = QR for the model, Q' is applied to all columns and responses. The first k coordinates of a
+response are then R times its coefficients, and the others are its residuals. Truncated cubics are
+too close to collinear for cross-products, so all steps are orthogonal.
 """
 
 from typing import NamedTuple
@@ -8,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import add_scaled, copy, dot, fill, kernel
+from bmaformula.inference.knot_moves import Flips
 
 POINT = np.dtype(
     [
         ("size", "i8"),  # columns in the model, the intercept included
         ("height", "i8"),  # coordinates in use
-        ("drops", "i8"),
-        ("adds", "i8"),
         ("terms", "i8"),  # selectable terms in the model
         ("iteration", "i8"),
         ("g", "f8"),
@@ -24,7 +25,7 @@ POINT = np.dtype(
 )
 
 
-class Factor(NamedTuple):
+class QR(NamedTuple):
     """t[c] is column c in an orthonormal basis whose first `size` vectors span the model.
 
     The last rows of `t` are the response under each power. `order` lists the model's columns and
@@ -42,17 +43,16 @@ class Factor(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A proposed change: the columns to `drop` and to `add`, and the `rss` that it would give."""
+    """A proposed change, and the `rss` that it would give."""
 
-    drop: np.ndarray
-    add: np.ndarray
+    flips: Flips
     rss: np.ndarray
     freed: np.ndarray
     work: np.ndarray
 
 
 @kernel
-def insert(f: Factor, column: int) -> None:
+def insert(f: QR, column: int) -> None:
     """Add a column by a Householder reflection of all residuals."""
     at, v = f.at[0], f.t[column]
     k, height = at.size, at.height
@@ -80,7 +80,7 @@ def _rotate(v: np.ndarray, cosines: np.ndarray, sines: np.ndarray, start: int, s
 
 
 @kernel
-def remove(f: Factor, column: int, work: np.ndarray) -> None:
+def remove(f: QR, column: int, work: np.ndarray) -> None:
     """Drop a column, and restore the triangle by Givens rotations."""
     at, start, cosines, sines = f.at[0], f.position[column], work[0], work[1]
     at.size -= 1
@@ -99,7 +99,7 @@ def remove(f: Factor, column: int, work: np.ndarray) -> None:
 
 
 @kernel
-def measure(f: Factor) -> None:
+def measure(f: QR) -> None:
     """Set the residual sum of squares of each response."""
     for power in range(len(f.rss)):
         y = f.t[len(f.position) + power]
@@ -107,7 +107,7 @@ def measure(f: Factor) -> None:
 
 
 @kernel
-def refactor(f: Factor, reduced: np.ndarray, tolerance: np.ndarray, flat: int) -> None:
+def refactor(f: QR, reduced: np.ndarray, tolerance: np.ndarray, flat: int) -> None:
     """Factorize the model afresh. With a `flat` intercept, lengths are taken about the mean."""
     at, columns = f.at[0], len(f.position)
     size = at.size
@@ -128,7 +128,7 @@ def refactor(f: Factor, reduced: np.ndarray, tolerance: np.ndarray, flat: int) -
 
 
 @kernel
-def back_substitute(f: Factor, v: np.ndarray) -> None:
+def back_substitute(f: QR, v: np.ndarray) -> None:
     """v = R⁻¹v: from orthonormal coordinates to coefficients, in the model's order."""
     for m in range(f.at[0].size - 1, -1, -1):
         column = f.t[f.order[m]]
@@ -137,7 +137,7 @@ def back_substitute(f: Factor, v: np.ndarray) -> None:
 
 
 @kernel
-def forward_substitute(f: Factor, v: np.ndarray, start: int) -> None:
+def forward_substitute(f: QR, v: np.ndarray, start: int) -> None:
     """v = R⁻ᵀv, for a v that is zero before `start`."""
     for m in range(start, f.at[0].size):
         column = f.t[f.order[m]]
@@ -158,14 +158,14 @@ def _orthogonalize(vectors: np.ndarray, index: int, length: int) -> float:
 
 
 @kernel
-def try_change(f: Factor, trial: Trial) -> bool:
+def try_change(f: QR, trial: Trial) -> bool:
     """Set `trial.rss` and change nothing else. False if the model would be collinear."""
-    at, columns = f.at[0], len(f.position)
-    k, height, drops, adds = at.size, at.height, at.drops, at.adds
+    at, counts, columns = f.at[0], trial.flips.counts[0], len(f.position)
+    k, height, drops, adds = at.size, at.height, counts.drops, counts.adds
     if drops == 0 and adds == 1:  # the usual case, by one projection unless that cancels
-        v = f.t[trial.add[0]]
+        v = f.t[trial.flips.add[0]]
         square = dot(v, v, k, height)
-        if not square > f.floor[trial.add[0]]:
+        if not square > f.floor[trial.flips.add[0]]:
             return False
         safe = True
         for power in range(len(f.rss)):
@@ -174,14 +174,14 @@ def try_change(f: Factor, trial: Trial) -> bool:
         if safe:
             return True
     for d in range(drops):  # the rows of R⁻¹ span the directions that dropping frees
-        start = f.position[trial.drop[d]]
+        start = f.position[trial.flips.drop[d]]
         fill(trial.freed[d], 0.0, 0, k)
         trial.freed[d, start] = 1.0
         forward_substitute(f, trial.freed[d], start)
         _orthogonalize(trial.freed, d, k)
     length = drops + (height - k if adds else 0)
     for a in range(adds + len(f.rss)):
-        source = f.t[trial.add[a] if a < adds else columns + a - adds]
+        source = f.t[trial.flips.add[a] if a < adds else columns + a - adds]
         v = trial.work[min(a, adds)]
         for d in range(drops):
             v[d] = dot(trial.freed[d], source, 0, k)
@@ -189,16 +189,16 @@ def try_change(f: Factor, trial: Trial) -> bool:
         square = _orthogonalize(trial.work, min(a, adds), length)
         if a >= adds:
             trial.rss[a - adds] = square if adds else square + f.rss[a]
-        elif not square > f.floor[trial.add[a]]:
+        elif not square > f.floor[trial.flips.add[a]]:
             return False
     return True
 
 
 @kernel
-def apply_change(f: Factor, trial: Trial) -> None:
+def apply_change(f: QR, trial: Trial) -> None:
     """Make the proposed change."""
-    for d in range(f.at[0].drops):
-        remove(f, trial.drop[d], trial.work)
-    for a in range(f.at[0].adds):
-        insert(f, trial.add[a])
+    for d in range(trial.flips.counts[0].drops):
+        remove(f, trial.flips.drop[d], trial.work)
+    for a in range(trial.flips.counts[0].adds):
+        insert(f, trial.flips.add[a])
     measure(f)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.inference.g_sampler.splines import knot_vector
+from bmaformula.inference.knots import knot_vector
 
 _RUN = 4  # neighbouring candidates
 _CROWDED = 1.75  # knots among them, on average
