@@ -2,7 +2,7 @@
 
 A smooth's candidates are the columns start:stop, and column c is in if position[c] >= 0. A round
 flips each knot by Gibbs' rule, then shifts knots, then redraws those inside random windows. To draw
-b knots in place of a, in a window of w candidates, has the proposal ratio (w choose b)/(w choose a).
+b knots in place of a, among w candidates, has the proposal ratio (w choose b)/(w choose a).
 """
 
 from typing import NamedTuple

@@ -36,3 +36,8 @@ def redraw(
         return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
     moved, bounds = rng.choice(draws, count, replace=False), weights.cumsum()
     return moved, np.searchsorted(bounds, rng.random(count) * bounds[-1])
+
+
+def describe(models: int) -> str:
+    """The method, in words."""
+    return f"exact enumeration of {models:,} model{'s' * (models != 1)}"

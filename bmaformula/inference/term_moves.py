@@ -24,7 +24,7 @@ def flip_ratio(space: Space, included: np.ndarray, size: int, term: int) -> floa
 
 @kernel
 def swap_ratio(space: Space, included: np.ndarray, old: int, new: int) -> float:
-    """The log prior ratio of a swap; -inf if heredity forbids it, or if either term is -1."""
+    """The log prior ratio, for an `old` that is in; -inf if heredity forbids it or a term is -1."""
     if min(old, new) < 0 or not can_flip(space, included, old):
         return -np.inf
     included[old] = False

@@ -49,6 +49,11 @@ def model_space(design: Design, prior: ModelPrior, only: np.ndarray | None = Non
     return Space(keep, free, log_odds, by_size, edges, *parents, *_packed(children))
 
 
+def most_terms(space: Space) -> int:
+    """The most selectable terms that a model may have."""
+    return int(np.isfinite(space.by_size).sum()) - 1
+
+
 def log_prior(space: Space, included: np.ndarray) -> np.ndarray:
     """Of each model in `included`, which is (model, term), up to a constant."""
     odds = np.einsum("mt,t->m", included, space.log_odds)  # `@` would copy the flags as numbers

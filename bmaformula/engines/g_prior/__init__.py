@@ -1,7 +1,7 @@
 """The default engine: g priors, by enumeration where that is quick and otherwise by sampling."""
 
-import bmaformula.inference.enumeration as enumeration
 from bmaformula.formula.design import Design
+from bmaformula.inference import enumeration
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options, Runtime
 

@@ -85,10 +85,11 @@ def _beyond_the_ladder(design: Design, draws: Draws) -> list[str]:
     extreme = np.flatnonzero(np.isclose(draws.rows.weight * LADDER[-1], 1))
     if design.outliers.variance is not None or not 0 < len(extreme) <= len(design.y) / 10 + 1:
         return []
+    reach = np.sqrt(LADDER[-1] / LADDER[0])
     return [
-        f"{design.response} = {design.y[extreme[0]]:g} is some {np.sqrt(LADDER[-1] / LADDER[0]):,.0f} "
-        "sigma or more from the fit. outliers() cannot fully discount such a value, so it may "
-        "inflate sigma. If it is an error or a code for missing, set it to missing."
+        f"{design.response} = {design.y[extreme[0]]:g} is some {reach:,.0f} sigma or more from the "
+        "fit. outliers() cannot fully discount such a value, so it may inflate sigma. If it is an "
+        "error or a code for missing, set it to missing."
     ]
 
 

@@ -15,8 +15,9 @@ from bmaformula.errors import BmaError
 from bmaformula.inference.draws import Models
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.progress import progress_bar
+from bmaformula.inference.streams import describe
 from bmaformula.linear_algebra import chunks
-from bmaformula.priors.space import Space
+from bmaformula.priors.space import Space, most_terms
 
 QUICK_MODELS = 2**22  # the most that search="auto" enumerates, if each term is one column
 _MODEL_WORK = 100  # a model's fixed cost, in multiplications
@@ -46,7 +47,7 @@ def extent(problem: Problem, space: Space) -> Extent:
         or kept + free.sum() > limits.ENUMERATED_COLUMNS
     ):
         return Extent(math.inf, math.inf)
-    largest = min(int(np.isfinite(space.by_size).sum()) - 1, problem.capacity - 1 - kept)
+    largest = min(most_terms(space), problem.capacity - 1 - kept)
 
     def subsets(terms: int, most: int) -> float:
         return float(sum(math.comb(terms, size) for size in range(most + 1)))
@@ -92,7 +93,7 @@ def enumerate_models(
     by_terms, chances = tally.by_terms.ranked(tally.log_total)
     best_included, best_outlying = _decode(joint, space, candidates)
     return Posterior(
-        method=f"exact enumeration of {tally.count:,} model{'s' * (tally.count > 1)}",
+        method=describe(tally.count),
         included=included,
         outlying=outlying,
         parameters=_draw_parameters(problem, space, tally.drawn, rng),

@@ -1,23 +1,25 @@
-"""The Markov chain over terms and outlier sets, with β and σ integrated out."""
+"""The Markov chain over terms and outlier sets, with β and σ integrated out.
+
+A move's log evidence ratio is -(Δ log(|D||V||M|) + (n + ν) Δ log(νλ + Q))/2, from `problem`.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import below, dot, entry, kernel
+from bmaformula.compiled import ZERO, below, copy, entry, kernel
 from bmaformula.engines.normal_gamma.conditional import (
-    Conditional,
     State,
-    add_column,
-    copy_conditional,
     draw_parameters,
-    drop_column,
     flip_row,
+    flip_term,
     rebuild,
+    unexplained,
     weigh_row,
 )
 from bmaformula.engines.normal_gamma.problem import Problem, extends_span
-from bmaformula.linear_algebra import RANK_TOLERANCE
+from bmaformula.inference.ridge import back_substitute
+from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
 from bmaformula.priors.space import Space, can_flip
 
 
@@ -30,8 +32,8 @@ class Walk(NamedTuple):
     swaps: int
     cursor: np.ndarray  # the site that a Gibbs scan visits next
     size: np.ndarray  # how many free terms are in
-    saved: Conditional  # what a refused move goes back to
     basis: np.ndarray
+    spanned: np.ndarray  # whether `basis` spans the current model
 
 
 class Sums(NamedTuple):
@@ -59,56 +61,18 @@ def _log_evidence_ratio(problem: Problem, log_volume: float, old: float, new: fl
 
 
 @kernel
-def _accept(rng: np.random.Generator, gibbs: bool, log_ratio: float) -> tuple[bool, float]:
-    """Whether to flip, by Gibbs' rule or that of section 5.2, and the flip's conditional chance."""
-    ratio = np.exp(min(log_ratio, 700.0))
-    chance = ratio / (1 + ratio)
-    return rng.random() < (chance if gibbs else ratio), chance
-
-
-@kernel
-def _full_rank(problem: Problem, fit: Conditional, basis: np.ndarray) -> bool:
-    """Collinear slopes leave M an eigenvalue of 1/φ², which a small norm of M⁻¹ rules out."""
-    if not problem.collinear:
-        return True
-    k, squares = fit.size[0], 0.0
-    for i in range(k):
-        squares += dot(fit.inverse[i], fit.inverse[i], 0, k)
-    if np.sqrt(squares) * (problem.ridge[1] + RANK_TOLERANCE**2 * problem.dof) < 0.99:
-        return True
-    i = 0
-    while i < k and extends_span(problem, basis, i, fit.members[i]):
+def _full_rank(problem: Problem, state: State, walk: Walk, old: int) -> bool:
+    """Whether the model is of full rank, given that its first `old` columns are."""
+    i, k = old * walk.spanned[0], state.fit.size[0]
+    while problem.collinear and i < k and extends_span(problem, walk.basis, i, state.fit.order[i]):
         i += 1
-    return i == k
+    walk.spanned[0] = i >= old
+    return i == k or not problem.collinear
 
 
 @kernel
-def _may_toggle(problem: Problem, space: Space, state: State, term: int) -> bool:
-    """Whether heredity and the number of rows let the term move in or out."""
-    width = state.fit.size[0] + space.edges[term + 1] - space.edges[term]
-    fits = state.included[term] or width <= problem.capacity
-    return fits and can_flip(space, state.included, term)
-
-
-@kernel
-def _toggle(problem: Problem, space: Space, state: State, walk: Walk, term: int) -> float:
-    """Move a term in or out. Return the log posterior ratio, less the prior on the model's size.
-
-    It is −∞ for a model of deficient rank. The caller undoes a move that it refuses.
-    """
-    first, stop = space.edges[term] + 1, space.edges[term + 1] + 1
-    entering, old = not state.included[term], state.fit.squares[0]
-    log_volume = 0.0
-    for column in range(first, stop):
-        if entering:
-            log_volume += add_column(problem, state, column)
-        else:
-            log_volume += drop_column(problem, state, column)
-    if entering and not _full_rank(problem, state.fit, walk.basis):
-        return -np.inf
-    state.included[term] = entering
-    log_odds = space.log_odds[term] if entering else -space.log_odds[term]
-    return log_odds + _log_evidence_ratio(problem, log_volume, old, state.fit.squares[0])
+def _width(space: Space, term: int) -> int:
+    return space.edges[term + 1] - space.edges[term]
 
 
 @kernel
@@ -116,20 +80,21 @@ def _visit_term(
     problem: Problem, space: Space, state: State, walk: Walk, rng: np.random.Generator, term: int
 ) -> float:
     """Update one term, and return its conditional probability of being in."""
-    was_in, size = state.included[term], walk.size[0]
-    new_size = size - 1 if was_in else size + 1
-    log_ratio = space.by_size[new_size] - space.by_size[size]
-    if log_ratio == -np.inf or not _may_toggle(problem, space, state, term):
+    was_in, k, old = state.included[term], state.fit.size[0], unexplained(state)
+    ratio = flip_ratio(space, state.included, walk.size[0], term)
+    too_wide = not was_in and k + _width(space, term) > problem.capacity
+    if ratio == -np.inf or too_wide or not can_flip(space, state.included, term):
         return 1.0 if was_in else 0.0
-    copy_conditional(walk.saved, state.fit)
-    log_ratio += _toggle(problem, space, state, walk, term)
-    accepted, chance = _accept(rng, walk.gibbs, log_ratio)
-    if accepted:
-        walk.size[0] = new_size
+    log_volume = flip_term(problem, space, state, term)
+    ratio += _log_evidence_ratio(problem, log_volume, old, unexplained(state))
+    if not (was_in or _full_rank(problem, state, walk, k)):
+        ratio = -np.inf
+    if rng.random() < flip_chance(ratio, walk.gibbs):
+        walk.size[0] += -1 if was_in else 1
+        walk.spanned[0] = False
     else:
-        state.included[term] = was_in
-        copy_conditional(state.fit, walk.saved)
-    return 1 - chance if was_in else chance
+        flip_term(problem, space, state, term)
+    return flip_chance(-ratio if was_in else ratio, True)
 
 
 @kernel
@@ -137,50 +102,35 @@ def _visit_row(
     problem: Problem, state: State, gibbs: bool, rng: np.random.Generator, candidate: int
 ) -> float:
     """Update one candidate, and return its conditional probability of being an outlier."""
-    was_outlier, old = state.outlying[candidate], state.fit.squares[0]
-    log_volume, pivot, residual = weigh_row(problem, state, candidate)
-    log_ratio = _log_evidence_ratio(problem, log_volume, old, old - residual * residual / pivot)
-    log_ratio += -problem.outlier_log_odds if was_outlier else problem.outlier_log_odds
-    accepted, chance = _accept(rng, gibbs, log_ratio)
-    if accepted:
-        flip_row(state, candidate, pivot, residual)
-    return 1 - chance if was_outlier else chance
-
-
-@kernel
-def _nth_free(state: State, walk: Walk, rank: int) -> int:
-    """The free term of that rank, if those that are in come before those that are out."""
-    i, included = -1, rank < walk.size[0]
-    rank -= 0 if included else walk.size[0]
-    while rank >= 0:
-        i += 1
-        rank -= state.included[walk.free[i]] == included
-    return walk.free[i]
+    was_outlier, old = state.outlying[candidate], unexplained(state)
+    log_volume, change = weigh_row(problem, state, candidate)
+    ratio = _log_evidence_ratio(problem, log_volume, old, old + change)
+    ratio += -problem.outlier_log_odds if was_outlier else problem.outlier_log_odds
+    if rng.random() < flip_chance(ratio, gibbs):
+        flip_row(problem, state, candidate)
+    return flip_chance(-ratio if was_outlier else ratio, True)
 
 
 @kernel
 def _swap_terms(
     problem: Problem, space: Space, state: State, walk: Walk, rng: np.random.Generator
 ) -> None:
-    """Propose to exchange a term that is in for one that is out. The proposal is symmetric.
-
-    Single flips cannot pass between two needed terms that are collinear, or under `max_size`.
-    """
-    size = walk.size[0]
-    if size == 0 or size == len(walk.free):
+    if not 0 < walk.size[0] < len(walk.free):
         return
-    leaving = _nth_free(state, walk, below(rng, size))
-    entering = _nth_free(state, walk, size + below(rng, len(walk.free) - size))
-    if not _may_toggle(problem, space, state, leaving):
+    leaving = pick_term(rng, walk.free, state.included, np.bool_(True))
+    entering = pick_term(rng, walk.free, state.included, np.bool_(False))
+    ratio, old = swap_ratio(space, state.included, leaving, entering), unexplained(state)
+    width = state.fit.size[0] - _width(space, leaving) + _width(space, entering)
+    if ratio == -np.inf or width > problem.capacity:
         return
-    copy_conditional(walk.saved, state.fit)
-    log_ratio = _toggle(problem, space, state, walk, leaving)
-    if _may_toggle(problem, space, state, entering):
-        log_ratio += _toggle(problem, space, state, walk, entering)
-        if np.log(rng.random()) < log_ratio:
-            return
-    state.included[leaving], state.included[entering] = True, False
-    copy_conditional(state.fit, walk.saved)
+    log_volume = flip_term(problem, space, state, leaving)
+    log_volume += flip_term(problem, space, state, entering)
+    ratio += _log_evidence_ratio(problem, log_volume, old, unexplained(state))
+    accepted = np.log(rng.random()) < ratio and _full_rank(problem, state, walk, ZERO)
+    walk.spanned[0] = False
+    if not accepted:
+        flip_term(problem, space, state, entering)
+        flip_term(problem, space, state, leaving)
 
 
 @kernel
@@ -220,8 +170,10 @@ def iterate(
         for _ in range(walk.swaps):
             _swap_terms(problem, space, state, walk, rng)
         rebuild(problem, space, state)
+        copy(state.fit.work, state.fit.projected, ZERO, state.fit.size[0])
+        back_substitute(state.fit)
         for i in range(state.fit.size[0]):
-            sums.mean[state.fit.members[i]] += state.fit.mean[i]
+            sums.mean[state.fit.order[i]] += state.fit.work[i]
         if keep[iteration]:
             _record(state, trace, draw)
             draw_parameters(problem, state, rng, trace.parameters[draw])

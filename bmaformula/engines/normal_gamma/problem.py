@@ -63,10 +63,12 @@ def extends_span(problem: Problem, basis: np.ndarray, count: int, column: int) -
     rest, length = basis[count], basis.shape[1]
     copy(rest, problem.columns[column], 0, length)
     before = dot(rest, rest, 0, length)
-    for _ in range(2):  # twice, to stay orthogonal
+    for _ in range(2):  # a second pass restores the orthogonality that cancellation costs the first
         for i in range(count):
             add_scaled(rest, -dot(rest, basis[i], 0, length), basis[i], 0, length)
-    after = dot(rest, rest, 0, length)
+        after = dot(rest, rest, 0, length)
+        if after > 0.1 * before:
+            break
     if after <= RANK_TOLERANCE**2 * before:
         return False
     for i in range(length):

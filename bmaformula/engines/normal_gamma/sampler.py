@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bmaformula.engines.normal_gamma.conditional import empty_conditional, new_state
+from bmaformula.engines.normal_gamma.conditional import new_state
 from bmaformula.engines.normal_gamma.moves import Sums, Trace, Walk, iterate
 from bmaformula.engines.normal_gamma.posterior import Posterior
 from bmaformula.engines.normal_gamma.problem import Problem, empty_basis
@@ -47,8 +47,8 @@ class Chain:
             swaps=min(len(free) // 2, _MOST_SWAPS),
             cursor=np.zeros(1, dtype=np.int64),
             size=np.array([self.state.included[free].sum()], dtype=np.int64),
-            saved=empty_conditional(problem.capacity),
             basis=empty_basis(problem),
+            spanned=np.zeros(1, dtype=bool),
         )
         self.sums = Sums(np.zeros(sites), np.zeros(sites), np.zeros(len(problem.columns) - 1))
 

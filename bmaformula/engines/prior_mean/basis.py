@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import add_scaled, copy, dot, fill, kernel
-from bmaformula.engines.prior_mean.problem import Shifted
+from bmaformula.engines.prior_mean.problem import Problem
 from bmaformula.linear_algebra import RANK_TOLERANCE
 
 
@@ -29,7 +29,7 @@ class Basis(NamedTuple):
     gram: np.ndarray
 
 
-def empty_basis(problem: Shifted) -> Basis:
+def empty_basis(problem: Problem) -> Basis:
     """The basis of the intercept alone."""
     places, rows = problem.most_columns + 1, problem.data.shape[1]
     q = np.zeros((places, rows))
@@ -49,7 +49,7 @@ def empty_basis(problem: Shifted) -> Basis:
 
 
 @kernel
-def span(problem: Shifted, basis: Basis, included: np.ndarray) -> bool:
+def span(problem: Problem, basis: Basis, included: np.ndarray) -> bool:
     """Turn the basis into this model's, keeping the start that they share. False if it has none."""
     k = 0
     for term in range(len(included)):
@@ -66,7 +66,7 @@ def span(problem: Shifted, basis: Basis, included: np.ndarray) -> bool:
 
 
 @kernel
-def _append(problem: Shifted, basis: Basis, k: int, column: int) -> bool:
+def _append(problem: Problem, basis: Basis, k: int, column: int) -> bool:
     """A second pass restores the orthogonality that cancellation costs the first."""
     q, recipe, rows = basis.q[k], basis.recipe[k], basis.q.shape[1]
     copy(q, problem.data[problem.slot[column]], 0, rows)
@@ -91,7 +91,7 @@ def _append(problem: Shifted, basis: Basis, k: int, column: int) -> bool:
 
 
 @kernel
-def unexplained(problem: Shifted, basis: Basis) -> float:
+def unexplained(problem: Problem, basis: Basis) -> float:
     """1 - R². The residuals are left in the basis."""
     rows = len(basis.residual)
     copy(basis.residual, problem.data[-1], 0, rows)

@@ -12,7 +12,7 @@ import numpy as np
 from bmaformula.compiled import entry, kernel
 from bmaformula.engines.prior_mean.basis import Basis, span, unexplained
 from bmaformula.engines.prior_mean.null_mixture import stretch, trimmed_fit
-from bmaformula.engines.prior_mean.problem import Shifted
+from bmaformula.engines.prior_mean.problem import Problem
 from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED
 
 
@@ -29,7 +29,7 @@ class Solved(NamedTuple):
     deviation: np.ndarray
 
 
-def solve(problem: Shifted, basis: Basis, included: np.ndarray, normals: np.ndarray) -> Solved:
+def solve(problem: Problem, basis: Basis, included: np.ndarray, normals: np.ndarray) -> Solved:
     """`included` is (model, term). `normals` is (model, most columns), or has no column."""
     tables = np.zeros((3, len(included), len(problem.theta) + 1))
     solved = Solved(np.zeros(len(included)), np.ones(len(included)), *tables)
@@ -39,7 +39,7 @@ def solve(problem: Shifted, basis: Basis, included: np.ndarray, normals: np.ndar
 
 @entry
 def _solve(
-    problem: Shifted, basis: Basis, included: np.ndarray, normals: np.ndarray, solved: Solved
+    problem: Problem, basis: Basis, included: np.ndarray, normals: np.ndarray, solved: Solved
 ) -> None:
     for model in range(len(included)):
         solved.log_factor[model], solved.s[model] = evidence(problem, basis, included[model])
@@ -58,7 +58,7 @@ def _solve(
 
 
 @kernel
-def evidence(problem: Shifted, basis: Basis, included: np.ndarray) -> tuple[float, float]:
+def evidence(problem: Problem, basis: Basis, included: np.ndarray) -> tuple[float, float]:
     """The log Bayes factor and S. The coordinates of m are left in the basis."""
     if not span(problem, basis, included):
         return -np.inf, 1.0
@@ -77,7 +77,7 @@ def evidence(problem: Shifted, basis: Basis, included: np.ndarray) -> tuple[floa
 
 
 @kernel
-def _shrink_to_theta(problem: Shifted, basis: Basis) -> None:
+def _shrink_to_theta(problem: Problem, basis: Basis) -> None:
     """m = b + (θ - b)/(1 + g), once back-substitution has given the coordinates of θ."""
     k, mean = basis.size[0], basis.mean
     for i in range(k, 0, -1):

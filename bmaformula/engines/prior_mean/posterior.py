@@ -1,12 +1,10 @@
 """Averages the models' posteriors, and draws from them."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from bmaformula.engines.prior_mean.basis import empty_basis
 from bmaformula.engines.prior_mean.conditional import Solved, solve
-from bmaformula.engines.prior_mean.problem import Shifted, Units, model_cost
+from bmaformula.engines.prior_mean.problem import Problem, Units, model_cost
 from bmaformula.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.noise import Noise
@@ -15,15 +13,15 @@ from bmaformula.predictors.regression import Regression
 _SLICE = 100_000_000  # operations between chances to be interrupted
 
 
-def slices(problem: Shifted, models: int) -> Iterator[slice]:
-    """Groups of models that take little time and little memory."""
-    return chunks(models, max(model_cost(problem), 200 * len(problem.theta)), _SLICE)
+def models_at_once(problem: Problem) -> int:
+    """As many as take little time and little memory."""
+    return _SLICE // max(model_cost(problem), 200 * len(problem.theta))
 
 
 class Average:
     """Weighted means over models: of the indicators, the coefficients and their variances."""
 
-    def __init__(self, problem: Shifted, units: Units) -> None:
+    def __init__(self, problem: Problem, units: Units) -> None:
         self.problem, self.units, self.log_total = problem, units, -np.inf
         self.inclusion = np.zeros(len(problem.edges) - 1)
         self.mean, self.variance = np.zeros((2, len(problem.theta) + 1))
@@ -47,7 +45,7 @@ class Average:
 
 
 def draw(
-    problem: Shifted,
+    problem: Problem,
     units: Units,
     included: np.ndarray,
     average: Average | None,
@@ -57,7 +55,7 @@ def draw(
     basis, own, count = empty_basis(problem), Average(problem, units), len(included)
     slopes, sigma = np.zeros((count, len(problem.theta))), np.zeros(count)
     order = np.lexsort([np.zeros(count), *np.packbits(included, axis=1).T[::-1]])
-    for part in slices(problem, count):
+    for part in chunks(count, 1, models_at_once(problem)):
         draws = order[part]
         normals = rng.standard_normal((len(draws), problem.most_columns))
         solved = solve(problem, basis, included[draws], normals)

@@ -6,13 +6,12 @@ import numpy as np
 
 from bmaformula.errors import BmaError, listing, suggestion
 from bmaformula.formula.design import Design
-from bmaformula.inference.enumeration.size import most_terms
 from bmaformula.linear_algebra import triangular
 from bmaformula.priors.coefficients import G, NullMixture
-from bmaformula.priors.space import Space
+from bmaformula.priors.space import Space, most_terms
 
 
-class Shifted(NamedTuple):
+class Problem(NamedTuple):
     """`data` is (column, row): the columns in use and last the response, centred, of length 1.
 
     Rows are multiplied by the roots of their weights, and `constant` is the intercept's column.
@@ -41,7 +40,7 @@ class Units(NamedTuple):
     total_weight: float
 
 
-def prepare(design: Design, space: Space, prior: G | NullMixture) -> tuple[Shifted, Units]:
+def prepare(design: Design, space: Space, prior: G | NullMixture) -> tuple[Problem, Units]:
     """A given prior mean needs no single row, so many rows are then reduced to a few."""
     weights, rows = design.weights, len(design.y)
     values = np.column_stack([design.x, design.y])
@@ -61,7 +60,7 @@ def prepare(design: Design, space: Space, prior: G | NullMixture) -> tuple[Shift
             values, constant = triangular(values), np.zeros(used.sum())
     widths = np.diff(space.edges)
     widest = widths[space.keep].sum() + np.sort(widths[space.free])[::-1][: most_terms(space)].sum()
-    problem = Shifted(
+    problem = Problem(
         data=np.ascontiguousarray(values.T),
         constant=constant,
         edges=space.edges,
@@ -93,6 +92,6 @@ def _prior_mean(mean: dict[str, float] | np.ndarray, columns: tuple[str, ...]) -
     return mean
 
 
-def model_cost(problem: Shifted) -> int:
+def model_cost(problem: Problem) -> int:
     """At most about this many operations fit one model."""
     return problem.data.shape[1] * (problem.most_columns + 4) ** 2

@@ -16,6 +16,7 @@ from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
 from bmaformula.inference.draws import Draws, Labelled, PowerDraws, RowStates
 from bmaformula.inference.options import DEFAULT_DRAWS, Options, Runtime
 from bmaformula.priors.coefficients import SpikeSlab
+from bmaformula.priors.errors import describe_errors
 from bmaformula.priors.models import BetaBinomial, ModelPrior
 
 _EXACT_FIT = (
@@ -55,7 +56,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         parameters["inclusion_rate"] = options.generator(-1).beta(*shapes)
     return Draws(
         method="collapsed Gibbs sampling",
-        settings=_settings(problem, model_prior),
+        settings=_settings(design, problem, model_prior),
         predictor=predictor,
         chains=options.chains,
         included=draws["included"],
@@ -102,7 +103,7 @@ def _powers(problem: Problem, samples: Samples) -> dict[str, PowerDraws]:
     return response | predictors
 
 
-def _settings(problem: Problem, model_prior: ModelPrior) -> dict[str, str]:
+def _settings(design: Design, problem: Problem, model_prior: ModelPrior) -> dict[str, str]:
     settings = {
         "Coefficients": "spike-slab: standardized slopes are N(0, v), with v uniform on (0, 1)",
         "Models": model_prior.describe(),
@@ -115,6 +116,6 @@ def _settings(problem: Problem, model_prior: ModelPrior) -> dict[str, str]:
         powers.append(f"each{' other' * len(powers)} is uniform on ({low:g}, {high:g})")
     if powers:
         settings["Powers"] = "; ".join(powers)
-    if problem.student:
-        settings["Outliers"] = "Student errors, with nu uniform on 1, ..., 10, 20, ..., 100"
+    if design.outliers:
+        settings["Outliers"] = describe_errors(design.outliers)
     return settings

@@ -1,12 +1,15 @@
-"""One Markov chain: where it starts, the order of its moves, and what it records."""
+"""One Markov chain: where it starts, the order of its moves, and what it records.
+
+A sweep updates terms, powers and ρ under the collapsed posterior of state.py. It then draws the
+coefficients and σ² given those, and ν and the weights given the residuals.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel
-from bmaformula.engines.spike_slab.columns import ZERO, new_columns, reweigh
-from bmaformula.engines.spike_slab.factor import new_factor, refactor
+from bmaformula.compiled import ZERO, entry, kernel
+from bmaformula.engines.spike_slab.columns import new_columns, refactor, reweigh
 from bmaformula.engines.spike_slab.powers import (
     Powers,
     assign,
@@ -20,15 +23,16 @@ from bmaformula.engines.spike_slab.powers import (
 )
 from bmaformula.engines.spike_slab.problem import Problem
 from bmaformula.engines.spike_slab.regression import (
-    Errors,
+    Student,
     draw_coefficients,
-    new_errors,
     update_student,
     update_variances,
 )
 from bmaformula.engines.spike_slab.selection import Selection, swap, update_term
 from bmaformula.engines.spike_slab.state import SCALARS, Model, fits_exactly, unexplained
 from bmaformula.inference.chains import Arrays
+from bmaformula.inference.ridge import new_ridge
+from bmaformula.priors.errors import STUDENT_DOF
 
 
 class Output(NamedTuple):
@@ -68,17 +72,18 @@ class SpikeSlabChain:
         now["size"], now["variance"], now["slab"] = (included & space.free).sum(), 0.5, 0.5
         raw = np.zeros((0, 0)) if problem.raw is None else problem.raw
         self.rng = rng
-        self.model = Model(columns, new_factor(problem.capacity, order), now)
+        self.model = Model(columns, new_ridge(problem.capacity, order), now)
         self.selection = Selection(
             space,
             included,
             problem.twin,
             collinear,
             new_columns(raw, column[:0], problem.spread),
-            new_factor(problem.capacity, order) if collinear else new_factor(0, order[:0]),
+            new_ridge(problem.capacity, order) if collinear else new_ridge(0, order[:0]),
         )
         self.powers = new_powers(rng, column, term, problem.bounds, problem.grid, warmup)
-        self.errors = new_errors(problem.weights, problem.student)
+        squares = np.zeros(rows * problem.student)
+        self.errors = Student(problem.weights, squares, np.zeros(len(STUDENT_DOF)))
         self.sums = Sums(np.zeros(len(included)), np.zeros(len(problem.grid)), np.zeros(1))
 
     def advance(self, keep: np.ndarray) -> Arrays:
@@ -139,7 +144,7 @@ def _iterate(
     model: Model,
     selection: Selection,
     powers: Powers,
-    errors: Errors,
+    errors: Student,
     keep: np.ndarray,
     output: Output,
     sums: Sums,
@@ -163,7 +168,7 @@ def _iterate(
         sums.exact[0] += fits_exactly(model)
         update_variances(rng, model)
         draw_coefficients(rng, model, model.factor.work)
-        if len(errors.dofs) > 0:
+        if len(errors.squares) > 0:
             update_student(rng, model, errors, model.factor.work)
         if kept:
             _record(model, included, powers.point, output, draw)

@@ -1,14 +1,14 @@
-"""The standardized columns at their current powers, and their weighted cross-products."""
+"""The standardized columns U at their current powers, and the factor of U'WU + ρI."""
 
 from math import factorial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import dot, fill, kernel
+from bmaformula.compiled import ZERO, dot, fill, kernel
+from bmaformula.inference.ridge import Ridge, append
 
 MOST_EXPONENT = 300.0  # of power · log x: squares stay finite, and `box_cox` keeps every digit
-ZERO = cast(int, np.int64(0))  # numba would compile each kernel a second time for a literal 0
 _MOST_CACHED = 1000
 _TAYLOR = np.array([1 / factorial(order) for order in range(13, 0, -1)])
 
@@ -20,6 +20,7 @@ class Columns(NamedTuple):
     centred logarithm and the column is curved[slot[j]]; others have slot -1. `location` and
     `spread` undo the standardizing. `mean` and `products` are weighted by the rows' `precision`,
     which sums to total[0]. A product is NaN until it is needed, and very wide designs keep none.
+    ridge[0] is ρ.
     """
 
     source: np.ndarray
@@ -31,6 +32,7 @@ class Columns(NamedTuple):
     total: np.ndarray
     mean: np.ndarray
     products: np.ndarray
+    ridge: np.ndarray
 
 
 def new_columns(source: np.ndarray, powered: np.ndarray, spread: np.ndarray) -> Columns:
@@ -49,6 +51,7 @@ def new_columns(source: np.ndarray, powered: np.ndarray, spread: np.ndarray) -> 
         total=np.array([float(rows)]),
         mean=np.zeros(width),
         products=np.full((cached, cached), np.nan),
+        ridge=np.array([1e-30]),  # in effect none, yet no pivot is zero
     )
 
 
@@ -124,3 +127,20 @@ def product(columns: Columns, j: int, k: int) -> float:
     if cached:
         columns.products[j, k] = columns.products[k, j] = total
     return total
+
+
+@kernel
+def add_column(factor: Ridge, columns: Columns, j: int) -> float:
+    """Add column j at the end, and return its pivot."""
+    for i in range(factor.size[0]):
+        factor.work[i] = product(columns, j, factor.order[i])
+    own, shared = product(columns, j, j), product(columns, j, len(columns.slot) - 1)
+    return append(factor, j, own, shared, columns.ridge[0])
+
+
+@kernel
+def refactor(factor: Ridge, columns: Columns, position: int) -> None:
+    """Compute the factor anew from this position on."""
+    size, factor.size[0] = factor.size[0], position
+    for i in range(position, size):
+        add_column(factor, columns, factor.order[i])

@@ -1,13 +1,15 @@
-"""Moves of the Box-Cox powers and of ρ, each along a line, with the coefficients integrated out."""
+"""Moves of the Box-Cox powers and of ρ, each along a line, with the coefficients integrated out.
+
+The target is that of state.py, as a function of the step along the line.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import below, choose, kernel, log_sum_exp
-from bmaformula.engines.spike_slab.columns import ZERO, set_power
-from bmaformula.engines.spike_slab.factor import log_occam_factor, refactor
-from bmaformula.engines.spike_slab.state import Model, log_fit
+from bmaformula.compiled import ZERO, below, choose, kernel, log_sum_exp
+from bmaformula.engines.spike_slab.columns import refactor, set_power
+from bmaformula.engines.spike_slab.state import Model, log_fit, log_occam_factor
 
 _REMEMBERED = 32
 _BRACKET = 6.0  # for log ρ, and for a power in units of a difference between past draws
@@ -70,7 +72,7 @@ def assign(model: Model, powers: Powers, slot: int, value: float) -> None:
     if slot < len(powers.column):
         set_power(model.columns, powers.column[slot], value)
     else:
-        model.factor.ridge[0] = np.exp(value)
+        model.columns.ridge[0] = np.exp(value)
 
 
 @kernel
@@ -83,8 +85,8 @@ def _start_line(powers: Powers) -> None:
 def _log_posterior(model: Model, position: int) -> float:
     """Up to what the factor's columns before `position` contribute."""
     jacobian = -len(model.columns.precision) * np.log(model.columns.spread[-1])
-    prior = -np.log(model.factor.ridge[0])
-    return jacobian + prior + log_occam_factor(model.factor, position) + log_fit(model)
+    prior = -np.log(model.columns.ridge[0])
+    return jacobian + prior + log_occam_factor(model, position) + log_fit(model)
 
 
 @kernel

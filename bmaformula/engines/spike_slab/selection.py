@@ -1,14 +1,19 @@
-"""Moves between models, with the coefficients integrated out."""
+"""Moves between models, with the coefficients integrated out.
+
+A term is always weighed as the last in the factor, where it multiplies the posterior of state.py by
+its own pivots' Occam factor and changes Q.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bmaformula.compiled import below, kernel
-from bmaformula.engines.spike_slab.columns import Columns
-from bmaformula.engines.spike_slab.factor import Factor, append, log_occam_factor, remove
+from bmaformula.engines.spike_slab.columns import Columns, add_column
 from bmaformula.engines.spike_slab.powers import Powers, assign, update_coordinate
-from bmaformula.engines.spike_slab.state import Model, log_fit
+from bmaformula.engines.spike_slab.state import Model, log_fit, log_occam_factor
+from bmaformula.inference.ridge import Ridge, remove
+from bmaformula.inference.term_moves import flip_chance, flip_ratio, swap_ratio
 from bmaformula.linear_algebra import RANK_TOLERANCE
 from bmaformula.priors.space import Space, can_flip
 
@@ -27,24 +32,24 @@ class Selection(NamedTuple):
     twin: np.ndarray
     collinear: bool
     raw: Columns
-    raw_factor: Factor
+    raw_factor: Ridge
 
 
 @kernel
 def _enter(model: Model, selection: Selection, term: int) -> float:
-    """Append the term's columns. Returns the log posterior, less the other terms' own factors."""
+    """Append the term's columns. Returns the log evidence, less the other terms' Occam factors."""
     factor, position = model.factor, model.factor.size[0]
     start, stop = selection.space.edges[term], selection.space.edges[term + 1]
     if position + stop - start > len(factor.order):
         return -np.inf
     deficient, least = False, _LEAST_PIVOT * len(model.columns.precision)
     for j in range(start, stop):
-        append(factor, model.columns, j)
+        add_column(factor, model.columns, j)
         if selection.collinear:
-            deficient |= append(selection.raw_factor, selection.raw, j) < least
+            deficient |= add_column(selection.raw_factor, selection.raw, j) < least
     if deficient:
         return -np.inf
-    return selection.space.log_odds[term] + log_occam_factor(factor, position) + log_fit(model)
+    return log_occam_factor(model, position) + log_fit(model)
 
 
 @kernel
@@ -62,17 +67,17 @@ def _slot(model: Model, selection: Selection, term: int) -> int:
 @kernel
 def _select(rng: np.random.Generator, model: Model, selection: Selection, term: int) -> float:
     """Draw whether the term is in, given its power. Returns that probability, for section 3.2."""
-    now, by_size = model.now[0], selection.space.by_size
-    others = now.size - selection.included[term]
-    if by_size[others + 1] == -np.inf:
+    now, included = model.now[0], selection.included
+    others, included[term] = now.size - included[term], False
+    ratio = flip_ratio(selection.space, included, others, term)
+    if ratio == -np.inf:
         return 0.0
     _leave(model, selection, term)
-    without = by_size[others] + log_fit(model)
-    within = by_size[others + 1] + _enter(model, selection, term)
-    probability = 0.0 if within == -np.inf else 1.0 / (1.0 + np.exp(without - within))
-    selection.included[term] = rng.random() < probability
-    now.size = others + selection.included[term]
-    if not selection.included[term]:
+    without, within = log_fit(model), _enter(model, selection, term)
+    probability = 0.0 if within == -np.inf else flip_chance(ratio + within - without, True)
+    included[term] = rng.random() < probability
+    now.size = others + included[term]
+    if not included[term]:
         _leave(model, selection, term)
     return probability
 
@@ -109,28 +114,23 @@ def _exchange_powers(model: Model, powers: Powers, first: int, second: int) -> N
 def swap(
     rng: np.random.Generator, model: Model, selection: Selection, powers: Powers, term: int
 ) -> None:
-    """A Metropolis step in which the term changes places, and powers, with its twin or any other.
-
-    It links models that single flips cannot, such as those at `max_size` or with repeated columns.
-    """
+    """A Metropolis step in which the term changes places, and powers, with its twin or another."""
     included = selection.included
     other = selection.twin[term] if rng.random() < 0.5 else below(rng, len(included))
     old, new = (term, other) if included[term] else (other, term)
-    if included[old] == included[new] or not can_flip(selection.space, included, old):
+    if included[old] == included[new]:
         return
-    included[old] = False
-    if not can_flip(selection.space, included, new):
-        included[old] = True
+    ratio = swap_ratio(selection.space, included, old, new)
+    if ratio == -np.inf:
         return
     first, second = _slot(model, selection, old), _slot(model, selection, new)
     _leave(model, selection, old)
     level = _enter(model, selection, old) + np.log(rng.random())
     _leave(model, selection, old)
     _exchange_powers(model, powers, first, second)
-    if _enter(model, selection, new) > level:
-        included[new] = True
+    if ratio + _enter(model, selection, new) > level:
+        included[old], included[new] = False, True
     else:
         _leave(model, selection, new)
         _exchange_powers(model, powers, first, second)
         _enter(model, selection, old)
-        included[old] = True

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import dot, kernel
-from bmaformula.engines.spike_slab.columns import ZERO, Columns, product
-from bmaformula.engines.spike_slab.factor import Factor
+from bmaformula.compiled import ZERO, dot, kernel
+from bmaformula.engines.spike_slab.columns import Columns, product
+from bmaformula.inference.ridge import Ridge
 
 # Cross-products cannot resolve a smaller share of the response's sum of squares. Raising Q to it
 # also keeps the posterior proper when some model fits exactly.
@@ -40,7 +40,7 @@ class Model(NamedTuple):
     """The current regression. `now` holds one record of `SCALARS`."""
 
     columns: Columns
-    factor: Factor
+    factor: Ridge
     now: np.ndarray
 
 
@@ -70,6 +70,15 @@ def fits_exactly(model: Model) -> bool:
 def log_fit(model: Model) -> float:
     """log Q^(-(n-3)/2), or -inf where s² would pass 1."""
     left = unexplained(model)
-    if left > model.now[0].chi_square * model.factor.ridge[0]:
+    if left > model.now[0].chi_square * model.columns.ridge[0]:
         return -np.inf
     return -0.5 * (len(model.columns.precision) - 3) * np.log(left)
+
+
+@kernel
+def log_occam_factor(model: Model, position: int) -> float:
+    """log(ρ^(k/2) |U'WU + ρI|^(-1/2)), over the columns from this position on."""
+    total, root = 0.0, np.sqrt(model.columns.ridge[0])
+    for i in range(position, model.factor.size[0]):
+        total += np.log(root / model.factor.upper[i, i])
+    return total

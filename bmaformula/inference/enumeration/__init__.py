@@ -1,5 +1,6 @@
 """Exact model averaging under the g priors, by visiting every model (docs/methods/g-priors.md)."""
 
-from bmaformula.inference.enumeration.engine import is_quick, run
+from bmaformula.inference.enumeration.exact import is_quick, reweighted, run
+from bmaformula.inference.enumeration.size import measure
 
-__all__ = ["is_quick", "run"]
+__all__ = ["is_quick", "measure", "reweighted", "run"]

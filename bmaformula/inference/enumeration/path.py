@@ -11,9 +11,8 @@ import numpy as np
 
 from bmaformula.compiled import inlined
 from bmaformula.inference.enumeration.reduction import Reduced
-from bmaformula.inference.enumeration.size import most_terms
 from bmaformula.linear_algebra import RANK_TOLERANCE
-from bmaformula.priors.space import Space
+from bmaformula.priors.space import Space, most_terms
 
 
 class Path(NamedTuple):

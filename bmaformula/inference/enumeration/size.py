@@ -6,7 +6,7 @@ import numpy as np
 
 from bmaformula import limits
 from bmaformula.errors import BmaError
-from bmaformula.priors.space import Space
+from bmaformula.priors.space import Space, most_terms
 
 _STAND_INS = 128  # for the models of each size
 _CELLS_PER_MODEL = 60  # updating this many cells of a factor takes as long as scoring one model
@@ -22,11 +22,6 @@ class Size(NamedTuple):
 def free_columns(space: Space) -> int:
     """How many design columns belong to selectable terms."""
     return int(np.diff(space.edges)[space.free].sum())
-
-
-def most_terms(space: Space) -> int:
-    """The most selectable terms that a model may have."""
-    return int(np.isfinite(space.by_size).sum()) - 1
 
 
 def measure(space: Space, rows: int, cap: float) -> Size:

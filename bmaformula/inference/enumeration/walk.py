@@ -1,4 +1,8 @@
-"""Visits every model depth first, and hands them out in batches."""
+"""Visits every model depth first, and hands them out in batches.
+
+A model's weight is its prior times the Bayes factor for its k and 1 - R², and a term's inclusion is
+the share of all weight that lies in the subtrees which it heads.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

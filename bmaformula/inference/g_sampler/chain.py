@@ -33,7 +33,7 @@ FEW_ROWS = 1000  # up to here, outlier states are updated one row at a time
 class SelectionChain:
     """A `Chain` for `inference.chains.sample`. `search` is one of those in iteration.py.
 
-    A `FROZEN` chain draws from least squares on its starting model, and counts its columns as spent.
+    A `FROZEN` chain draws from least squares on its starting model, with n - k degrees of freedom.
     """
 
     def __init__(
@@ -97,6 +97,7 @@ def _state(problem: Problem, prior: Shrinkage, start: Start, dof: float) -> Stat
         # An infinite mass makes the first refresh sum the rows under this chain's own start.
         gram = empty_gram(size)._replace(mass=np.full(size, np.inf))
         data = data._replace(gram=gram, reduced=np.zeros((total, size)))
+    offsets = problem.responses.offsets.copy()
     projection = Projection(
         onto=np.zeros((held, held)),
         rest=np.zeros((powers, held)),
@@ -116,9 +117,7 @@ def _state(problem: Problem, prior: Shrinkage, start: Start, dof: float) -> Stat
     return State(
         factor=_factor(problem, prior.g, start),
         trial=_trial(problem),
-        target=Target(
-            prior, flat, dof, problem.most, problem.responses.offsets.copy(), np.zeros(powers)
-        ),
+        target=Target(prior, flat, dof, problem.most, offsets, np.zeros(powers)),
         data=data,
         errors=deepcopy(start.errors),
         spare=in_states(errors, np.zeros(rows, dtype=int)),

@@ -1,13 +1,13 @@
 """From a design to its exact posterior."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
-from bmaformula.inference.draws import Draws, Labelled, PowerDraws
+from bmaformula.inference.draws import Draws, Labelled, Models, PowerDraws
 from bmaformula.inference.enumeration.global_g import global_g
 from bmaformula.inference.enumeration.moments import coefficient_moments
 from bmaformula.inference.enumeration.posterior import as_function, draw_function
@@ -18,6 +18,8 @@ from bmaformula.inference.enumeration.walk import Batch, Search, unpack
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.progress import progress_bar
 from bmaformula.inference.responses import describe_powers, power_grid, working_scales
+from bmaformula.inference.streams import describe
+from bmaformula.linear_algebra import chunks
 from bmaformula.predictors.base import Rows
 from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.regression import Regression
@@ -25,9 +27,10 @@ from bmaformula.predictors.scale import PowerScale
 from bmaformula.priors.coefficients import G
 from bmaformula.priors.integrated import draw_g
 from bmaformula.priors.models import BetaBinomial
-from bmaformula.priors.shrinkage import BIC, Shrinkage, resolve_shrinkage
+from bmaformula.priors.shrinkage import BIC, FIXED, Shrinkage, resolve_shrinkage
 from bmaformula.priors.space import Space, model_space
 
+Weigh = Callable[[np.ndarray, np.ndarray], np.ndarray]  # models and log priors to log posteriors
 _QUICK_WORK = 6e6  # about a second, or 2^22 cheap models
 _GLOBAL_PASSES = 5  # what the search for one g costs, in full passes
 
@@ -55,7 +58,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     model_prior, rows = options.model_prior or BetaBinomial(), len(design.y)
     space = model_space(design, model_prior, options.only)
     size, rng = check_size(space, rows), options.generator(-1)
-    tally = Tally(space, draw_count(design, options), rng)
+    tally = Tally(space, _draw_count(design, options), rng)
     responses, grid, unit = working_scales(design)
     reduced = reduce_rows(design, space, np.ascontiguousarray(responses.T))
 
@@ -97,15 +100,30 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     )
 
 
-def draw_count(design: Design, options: Options) -> int:
+def reweighted(
+    design: Design, space: Space, weigh: Weigh, step: int, options: Options, runtime: Runtime
+) -> tuple[str, np.ndarray, Models]:
+    """Enumerate under an evidence of the caller's, who is handed `step` models at a time.
+
+    Returns the method in words, independent draws of the model, and the top models.
+    """
+    size, reduced = check_size(space, len(design.y)), reduce_rows(design, space, design.y[:, None])
+    tally = Tally(space, _draw_count(design, options), options.generator(-1))
+    with progress_bar(runtime, "Enumerating", round(size.models), "models") as bar:
+        for batch in Search(reduced, space, Shrinkage(FIXED, 1.0, float(len(design.y))), False):
+            for part in chunks(len(batch.k), 1, step):
+                included = unpack(batch.masks[part], space)
+                batch.log_weight[part, 0] = weigh(included, batch.log_prior[part])
+                bar.update(len(included))
+            if (possible := batch.log_weight[:, 0] > -np.inf).any():
+                tally.add(Batch(*(values[possible] for values in batch)))
+    return describe(tally.models), unpack(tally.drawn, space), tally.top_models()
+
+
+def _draw_count(design: Design, options: Options) -> int:
     """When one model of a sampled fit is refitted, the warm-up that was asked for is moot."""
     options = options if options.only is None else replace(options, warmup=None)
     return options.independent_draws(len(design.columns) + 1)
-
-
-def describe(models: int) -> str:
-    """The method, in words."""
-    return f"exact enumeration of {models:,} model{'s' * (models != 1)}"
 
 
 def _draw(
