@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -75,8 +76,10 @@ def _compile(function: F, **options: Any) -> Any:
 def _kernel_modules(name: str, found: set[str]) -> set[str]:
     found.add(name)
     for value in list(vars(sys.modules[name]).values()):
-        if is_jitted(value) and value.py_func.__module__ not in found:
-            _kernel_modules(value.py_func.__module__, found)
+        source = value.py_func.__module__ if is_jitted(value) else ""
+        source = value.__name__ if isinstance(value, ModuleType) else source
+        if source.startswith("bmaformula.") and source not in found:
+            _kernel_modules(source, found)
     return found
 
 

@@ -34,6 +34,14 @@ class Chain(Protocol):
         """Return the sums over iterations since the last call, and reset them."""
 
 
+def drained(sums: Any) -> Arrays:
+    """For `collect`: copies of a named tuple's arrays, which start again from zero."""
+    found = {name: values.copy() for name, values in sums._asdict().items()}
+    for values in sums:
+        values[...] = 0
+    return found
+
+
 class Schedule(NamedTuple):
     """An engine's defaults, in iterations per chain.
 

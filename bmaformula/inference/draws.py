@@ -9,6 +9,7 @@ from bmaformula.predictors.base import Predictor
 from bmaformula.priors.coefficients import Prior
 from bmaformula.records import record
 
+Words = dict[str, str]  # sentences for the summary, by heading
 TOP_MODELS = 4096  # how many exact model probabilities are kept
 OUTLIER_SET_ROWS = 2000  # past this many rows, each draw's outlier set is not kept
 
@@ -73,7 +74,7 @@ class Draws:
     """
 
     method: str
-    settings: dict[str, str]
+    settings: Words
     predictor: Predictor
     chains: int
     included: np.ndarray

@@ -24,10 +24,7 @@ class Ridge(NamedTuple):
 
 def new_ridge(capacity: int, order: np.ndarray) -> Ridge:
     """Room for `capacity` columns, with those in `order` listed but not yet factored."""
-    listed, size = (
-        np.pad(order.astype(np.int64), (0, capacity - len(order))),
-        np.array([len(order)]),
-    )
+    listed, size = np.pad(order.astype(int), (0, capacity - len(order))), np.array([len(order)])
     return Ridge(np.zeros((capacity,) * 2), np.zeros(capacity), listed, size, np.zeros(capacity))
 
 

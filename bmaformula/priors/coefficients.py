@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from bmaformula import checks
-from bmaformula.errors import BmaError, hosted
+from bmaformula.errors import BmaError, hosted, listing
 from bmaformula.priors.models import ModelPrior
 from bmaformula.records import record, settle
 
 
 class Prior:
-    """What `prior=` resolves to."""
+    """What `prior=` resolves to. `name` is its key in the dispatch table."""
 
     @property
     def name(self) -> str:
-        """The prior's key in the dispatch table."""
         raise NotImplementedError
 
 
@@ -60,33 +59,46 @@ class G(Prior):
     def name(self) -> str:
         return "G(g)" if self.mean is None else "G(g, mean=)"
 
+    def describe(self) -> str:
+        """The prior in words."""
+        if self.mean is None:
+            return f"g prior with g = {self.g:g}"
+        if isinstance(self.mean, dict):
+            values = [*(f"{name} {value:g}" for name, value in self.mean.items()), "others 0"]
+        else:
+            values = [f"{value:g}" for value in self.mean]
+        return f"g prior with g = {self.g:g} and mean {listing(values)}"
+
 
 @record
 class NullMixture(Prior):
     """The prior of Hans, Peruggia and Wang, for prediction when some rows are influential."""
 
+    name = "null-mixture"
     g: float = 1.0
 
     def __post_init__(self) -> None:
         settle(self, g=checks.number("g", self.g, 0, 1e15))
 
-    @property
-    def name(self) -> str:
-        return "null-mixture"
+    def describe(self, trimmed: int) -> str:
+        """The prior in words, where it sets this many rows aside."""
+        fit = f"the fit without its {trimmed:,} most influential row(s)"
+        return f"{self.name}: g = {self.g:g}, mean tuned in each model to {fit}"
 
 
 @record
 class SmithKohn(Prior):
     """The spline prior of Smith and Kohn: coefficients are N(0, c σ² (X'X)⁻¹)."""
 
+    name = "smith-kohn"
     c: float = 100.0
 
     def __post_init__(self) -> None:
         settle(self, c=checks.number("c", self.c, 0, 1e15))
 
-    @property
-    def name(self) -> str:
-        return "smith-kohn"
+    def describe(self) -> str:
+        """The prior in words."""
+        return f"{self.name}: c = {self.c:g}, intercept included"
 
 
 @record
@@ -97,6 +109,7 @@ class NormalGamma(Prior):
     that is left out follows the paper's rule, which depends on the full model's R².
     """
 
+    name = "normal-gamma"
     _: KW_ONLY
     nu: float | None = None
     lam: float | None = None
@@ -106,15 +119,12 @@ class NormalGamma(Prior):
         given = {name: value for name, value in vars(self).items() if value is not None}
         settle(self, **{name: checks.number(name, value, 0, 1e8) for name, value in given.items()})
 
-    @property
-    def name(self) -> str:
-        return "normal-gamma"
-
 
 @record
 class SpikeSlab(Prior):
     """The prior of Gottardo and Raftery. Each Box-Cox power is uniform on the range `powers`."""
 
+    name = "spike-slab"
     _: KW_ONLY
     powers: tuple[float, float] = (-1.0, 1.0)
 
@@ -122,13 +132,12 @@ class SpikeSlab(Prior):
         if np.shape(self.powers) != (2,):
             raise BmaError(f"powers must be a lower and an upper bound, not {self.powers!r}.")
         low = checks.number("The lower bound of powers", self.powers[0], -5, 5)
-        settle(
-            self, powers=(low, checks.number("The upper bound of powers", self.powers[1], low, 5))
-        )
+        high = checks.number("The upper bound of powers", self.powers[1], low, 5)
+        settle(self, powers=(low, high))
 
-    @property
-    def name(self) -> str:
-        return "spike-slab"
+    def describe(self) -> str:
+        """The prior in words."""
+        return f"{self.name}: standardized slopes are N(0, v), with v uniform on (0, 1)"
 
 
 G_PRIORS = ("hyper-g/n", "hyper-g", "zellner-siow", "unit-information", "bric", "ric")

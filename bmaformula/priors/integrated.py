@@ -13,19 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import entry, kernel
-from bmaformula.priors.shrinkage import (
-    BIC,
-    EB_LOCAL,
-    FIXED,
-    HYPER_G,
-    LEAST_UNEXPLAINED,
-    ZELLNER_SIOW,
-    Shrinkage,
-    local_g,
-    log_bayes_factor,
-    log_bic_factor,
-    log_density_of_log_g,
-)
+from bmaformula.priors import shrinkage
+from bmaformula.priors.shrinkage import BIC, EB_LOCAL, FIXED, HYPER_G, ZELLNER_SIOW, Shrinkage
 
 _NEGLIGIBLE = 32.0  # the integrand is followed until its logarithm has fallen by this much
 _STRIPS = 12  # of the rejection envelope, on each side of the mode
@@ -46,7 +35,7 @@ class Evidence(NamedTuple):
 def tabulated(prior: Shrinkage, least: int, most: int) -> Evidence:
     """An empty table for models of `least` to `most` slopes. Larger ones need closer nodes."""
     density = max(16.0, 6.0 * np.sqrt(most))
-    nodes = int(np.log1p(prior.rows / LEAST_UNEXPLAINED) * density) + 7
+    nodes = int(np.log1p(prior.rows / shrinkage.LEAST_UNEXPLAINED) * density) + 7
     closed = prior.kind in (FIXED, EB_LOCAL, BIC)
     return Evidence(prior, least, density, np.zeros((most - least + 1, 0 if closed else nodes, 3)))
 
@@ -54,13 +43,13 @@ def tabulated(prior: Shrinkage, least: int, most: int) -> Evidence:
 @kernel
 def evaluate(evidence: Evidence, k: int, u: float) -> tuple[float, float, float]:
     """The log Bayes factor, and the posterior means of 1/(1 + g) and of its square."""
-    prior, u = evidence.prior, min(max(u, LEAST_UNEXPLAINED), 1.0)
+    prior, u = evidence.prior, min(max(u, shrinkage.LEAST_UNEXPLAINED), 1.0)
     dof = prior.rows - 1.0
     if prior.kind == BIC:
-        return log_bic_factor(prior.rows, k, u), 0.0, 0.0
+        return shrinkage.log_bic_factor(prior.rows, k, u), 0.0, 0.0
     if prior.kind == FIXED or prior.kind == EB_LOCAL:
-        g = prior.g if prior.kind == FIXED else local_g(dof, k, u)
-        return log_bayes_factor(g, dof, k, u), 1.0 / (1.0 + g), 1.0 / (1.0 + g) ** 2
+        g = prior.g if prior.kind == FIXED else shrinkage.local_g(dof, k, u)
+        return shrinkage.log_bayes_factor(g, dof, k, u), 1.0 / (1.0 + g), 1.0 / (1.0 + g) ** 2
     log_integral, first, second = _interpolate(evidence, k, np.log(1.0 + prior.rows * (1 - u) / u))
     return log_integral - 0.5 * dof * np.log(u), first, second
 
@@ -119,7 +108,7 @@ def integrate(prior: Shrinkage, k: int, z: float) -> tuple[float, float, float]:
 def _log_integrand(prior: Shrinkage, k: int, z: float, log_g: float) -> float:
     g = np.exp(log_g)
     likelihood = k * np.log1p(g) + (prior.rows - 1.0) * np.log1p(z / (1.0 + g))
-    return log_density_of_log_g(prior, log_g) - 0.5 * likelihood
+    return shrinkage.log_density_of_log_g(prior, log_g) - 0.5 * likelihood
 
 
 @kernel
@@ -151,7 +140,7 @@ def draw_g(prior: Shrinkage, k: np.ndarray, u: np.ndarray, rng: np.random.Genera
     g = np.full(len(k), np.inf)
     if prior.kind != BIC:
         scratch = np.zeros((3, 2 * _STRIPS))
-        _draw_g(prior, k, np.clip(u, LEAST_UNEXPLAINED, 1.0), rng, scratch, g)
+        _draw_g(prior, k, np.clip(u, shrinkage.LEAST_UNEXPLAINED, 1.0), rng, scratch, g)
     return g
 
 
@@ -168,7 +157,7 @@ def _draw_g(
         if prior.kind == FIXED:
             g[i] = prior.g
         elif prior.kind == EB_LOCAL:
-            g[i] = local_g(prior.rows - 1.0, k[i], u[i])
+            g[i] = shrinkage.local_g(prior.rows - 1.0, k[i], u[i])
         else:
             g[i] = np.exp(_draw_log_g(prior, k[i], (1.0 - u[i]) / u[i], rng, scratch))
 

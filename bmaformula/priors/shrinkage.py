@@ -39,7 +39,7 @@ def resolve_shrinkage(prior: Prior, rows: int, columns: int) -> tuple[Shrinkage,
     if name in kinds:
         return Shrinkage(kinds[name][0], float(rows), float(rows)), f"{name}: {kinds[name][1]}"
     if isinstance(prior, G):
-        return Shrinkage(FIXED, prior.g, float(rows)), f"g prior with g = {prior.g:g}"
+        return Shrinkage(FIXED, prior.g, float(rows)), prior.describe()
     g = {"ric": max(columns, 1) ** 2, "bric": max(rows, columns**2)}.get(name, rows)
     return Shrinkage(FIXED, float(g), float(rows)), f"{name}: g = {g:,}"
 

@@ -1,4 +1,7 @@
-"""The space of models and its prior, as arrays that compiled code can read."""
+"""The space of models and its prior, as arrays that compiled code can read.
+
+A model's log prior is by_size[the number of its selectable terms] + the sum of their log_odds.
+"""
 
 from typing import NamedTuple
 
@@ -10,11 +13,10 @@ from bmaformula.priors.models import ModelPrior
 
 
 class Space(NamedTuple):
-    """log prior = by_size[number of free terms that are in] + the sum of their log_odds.
+    """A term is always in (`keep`), selectable (`free`), or neither and always out.
 
-    A term is always in (`keep`), selectable (`free`), or neither and always out. Term t has the
-    design columns edges[t]:edges[t + 1], the parents parents[parent_edges[t]:parent_edges[t + 1]],
-    and children likewise. Engines themselves refuse models of deficient rank or too many columns.
+    Term t has the columns edges[t]:edges[t + 1], parents[parent_edges[t]:parent_edges[t + 1]], and
+    children likewise. Engines themselves refuse models of deficient rank or too many columns.
     """
 
     keep: np.ndarray

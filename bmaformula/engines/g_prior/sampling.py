@@ -19,16 +19,11 @@ from bmaformula.inference.g_sampler.run import run_chains, start_chains
 from bmaformula.inference.knots import Knots, crowding
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.responses import centred_responses
+from bmaformula.priors import shrinkage
 from bmaformula.priors.coefficients import G
 from bmaformula.priors.errors import LADDER, describe_errors
 from bmaformula.priors.models import BetaBinomial
-from bmaformula.priors.shrinkage import (
-    GLOBAL_G_BOUNDS,
-    HYPER_G_N,
-    Shrinkage,
-    log_bayes_factor,
-    resolve_shrinkage,
-)
+from bmaformula.priors.shrinkage import GLOBAL_G_BOUNDS, HYPER_G_N, Shrinkage
 from bmaformula.priors.space import Space, model_space
 
 _EM_ROUNDS = 3
@@ -42,7 +37,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime))
     space = model_space(design, model_prior, options.only)
     problem = _pose(design, knots, space, options)
-    prior, words = resolve_shrinkage(options.prior, rows, len(problem.basis.mapping) - 1)
+    prior, words = shrinkage.resolve_shrinkage(options.prior, rows, len(problem.basis.mapping) - 1)
     resolved = None
     if options.prior.name == "eb-global":
         prior = _maximize_evidence(problem, prior, options, runtime)
@@ -103,7 +98,7 @@ def _maximize_evidence(
     dof = len(problem.design.y) - 1
 
     def loss(log_g: float, k: np.ndarray, u: np.ndarray) -> float:
-        new, old = (log_bayes_factor(g, dof, k, u) for g in (np.exp(log_g), prior.g))
+        new, old = (shrinkage.log_bayes_factor(g, dof, k, u) for g in (np.exp(log_g), prior.g))
         return -logsumexp(new - old)
 
     for round_ in range(_EM_ROUNDS):

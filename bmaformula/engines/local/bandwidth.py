@@ -1,21 +1,16 @@
-"""The choice of w by leave-one-out cross-validation."""
+"""The choice of w by leave-one-out cross-validation.
+
+Left out, a row of residual e and leverage h has the error e/(1-h), and takes w e²/(1-h) from RSS.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bmaformula.compiled import entry, kernel
+from bmaformula.engines.local import least_squares
 from bmaformula.engines.local.degrees import LEAST_NOISE, log_weight
-from bmaformula.engines.local.least_squares import (
-    FACTOR_SHAPE,
-    POWERS,
-    RESPONSE,
-    add_row,
-    clear,
-    keep_supported,
-    orthogonal_values,
-    residual_squares,
-)
+from bmaformula.engines.local.least_squares import FACTOR_SHAPE, POWERS, RESPONSE
 from bmaformula.engines.local.rows import Rows, window_rows
 from bmaformula.engines.local.windows import Windows, window_batches
 from bmaformula.inference.options import Runtime
@@ -65,7 +60,7 @@ def _squared_errors(rows: Rows, windows: Windows, degree: int, work: _Deleted) -
         centre, factor = windows.first + i, windows.factors[i]
         start, stop = window_rows(rows.starts, centre, windows.w)
         count = stop - start - 1
-        supported = keep_supported(factor, count, degree)
+        supported = least_squares.keep_supported(factor, count, degree)
         for row in range(rows.starts[centre], rows.starts[centre + 1]):
             size, t = supported, rows.x[row] - windows.origins[i]
             if not _delete(factor, size, t, rows.y[row], rows.weights[row], work):
@@ -78,16 +73,13 @@ def _squared_errors(rows: Rows, windows: Windows, degree: int, work: _Deleted) -
 def _delete(
     factor: np.ndarray, size: int, t: float, y: float, weight: float, out: _Deleted
 ) -> bool:
-    """A row of residual e and leverage h has the error e/(1-h), and takes w e²/(1-h) from RSS.
-
-    False if either difference has lost its digits.
-    """
-    values = orthogonal_values(factor, t)
+    """Each degree's error and RSS without the row. False if a difference has lost its digits."""
+    values = least_squares.orthogonal_values(factor, t)
     residual, slack = y, 1.0
     for j in range(size):
         residual -= factor[j, RESPONSE] * values[j]
         slack -= weight * values[j] ** 2 / factor[j, j]
-        squares = residual_squares(factor, j)
+        squares = least_squares.residual_squares(factor, j)
         out.errors[j] = residual / slack
         out.squares[j] = squares - weight * residual * out.errors[j]
         if slack < _CANCELLED or (out.squares[j] < _CANCELLED * squares and squares > LEAST_NOISE):
@@ -99,15 +91,15 @@ def _delete(
 def _refit_without(rows: Rows, start: int, stop: int, row: int, degree: int, out: _Deleted) -> int:
     """What `_delete` gives, from the other rows themselves. Returns how many degrees they bear."""
     factor, origin = out.factor, rows.x[row + 1 if row + 1 < stop else row - 1]
-    clear(factor)
+    least_squares.clear(factor)
     for i in range(start, stop):
         if i != row:
-            add_row(factor, rows.x[i] - origin, rows.y[i], rows.weights[i], POWERS)
-    size = keep_supported(factor, stop - start - 1, degree)
-    values, error = orthogonal_values(factor, rows.x[row] - origin), rows.y[row]
+            least_squares.add_row(factor, rows.x[i] - origin, rows.y[i], rows.weights[i], POWERS)
+    size = least_squares.keep_supported(factor, stop - start - 1, degree)
+    values, error = least_squares.orthogonal_values(factor, rows.x[row] - origin), rows.y[row]
     for j in range(size):
         error -= factor[j, RESPONSE] * values[j]
-        out.errors[j], out.squares[j] = error, residual_squares(factor, j)
+        out.errors[j], out.squares[j] = error, least_squares.residual_squares(factor, j)
     return size
 
 

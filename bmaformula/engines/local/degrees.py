@@ -1,17 +1,15 @@
-"""The posterior of each degree in each window (Peña and Redondas, section 2)."""
+"""The posterior of each degree in each window (Peña and Redondas, section 2).
+
+Equation 4 weighs degree J, on n0 rows, by (s²)^(-n0/2) n0^(-(J+1)/2), for s² = RSS/(n0 - J - 1).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bmaformula.compiled import entry, kernel, log_sum_exp
-from bmaformula.engines.local.least_squares import (
-    POWERS,
-    RESPONSE,
-    keep_supported,
-    orthogonal_coefficients,
-    residual_squares,
-)
+from bmaformula.engines.local import least_squares
+from bmaformula.engines.local.least_squares import POWERS, RESPONSE
 from bmaformula.engines.local.rows import Rows, window_rows
 from bmaformula.engines.local.windows import Windows, window_batches
 
@@ -67,7 +65,7 @@ def _fit_windows(rows: Rows, windows: Windows, degree: int, out: Degrees, work: 
     for i in range(len(windows.origins)):
         centre, factor = windows.first + i, windows.factors[i]
         start, stop = window_rows(rows.starts, centre, windows.w)
-        size = keep_supported(factor, stop - start, degree)
+        size = least_squares.keep_supported(factor, stop - start, degree)
         total = degree_weights(factor, stop - start, size, work.logs)
         shift = rows.x[rows.starts[centre]] - windows.origins[i]
         absorb(out, centre, factor, shift, stop - start, size, -total, work)
@@ -81,7 +79,7 @@ def noise_variance(squares: float, count: int, degree: int) -> float:
 
 @kernel
 def log_weight(squares: float, count: int, log_count: float, degree: int) -> float:
-    """Equation 4: the log of (s²)^(-n0/2) n0^(-(J+1)/2)."""
+    """The log of equation 4."""
     return -(count * np.log(noise_variance(squares, count, degree)) + (degree + 1) * log_count) / 2
 
 
@@ -90,7 +88,8 @@ def degree_weights(factor: np.ndarray, count: int, size: int, logs: np.ndarray) 
     """Put each supported degree's log weight in `logs`, and return the log of their sum."""
     log_count = np.log(count)
     for degree in range(size):
-        logs[degree] = log_weight(residual_squares(factor, degree), count, log_count, degree)
+        squares = least_squares.residual_squares(factor, degree)
+        logs[degree] = log_weight(squares, count, log_count, degree)
     return log_sum_exp(logs, size)
 
 
@@ -112,7 +111,7 @@ def absorb(
     variance. `shift` is the centre less the factor's origin.
     """
     basis, step = work.basis, work.step
-    orthogonal_coefficients(factor, shift, basis)
+    least_squares.orthogonal_coefficients(factor, shift, basis)
     for degree in range(size):
         probability = np.exp(work.logs[degree] + log_scale)
         if probability == 0.0:
@@ -120,7 +119,7 @@ def absorb(
         out.probability[centre, degree] += probability
         share = probability / out.probability[centre, degree]
         dof = count - degree - 1
-        noise = noise_variance(residual_squares(factor, degree), count, degree)
+        noise = noise_variance(least_squares.residual_squares(factor, degree), count, degree)
         out.dof[centre, degree] = dof
         out.noise[centre, degree] = (1 - share) * out.noise[centre, degree] + share * noise
         for k in range(POWERS):

@@ -108,12 +108,8 @@ def orthogonal_values(factor: np.ndarray, t: float) -> tuple[float, float, float
     """p_0(t) to p_3(t)."""
     first = t - factor[0, 1]
     second = t * t - factor[0, 2] - factor[1, 2] * first
-    return (
-        1.0,
-        first,
-        second,
-        t * t * t - factor[0, 3] - factor[1, 3] * first - factor[2, 3] * second,
-    )
+    third = t * t * t - factor[0, 3] - factor[1, 3] * first - factor[2, 3] * second
+    return 1.0, first, second, third
 
 
 @kernel

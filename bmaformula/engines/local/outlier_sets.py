@@ -1,4 +1,7 @@
-"""The best outlier sets of one window, and the moves that improve them."""
+"""The best outlier sets of one window, and the moves that improve them.
+
+A set h of n_h outliers has the score Σ_J (α/(1-α))^n_h k^(-n_h) (s²_Jh)^(-n0/2) n0^(-(J+1)/2).
+"""
 
 from typing import NamedTuple
 
@@ -71,7 +74,7 @@ def reweigh(factor: np.ndarray, rows: Rows, window: Window, row: int, change: in
 
 @kernel
 def set_score(factor: np.ndarray, window: Window, outliers: int, logs: np.ndarray) -> float:
-    """The log of Σ_J (α/(1-α))^n_h k^(-n_h) (s²_Jh)^(-n0/2) n0^(-(J+1)/2)."""
+    """The log score of the set whose rows this factor weighs down."""
     total = degree_weights(factor, window.stop - window.start, window.size, logs)
     return total + outliers * window.log_odds
 

@@ -1,30 +1,17 @@
-"""Contaminated normal errors: the search for outlier sets from window to window (section 3.1)."""
+"""Contaminated normal errors: the search for outlier sets from window to window (section 3.1).
+
+An error is N(0, σ²), or with probability α is N(0, k²σ²). A window averages over its best M sets.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bmaformula.compiled import entry, kernel
-from bmaformula.engines.local.degrees import (
-    Degrees,
-    Scratch,
-    absorb,
-    degree_weights,
-    new_scratch,
-    no_degrees,
-)
+from bmaformula.engines.local import degrees, outlier_sets
+from bmaformula.engines.local.degrees import Degrees, Scratch
 from bmaformula.engines.local.least_squares import assign, keep_supported
-from bmaformula.engines.local.outlier_sets import (
-    Sets,
-    Window,
-    branch,
-    carry,
-    flipped_score,
-    offer,
-    only_empty_set,
-    reweigh,
-    set_score,
-)
+from bmaformula.engines.local.outlier_sets import Sets, Window
 from bmaformula.engines.local.rows import Rows, window_rows
 from bmaformula.engines.local.windows import Windows, window_batches
 from bmaformula.errors import BmaError
@@ -69,10 +56,10 @@ def fit_robust(
         )
     alpha, variance, eligible = errors
     log_odds = float(np.log(alpha / (1 - alpha)) - np.log(variance) / 2)
-    search = _Search(
-        degree, 1 - 1 / variance, log_odds, eligible, np.arange(count), np.zeros(count)
-    )
-    sets, out = only_empty_set(kept, widest, count), no_degrees(rows, degree)
+    loss = 1 - 1 / variance
+    search = _Search(degree, loss, log_odds, eligible, np.arange(count), np.zeros(count))
+    sets, out = outlier_sets.only_empty_set(kept, widest, count), degrees.no_degrees(rows, degree)
+    work = degrees.new_scratch()
     step = max(1, _SLICE // (2 * widest + kept * (8 + int(np.diff(rows.starts).max()))))
     with progress_bar(runtime, "Searching for outliers", len(out.dof), "windows") as bar:
         for windows in window_batches(rows, w):
@@ -81,7 +68,7 @@ def fit_robust(
                 search.entering[: len(suspects_first)] = suspects_first
             for start in range(0, len(windows.origins), step):
                 stop = min(start + step, len(windows.origins))
-                _search_windows(rows, windows, start, stop, search, sets, out, new_scratch())
+                _search_windows(rows, windows, start, stop, search, sets, out, work)
                 bar.update(stop - start)
     return out, search.probability
 
@@ -129,13 +116,13 @@ def _small_set_odds(
 ) -> None:
     """In the first window: the log odds of each set of one or two rows against the empty set."""
     window = _open(rows, windows, 0, search)
-    empty = set_score(windows.factors[0], window, 0, sets.logs)
+    empty = outlier_sets.set_score(windows.factors[0], window, 0, sets.logs)
     for i in range(len(pairs)):
         count = 1 if pairs[i, 0] == pairs[i, 1] else 2
         assign(sets.trial, windows.factors[0])
         for j in range(count):
-            reweigh(sets.trial, rows, window, pairs[i, j], 1)
-        out[i] = set_score(sets.trial, window, count, sets.logs) - empty
+            outlier_sets.reweigh(sets.trial, rows, window, pairs[i, j], 1)
+        out[i] = outlier_sets.set_score(sets.trial, window, count, sets.logs) - empty
 
 
 @entry
@@ -152,11 +139,11 @@ def _search_windows(
     """Carry the best sets into each window, extend them by its new rows, and average over them."""
     for i in range(start, stop):
         centre, window = windows.first + i, _open(rows, windows, i, search)
-        carry(sets, rows, window, windows.factors[i])
+        outlier_sets.carry(sets, rows, window, windows.factors[i])
         seen = window_rows(rows.starts, centre - 1, windows.w)[1] if centre else 0
         for position in range(seen, window.stop):
             if search.eligible[search.entering[position]]:
-                branch(sets, rows, window, search.entering[position])
+                outlier_sets.branch(sets, rows, window, search.entering[position])
         _climb(sets, rows, window, search.eligible)
         _average_sets(sets, rows, window, centre, search, out, work)
 
@@ -175,7 +162,8 @@ def _climb(sets: Sets, rows: Rows, window: Window, eligible: np.ndarray) -> None
             parent = sets.ranking[rank]
             for row in range(window.start, window.stop):
                 if eligible[row]:
-                    offer(sets, rows, window, sets.ranking[0] if rank == 0 else parent, row)
+                    parent = sets.ranking[0] if rank == 0 else parent  # the best may have changed
+                    outlier_sets.offer(sets, rows, window, parent, row)
 
 
 @kernel
@@ -200,10 +188,11 @@ def _average_sets(
     for rank in range(sets.held[0]):
         slot = sets.ranking[rank]
         log_share = sets.scores[slot] - best - np.log(total)
-        log_scale = log_share - degree_weights(sets.factors[slot], count, window.size, work.logs)
-        absorb(out, centre, sets.factors[slot], shift, count, window.size, log_scale, work)
+        log_total = degrees.degree_weights(sets.factors[slot], count, window.size, work.logs)
+        log_scale = log_share - log_total
+        degrees.absorb(out, centre, sets.factors[slot], shift, count, window.size, log_scale, work)
         for row in range(rows.starts[centre], rows.starts[centre + 1]):
             if search.eligible[row]:
-                score, change = flipped_score(sets, rows, window, slot, row)
+                score, change = outlier_sets.flipped_score(sets, rows, window, slot, row)
                 against = np.exp(change * (sets.scores[slot] - score))
                 search.probability[row] += np.exp(log_share) / (1 + against)

@@ -1,4 +1,4 @@
-"""The data in the order of x and in working units, and the windows over them."""
+"""The data in the order of x and in working units, and windows of w values to each side of an x."""
 
 from typing import NamedTuple
 

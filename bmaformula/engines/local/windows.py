@@ -1,4 +1,8 @@
-"""The least-squares factor of every window, in a time that does not depend on w."""
+"""The least-squares factor of every window, in a time that does not depend on w.
+
+Windows in a run of 2w + 1 share a row, the pivot. Each is the rows before the pivot merged with
+those from it on. Both parts only grow, so no row is subtracted and no rounding builds up.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,14 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import entry, kernel
-from bmaformula.engines.local.least_squares import (
-    FACTOR_SHAPE,
-    POWERS,
-    add_row,
-    assign,
-    clear,
-    merge,
-)
+from bmaformula.engines.local import least_squares
+from bmaformula.engines.local.least_squares import FACTOR_SHAPE, POWERS
 from bmaformula.engines.local.rows import Rows, window_rows
 
 _BATCH = 8192
@@ -50,25 +48,21 @@ def _factorize(rows: Rows, windows: Windows, running: np.ndarray) -> None:
 def _factorize_run(
     rows: Rows, windows: Windows, start: int, stop: int, running: np.ndarray
 ) -> None:
-    """Each window is the rows before a shared pivot merged with those from it on.
-
-    Both parts only ever grow, so no row is subtracted and rounding errors do not build up.
-    """
     pivot = window_rows(rows.starts, windows.first + start, windows.w)[1]
-    origin = rows.x[pivot - 1]
-    clear(running)
+    x, y, weights, origin = rows.x, rows.y, rows.weights, rows.x[pivot - 1]
+    least_squares.clear(running)
     row = pivot
     for i in range(stop - 1, start - 1, -1):
         while row > window_rows(rows.starts, windows.first + i, windows.w)[0]:
             row -= 1
-            add_row(running, rows.x[row] - origin, rows.y[row], rows.weights[row], POWERS)
-        assign(windows.factors[i], running)
+            least_squares.add_row(running, x[row] - origin, y[row], weights[row], POWERS)
+        least_squares.assign(windows.factors[i], running)
         windows.origins[i] = origin
-    clear(running)
+    least_squares.clear(running)
     row = pivot
     for i in range(start, stop):
         while row < window_rows(rows.starts, windows.first + i, windows.w)[1]:
-            add_row(running, rows.x[row] - origin, rows.y[row], rows.weights[row], POWERS)
+            least_squares.add_row(running, x[row] - origin, y[row], weights[row], POWERS)
             row += 1
         if row > pivot:
-            merge(windows.factors[i], running)
+            least_squares.merge(windows.factors[i], running)

@@ -5,13 +5,9 @@ Hoeting, Raftery and Madigan (1996), Computational Statistics and Data Analysis 
 
 import numpy as np
 
+from bmaformula.engines.normal_gamma import posterior
 from bmaformula.engines.normal_gamma.enumeration import enumerate_models, extent
-from bmaformula.engines.normal_gamma.posterior import (
-    Posterior,
-    joint_models,
-    predictor,
-    row_states,
-)
+from bmaformula.engines.normal_gamma.posterior import Posterior
 from bmaformula.engines.normal_gamma.problem import Problem, make_problem
 from bmaformula.engines.normal_gamma.sampler import sample_models
 from bmaformula.engines.normal_gamma.settings import resolve
@@ -38,7 +34,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     else:
         found = sample_models(problem, space, design, settings.candidates, options, runtime)
     mixed, rows = design.outliers is not None, len(design.y)
-    regression = predictor(found, data, settings, mixed)
+    regression = posterior.predictor(found, data, settings, mixed)
     return Draws(
         method=found.method,
         settings={**settings.words, "Models": model_prior.describe()},
@@ -47,8 +43,8 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         included=found.included,
         inclusion=found.inclusion,
         models=found.models,
-        joint_models=joint_models(found, settings, rows) if mixed else None,
-        rows=row_states(found, settings, rows) if mixed else None,
+        joint_models=posterior.joint_models(found, settings, rows) if mixed else None,
+        rows=posterior.row_states(found, settings, rows) if mixed else None,
         parameters={"sigma": Labelled(("draw",), regression.noise.sigma)},
         diagnostics=found.diagnostics,
         resolved_prior=NormalGamma(nu=settings.nu, lam=settings.lam, phi=settings.phi),

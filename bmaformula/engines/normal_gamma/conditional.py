@@ -10,15 +10,8 @@ import numpy as np
 
 from bmaformula.compiled import ZERO, dot, entry, fill, kernel
 from bmaformula.engines.normal_gamma.problem import Problem
-from bmaformula.inference.ridge import (
-    Ridge,
-    add_row,
-    append,
-    back_substitute,
-    forward_substitute,
-    new_ridge,
-    remove,
-)
+from bmaformula.inference import ridge
+from bmaformula.inference.ridge import Ridge
 from bmaformula.priors.space import Space
 
 
@@ -33,8 +26,8 @@ class State(NamedTuple):
 
 def new_state(problem: Problem, space: Space) -> State:
     """The kept terms and no outliers. It is ready for use after `rebuild`."""
-    fit, outlying = new_ridge(problem.capacity, np.zeros(0)), np.zeros(len(problem.rows), bool)
-    return State(space.keep.copy(), outlying, fit, np.zeros(1))
+    fit = ridge.new_ridge(problem.capacity, np.zeros(0))
+    return State(space.keep.copy(), np.zeros(len(problem.rows), bool), fit, np.zeros(1))
 
 
 @kernel
@@ -67,8 +60,8 @@ def _cross_products(problem: Problem, state: State, column: int) -> tuple[float,
 def _add_columns(problem: Problem, state: State, start: int, stop: int) -> float:
     total = 0.0
     for column in range(start, stop):
-        (xx, xy), ridge = _cross_products(problem, state, column), problem.ridge[column]
-        total += np.log(append(state.fit, column, xx, xy, ridge) / ridge)
+        (xx, xy), precision = _cross_products(problem, state, column), problem.ridge[column]
+        total += np.log(ridge.append(state.fit, column, xx, xy, precision) / precision)
     return total
 
 
@@ -79,7 +72,7 @@ def flip_term(problem: Problem, space: Space, state: State, term: int) -> float:
     state.included[term] ^= True
     if state.included[term]:
         return _add_columns(problem, state, start, stop)
-    return (stop - start) * np.log(problem.ridge[start]) - remove(state.fit, start, stop)
+    return (stop - start) * np.log(problem.ridge[start]) - ridge.remove(state.fit, start, stop)
 
 
 @kernel
@@ -95,7 +88,7 @@ def _load_row(problem: Problem, state: State, candidate: int) -> tuple[float, fl
 def weigh_row(problem: Problem, state: State, candidate: int) -> tuple[float, float]:
     """The changes in log(|D||V||M|) and in Q, were the row a to flip: |M| grows by 1 + δ a'M⁻¹a."""
     y, change = _load_row(problem, state, candidate)
-    leverage, fitted = forward_substitute(state.fit)
+    leverage, fitted = ridge.forward_substitute(state.fit)
     factor = 1 / problem.inflation if state.outlying[candidate] else problem.inflation
     growth = max(1 + change * leverage, 1 / problem.inflation)
     return np.log(factor * growth), change * (y - fitted) ** 2 / growth
@@ -105,7 +98,7 @@ def weigh_row(problem: Problem, state: State, candidate: int) -> tuple[float, fl
 def flip_row(problem: Problem, state: State, candidate: int) -> None:
     """Make the row an outlier, or ordinary again."""
     y, change = _load_row(problem, state, candidate)
-    add_row(state.fit, y, change, 1 / problem.inflation)
+    ridge.add_row(state.fit, y, change, 1 / problem.inflation)
     state.total[0] += change * y * y
     state.outlying[candidate] ^= True
 
@@ -130,7 +123,7 @@ def draw_parameters(
     sigma = np.sqrt((problem.prior_squares + unexplained(state)) / rng.chisquare(problem.dof))
     for i in range(k):
         fit.work[i] = fit.projected[i] + sigma * rng.standard_normal()
-    back_substitute(fit)
+    ridge.back_substitute(fit)
     fill(draw, 0.0, ZERO, len(draw))
     for i in range(k):
         draw[fit.order[i]] = fit.work[i]

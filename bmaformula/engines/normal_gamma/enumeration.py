@@ -42,10 +42,8 @@ def extent(problem: Problem, space: Space) -> Extent:
     free, kept, candidates = widths[space.free], widths[space.keep].sum(), len(problem.rows)
     if len(free) + candidates == 0:
         return Extent(1, 1)
-    if (
-        len(free) + candidates > limits.ENUMERATED_TERMS
-        or kept + free.sum() > limits.ENUMERATED_COLUMNS
-    ):
+    too_wide = kept + free.sum() > limits.ENUMERATED_COLUMNS
+    if too_wide or len(free) + candidates > limits.ENUMERATED_TERMS:
         return Extent(math.inf, math.inf)
     largest = min(most_terms(space), problem.capacity - 1 - kept)
 

@@ -8,15 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import ZERO, below, copy, entry, kernel
-from bmaformula.engines.normal_gamma.conditional import (
-    State,
-    draw_parameters,
-    flip_row,
-    flip_term,
-    rebuild,
-    unexplained,
-    weigh_row,
-)
+from bmaformula.engines.normal_gamma import conditional
+from bmaformula.engines.normal_gamma.conditional import State
 from bmaformula.engines.normal_gamma.problem import Problem, extends_span
 from bmaformula.inference.ridge import back_substitute
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
@@ -80,20 +73,20 @@ def _visit_term(
     problem: Problem, space: Space, state: State, walk: Walk, rng: np.random.Generator, term: int
 ) -> float:
     """Update one term, and return its conditional probability of being in."""
-    was_in, k, old = state.included[term], state.fit.size[0], unexplained(state)
+    was_in, k, old = state.included[term], state.fit.size[0], conditional.unexplained(state)
     ratio = flip_ratio(space, state.included, walk.size[0], term)
     too_wide = not was_in and k + _width(space, term) > problem.capacity
     if ratio == -np.inf or too_wide or not can_flip(space, state.included, term):
         return 1.0 if was_in else 0.0
-    log_volume = flip_term(problem, space, state, term)
-    ratio += _log_evidence_ratio(problem, log_volume, old, unexplained(state))
+    log_volume = conditional.flip_term(problem, space, state, term)
+    ratio += _log_evidence_ratio(problem, log_volume, old, conditional.unexplained(state))
     if not (was_in or _full_rank(problem, state, walk, k)):
         ratio = -np.inf
     if rng.random() < flip_chance(ratio, walk.gibbs):
         walk.size[0] += -1 if was_in else 1
         walk.spanned[0] = False
     else:
-        flip_term(problem, space, state, term)
+        conditional.flip_term(problem, space, state, term)
     return flip_chance(-ratio if was_in else ratio, True)
 
 
@@ -102,12 +95,12 @@ def _visit_row(
     problem: Problem, state: State, gibbs: bool, rng: np.random.Generator, candidate: int
 ) -> float:
     """Update one candidate, and return its conditional probability of being an outlier."""
-    was_outlier, old = state.outlying[candidate], unexplained(state)
-    log_volume, change = weigh_row(problem, state, candidate)
+    was_outlier, old = state.outlying[candidate], conditional.unexplained(state)
+    log_volume, change = conditional.weigh_row(problem, state, candidate)
     ratio = _log_evidence_ratio(problem, log_volume, old, old + change)
     ratio += -problem.outlier_log_odds if was_outlier else problem.outlier_log_odds
     if rng.random() < flip_chance(ratio, gibbs):
-        flip_row(problem, state, candidate)
+        conditional.flip_row(problem, state, candidate)
     return flip_chance(-ratio if was_outlier else ratio, True)
 
 
@@ -119,18 +112,19 @@ def _swap_terms(
         return
     leaving = pick_term(rng, walk.free, state.included, np.bool_(True))
     entering = pick_term(rng, walk.free, state.included, np.bool_(False))
-    ratio, old = swap_ratio(space, state.included, leaving, entering), unexplained(state)
+    ratio = swap_ratio(space, state.included, leaving, entering)
     width = state.fit.size[0] - _width(space, leaving) + _width(space, entering)
     if ratio == -np.inf or width > problem.capacity:
         return
-    log_volume = flip_term(problem, space, state, leaving)
-    log_volume += flip_term(problem, space, state, entering)
-    ratio += _log_evidence_ratio(problem, log_volume, old, unexplained(state))
+    old = conditional.unexplained(state)
+    log_volume = conditional.flip_term(problem, space, state, leaving)
+    log_volume += conditional.flip_term(problem, space, state, entering)
+    ratio += _log_evidence_ratio(problem, log_volume, old, conditional.unexplained(state))
     accepted = np.log(rng.random()) < ratio and _full_rank(problem, state, walk, ZERO)
     walk.spanned[0] = False
     if not accepted:
-        flip_term(problem, space, state, entering)
-        flip_term(problem, space, state, leaving)
+        conditional.flip_term(problem, space, state, entering)
+        conditional.flip_term(problem, space, state, leaving)
 
 
 @kernel
@@ -156,7 +150,7 @@ def iterate(
 ) -> None:
     """Run len(keep) iterations. MC³ picks its sites at random, and Gibbs takes them in turn."""
     terms, sites, draw = len(walk.free), len(sums.visits), 0
-    rebuild(problem, space, state)
+    conditional.rebuild(problem, space, state)
     for iteration in range(len(keep)):
         for _ in range(walk.flips):
             site = walk.cursor[0] if walk.gibbs else below(rng, sites)
@@ -169,12 +163,12 @@ def iterate(
             sums.probability[site] += chance
         for _ in range(walk.swaps):
             _swap_terms(problem, space, state, walk, rng)
-        rebuild(problem, space, state)
+        conditional.rebuild(problem, space, state)
         copy(state.fit.work, state.fit.projected, ZERO, state.fit.size[0])
         back_substitute(state.fit)
         for i in range(state.fit.size[0]):
             sums.mean[state.fit.order[i]] += state.fit.work[i]
         if keep[iteration]:
             _record(state, trace, draw)
-            draw_parameters(problem, state, rng, trace.parameters[draw])
+            conditional.draw_parameters(problem, state, rng, trace.parameters[draw])
             draw += 1

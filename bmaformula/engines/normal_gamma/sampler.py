@@ -9,7 +9,7 @@ from bmaformula.engines.normal_gamma.moves import Sums, Trace, Walk, iterate
 from bmaformula.engines.normal_gamma.posterior import Posterior
 from bmaformula.engines.normal_gamma.problem import Problem, empty_basis
 from bmaformula.formula.design import Design
-from bmaformula.inference.chains import Arrays, Schedule, sample
+from bmaformula.inference.chains import Arrays, Schedule, drained, sample
 from bmaformula.inference.draws import OUTLIER_SET_ROWS
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.space import Space
@@ -66,11 +66,10 @@ class Chain:
 
     def collect(self) -> Arrays:
         """Return the sums, and start new ones. A site that had no visit counts as it stands."""
-        sums, self.sums = self.sums, Sums(*map(np.zeros_like, self.sums))
-        missed = sums.visits == 0
+        missed = self.sums.visits == 0
         sites = np.append(self.state.included[self.walk.free], self.state.outlying)
-        sums.visits[missed], sums.probability[missed] = 1, sites[missed]
-        return sums._asdict()
+        self.sums.visits[missed], self.sums.probability[missed] = 1, sites[missed]
+        return drained(self.sums)
 
 
 def _may_start_full(problem: Problem, space: Space) -> bool:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,15 +21,8 @@ _RIDGE = 1e-11  # gives a singular subset its shortest solution
 _ROUNDING = 1e-7  # a residual below this, in standard deviations of y, counts as zero
 
 
-class Candidates(NamedTuple):
-    """Row positions, and where they come from in words."""
-
-    rows: np.ndarray
-    origin: str
-
-
-def screen(data: Standardized) -> Candidates:
-    """The rows whose residual exceeds 2 · 1.4826 · MAD.
+def screen(data: Standardized) -> tuple[np.ndarray, str]:
+    """The rows whose residual exceeds 2 · 1.4826 · MAD, and how they were found in words.
 
     With k coefficients, k residuals of an exact fit are zero. Once that is half of the rows their
     MAD says nothing, so no row is ruled out. The random search has a seed of its own, which makes
@@ -38,7 +30,7 @@ def screen(data: Standardized) -> Candidates:
     """
     n, k = len(data.table), data.span.shape[1]
     if 2 * k >= n:
-        return Candidates(np.arange(n), f"every row: {n} are too few to screen with {k} columns")
+        return np.arange(n), f"every row: {n} are too few to screen with {k} columns"
     basis, y = data.table[:, :-1] @ data.span * np.sqrt(n), data.table[:, -1]
     if math.comb(n, k) <= min(EXHAUSTIVE_SUBSETS, EXHAUSTIVE_RESIDUALS // n):
         subsets = np.array(list(itertools.combinations(range(n), k)))
@@ -49,7 +41,7 @@ def screen(data: Standardized) -> Candidates:
     residuals = y - basis @ fit
     scale = _MAD_TO_SD * np.median(np.abs(residuals - np.median(residuals)))
     rows = np.flatnonzero(np.abs(residuals) > max(CUTOFF * scale, _ROUNDING))
-    return Candidates(rows, f"from {search} least median of squares")
+    return rows, f"from {search} least median of squares"
 
 
 def _random_search(x: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.normal_gamma.screening import Candidates, screen
+from bmaformula.engines.normal_gamma.screening import screen
 from bmaformula.engines.normal_gamma.standard import Standardized
 from bmaformula.priors.coefficients import NormalGamma
 from bmaformula.terms.outliers import Outliers
@@ -42,9 +42,7 @@ def resolve(prior: NormalGamma, outliers: Outliers | None, data: Standardized) -
     asked = outliers or Outliers(candidates=np.zeros(0, dtype=np.int64))
     probability = asked.probability or (0.1 if len(data.table) < SMALL_SAMPLE else 0.02)
     inflation = asked.variance or INFLATION
-    rows, origin = (
-        screen(data) if asked.candidates is None else Candidates(asked.candidates, "as given")
-    )
+    rows, origin = screen(data) if asked.candidates is None else (asked.candidates, "as given")
     if outliers:
         words["Outliers"] = (
             f"probability {probability:g}, variance × {inflation:g}, "

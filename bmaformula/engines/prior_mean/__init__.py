@@ -10,7 +10,6 @@ from bmaformula.engines.prior_mean.chain import ModelChain
 from bmaformula.engines.prior_mean.conditional import solve
 from bmaformula.engines.prior_mean.posterior import Average, draw, models_at_once
 from bmaformula.engines.prior_mean.problem import Problem, Units, model_cost, prepare
-from bmaformula.errors import listing
 from bmaformula.formula.design import Design
 from bmaformula.inference.chains import Arrays, Schedule, sample
 from bmaformula.inference.diagnostics import Diagnostics
@@ -53,12 +52,13 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     else:
         found = _sample(design, space, problem, options, runtime)
     predictor = draw(problem, units, found.included, found.average, options.generator(-2))
+    words = prior.describe() if isinstance(prior, G) else prior.describe(problem.trimmed)
     notes = [_FOR_PREDICTION] if problem.tuned else []
     if problem.tuned and not problem.trimmed:
         notes.append("With fewer than 10 rows, the null-mixture prior sets no row aside.")
     return Draws(
         method=found.method,
-        settings={"Coefficients": _words(prior, problem), "Models": model_prior.describe()},
+        settings={"Coefficients": words, "Models": model_prior.describe()},
         predictor=predictor,
         chains=options.chains,
         included=found.included,
@@ -68,19 +68,6 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         diagnostics=found.diagnostics,
         notes=notes,
     )
-
-
-def _words(prior: G | NullMixture, problem: Problem) -> str:
-    if isinstance(prior, NullMixture):
-        return (
-            f"null-mixture: g = {prior.g:g}, mean tuned in each model to the fit without its "
-            f"{problem.trimmed:,} most influential row(s)"
-        )
-    if isinstance(prior.mean, dict):
-        values = [*(f"{name} {value:g}" for name, value in prior.mean.items()), "others 0"]
-    else:
-        values = [f"{value:g}" for value in prior.mean]
-    return f"g prior with g = {prior.g:g} and mean {listing(values)}"
 
 
 def _enumerate(

@@ -1,4 +1,4 @@
-"""An orthonormal basis for one model's columns, by Gram-Schmidt."""
+"""An orthonormal basis Q for a model, by Gram-Schmidt. Its fit is Q'y, and 1 - R² = |y - QQ'y|²."""
 
 from typing import NamedTuple
 

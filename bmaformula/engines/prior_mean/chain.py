@@ -35,9 +35,8 @@ class ModelChain:
         self.problem, self.space, self.basis = problem, space, empty_basis(problem)
         self.gibbs, self.flips, self.rng = gibbs, flips, rng
         included, free = space.keep.copy(), rng.permutation(np.flatnonzero(space.free))
-        self.state = State(
-            included, free, np.array([(np.nan, 0, 0)], _NOW), np.zeros(len(included))
-        )
+        now = np.array([(np.nan, 0, 0)], _NOW)
+        self.state = State(included, free, now, np.zeros(len(included)))
 
     def advance(self, keep: np.ndarray) -> Arrays:
         """Run len(keep) iterations, and return the models of those that are kept."""

@@ -1,4 +1,7 @@
-"""The posterior mean under the null-mixture prior (Hans, Peruggia and Wang, section 4.3)."""
+"""The posterior mean under the null-mixture prior (Hans, Peruggia and Wang, section 4.3).
+
+With t the fit without the rows of largest Cook's distance, the mean is ct, for c from `stretch`.
+"""
 
 import numpy as np
 

@@ -59,8 +59,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         if not first.diagnostics.converged:
             advice = first.diagnostics.advice(options.chains)
             warnings.append(Unconverged(f"In choosing the power: {advice}"))
-    settings = {"Coefficients": f"smith-kohn: c = {prior.g:g}, intercept included"}
-    given = options.model_prior
+    settings, given = {"Coefficients": options.prior.describe()}, options.model_prior
     settings["Models"] = given.describe() if given else "each column has probability 1/2"
     if groups:
         settings["Splines"] = f"truncated cubic; candidate knots: {candidates_in_words(problem)}"

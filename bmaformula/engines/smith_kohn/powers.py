@@ -12,9 +12,8 @@ def normalized_responses(design: Design) -> Responses:
     w, a, b, log_jacobian = z, np.zeros(1), np.ones(1), np.zeros(1)
     if design.boxcox is not None and powers is not None:
         y = design.y + design.boxcox.shift
-        a, b, log_jacobian = normalization(
-            y, z, (powers[:, None] - 1) * np.log(y / unit) - np.log(unit)
-        )
+        log_slope = (powers[:, None] - 1) * np.log(y / unit) - np.log(unit)
+        a, b, log_jacobian = normalization(y, z, log_slope)
         w = a[:, None] + b[:, None] * z
     size = np.abs(w).mean(axis=1)
     offsets = log_jacobian - len(design.y) * np.log(size)

@@ -13,7 +13,7 @@ from bmaformula.engines.spike_slab.problem import Problem, prepare
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
 from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
-from bmaformula.inference.draws import Draws, Labelled, PowerDraws, RowStates
+from bmaformula.inference.draws import Draws, Labelled, PowerDraws, RowStates, Words
 from bmaformula.inference.options import DEFAULT_DRAWS, Options, Runtime
 from bmaformula.priors.coefficients import SpikeSlab
 from bmaformula.priors.errors import describe_errors
@@ -56,7 +56,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         parameters["inclusion_rate"] = options.generator(-1).beta(*shapes)
     return Draws(
         method="collapsed Gibbs sampling",
-        settings=_settings(design, problem, model_prior),
+        settings=_settings(design, problem, prior, model_prior),
         predictor=predictor,
         chains=options.chains,
         included=draws["included"],
@@ -103,12 +103,8 @@ def _powers(problem: Problem, samples: Samples) -> dict[str, PowerDraws]:
     return response | predictors
 
 
-def _settings(design: Design, problem: Problem, model_prior: ModelPrior) -> dict[str, str]:
-    settings = {
-        "Coefficients": "spike-slab: standardized slopes are N(0, v), with v uniform on (0, 1)",
-        "Models": model_prior.describe(),
-    }
-    powers = []
+def _settings(design: Design, problem: Problem, prior: SpikeSlab, models: ModelPrior) -> Words:
+    settings, powers = {"Coefficients": prior.describe(), "Models": models.describe()}, []
     if len(problem.grid):
         powers.append("the response's is one of " + ", ".join(f"{p:g}" for p in problem.grid))
     if len(problem.transformed) > len(powers):

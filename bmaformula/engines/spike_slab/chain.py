@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import ZERO, entry, kernel
+from bmaformula.engines.spike_slab import regression
 from bmaformula.engines.spike_slab.columns import new_columns, refactor, reweigh
 from bmaformula.engines.spike_slab.powers import (
     Powers,
@@ -22,15 +23,10 @@ from bmaformula.engines.spike_slab.powers import (
     update_on_grid,
 )
 from bmaformula.engines.spike_slab.problem import Problem
-from bmaformula.engines.spike_slab.regression import (
-    Student,
-    draw_coefficients,
-    update_student,
-    update_variances,
-)
+from bmaformula.engines.spike_slab.regression import Student
 from bmaformula.engines.spike_slab.selection import Selection, swap, update_term
 from bmaformula.engines.spike_slab.state import SCALARS, Model, fits_exactly, unexplained
-from bmaformula.inference.chains import Arrays
+from bmaformula.inference.chains import Arrays, drained
 from bmaformula.inference.ridge import new_ridge
 from bmaformula.priors.errors import STUDENT_DOF
 
@@ -102,8 +98,7 @@ class SpikeSlabChain:
         return output._asdict()
 
     def collect(self) -> Arrays:
-        sums, self.sums = self.sums, Sums(*map(np.zeros_like, self.sums))
-        return sums._asdict()
+        return drained(self.sums)
 
 
 @kernel
@@ -166,10 +161,10 @@ def _iterate(
             update_coordinate(rng, model, powers, ridge - 1, ZERO)
         update_coordinate(rng, model, powers, ridge, ZERO)
         sums.exact[0] += fits_exactly(model)
-        update_variances(rng, model)
-        draw_coefficients(rng, model, model.factor.work)
+        regression.update_variances(rng, model)
+        regression.draw_coefficients(rng, model, model.factor.work)
         if len(errors.squares) > 0:
-            update_student(rng, model, errors, model.factor.work)
+            regression.update_student(rng, model, errors, model.factor.work)
         if kept:
             _record(model, included, powers.point, output, draw)
             draw += 1

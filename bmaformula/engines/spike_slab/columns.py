@@ -1,4 +1,7 @@
-"""The standardized columns U at their current powers, and the factor of U'WU + ρI."""
+"""The standardized columns U at their current powers, and the factor of U'WU + ρI.
+
+A column with a power λ is (exp(λ log x) - 1)/λ, given mean 0 and variance 1 anew for each λ.
+"""
 
 from math import factorial
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""Draws of what the collapsed moves integrate out or hold fixed: coefficients, σ², ν, weights."""
+"""Draws of what the collapsed moves integrate out or hold fixed: coefficients, σ², ν, weights.
+
+Given the rest, the slopes are N(R⁻¹r, σ² (R'R)⁻¹) for the factor of U'WU + ρI, and σ² is RSS/χ².
+"""
 
 from typing import NamedTuple
 

@@ -6,13 +6,8 @@ from functools import cache
 import numpy as np
 
 from bmaformula.inference.enumeration.walk import Batch
-from bmaformula.priors.shrinkage import (
-    EB_LOCAL,
-    FIXED,
-    GLOBAL_G_BOUNDS,
-    Shrinkage,
-    log_bayes_factor,
-)
+from bmaformula.priors import shrinkage
+from bmaformula.priors.shrinkage import EB_LOCAL, FIXED, GLOBAL_G_BOUNDS, Shrinkage
 
 _GRID = np.linspace(np.log(GLOBAL_G_BOUNDS[0]), np.log(GLOBAL_G_BOUNDS[1]), 254)  # of log g
 _LEADERS = 1000
@@ -54,7 +49,7 @@ def _start(batches: Iterable[Batch], dof: int) -> float:
     if not len(leaders):
         return np.nan
     (_, log_prior, k, u), g = leaders.T, np.exp(_GRID)[:, None]
-    logs = log_prior + log_bayes_factor(g, dof, k, u)
+    logs = log_prior + shrinkage.log_bayes_factor(g, dof, k, u)
     return float(_GRID[np.exp(logs - logs.max()).sum(axis=1).argmax()])
 
 

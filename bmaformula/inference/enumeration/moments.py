@@ -99,11 +99,8 @@ def _fold_last_column(
 ) -> None:
     """Both steps, for the half of all models that end in a single column with none after it."""
     end, last, inverse = j + np.uintp(1), np.uintp(factor.shape[1]), 1.0 / factor[at, j, j]
-    slope, first, second = (
-        factor[at, j, last] * inverse,
-        sums.first[at, end],
-        sums.second[at, end, end],
-    )
+    slope = factor[at, j, last] * inverse
+    first, second = sums.first[at, end], sums.second[at, end, end]
     sums.first[up, j] -= slope * first
     sums.first[up, last] += first
     sums.second[up, j, j] += slope * slope * second + sums.noise[at] * inverse * inverse

@@ -1,4 +1,7 @@
-"""Draws σ and the coefficients, given a draw of the model and of g."""
+"""Draws σ and the coefficients, given a draw of the model and of g.
+
+With ρ = g/(1 + g) and the model's triangular R and r, slopes solve R β = ρr + σ√ρ e, for normal e.
+"""
 
 import numpy as np
 

@@ -88,9 +88,8 @@ class Search:
         batch = Batch(masks, np.empty(size, dtype=np.int64), np.empty(size), *by_response)
         finished = False
         while not finished:
-            count, finished = _advance(
-                self.walk, self.path, self.sums, self.space, self.evidence, batch
-            )
+            state = self.walk, self.path, self.sums
+            count, finished = _advance(*state, self.space, self.evidence, batch)
             if count:
                 yield Batch(*(part[:count] for part in batch))
 

@@ -23,9 +23,8 @@ class Basis:
     def __init__(self, x: np.ndarray, weights: np.ndarray, groups: list[Group], flat: bool) -> None:
         self.groups = groups
         self.center = x.mean(axis=0)
-        self.spread = np.sqrt(
-            [np.mean((c - m) ** 2) for c, m in zip(x.T, self.center, strict=True)]
-        )
+        variances = [np.mean((c - m) ** 2) for c, m in zip(x.T, self.center, strict=True)]
+        self.spread = np.sqrt(variances)
         weighted = self._linear(x)
         weighted *= np.sqrt(weights)[:, None]
         _, singular, turn = np.linalg.svd(triangular(weighted), full_matrices=False)
@@ -53,10 +52,8 @@ class Basis:
             knots, columns, j = group.knots, group.columns, group.knots.column
             block, row = mapping[row : row + len(columns)], row + len(columns)
             # Every column is 0 at u = 0, so its end value times u is all of its line.
-            u = (
-                self.spread[j] * linear[1 + j] + (self.center[j] - knots.low) * linear[0]
-            ) / knots.span
-            block[:, : self._dense] = np.outer(columns[:, -1], u)
+            shifted = self.spread[j] * linear[1 + j] + (self.center[j] - knots.low) * linear[0]
+            block[:, : self._dense] = np.outer(columns[:, -1], shifted / knots.span)
             rest = columns - np.outer(columns[:, -1], knots.blossoms().mean(axis=0))
             block[:, start + 1 : start + columns.shape[1] - 1] = rest[:, 1:-1]
         return mapping

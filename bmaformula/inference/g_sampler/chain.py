@@ -4,20 +4,13 @@ from copy import deepcopy
 
 import numpy as np
 
-from bmaformula.inference.chains import Arrays
+from bmaformula.inference.chains import Arrays, drained
 from bmaformula.inference.draws import OUTLIER_SET_ROWS
 from bmaformula.inference.error_prior import NORMAL, STUDENT
+from bmaformula.inference.g_sampler import iteration
 from bmaformula.inference.g_sampler.evidence import Target
 from bmaformula.inference.g_sampler.gram import empty_gram
-from bmaformula.inference.g_sampler.iteration import (
-    FROZEN,
-    SCALARS,
-    Output,
-    Plan,
-    State,
-    Sums,
-    iterate,
-)
+from bmaformula.inference.g_sampler.iteration import FROZEN, SCALARS, Output, Plan, State, Sums
 from bmaformula.inference.g_sampler.moves import MOST_AT_ONCE
 from bmaformula.inference.g_sampler.problem import Problem
 from bmaformula.inference.g_sampler.qr import POINT, QR, Trial
@@ -61,7 +54,8 @@ class SelectionChain:
             np.zeros(count, SCALARS),
             np.zeros((count, rows * (rows <= OUTLIER_SET_ROWS)), dtype=np.float32),
         )
-        iterate(self.rng, state, self.space, self.layout, self.errors, self.plan, keep, out)
+        fixed = self.space, self.layout, self.errors, self.plan
+        iteration.iterate(self.rng, state, *fixed, keep, out)
         draws = {"included": out.included, "coefficients": out.coefficients}
         if out.precision.shape[1] and self.errors.kind == STUDENT:
             draws["precision"] = out.precision
@@ -76,10 +70,7 @@ class SelectionChain:
 
     def collect(self) -> Arrays:
         """The sums since the last call."""
-        sums = self.state.sums._asdict()
-        found = {name: values.copy() for name, values in sums.items()}
-        for values in sums.values():
-            values[...] = 0
+        found = drained(self.state.sums)
         found["inclusion"] /= max(self.plan.passes, 1)
         return found
 
@@ -135,9 +126,8 @@ def _factor(problem: Problem, g: float, start: Start) -> QR:
     at["terms"], at["g"], at["log1p_g"] = start.included[problem.space.free].sum(), g, np.log1p(g)
     order[: len(start.columns)] = start.columns
     position, floor = np.full(total - powers, -1), np.zeros(total - powers)
-    return QR(
-        np.zeros((total, size)), order, position, floor, np.zeros(powers), np.zeros(powers), at
-    )
+    rss, sst = np.zeros(powers), np.zeros(powers)
+    return QR(np.zeros((total, size)), order, position, floor, rss, sst, at)
 
 
 def _trial(problem: Problem) -> Trial:

@@ -10,18 +10,8 @@ import numpy as np
 
 from bmaformula.compiled import choose, kernel, log_sum_exp
 from bmaformula.inference.g_sampler.qr import QR, back_substitute
-from bmaformula.priors.shrinkage import (
-    BIC,
-    EB_LOCAL,
-    FIXED,
-    LEAST_UNEXPLAINED,
-    Shrinkage,
-    local_g,
-    log_bayes_factor,
-    log_bic_factor,
-    log_density_of_log_g,
-    log_marginal,
-)
+from bmaformula.priors import shrinkage
+from bmaformula.priors.shrinkage import BIC, EB_LOCAL, FIXED, LEAST_UNEXPLAINED, Shrinkage
 
 
 class Target(NamedTuple):
@@ -48,12 +38,12 @@ def log_evidence(
     if target.prior.kind >= EB_LOCAL:
         u = rss[0] / sst[0]
         if target.prior.kind == BIC:
-            target.logs[0] = log_bic_factor(target.prior.rows, k, u)
+            target.logs[0] = shrinkage.log_bic_factor(target.prior.rows, k, u)
         else:
-            target.logs[0] = log_bayes_factor(local_g(dof, k, u), dof, k, u)
+            target.logs[0] = shrinkage.log_bayes_factor(shrinkage.local_g(dof, k, u), dof, k, u)
         return target.logs[0]
     for power in range(len(sst)):
-        own = log_marginal(g, log1p_g, dof, k, sst[power], rss[power])
+        own = shrinkage.log_marginal(g, log1p_g, dof, k, sst[power], rss[power])
         target.logs[power] = target.offsets[power] + own
     return log_sum_exp(target.logs, len(sst))
 
@@ -72,14 +62,15 @@ def update_g(rng: np.random.Generator, f: QR, target: Target) -> None:
     if target.prior.kind == FIXED or target.prior.kind >= EB_LOCAL:
         return
     current = np.log(at.g)
-    level = at.evidence + log_density_of_log_g(target.prior, current) + np.log(rng.random())
+    height = at.evidence + shrinkage.log_density_of_log_g(target.prior, current)
+    level = height + np.log(rng.random())
     low = current - 12.0 * rng.random()
     high = low + 12.0
     for _ in range(100):
         log_g = low + (high - low) * rng.random()
         g = np.exp(log_g)
         evidence = log_evidence(target, g, np.log1p(g), at.size, f.sst, f.rss)
-        if evidence + log_density_of_log_g(target.prior, log_g) > level:
+        if evidence + shrinkage.log_density_of_log_g(target.prior, log_g) > level:
             at.g, at.log1p_g, at.evidence = g, np.log1p(g), evidence
             return
         low, high = (log_g, high) if log_g < current else (low, log_g)
@@ -89,7 +80,7 @@ def update_g(rng: np.random.Generator, f: QR, target: Target) -> None:
 def current_g(f: QR, target: Target) -> float:
     """g of the current model; infinite where nothing is shrunk."""
     if target.prior.kind == EB_LOCAL:
-        return local_g(target.dof, f.at[0].size - target.flat, f.rss[0] / f.sst[0])
+        return shrinkage.local_g(target.dof, f.at[0].size - target.flat, f.rss[0] / f.sst[0])
     return np.inf if target.prior.kind == BIC else f.at[0].g
 
 

@@ -4,22 +4,16 @@ The chain's state is (terms, knots, g, variance factors). The coefficients, σ a
 summed out of every move, and are drawn from their exact conditional only to be recorded.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel
+from bmaformula.compiled import ZERO, entry, kernel
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, STUDENT, ErrorPrior
+from bmaformula.inference.g_sampler import evidence
 from bmaformula.inference.g_sampler.all_rows import exchange, log_determinant, propose_all
 from bmaformula.inference.g_sampler.data import Data, refresh
-from bmaformula.inference.g_sampler.evidence import (
-    Target,
-    current_g,
-    draw_parameters,
-    mean_coefficients,
-    reassess,
-    update_g,
-)
+from bmaformula.inference.g_sampler.evidence import Target
 from bmaformula.inference.g_sampler.moves import Layout, flip_terms, move_knots, swap_terms
 from bmaformula.inference.g_sampler.qr import QR, Trial
 from bmaformula.inference.g_sampler.single_rows import Projection, sweep_rows
@@ -93,7 +87,7 @@ def _update_errors(rng: np.random.Generator, s: State, prior: ErrorPrior, plan: 
     singly = len(errors.precision) <= plan.few_rows or f.at[0].size ** 2 > 4 * len(errors.precision)
     singly |= len(plan.influential) == len(prior.open)
     chosen = prior.open if singly else plan.influential
-    place: Any = np.intp(0)  # a literal would compile the callee twice
+    place = ZERO
     while place < len(chosen):
         place, changed = sweep_rows(
             rng, f, s.target, s.data, prior, errors, s.sums.outlying, s.projection, chosen, place
@@ -117,10 +111,10 @@ def _update_errors(rng: np.random.Generator, s: State, prior: ErrorPrior, plan: 
 
 @kernel
 def _accumulate(f: QR, target: Target, sums: Sums, work: np.ndarray) -> None:
-    reassess(f, target)
+    evidence.reassess(f, target)
     for power in range(len(sums.powers)):
         sums.powers[power] += np.exp(target.logs[power] - f.at[0].evidence)
-    mean_coefficients(f, target, work)
+    evidence.mean_coefficients(f, target, work)
     for m in range(f.at[0].size):
         sums.columns[f.order[m]] += 1
         sums.coefficients[f.order[m]] += work[m]
@@ -129,14 +123,14 @@ def _accumulate(f: QR, target: Target, sums: Sums, work: np.ndarray) -> None:
 @kernel
 def _record(rng: np.random.Generator, s: State, prior: ErrorPrior, out: Output, draw: int) -> None:
     f, work, now = s.factor, s.trial.work[0], out.scalars[draw]
-    now.power, now.sigma = draw_parameters(rng, f, s.target, work)
+    now.power, now.sigma = evidence.draw_parameters(rng, f, s.target, work)
     for m in range(f.at[0].size):
         out.coefficients[draw, f.order[m]] = work[m]
     for term in range(len(s.included)):
         out.included[draw, term] = s.included[term]
     for i in range(out.precision.shape[1]):
         out.precision[draw, i] = s.errors.precision[i]
-    now.g, now.evidence = current_g(f, s.target), f.at[0].evidence
+    now.g, now.evidence = evidence.current_g(f, s.target), f.at[0].evidence
     now.unexplained = f.rss[now.power] / f.sst[now.power]
     now.outliers, now.nu = s.errors.outliers[0], STUDENT_DOF[s.errors.dof_place[0]]
     now.share = draw_share(rng, prior, now.outliers) if prior.kind == MIXTURE else 0.0
@@ -156,13 +150,13 @@ def iterate(
     """Run len(keep) iterations, and record those that are marked. A frozen model only draws."""
     f, trial, target, included = s.factor, s.trial, s.target, s.included
     at, gibbs = f.at[0], plan.search == GIBBS
-    draw: Any = np.intp(0)
+    draw = ZERO
     for kept in keep:
         if at.iteration == 0 or (prior.kind == NORMAL and at.iteration % _REFRESH_EVERY == 0):
             refresh(f, target, s.data, s.errors.precision)
         at.iteration += 1
         if plan.search != FROZEN:
-            update_g(rng, f, target)
+            evidence.update_g(rng, f, target)
             if prior.kind != NORMAL:
                 _update_errors(rng, s, prior, plan)
         for _ in range(plan.passes):

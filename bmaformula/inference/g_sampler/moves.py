@@ -9,16 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import Flag, below, kernel
+from bmaformula.inference import term_moves
 from bmaformula.inference.g_sampler.evidence import Target, log_evidence, reassess
 from bmaformula.inference.g_sampler.qr import QR, Trial, apply_change, try_change
 from bmaformula.inference.knot_moves import count_in, list_flip, propose_knots, propose_set
-from bmaformula.inference.term_moves import (
-    flip_chance,
-    flip_ratio,
-    propose_swap,
-    swap_ratio,
-    swap_steps,
-)
 from bmaformula.priors.space import Space, can_flip
 
 MOST_AT_ONCE = 12  # knots that enter or leave together with their term
@@ -55,7 +49,7 @@ def _decide(
     size = at.size + counts.adds - counts.drops
     if log_ratio > -np.inf and size <= min(target.most, at.height) and try_change(f, trial):
         log_ratio += log_evidence(target, at.g, at.log1p_g, size, f.sst, trial.rss) - at.evidence
-        chance = flip_chance(log_ratio, gibbs)
+        chance = term_moves.flip_chance(log_ratio, gibbs)
     accepted = rng.random() < chance
     if accepted:
         apply_change(f, trial)
@@ -121,7 +115,7 @@ def flip_terms(
             continue
         entering, accepted, chance = not included[term], False, 0.0
         if can_flip(space, included, term):
-            ratio = flip_ratio(space, included, at.terms, term)
+            ratio = term_moves.flip_ratio(space, included, at.terms, term)
             ratio += _propose_term(rng, f, trial, layout, term, entering, not plain)
             accepted, chance = _decide(rng, f, trial, target, ratio, gibbs and plain)
             at.terms += accepted * (1 if entering else -1)
@@ -144,9 +138,9 @@ def swap_terms(
     included: np.ndarray,
 ) -> None:
     """Exchange a term that is in for one that is out: correlated pairs, then random ones."""
-    for step in range(swap_steps(space, layout.pairs, f.at[0].terms)):
-        old, new = propose_swap(rng, space, included, layout.pairs, step)
-        ratio = swap_ratio(space, included, old, new)
+    for step in range(term_moves.swap_steps(space, layout.pairs, f.at[0].terms)):
+        old, new = term_moves.propose_swap(rng, space, included, layout.pairs, step)
+        ratio = term_moves.swap_ratio(space, included, old, new)
         if ratio > -np.inf:
             for term in (old, new):
                 ratio += _propose_term(rng, f, trial, layout, term, term == new, np.bool_(True))

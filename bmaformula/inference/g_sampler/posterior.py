@@ -11,7 +11,7 @@ from bmaformula.inference.responses import describe_powers
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.curves import Spline
 from bmaformula.predictors.regression import Regression
-from bmaformula.predictors.scale import PowerScale, Scale
+from bmaformula.predictors.scale import PowerScale
 
 
 def as_draws(
@@ -58,9 +58,7 @@ def regression(problem: Problem, draws: Arrays, mean: np.ndarray) -> Regression:
     function = _function(problem, draws["coefficients"], power)
     noise = as_noise(problem.errors, draws, sigma, len(design.y))
     if responses.powers is None or design.boxcox is None:
-        return Regression(
-            function, noise, Scale(), _function(problem, mean[None], np.zeros(1, int))
-        )
+        return Regression(function, noise, mean=_function(problem, mean[None], np.zeros(1, int)))
     scale = PowerScale(responses.powers[power], responses.unit, design.boxcox.shift)
     return Regression(function, noise, scale)
 
@@ -73,9 +71,8 @@ def _function(problem: Problem, coefficients: np.ndarray, power: np.ndarray) -> 
     curves = []
     for group, (start, stop) in zip(basis.groups, problem.layout.edges, strict=False):
         knots, weights = group.knots, group.columns.T @ coefficients[:, start:stop].T * spread
-        curves.append(
-            Spline(knots.column, knots.low, knots.span, knots.vector, weights, group.natural)
-        )
+        spline = Spline(knots.column, knots.low, knots.span, knots.vector, weights, group.natural)
+        curves.append(spline)
     level = responses.center[power] + spread * coefficients[:, 0]
     return Additive(basis.origin, level, slopes, tuple(curves))
 

@@ -9,11 +9,11 @@ from bmaformula.inference.error_prior import NORMAL, ErrorPrior
 from bmaformula.inference.g_sampler.basis import Basis
 from bmaformula.inference.g_sampler.data import Data
 from bmaformula.inference.g_sampler.gram import Mapping, Rows, add_rows, empty_gram, reduce_rows
-from bmaformula.inference.g_sampler.layout import lay_out
 from bmaformula.inference.g_sampler.moves import Layout
 from bmaformula.inference.g_sampler.splines import Group
-from bmaformula.inference.knots import check_size
+from bmaformula.inference.knots import check_size, log_choose
 from bmaformula.inference.responses import Responses
+from bmaformula.inference.term_moves import correlated_pairs
 from bmaformula.inference.trimmed import Trimmed, trimmed_fit
 from bmaformula.linear_algebra import RANK_TOLERANCE, chunks
 from bmaformula.priors.space import Space
@@ -86,9 +86,8 @@ def prepare(
             residuals = y[trimmed.power, part] - _times(*own, trimmed.coefficients)
             suspicion[part] = weights[part] * (residuals / trimmed.scale) ** 2
     columns, linear = len(basis.mapping), 1 + design.x.shape[1]
-    mapping = _sparse(
-        np.block([[basis.mapping, np.zeros((columns, len(y)))], [pilot, np.eye(len(y))]])
-    )
+    with_responses = [[basis.mapping, np.zeros((columns, len(y)))], [pilot, np.eye(len(y))]]
+    mapping = _sparse(np.block(with_responses))
     reduced = np.zeros((columns + len(y), size))
     height = reduce_rows(gram, mapping, reduced)
     tolerance = np.where(np.arange(columns) < linear, RANK_TOLERANCE, _KNOT_TOLERANCE)
@@ -98,18 +97,42 @@ def prepare(
     if not robust:
         gram = empty_gram(0)
     data = Data(rows, np.ascontiguousarray(y[:, :held]), mapping, tolerance, gram, reduced)
-    layout = lay_out(space, groups, flat, reduced[:linear, :height])
+    layout = _lay_out(space, groups, flat, reduced[:linear, :height])
     high = errors.open[leverage[errors.open] > _HIGH_LEVERAGE]
     influential = np.sort(high[np.argsort(-leverage[high])[:_MOST_INFLUENTIAL]])
     robustness = suspicion, modest, influential
     return Problem(design, responses, basis, flat, space, layout, errors, data, height, *robustness)
 
 
+def _lay_out(space: Space, groups: list[Group], flat: bool, linear: np.ndarray) -> Layout:
+    """`linear` has the inner products of the intercept and the design's columns.
+
+    Column 0 is the intercept. Where it is selectable it is a last group, of one column.
+    """
+    first, last = space.edges[:-1] + 1, space.edges[1:] + 1
+    free, ones = np.flatnonzero(space.free), linear[0] / np.linalg.norm(linear[0])
+    leading = linear[first[free]]
+    pairs = correlated_pairs(free, leading - np.outer(leading @ ones, ones))
+    sizes = np.array([len(group.columns) for group in groups] + [1] * (not flat), dtype=np.int64)
+    stops = len(linear) + np.cumsum(sizes)
+    owner = np.array([group.knots.term for group in groups] + [-1] * (not flat), dtype=np.int64)
+    counts = np.arange(sizes.max(initial=0) + 1)
+    knot_prior = np.zeros((len(sizes), len(counts)))
+    of_term = np.full(len(first), -1)
+    for place, group in enumerate(groups):
+        knot_prior[place, : sizes[place] + 1] = group.log_prior
+        of_term[group.knots.term] = place
+        last[group.knots.term] -= not group.natural
+    stops[len(groups) :] = 1
+    edges = np.column_stack([stops - sizes, stops])
+    choices = log_choose(counts[:, None], counts)
+    return Layout(first, last, of_term, owner, edges, knot_prior, choices, pairs)
+
+
 def _pilot(
     x: np.ndarray, y: np.ndarray, weights: np.ndarray, basis: Basis, rng: np.random.Generator | None
 ) -> tuple[np.ndarray, Trimmed | None, np.ndarray]:
-    """A rough fit of each response on the whole basis; and given `rng`, a high-breakdown fit
-    and its columns.
+    """A rough fit of each response; and given `rng`, a high-breakdown fit and its columns.
 
     Cross-products are taken of the rough fit's residuals. Any such fit gives the same model, but a
     good one keeps the digits of a small residual sum of squares.
@@ -141,9 +164,8 @@ def _modest_model(basis: Basis, dense: np.ndarray, y: np.ndarray) -> np.ndarray:
     each = min(_PILOT_KNOTS, (room + 1 - len(chosen[0])) // max(len(basis.groups), 1))
     for group in basis.groups:
         count = len(group.columns)
-        chosen.append(
-            linear + np.unique(((np.arange(each) + 0.5) * count / each).astype(int))[:count]
-        )
+        evenly_spread = np.unique(((np.arange(each) + 0.5) * count / each).astype(int))
+        chosen.append(linear + evenly_spread[:count])
         linear += count
     return np.concatenate(chosen)
 

@@ -32,9 +32,8 @@ def start_chains(problem: Problem, prior: Shrinkage, options: Options) -> list[S
     chains, search = [], MC3 if options.search == "mc3" else GIBBS
     for chain in range(options.chains):
         rng = options.generator(chain)
-        chains.append(
-            SelectionChain(problem, prior, search, starting_point(problem, chain, rng), rng)
-        )
+        start = starting_point(problem, chain, rng)
+        chains.append(SelectionChain(problem, prior, search, start, rng))
     return chains
 
 
@@ -72,9 +71,8 @@ class _Monitor:
         if responses.powers is not None:
             fitted = boxcox.inverse(fitted + responses.center[power], responses.powers[power])
             found |= {f"power {value:g}": power == i for i, value in enumerate(responses.powers)}
-        found |= {
-            f"fit at row #{row + 1}": values for row, values in zip(self.rows, fitted, strict=True)
-        }
+        for row, values in zip(self.rows, fitted, strict=True):
+            found[f"fit at row #{row + 1}"] = values
         for term, included in zip(design.terms, draws["included"].T, strict=True):
             found[f"inclusion of {term.label}"] = included
         if self.problem.errors.kind == STUDENT:
