@@ -10,12 +10,15 @@ from tests.inference.g_sampler import brute_force as exact
 from tests.inference.g_sampler.brute_force import assert_agrees
 
 
-def normalized(y, power):
-    """Section 4.1, as printed."""
-    t = np.log(y) if power == 0 else np.sign(power) * y**power
-    low, middle, high = np.argsort(y)[[len(y) // 4 - 1, len(y) // 2 - 1, 3 * len(y) // 4 - 1]]
-    b = (y[high] - y[low]) / (t[high] - t[low])
-    return y[middle] + b * (t - t[middle])
+def normalized(y, power, values=None):
+    """Section 4.1, as printed. Other `values` are put on the scale that y sets."""
+
+    def t(y):
+        return np.log(y) if power == 0 else np.sign(power) * y**power
+
+    low, middle, high = np.sort(y)[[len(y) // 4 - 1, len(y) // 2 - 1, 3 * len(y) // 4 - 1]]
+    b = (high - low) / (t(high) - t(low))
+    return middle + b * (t(y if values is None else values) - t(middle))
 
 
 def numerical_log_jacobian(y, power, step=1e-7):
@@ -101,10 +104,11 @@ def test_the_power_is_averaged_and_the_rest_conditions_on_its_mode(tiny):
     assert fit.transformations().loc["y", "mode"] == mode
     given = enumerate_all(tiny, [mode])
     assert_agrees(fit.inclusion, given.mean("terms"), fit.posterior.included)
-    hpm = fit.predict(estimator="hpm")["fit"].to_numpy()
-    # The least-squares fit is on the normalized scale, and the prediction is a median of draws.
-    w = np.interp(hpm, np.sort(tiny.y), np.sort(normalized(tiny.y.to_numpy(), mode)))
-    assert np.corrcoef(w, given.mode("least_squares"))[0, 1] > 0.99
+    # The least-squares fit is on the normalized scale. The prediction is a median of independent
+    # draws, and their central share 5/√draws reaches five of its standard errors to each side.
+    table = fit.predict(estimator="hpm", interval="credible", level=5 / np.sqrt(40_000))
+    hpm, lower, upper = normalized(tiny.y.to_numpy(), mode, table.to_numpy()).T
+    assert (np.abs(hpm - given.mode("least_squares")) < (upper - lower) / 2).all()
 
 
 def test_a_knot_every_four_values_up_to_forty():

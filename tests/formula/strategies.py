@@ -7,9 +7,10 @@ import os
 
 import numpy as np
 import pandas as pd
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from bmaformula import BmaError
 from bmaformula.formula.functions import FUNCTIONS
 from tests.formula.tables import sample
 
@@ -23,6 +24,25 @@ def examples(count):
         deadline=None,
         suppress_health_check=list(HealthCheck),
     )
+
+
+def share_accepted(count, make, check, *inputs):
+    """The share of generated inputs that `make` does not refuse. `check` judges what it made."""
+    accepted = []
+
+    @examples(count)
+    @given(st.tuples(*inputs))
+    def run(arguments):
+        try:
+            made = make(*arguments)
+        except BmaError:
+            accepted.append(False)
+        else:
+            accepted.append(True)
+            check(made)
+
+    run()
+    return np.mean(accepted)
 
 
 def _words(text):

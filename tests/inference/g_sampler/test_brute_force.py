@@ -115,6 +115,14 @@ def test_a_learned_share_stays_under_half_of_the_rows(update):
     assert_agrees(fit.outliers().probability, posterior.mean("outliers"), outlier_draws(fit))
 
 
+def third_derivative(fit, points, step=0.02):
+    """(point, draw), along the first column. It is exact while no knot lies within 1.5 steps."""
+    x = np.zeros((len(points), 4, len(fit._contents.design.columns)))
+    x[..., 0] = points[:, None] + step * np.array([-1.5, -0.5, 0.5, 1.5])
+    values = fit._contents.draws.predictor.function.values(x.reshape(-1, x.shape[2]))
+    return np.diff(values.reshape(len(points), 4, -1), 3, axis=1)[:, 0] / step**3
+
+
 def test_many_knots_of_two_smooths_with_heredity():
     data, knots, g = tiny(30), (0.15, 0.3, 0.45, 0.6, 0.75, 0.9), 30.0
     data["v"] = data.x + np.random.default_rng(1).normal(0, 0.05, 30)
@@ -138,8 +146,11 @@ def test_many_knots_of_two_smooths_with_heredity():
     formula = "y ~ s(x, knots=knots) + s(v, knots=few) + z + x:z"
     fit = bf.bma(formula, data, prior=bf.priors.G(g), model_prior=chances, draws=10_000, seed=1)
     assert_agrees(fit.inclusion, posterior.mean("terms"), fit.posterior.included)
-    counts = fit.posterior.knots[..., :1]
-    assert_agrees(fit.posterior.knot_probability[:6], posterior.mean("knots"), counts)
+    # A curve has a knot where its third derivative jumps.
+    jumps = third_derivative(fit, np.add(knots, 0.05)) - third_derivative(fit, np.add(knots, -0.05))
+    drawn = (np.abs(jumps) > 1e-5).T.reshape(4, -1, 6)
+    assert_agrees(fit.posterior.knot_probability[:6], posterior.mean("knots"), drawn)
+    assert_agrees(drawn.mean(axis=(0, 1)), posterior.mean("knots"), drawn)
 
 
 def test_student_errors_against_importance_sampling(update):

@@ -41,17 +41,21 @@ def test_prediction_intervals_cover_clean_data():
 
 @short
 def test_smith_and_kohns_additive_example():
-    rng, found = np.random.default_rng(0), []
+    """What the data make plain holds in every replicate, and the rest on average."""
+    rng, null_term, ordinary_rows = np.random.default_rng(0), [], []
     for seed in range(5):
         data = curves.smith_kohn_additive(rng)
         formula = "boxcox(y) ~ s(x1) + s(x2) + s(x3) + s(x4) + outliers()"
         fit = bf.bma(formula, data, chains=2, draws=150, warmup=100, seed=seed)
-        # The tails of the normal errors rightly get middling probabilities.
-        flagged = fit.outliers()["probability"] > 0.9
-        power = fit.transformations().loc["y", "mode"] == -0.5
-        outliers = (flagged == data["planted"]).all()
-        found.append([power, outliers, list(fit.inclusion > 0.5) == [True, True, True, False]])
-    assert (np.mean(found, axis=0) > 0.5).all()
+        outlying = fit.outliers()["probability"]
+        assert fit.transformations().loc["y", "mode"] == -0.5
+        assert (fit.inclusion.iloc[:3] > 0.99).all()
+        assert (outlying[data["planted"]] > 0.9).all()
+        null_term.append(fit.inclusion.iloc[3])
+        ordinary_rows.append(outlying[~data["planted"]].mean())
+    # Each falls below its prior probability: 4/5 beside three other terms, and the planted share.
+    assert np.mean(null_term) + 4 * stats.sem(null_term) < 4 / 5
+    assert np.mean(ordinary_rows) + 4 * stats.sem(ordinary_rows) < 20 / 220
 
 
 @pytest.mark.parametrize("terms", ["s(x1)", "s(x1) + outliers()"])
