@@ -6,6 +6,7 @@ import numpy as np
 
 from bmaformula import checks
 from bmaformula.errors import BmaError
+from bmaformula.terms.blocks import Block, TermRows
 
 
 class Special:
@@ -13,6 +14,7 @@ class Special:
 
     feature: ClassVar[str]
     contains_line: ClassVar[bool] = False  # whether it can stand in for the plain variable
+    has_coefficient: ClassVar[bool] = True  # whether coef() reports its column
 
     @classmethod
     def read(cls, *args: Any, **kwargs: Any) -> Self:
@@ -21,6 +23,10 @@ class Special:
 
     def check(self, values: np.ndarray, name: str) -> None:
         """Refuse values of the variable, in fitting or prediction, that the term cannot take."""
+
+    def blocks(self, rows: TermRows) -> list[Block]:
+        """The term under the block g prior."""
+        raise NotImplementedError
 
 
 def sorted_numbers(name: str, values: Any, most: int) -> np.ndarray:

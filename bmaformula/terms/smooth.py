@@ -8,7 +8,12 @@ import numpy as np
 from bmaformula import checks, limits
 from bmaformula.errors import BmaError
 from bmaformula.records import record
+from bmaformula.terms.axes import Straightened, as_candidates, cubics, straightened
 from bmaformula.terms.base import Special, sorted_numbers
+from bmaformula.terms.blocks import Block, TermRows, line, standardized
+
+KNOTS_PROBABILITY = 0.3
+_CANDIDATES = 20  # where the engine has placed none
 
 
 @record
@@ -34,3 +39,28 @@ class Smooth(Special):
     def with_knots(self, knots: np.ndarray) -> Self:
         """The same settings, with these candidates."""
         return replace(self, count=None, knots=knots)
+
+    def blocks(self, rows: TermRows) -> list[Block]:
+        """The line, the straightened line if x is skewed, and natural splines on chosen knots."""
+        column, knots = int(rows.columns[0]), rows.knots
+        if knots is None:
+            knots = even_knots(rows.x[:, column], _CANDIDATES if self.count is None else self.count)
+        found = [Block(line(rows, column), straight=True)]
+        if not len(knots):
+            return found
+        axis = straightened(rows, column)
+        if axis.shift is not None:
+            found.append(Block(standardized(Straightened(axis), rows)))
+        inner = axis.scaled(knots)
+        basis, powers, hinges = cubics(axis, np.sort(inner))
+        hinges = hinges[np.argsort(np.argsort(inner))]  # back in the order of x
+        natural = hinges - (1 - inner[:, None]) * powers[3]  # straight at both ends
+        candidates = as_candidates(basis, rows, natural, powers[:2])
+        return [*found, Block(basis, KNOTS_PROBABILITY, candidates=candidates)]
+
+
+def even_knots(values: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` knots, evenly spread over the ranks of the distinct values."""
+    distinct = np.unique(values)
+    places = np.linspace(0, len(distinct) - 1, max(min(count, len(distinct) - 2), 0) + 2)[1:-1]
+    return np.interp(places, np.arange(len(distinct)), distinct)

@@ -1,0 +1,56 @@
+"""Positive responses whose variance is μ²/shape. A weight multiplies a row's shape."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bmaformula.families.base import Family, RowFunction
+from bmaformula.records import record
+
+
+@record
+class Gamma(Family):
+    """Positive responses, with a log link. The shape is learned."""
+
+    name = "gamma"
+    discrete = False
+    dispersion = "shape"
+    link: str = "log"
+
+    def row(self) -> RowFunction:
+        return _row
+
+    def row_constant(self) -> RowFunction:
+        return _constant
+
+    def variance(self, eta: np.ndarray, weights: Any, dispersion: Any) -> np.ndarray:
+        return self.mean(eta) ** 2 / (weights * dispersion)
+
+    def log_density(self, y: Any, eta: np.ndarray, weights: Any, dispersion: Any) -> np.ndarray:
+        shape = weights * dispersion
+        scaled = shape * y / self.mean(eta)
+        return shape * np.log(scaled) - scaled - special.gammaln(shape) - np.log(y)
+
+    def cdf(self, y: Any, eta: np.ndarray, weights: Any, dispersion: Any) -> np.ndarray:
+        shape = weights * dispersion
+        return special.gammainc(shape, shape * np.maximum(y, 0) / self.mean(eta))
+
+    def simulate(
+        self, rng: np.random.Generator, eta: np.ndarray, weights: Any, dispersion: Any
+    ) -> np.ndarray:
+        shape = weights * dispersion
+        return rng.gamma(shape, self.mean(eta) / shape)
+
+
+def _row(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
+    shape, ratio = weight * dispersion, y * math.exp(-eta)
+    out[0] = shape * (math.log(ratio) - ratio + 1.0)
+    out[1] = shape * (ratio - 1.0)
+    out[2] = shape
+
+
+def _constant(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
+    shape = weight * dispersion
+    out[0] = shape * (math.log(shape) - 1.0) - math.lgamma(shape)

@@ -1,0 +1,49 @@
+"""Counts whose variance is their mean. A weight multiplies a row's log likelihood."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bmaformula.families.base import Family, RowFunction
+from bmaformula.records import record
+
+_MOST_DRAWN = 1e15  # past this mean, a count equals it to seven digits
+
+
+@record
+class Poisson(Family):
+    """Counts, with a log link."""
+
+    name = "poisson"
+    link: str = "log"
+
+    def row(self) -> RowFunction:
+        return _row
+
+    def variance(self, eta: np.ndarray, weights: Any, dispersion: Any) -> np.ndarray:
+        return self.mean(eta)
+
+    def log_density(self, y: Any, eta: np.ndarray, weights: Any, dispersion: Any) -> np.ndarray:
+        return y * eta - self.mean(eta) - special.gammaln(y + 1)
+
+    def cdf(self, y: Any, eta: np.ndarray, weights: Any, dispersion: Any) -> np.ndarray:
+        return np.where(y < 0, 0.0, special.pdtr(np.floor(np.maximum(y, 0)), self.mean(eta)))
+
+    def simulate(
+        self, rng: np.random.Generator, eta: np.ndarray, weights: Any, dispersion: Any
+    ) -> np.ndarray:
+        return draw_counts(rng, self.mean(eta))
+
+
+def draw_counts(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
+    """Poisson counts with any means."""
+    return np.where(mean < _MOST_DRAWN, rng.poisson(np.minimum(mean, _MOST_DRAWN)), np.rint(mean))
+
+
+def _row(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
+    mean = math.exp(eta)
+    out[0] = weight * (y * eta - mean)
+    out[1] = weight * (y - mean)
+    out[2] = weight * mean

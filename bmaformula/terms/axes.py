@@ -1,0 +1,200 @@
+"""The scale on which a curve is drawn, and the bases that stand on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.records import record
+from bmaformula.terms.bases import Basis, Entries, Mixed
+from bmaformula.terms.blocks import Candidates, TermRows, standardized
+
+_SHIFTS = np.geomspace(0.003, 100, 24)
+_ALREADY_STRAIGHT = 0.99  # the correlation between x and its straightened values
+_SKEWNESS_POINTS = 2000
+_KERNEL_POINTS = np.linspace(0, 1, 21)
+_KERNEL_SHARE = 0.998  # of a kernel's variance, that its leading functions hold
+
+
+@record
+class Axis:
+    """Maps the fitted range of a design column to u in [0, 1].
+
+    With r = (x - origin)/span, u is r; or its fractional part, if `periodic`; or, given a `shift`,
+    log(1 + r/shift) scaled to end at 1, which goes on as a line below 0. `span` may be negative.
+    """
+
+    column: int
+    origin: float
+    span: float
+    shift: float | None = None
+    periodic: bool = False
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        """u, for values of the column."""
+        r = (values - self.origin) / self.span
+        if self.shift is None:
+            return r % 1.0 if self.periodic else r
+        r = r / self.shift
+        return (np.log1p(np.maximum(r, 0)) + np.minimum(r, 0)) / np.log1p(1 / self.shift)
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """u, for rows of the design."""
+        return self.scaled(x[:, self.column])
+
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        """du/dx."""
+        if self.shift is None:
+            return np.full(len(x), 1 / self.span)
+        r = np.maximum((x[:, self.column] - self.origin) / self.span, 0)
+        return 1 / ((r + self.shift) * np.log1p(1 / self.shift) * self.span)
+
+
+def straightened(rows: TermRows, column: int) -> Axis:
+    """The axis on which the column is least skewed; the plain one if that is hardly different."""
+    values, weights = rows.x[:, column], rows.weights
+    low, high = float(values.min()), float(values.max())
+    if len(values) > _SKEWNESS_POINTS:
+        order, shares = np.argsort(values), (np.arange(_SKEWNESS_POINTS) + 0.5) / _SKEWNESS_POINTS
+        values = values[order[np.searchsorted(np.cumsum(weights[order]), shares)]]
+        weights = np.full(_SKEWNESS_POINTS, 1 / _SKEWNESS_POINTS)
+    plain = Axis(column, low, high - low)
+    if np.ptp(values) == 0:
+        return plain
+
+    def scores(table: np.ndarray) -> np.ndarray:
+        centred = table - (table @ weights)[..., None]
+        return centred / np.sqrt(centred**2 @ weights)[..., None]
+
+    own = scores(plain.scaled(values))
+    origin, span = (low, high - low) if own**3 @ weights >= 0 else (high, low - high)
+    logs = scores(np.log((values - origin) / span + _SHIFTS[:, None]))
+    best = int(np.argmin(np.abs((logs * logs * logs) @ weights)))
+    if abs((logs[best] * own) @ weights) > _ALREADY_STRAIGHT:
+        return plain
+    return Axis(column, origin, span, float(_SHIFTS[best]))
+
+
+@record
+class Straightened(Basis):
+    """u itself."""
+
+    axis: Axis
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    def at(self, x: np.ndarray) -> Entries:
+        return Entries.dense(self.axis.at(x)[:, None])
+
+    def slopes(self, x: np.ndarray) -> Entries:
+        return Entries.dense(self.axis.slope(x)[:, None])
+
+
+@record
+class BSplines(Basis):
+    """Cubic B-splines in u with this knot `vector`. They stay constant beyond 0 and 1."""
+
+    axis: Axis
+    vector: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.vector) - 4
+
+    def of(self, u: np.ndarray, degree: int = 3) -> Entries:
+        """At values of u. Those of a lower degree leave out the vector's repeated ends."""
+        from scipy.interpolate import BSpline
+
+        if not len(u):
+            return Entries(np.zeros((0, degree + 1)), np.zeros((0, degree + 1), dtype=int))
+        vector = self.vector[3 - degree : self.size + 1 + degree]
+        matrix = BSpline.design_matrix(np.clip(u, 0, 1), vector, degree, extrapolate=True)
+        return Entries(matrix.data.reshape(len(u), -1), matrix.indices.reshape(len(u), -1))
+
+    def at(self, x: np.ndarray) -> Entries:
+        return self.of(self.axis.at(x))
+
+    def slopes(self, x: np.ndarray) -> Entries:
+        u = self.axis.at(x)
+        values, places = self.of(u, 2)
+        rate = np.where(np.abs(u - 0.5) <= 0.5 + 1e-12, self.axis.slope(x), 0)[:, None]
+        values = 3 * rate * values / (self.vector[places + 4] - self.vector[places + 1])
+        slopes = -np.diff(values, axis=1, prepend=0, append=0)
+        return Entries(slopes, places[:, :1] + np.arange(4))
+
+
+class Cubics(NamedTuple):
+    """B-spline coefficients: `powers` of 1, u, u² and u³, and `hinges` of each (u - knot)₊³."""
+
+    basis: BSplines
+    powers: np.ndarray
+    hinges: np.ndarray
+
+
+def cubics(axis: Axis, inner: np.ndarray) -> Cubics:
+    """A cubic's coefficient is its polar form at the B-spline's three middle knots."""
+    vector = np.concatenate([np.zeros(4), inner, np.ones(4)])
+    a, b, c = (vector[r : r + len(inner) + 4] for r in (1, 2, 3))
+    powers = np.array([np.ones(len(a)), (a + b + c) / 3, (a * b + b * c + a * c) / 3, a * b * c])
+    knots = inner[:, None]
+    hinges = (a - knots) * (b - knots) * (c - knots) * (a >= knots)
+    return Cubics(BSplines(axis, vector), powers, hinges)
+
+
+def as_candidates(
+    basis: BSplines, rows: TermRows, columns: np.ndarray, less: np.ndarray
+) -> Candidates:
+    """The columns less their fit on `less`, under a measure of half the rows and half uniform u.
+
+    The uniform half restrains a curve between the rows, where the data cannot.
+    """
+    points, masses = np.polynomial.legendre.leggauss(4)
+    edges = basis.vector[3:-3]
+    gaps = np.diff(edges)[:, None] / 2
+    u = np.append(basis.axis.at(rows.x), edges[:-1, None] + gaps * (points + 1))
+    weights = np.append(rows.weights, gaps * masses) / 2
+    (values, places), measure = basis.of(u), np.zeros((basis.size, basis.size))
+    starts = np.arange(basis.size - 3)
+    for i, j in np.ndindex(4, 4):
+        sums = np.bincount(places[:, 0], weights * values[:, i] * values[:, j], len(starts))
+        measure[starts + i, starts + j] += sums
+    fit = np.linalg.solve(less @ measure @ less.T, less @ measure @ columns.T)
+    columns = columns - fit.T @ less
+    lengths = np.sqrt(((columns @ measure) * columns).sum(axis=1))
+    return Candidates(columns / np.maximum(lengths, 1e-300)[:, None], measure)
+
+
+@record
+class Bells(Basis):
+    """Gaussian bells of this `length`, at even points of u. They stay constant beyond 0 and 1."""
+
+    axis: Axis
+    length: float
+
+    @property
+    def size(self) -> int:
+        return len(_KERNEL_POINTS)
+
+    def of(self, u: np.ndarray) -> np.ndarray:
+        """At values of u."""
+        distance = np.clip(u, 0, 1)[:, None] - _KERNEL_POINTS
+        if self.axis.periodic:
+            distance = np.sin(np.pi * distance) / np.pi
+        return np.exp(-((distance / self.length) ** 2) / 2)
+
+    def at(self, x: np.ndarray) -> Entries:
+        return Entries.dense(self.of(self.axis.at(x)))
+
+
+def kernel(axis: Axis, length: float, rows: TermRows) -> Mixed:
+    """The leading functions of a Gaussian process in u with this length scale, less its mean."""
+    bells = Bells(axis, length)
+    covariance = bells.of(_KERNEL_POINTS)
+    variances, vectors = np.linalg.eigh(covariance)
+    clear = variances > 1e-9 * variances[-1]
+    root = vectors[:, clear] / np.sqrt(variances[clear])
+    functions = covariance @ root
+    _, singular, turn = np.linalg.svd(functions - functions.mean(axis=0), full_matrices=False)
+    count = np.searchsorted(np.cumsum(singular**2), _KERNEL_SHARE * (singular @ singular)) + 1
+    return standardized(bells, rows, root @ turn[:count].T)

@@ -1,0 +1,24 @@
+"""`ti(x, z)`: the part of a surface that no sum of two curves gives."""
+
+from bmaformula.records import record
+from bmaformula.terms.axes import kernel, straightened
+from bmaformula.terms.base import Special
+from bmaformula.terms.bases import Product
+from bmaformula.terms.blocks import Block, TermRows, line
+
+_LENGTHS = (0.6, 0.3, 0.15)
+
+
+@record
+class Surface(Special):
+    """Its columns are x and z."""
+
+    feature = "ti()"
+    has_coefficient = False
+
+    def blocks(self, rows: TermRows) -> list[Block]:
+        """The product of the two lines, and of two centred curves at each length scale."""
+        x, z = map(int, rows.columns)
+        axes = straightened(rows, x), straightened(rows, z)
+        pairs = [[kernel(axis, length, rows) for axis in axes] for length in _LENGTHS]
+        return [Block(Product(*pair)) for pair in [(line(rows, x), line(rows, z)), *pairs]]
