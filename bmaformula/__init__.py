@@ -3,6 +3,7 @@
 from bmaformula import datasets, priors
 from bmaformula._version import __version__
 from bmaformula.api import bma
+from bmaformula.comparison import compare
 from bmaformula.cross_validation import cross_validate
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning
 from bmaformula.fit import Fit, load
@@ -14,6 +15,7 @@ __all__ = [
     "Fit",
     "__version__",
     "bma",
+    "compare",
     "cross_validate",
     "datasets",
     "load",

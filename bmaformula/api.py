@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -105,5 +106,6 @@ def fit_table(
 def fit_model(model: Model, options: Options, runtime: Runtime) -> Fit:
     """Fit a built design. Its warnings are held in the result, not issued."""
     draws = run_engine(model.design, options, runtime)
+    draws = replace(draws, notes=[*model.notes, *draws.notes])
     contents = Contents(model.design, model.recipe, model.frame, options, draws, __version__)
     return Fit(contents, model.functions)

@@ -15,7 +15,9 @@ from bmaformula import arguments, checks
 from bmaformula.api import bma, fit_model
 from bmaformula.compiled import announcing_compilation
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, hosted, warn
-from bmaformula.formula.build import build
+from bmaformula.fit import Fit
+from bmaformula.formula.build import Model, build
+from bmaformula.formula.restore import fitted_table
 from bmaformula.formula.rows import read_weights
 from bmaformula.formula.table import as_table
 from bmaformula.inference.options import Options, Runtime
@@ -24,6 +26,7 @@ from bmaformula.results.estimators import ESTIMATORS
 
 _MOST_REPEATS = 1000
 _MOST_WARNINGS = 5
+_OPTIONS = ("prior", "model_prior", "search", "chains", "draws", "warmup", "seed")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,7 +35,8 @@ class CrossValidation:
 
     `scores` has the rows `mse`, `log_score` and `coverage`, as in `Fit.score`, each with its
     `estimate` and standard error `se`. `predictions` has a line for each row and `repeat`: its
-    `fold`, and `observed`, `fit`, `lower`, `upper` and `log_density`. `seed` repeats the result.
+    `fold` and `observed` value, and `fit`, `lower`, `upper` and `log_density`, which are NaN in
+    a row that could not be predicted. `seed` repeats the result.
     """
 
     scores: pd.DataFrame
@@ -57,11 +61,12 @@ class _Outcome(NamedTuple):
     predictions: pd.DataFrame
     warnings: list[str]
     advice: str | None  # where the chains did not converge
+    refusals: list[str]  # why rows could not be predicted
 
 
 def cross_validate(
     formula: Any,
-    data: Any,
+    data: Any = None,
     *,
     folds: Any = 10,
     repeats: int = 1,
@@ -72,10 +77,13 @@ def cross_validate(
     """Refit without each fold in turn, and score the predictions of its rows.
 
     Whatever depends on the data, such as knots, `scale()` or an estimated g, is found afresh in
-    each fit. Incomplete rows and rows of weight zero are neither fitted nor scored.
+    each fit. Incomplete rows and rows of weight zero are neither fitted nor scored. A row that the
+    other folds cannot predict, such as the only one of its level, is counted in a warning.
 
     Parameters
     ----------
+    formula, data
+        As in `bma()`; or a `Fit` alone, which brings its rows, its arguments and its seed.
     folds
         A number of random folds, "loo" to leave out one row at a time, or a label for each row.
     repeats
@@ -101,10 +109,13 @@ def validate_in(
     names_known: Mapping[str, Any], formula: Any, data: Any, given: dict[str, Any]
 ) -> CrossValidation:
     """`cross_validate()` with the names that the formula may use, and its options in a dict."""
+    if isinstance(formula, Fit):
+        if data is not None:
+            raise BmaError("A fit brings its own rows: leave data out, or give a formula.")
+        return _validate_fit(formula, given)
     given = _with_defaults(given)
     folds, estimator, level = given["folds"], given["estimator"], given["level"]
-    names = ("prior", "model_prior", "search", "chains", "draws", "warmup", "seed")
-    options = arguments.read_options(*(given[name] for name in names))
+    options = arguments.read_options(*(given[name] for name in _OPTIONS))
     runtime = arguments.read_runtime(given["progress"], given["executor"])
     repeats = checks.count("repeats", given["repeats"], 1, _MOST_REPEATS)
     scoring = checks.number("level", level, 0, 1), checks.choice("estimator", estimator, ESTIMATORS)
@@ -124,11 +135,29 @@ def validate_in(
         for outcome in _run(work, plan, runtime.executor):
             outcomes.append(outcome)
             bar.update()
-    _warn_once(whole.frame.warnings, outcomes, issued)
     predictions = pd.concat([outcome.predictions for outcome in outcomes])
+    _warn_once(whole.frame.warnings + _unpredicted(predictions, outcomes), outcomes, issued)
     predictions = predictions.iloc[np.lexsort((predictions.index, predictions["repeat"]))]
+    observed = pd.Series(whole.design.y + whole.frame.offset, np.flatnonzero(whole.frame.used))
+    predictions["observed"] = predictions["observed"].fillna(observed)
     predictions.index = table.index[predictions.index]
-    return CrossValidation(_scores(predictions, repeats), predictions, options.seed)
+    return CrossValidation(_scores(predictions), predictions, options.seed)
+
+
+def _validate_fit(fit: Fit, given: dict[str, Any]) -> CrossValidation:
+    contents = fit._contents
+    recipe, frame, design = contents.recipe, contents.frame, contents.design
+    table = fitted_table(recipe, frame)
+    own = {name: getattr(contents.options, name) for name in _OPTIONS}
+    own["weights"] = recipe.weights or design.weights
+    if recipe.weights:
+        table[recipe.weights] = design.weights
+    if np.shape(folds := given.get("folds")) == frame.used.shape:  # labels of all the data's rows
+        labels = folds if isinstance(folds, pd.Series) else pd.Series(folds).to_numpy()
+        given = given | {"folds": labels[frame.used]}
+    recipe.replay(table.head(1), contents.functions, response=True)  # names a missing function
+    scope = {**recipe.memory.constants, **contents.functions}
+    return validate_in(scope, recipe.formula, table, own | given)
 
 
 def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
@@ -206,21 +235,51 @@ def _score_fold(
     try:
         model = build(text, table, weights, "drop", scope, fold.rows)
         fit = fit_model(model, fold.options, Runtime())
-        precision = read_weights(weights, table)[fold.rows]
-        scores = fit._pointwise(table.iloc[fold.rows], level, estimator, precision)
+        held_out = table.iloc[fold.rows]
+        known, refusals = _predictable(model, held_out)
+        precision = read_weights(weights, table)[fold.rows[known]]
+        scores = fit._pointwise(held_out[known], level, estimator, precision)
     except BmaError as error:
         raise BmaError(
             f"Cross-validation failed without fold {fold.label}, which holds {len(fold.rows)} "
-            f"row(s) from row {table.index[fold.rows[0]]} on: {error} If the fold is the cause, "
-            "merge rare levels, use more folds, or give labels as folds=."
+            f"row(s) from row {table.index[fold.rows[0]]} on: {error}"
         ) from None
-    scores.index = pd.Index(fold.rows)
+    scores = scores.set_axis(fold.rows[known]).reindex(fold.rows)
     scores.insert(0, "repeat", fold.repeat)
     scores.insert(1, "fold", fold.label)
     draws = fit._contents.draws
     found = draws.diagnostics
     advice = found.advice(draws.chains) if found and not found.converged else None
-    return _Outcome(scores, model.frame.warnings + draws.warnings, advice)
+    return _Outcome(scores, model.frame.warnings + draws.warnings, advice, refusals)
+
+
+def _predictable(model: Model, rows: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+    """Which of these complete rows the model can read, and its reasons for refusing the others."""
+    known, refusals = np.ones(len(rows), dtype=bool), []
+    while known.any():
+        try:
+            model.recipe.replay(rows[known], model.functions, response=True)
+            break
+        except BmaError as error:
+            if np.shape(error.rows) != (known.sum(),) or not error.rows.any():
+                raise
+            known[known] = ~error.rows
+            refusals.append(str(error))
+    return known, refusals
+
+
+def _unpredicted(predictions: pd.DataFrame, outcomes: list[_Outcome]) -> list[str]:
+    """A warning that counts the rows without a prediction, if there are any."""
+    refusals = [refusal for outcome in outcomes for refusal in outcome.refusals]
+    if not refusals:
+        return []
+    absent = predictions["fit"].isna()
+    if absent.all():
+        raise BmaError(f"No row could be predicted from the other folds. {refusals[0]}")
+    return [
+        f"{predictions.index[absent].nunique():,} of {predictions.index.nunique():,} rows could "
+        f"not be predicted from the other folds, and the scores leave them out. {refusals[0]}"
+    ]
 
 
 def _warn_once(
@@ -240,15 +299,27 @@ def _warn_once(
         warnings.warn(found.message, stacklevel=3)
 
 
-def _scores(predictions: pd.DataFrame, repeats: int) -> pd.DataFrame:
-    """A row's repeats are averaged first, since they are not independent observations."""
-    observed, fit, lower, upper, density = (
-        predictions[name].to_numpy()
-        for name in ("observed", "fit", "lower", "upper", "log_density")
+def _scores(predictions: pd.DataFrame) -> pd.DataFrame:
+    by_row = scores_by_row(predictions).dropna()
+    estimate, error = mean_and_error(by_row.to_numpy().T)
+    return pd.DataFrame({"estimate": estimate, "se": error}, by_row.columns)
+
+
+def scores_by_row(predictions: pd.DataFrame) -> pd.DataFrame:
+    """Each row's scores, averaged over its repeats, which are not independent observations."""
+    rows = predictions.reset_index(drop=True)
+    observed = rows["observed"]
+    scores = pd.DataFrame(
+        {
+            "mse": (observed - rows["fit"]) ** 2,
+            "log_score": rows["log_density"],
+            "coverage": observed.between(rows["lower"], rows["upper"]).astype(float),
+        }
     )
-    losses = np.array([(observed - fit) ** 2, density, (lower <= observed) & (observed <= upper)])
-    by_row = losses.reshape(3, repeats, -1).mean(axis=1)
+    return scores.where(rows["fit"].notna()).groupby(rows.groupby("repeat").cumcount()).mean()
+
+
+def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of each line of `values`, and its standard error."""
     with np.errstate(all="ignore"):  # a response of density zero makes the log score -inf
-        error = by_row.std(axis=1, ddof=1) / np.sqrt(by_row.shape[1])
-    index = ["mse", "log_score", "coverage"]
-    return pd.DataFrame({"estimate": by_row.mean(axis=1), "se": error}, index)
+        return values.mean(axis=1), values.std(axis=1, ddof=1) / np.sqrt(values.shape[1])

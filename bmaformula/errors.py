@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any, Self
 
 _PACKAGE = str(Path(__file__).parent)
 HOST_IS_R = ContextVar("host_is_r", default=False)  # set while a request from R is answered
@@ -13,6 +14,13 @@ HOST_IS_R = ContextVar("host_is_r", default=False)  # set while a request from R
 
 class BmaError(ValueError):
     """Input that cannot be used. The message names the cause and what to do."""
+
+    rows: Any = None  # a mask of the rows at fault, where the others could have been used
+
+    def in_rows(self, rows: Any) -> Self:
+        """This error, marked with the rows at fault."""
+        self.rows = rows
+        return self
 
 
 class BmaWarning(UserWarning):

@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import ttest_rel
 
 import bmaformula as bf
 from tests.inference.enumeration.brute_force import example
@@ -108,10 +109,53 @@ def test_executors_give_identical_results(make):
     assert shared.predictions.equals(alone.predictions)
 
 
-def test_a_level_in_one_fold_only_is_named():
-    data = DATA.assign(f=DATA.f.mask(DATA.index == 7, "rare"))
-    with pytest.raises(bf.BmaError, match=r"without fold odd.*level 'rare'"):
-        bf.cross_validate("y ~ f", data, folds=HALVES)
+@pytest.mark.parametrize("term", ["f", "cut(a, 2)"])
+def test_a_row_that_cannot_be_predicted_is_counted(term):
+    odd = DATA.index == 7
+    data = DATA.assign(f=DATA.f.mask(odd, "rare"), a=np.where(odd, 9, DATA.index // 2 % 3))
+    with pytest.warns(bf.BmaWarning, match="1 of 30 rows could not be predicted"):
+        result = bf.cross_validate(f"y ~ {term}", data, folds=np.arange(30) % 5, draws=50)
+    rows = result.predictions
+    assert rows.fit.isna().tolist() == odd.tolist()
+    squares = (DATA.y - rows.fit).dropna() ** 2
+    np.testing.assert_allclose(result.scores.loc["mse"], [squares.mean(), squares.sem()])
+
+
+def test_folds_that_predict_nothing_are_refused():
+    with pytest.raises(bf.BmaError, match=r"No row could be predicted.*never saw"):
+        bf.cross_validate("y ~ f", DATA, folds=DATA.f, draws=50)
+
+
+def test_a_saved_fit_is_validated_as_its_formula_is(tmp_path):
+    day = pd.date_range("2021-03-01", periods=30, freq="h", tz="Asia/Tokyo")
+    data = DATA[["y", "a", "b", "f", "w"]].assign(day=day, b=DATA.b.mask(DATA.index == 3))
+    formula = "y ~ . - a - day + I(day > '2021-03-01 14:00')"
+    arguments = {"weights": "w", "prior": "bric", "draws": 50, "seed": 1}
+    bf.bma(formula, data, **arguments).save(tmp_path / "fit.nc")
+    for folds in (3, HALVES):
+        found = bf.cross_validate(bf.load(tmp_path / "fit.nc"), folds=folds)
+        wanted = bf.cross_validate(formula, data, folds=folds, **arguments)
+        pd.testing.assert_frame_equal(found.predictions, wanted.predictions)
+
+
+def test_compare_is_a_paired_t_test():
+    small, large = (
+        bf.cross_validate(formula, DATA, folds=3, draws=50, seed=1)
+        for formula in ("y ~ 1", "y ~ a + b")
+    )
+    table = bf.compare({"small": small, "large": large})
+    assert table.index.tolist() == ["large", "small"]
+    test = ttest_rel(small.predictions.log_density, large.predictions.log_density)
+    assert table.log_score_diff["small"] / table.log_score_se["small"] == pytest.approx(test[0])
+    assert table.mse["small"] == pytest.approx(small.scores.estimate["mse"])
+    for formula, data, message in [
+        ("I(2 * y) ~ 1", DATA, "responses"),
+        ("y ~ 1", DATA[1:], "rows"),
+    ]:
+        with pytest.raises(bf.BmaError, match=f"different {message}"):
+            bf.compare({"small": small, "other": bf.cross_validate(formula, data, folds=2)})
+    with pytest.warns(bf.BmaWarning, match="different folds"):
+        bf.compare({"small": small, "other": bf.cross_validate("y ~ 1", DATA, folds=2)})
 
 
 def test_warnings_are_issued_once():

@@ -149,9 +149,8 @@ only_columns <- function(data, names) {
   new_frame(unclass(data)[names(data) %in% names], attr(data, "row.names"))
 }
 
-# Python counts dates in days.
 plain_constant <- function(x) {
-  if (inherits(x, "POSIXct")) as.double(x) / 86400 else as.vector(x)
+  if (is_time(x)) plain_column(x) else as.vector(x)
 }
 
 # Python drops incomplete rows itself, so that the summary can count them. Any other action than

@@ -11,7 +11,8 @@ make_recipe <- function(rewritten, sources, constants, env) {
 
   values <- lapply(rewritten$calls, evaluate, sources, env)
   by_row <- has_rows(values, nrow(sources))
-  calls <- rewritten$calls[by_row]
+  # A basis, such as one of the splines2 package, says how to repeat it on new rows.
+  calls <- Map(stats::makepredictcall, values[by_row], rewritten$calls[by_row])
   reads <- lapply(rewritten$calls, function(call) intersect(names_read(call), names(sources)))
   recipe <- list(
     calls = calls, reads = reads, env = env, values = values,
@@ -20,13 +21,15 @@ make_recipe <- function(rewritten, sources, constants, env) {
   )
   first <- seq_len(min(nrow(sources), 100))
   recipe$probe <- only_columns(sources, unlist(reads))[first, , drop = FALSE]
-  recipe$expected <- lapply(values[names(calls)], `[`, first)
+  recipe$expected <- lapply(values[names(calls)], rows_of, first)
   for (name in names(calls)) {
-    if (NCOL(values[[name]]) == 1) {
-      check_rowwise(calls[[name]], values[[name]], only_columns(sources, reads[[name]]), env)
-    }
+    check_rowwise(calls[[name]], values[[name]], only_columns(sources, reads[[name]]), env)
   }
   recipe
+}
+
+rows_of <- function(x, rows) {
+  if (length(dim(x)) == 2) x[rows, , drop = FALSE] else x[rows]
 }
 
 gives <- function(call, data, env, expected) {
@@ -38,7 +41,7 @@ gives <- function(call, data, env, expected) {
 check_rowwise <- function(call, values, sources, env) {
   rows <- seq_len(nrow(sources))
   for (part in c(split(rows, rows > length(rows) / 2), utils::head(rows, 1))) {
-    if (!gives(call, sources[part, , drop = FALSE], env, values[part])) {
+    if (!gives(call, sources[part, , drop = FALSE], env, rows_of(values, part))) {
       abort(
         expression_text(call), " gives a row a value that depends on the other rows, so ",
         "predictions would be wrong. Add it to the data as a column, or use scale(), mean() or ",

@@ -30,7 +30,7 @@ called <- function(expression) {
   }
   head <- expression[[1]]
   text <- if (is.name(head)) as.character(head) else expression_text(head)
-  sub("^(base|stats|mgcv|bmaformula)::", "", text)
+  sub("^(base|stats|splines|mgcv|bmaformula)::", "", text)
 }
 
 # Replaces each operand of the formula's operators by `visit` of it.

@@ -9,11 +9,17 @@ plain_column <- function(x) {
     # A level that is itself NA, as from addNA(), is a level and not a missing value.
     levels <- replace(levels(x), is.na(levels(x)), "<NA>")
     structure(as.integer(x), levels = levels, class = c(if (is.ordered(x)) "ordered", "factor"))
+  } else if (is.matrix(x) && ncol(x) > 1 && (is.numeric(x) || is.logical(x))) {
+    structure(as.double(x), dim = dim(x), columns = colnames(x))
   } else if (is.data.frame(x) || length(x) != NROW(x)) {
-    unusable(paste("a row of an R", if (is.data.frame(x)) "data frame" else "matrix"))
-  } else if (inherits(x, c("Date", "POSIXt"))) {
-    seconds <- if (inherits(x, "Date")) as.double(x) * 86400 else as.double(x)
-    structure(replace(seconds, !is.finite(seconds), NA), class = "POSIXct")
+    unusable(paste("a row of an R", if (is.data.frame(x)) "data frame" else "array"))
+  } else if (is_time(x)) {
+    structure(
+      replace(as.double(x), !is.finite(as.double(x)), NA),
+      class = if (inherits(x, "POSIXt")) "POSIXct" else intersect(class(x), c("Date", "difftime")),
+      units = attr(x, "units"),
+      zone = if (inherits(x, "POSIXt")) Sys.getenv("TZ") # in which R reads text beside it
+    )
   } else {
     switch(typeof(x),
       logical = as.logical(x),
@@ -23,6 +29,10 @@ plain_column <- function(x) {
       unusable(paste("an element of an R", typeof(x)))
     )
   }
+}
+
+is_time <- function(x) {
+  inherits(x, c("Date", "POSIXt", "difftime"))
 }
 
 # Such a column is refused only if the formula reads it.

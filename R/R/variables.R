@@ -1,15 +1,6 @@
 # What R can tell about a formula's variables, and Python cannot.
 
 check_variables <- function(formula, columns, constants) {
-  for (name in intersect(all.vars(formula), names(columns))) {
-    x <- columns[[name]]
-    if (grepl("^(splines::)?[bn]s\\(", name)) {
-      abort("In place of ", name, ", write s(), which chooses its own knots.")
-    }
-    if (NCOL(x) > 1) {
-      abort(name, " has ", NCOL(x), " columns. Make each a column of data, and name them.")
-    }
-  }
   map_variables(call("+", formula[[2]], formula[[3]]), function(x) {
     if (is.name(x) && as.character(x) %in% names(constants)) {
       abort(

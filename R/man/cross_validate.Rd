@@ -18,7 +18,8 @@ cross_validate(
 )
 }
 \arguments{
-\item{formula}{A formula, as in \code{\link[=bma]{bma()}}.}
+\item{formula}{A formula, as in \code{\link[=bma]{bma()}}; or a fit, which brings its rows, its arguments and its
+seed.}
 
 \item{data}{A data frame, or a list of columns.}
 
@@ -44,9 +45,13 @@ A list of class \code{bma_cv}. \code{scores} has the rows \code{mse}, \code{log_
 \description{
 Refits without each fold in turn, and scores the predictions of its rows. Whatever depends on the
 data, such as knots, \code{scale()} or an estimated g, is found afresh in each fit. Incomplete rows
-and rows of weight zero are neither fitted nor scored.
+and rows of weight zero are neither fitted nor scored. A row that the other folds cannot predict,
+such as the only one of its level, is counted in a warning.
 }
 \examples{
 cross_validate(Fertility ~ ., data = swiss, folds = 5, seed = 1)
 cross_validate(Fertility ~ ., data = swiss, folds = 5, seed = 1, estimator = "hpm")
+}
+\seealso{
+\code{\link[=compare]{compare()}}
 }

@@ -14,14 +14,16 @@ from bmaformula.formula.aliasing import check_collinearity
 from bmaformula.formula.columns import Column, Factor, too_many_levels
 from bmaformula.formula.design import Design
 from bmaformula.formula.encode import Value
-from bmaformula.formula.evaluate import Evaluator, Memory
+from bmaformula.formula.evaluate import Evaluator
 from bmaformula.formula.layout import Pending, check_magnitude, lay_out
 from bmaformula.formula.mistyped import check_levels, row_of_totals, shifted_columns
 from bmaformula.formula.names import resolve_names
 from bmaformula.formula.recipe import Recipe, Variable, as_value, numbers
-from bmaformula.formula.rows import candidate_rows, complete_rows, read_weights
+from bmaformula.formula.rows import candidate_rows, complete_rows, dropped_rows, read_weights
 from bmaformula.formula.syntax import Node
+from bmaformula.formula.table import variable_names
 from bmaformula.formula.terms import Formula, ParsedTerm, read_formula
+from bmaformula.formula.times import zone_of
 from bmaformula.linear_algebra import is_constant
 from bmaformula.records import record, register
 from bmaformula.terms import SPECIAL_TERMS
@@ -54,6 +56,7 @@ class Model:
     recipe: Recipe
     frame: Frame
     functions: dict[str, Callable[..., Any]]
+    notes: list[str]  # for the summary
 
 
 def build(
@@ -82,25 +85,31 @@ def _build(
     text: str, table: pd.DataFrame, weights: Any, missing: str, scope: Mapping[str, Any], fold: Any
 ) -> Model:
     weights_name = weights if isinstance(weights, str) else None
-    formula = read_formula(text, list(table.columns), weights_name)
-    columns, constants = resolve_names(formula, table, scope)
+    formula = read_formula(text, variable_names(table), weights_name)
+    columns, memory = resolve_names(formula, table, scope)
     held_out = np.isin(np.arange(len(table)), fold)
     precision = np.where(held_out, 0.0, read_weights(weights, table))
     complete = complete_rows(columns, precision, table.index, missing)
     used = complete & (precision > 0)
+    notes, about_gaps = dropped_rows(columns, precision)
     columns = {name: values.take(used) for name, values in columns.items()}
-    evaluator = Evaluator(columns, Memory(constants=constants), scope, fitting=True)
+    zones = {name: zone_of(table[name]) for name in columns if columns[name].kind == "date"}
+    evaluator = Evaluator(columns, memory, scope, fitting=True, zones=zones)
     builder = _Builder(evaluator, table.index[used])
 
     response, boxcox, y, offset = builder.response(formula)
     builder.add_terms(formula.terms, response)
+    if not formula.intercept:
+        notes.append(builder.keep_in_place_of_intercept())
     labels = [variable.label for variable in builder.variables]
-    layout = lay_out(list(builder.terms.values()), builder.values, labels, len(y))
+    layout = lay_out(list(builder.terms.values()), builder.values, labels, len(y), builder.suffixes)
     outliers = evaluator.apply(Outliers.read, formula.outliers) if formula.outliers else None
     if outliers is not None and outliers.candidates is not None:
-        positions, notes = candidate_rows(outliers.candidates, table.index, used, held_out)
+        positions, about_candidates = candidate_rows(
+            outliers.candidates, table.index, used, held_out
+        )
         outliers = replace(outliers, candidates=positions)
-        builder.warnings += notes
+        builder.warnings += about_candidates
     if outliers is not None and 2 * (tied := int((y == np.sort(y)[len(y) // 2]).sum())) >= len(y):
         builder.warnings.append(
             f"{tied} of the {len(y)} responses are equal, so outliers() may fit that value "
@@ -122,11 +131,11 @@ def _build(
         weights=weights_name,
         memory=evaluator.memory,
     )
-    warnings = row_of_totals(columns, builder.labels) + builder.warnings
+    warnings = about_gaps + row_of_totals(columns, builder.labels) + builder.warnings
     warnings += layout.warnings + check_collinearity(design)
     dropped = int((~complete).sum()), int((complete & ~used).sum())
     frame = Frame(builder.labels, used, columns, offset, *dropped, warnings)
-    return Model(design, recipe, frame, evaluator.functions)
+    return Model(design, recipe, frame, evaluator.functions, notes)
 
 
 class _Builder:
@@ -139,11 +148,11 @@ class _Builder:
         self.positions: dict[str, int | None] = {}  # None for a constant variable
         self.variables: list[Variable] = []
         self.values: list[Value] = []
+        self.suffixes: dict[int, list[str]] = {}  # of a matrix's columns, where it names them
         self.terms: dict[frozenset[int], Pending] = {}
 
     def describe(self, node: Node) -> Variable:
-        sources = dict.fromkeys(name for name in node.names() if name in self.evaluator.columns)
-        return Variable(node.text, node.label, tuple(sources))
+        return Variable(node.text, node.label, self.evaluator.sources(node))
 
     def _unwrap(self, node: Node, kind: type[Special]) -> tuple[Node, Any]:
         if not node.parts or node.tags[0]:
@@ -206,6 +215,25 @@ class _Builder:
                 "explains nothing."
             )
 
+    def keep_in_place_of_intercept(self) -> str:
+        """Without an intercept, R gives each level of the first factor a column, which spans the
+        same model. That term stays in, or some models would pass through the origin."""
+        for key, term in self.terms.items():
+            values = [self.values[variable] for variable in term.variables]
+            if values and all(isinstance(value, Factor) for value in values):
+                for variable, value in zip(term.variables, values, strict=True):
+                    self.values[variable] = replace(value, how_many=None)
+                    self.variables[variable] = replace(self.variables[variable], how_many=None)
+                self.terms[key] = replace(term, keep=True)
+                return (
+                    f"The formula drops the intercept, so {term.label} is kept in. The model is "
+                    "the same with an intercept, and the coefficients are given that way."
+                )
+        raise BmaError(
+            "The intercept is always in the model, unless a factor stands in for it: a fit through "
+            "the origin is not offered. Remove the '- 1' or '0' from the formula."
+        )
+
     def _add(self, term: Pending) -> None:
         key = frozenset(term.variables)
         other = self.terms.setdefault(key, term)
@@ -232,13 +260,19 @@ class _Builder:
         if isinstance(value, Factor):
             value = value.trimmed()
             self._check_factor(value, node)
-            variable = replace(variable, levels=value.levels, contrast=value.contrast)
+            if value.how_many is not None and value.how_many >= len(value.levels) - 1:
+                value = replace(value, how_many=None)
+            variable = replace(
+                variable, levels=value.levels, contrast=value.contrast, how_many=value.how_many
+            )
         else:
             check_magnitude(value, [node.label] * math.prod(value.shape[1:]))
         if len(value.levels) == 1 if isinstance(value, Factor) else is_constant(value).all():
             self.positions[key] = None
         else:
             self.positions[key] = len(self.values)
+            if suffixes := self.evaluator.column_names(node):
+                self.suffixes[len(self.values)] = suffixes
             self.values.append(value)
             self.variables.append(variable)
         return self.positions[key]

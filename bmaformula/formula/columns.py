@@ -1,6 +1,6 @@
 """Where columns enter: every dtype becomes floats or a factor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -10,19 +10,27 @@ from pandas.api import types
 
 from bmaformula import limits
 from bmaformula.errors import BmaError
+from bmaformula.formula.collation import sort_key
 from bmaformula.formula.syntax import quote
+from bmaformula.formula.times import days_long, days_since_1970
 
 
 @dataclass(frozen=True)
 class Factor:
-    """Codes into `levels`, with -1 for missing. `contrast` is a coding's name in formulaic."""
+    """Codes into `levels`, with -1 for missing. `contrast` is a coding's name in formulaic.
+
+    The coding is cut to `how_many` columns, if that is given. `is_text` marks, in evaluation, the
+    levels of a text column, which nobody declared.
+    """
 
     codes: np.ndarray
     levels: tuple[str, ...]
     contrast: str = "treatment"
+    how_many: int | None = None
+    is_text: bool = False
 
     def __getitem__(self, rows: Any) -> "Factor":
-        return Factor(self.codes[rows], self.levels, self.contrast)
+        return replace(self, codes=self.codes[rows])
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -35,7 +43,7 @@ class Factor:
         """The same values coded by other levels; a value that has none becomes missing."""
         position = {level: code for code, level in enumerate(levels)}
         recode = np.array([position.get(level, -1) for level in self.levels] + [-1])
-        return Factor(recode[self.codes], levels, self.contrast)
+        return replace(self, codes=recode[self.codes], levels=levels)
 
     def trimmed(self) -> "Factor":
         """Without its unused levels."""
@@ -74,7 +82,7 @@ def as_factor(values: Any, name: str = "") -> Factor:
     if all(isinstance(value, int | float | np.number | np.bool_) for value in distinct):
         order = [names[i] for i in np.argsort(np.asarray(distinct, dtype=float))]
     else:
-        order = sorted(names, key=lambda name: (name.casefold(), name.swapcase()))
+        order = sorted(names, key=sort_key)
     return Factor(codes, tuple(names)).with_levels(tuple(dict.fromkeys(order)))
 
 
@@ -109,12 +117,9 @@ def read_column(series: pd.Series, name: str) -> Column:
         except OverflowError:
             raise BmaError(f"Column {name!r} holds integers too large for arithmetic.") from None
     if content in ("datetime64", "datetime", "date", "period"):
-        stamps = series.dt.to_timestamp() if isinstance(dtype, pd.PeriodDtype) else series
-        span = pd.to_datetime(stamps, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")
-        return Column("date", (span / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan))
+        return Column("date", days_since_1970(series))
     if content in ("timedelta64", "timedelta"):
-        span = pd.to_timedelta(series) / pd.Timedelta(days=1)
-        return Column("number", span.to_numpy(float, na_value=np.nan))
+        return Column("number", days_long(series))
     present = series.dropna()
     odd = [] if content == "string" else [v for v in present if not isinstance(v, str | Real)]
     if odd:

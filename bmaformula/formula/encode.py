@@ -3,10 +3,13 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Mapping
+from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula
+from formulaic.transforms.contrasts import ContrastsRegistry, CustomContrasts
 
 from bmaformula import limits
 from bmaformula.errors import BmaError
@@ -16,20 +19,31 @@ Value = np.ndarray | Factor
 
 
 def encode(
-    terms: list[tuple[int, ...]], values: list[Value], labels: list[str], rows: int
+    terms: list[tuple[int, ...]],
+    values: list[Value],
+    labels: list[str],
+    rows: int,
+    suffixes: Mapping[int, list[str]] = MappingProxyType({}),
 ) -> tuple[np.ndarray, list[str], np.ndarray]:
     """The design matrix without its intercept, the column names, and each column's term.
 
     A term lists the positions, in `values` and `labels`, of the variables that it multiplies.
+    `suffixes` name the columns of a matrix, which are otherwise numbered.
     """
     _check_size(terms, values, labels, rows)
     uses = Counter(variable for term in terms for variable in term)
+    numeric_names = {
+        i: _numeric_names(labels[i], value, suffixes.get(i))
+        for i, value in enumerate(values)
+        if isinstance(value, np.ndarray)
+    }
     lone = {
-        term: (np.reshape(value, (rows, _width(value))), _numeric_names(labels[term[0]], value))
+        term: (np.reshape(value, (rows, _width(value))), numeric_names[term[0]])
         for term in terms
         if len(term) == uses[term[0]] == 1 and isinstance(value := values[term[0]], np.ndarray)
     }
-    blocks = lone | _coded([term for term in terms if term not in lone], values, labels)
+    others = [term for term in terms if term not in lone]
+    blocks = lone | _coded(others, values, labels, numeric_names)
     names = [name for term in terms for name in blocks[term][1]]
     owner = np.repeat(np.arange(len(terms)), [len(blocks[term][1]) for term in terms] or 0)
     x = np.empty((rows, len(names)), order="F")
@@ -45,8 +59,12 @@ def _width(value: Value) -> int:
     return len(value.levels) if isinstance(value, Factor) else math.prod(value.shape[1:])
 
 
-def _numeric_names(label: str, value: np.ndarray) -> list[str]:
-    return [label] if value.ndim == 1 else [f"{label}[{i + 1}]" for i in range(_width(value))]
+def _numeric_names(label: str, value: np.ndarray, suffixes: list[str] | None) -> list[str]:
+    if value.ndim == 1:
+        return [label]
+    if suffixes is None or len(set(suffixes)) != _width(value):
+        suffixes = [str(i + 1) for i in range(_width(value))]
+    return [f"{label}[{suffix}]" for suffix in suffixes]
 
 
 def _check_size(
@@ -68,8 +86,21 @@ def _check_size(
         )
 
 
+def _first_contrasts(factor: Factor) -> CustomContrasts:
+    """The coding of `C(f, contr, how.many)`, with the names that its columns have in full."""
+    whole = getattr(ContrastsRegistry, factor.contrast)()
+    levels, count = list(range(len(factor.levels))), factor.how_many
+    names = [str(name) for name in whole.get_coding_column_names(levels)][:count]
+    prefix = whole.get_factor_format(levels).partition("[")[2].removesuffix("{field}]")
+    matrix = np.asarray(whole.get_coding_matrix(levels))[:, :count]
+    return CustomContrasts(matrix, [prefix + name for name in names])
+
+
 def _coded(
-    terms: list[tuple[int, ...]], values: list[Value], labels: list[str]
+    terms: list[tuple[int, ...]],
+    values: list[Value],
+    labels: list[str],
+    numeric_names: dict[int, list[str]],
 ) -> dict[tuple[int, ...], tuple[np.ndarray, list[str]]]:
     """Factors and interactions. formulaic sees only placeholders such as v3, and level numbers."""
     if not terms:
@@ -79,7 +110,10 @@ def _coded(
         value, written[i] = values[i], f"v{i}"
         if isinstance(value, Factor):
             frame[f"v{i}"] = pd.Categorical.from_codes(value.codes, range(len(value.levels)))
-            if value.contrast != "treatment":
+            if value.how_many is not None:
+                matrices[f"c{i}"] = _first_contrasts(value)
+                written[i] = f"C(v{i}, c{i})"
+            elif value.contrast != "treatment":
                 written[i] = f"C(v{i}, contr.{value.contrast})"
         elif value.ndim == 1:
             frame[f"v{i}"] = value
@@ -100,11 +134,13 @@ def _coded(
         value = values[i]
         if code is None:
             return labels[i]
-        if isinstance(value, Factor) and code.isdigit():
+        if not isinstance(value, Factor):
+            return numeric_names[i][int(code) - 1]
+        if code.isdigit():
             code = value.levels[int(code)]
         return f"{labels[i]}[{prefix}{code}]"
 
-    pattern = r"(?:C\()?v(\d+)(?:, contr\.\w+\))?(?:\[([A-Z]\.)?([^\]]+)\])?"
+    pattern = r"(?:C\()?v(\d+)(?:, c[\w.]+\))?(?:\[([A-Z]\.)?([^\]]+)\])?"
     names = [re.sub(pattern, rename, name) for name in matrix.model_spec.column_names]
     columns = list(matrix.model_spec.term_indices.values())[1:]
     array = np.asarray(matrix, dtype=float)

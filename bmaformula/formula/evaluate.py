@@ -1,10 +1,8 @@
 """An interpreter for the expressions inside a formula."""
 
 import inspect
-import operator
 from collections.abc import Callable, Mapping
-from dataclasses import field
-from functools import reduce
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +12,12 @@ from bmaformula.errors import BmaError, hosted, shortened, suggestion
 from bmaformula.formula.columns import Column, Factor, as_factor, level_name
 from bmaformula.formula.factors import CONTRASTS
 from bmaformula.formula.foreign import call_function, find_function
-from bmaformula.formula.functions import FUNCTIONS, builtin, sequence
+from bmaformula.formula.functions import FORMER, FUNCTIONS, YIELDING, builtin, with_times
+from bmaformula.formula.memory import Memory, Recall
+from bmaformula.formula.operators import operate
 from bmaformula.formula.syntax import Node
-from bmaformula.formula.values import aligned, defined, numeric, plain
-from bmaformula.records import record
+from bmaformula.formula.times import Durations, Instants, untimed
+from bmaformula.formula.values import numeric, plain
 from bmaformula.terms import SPECIAL_TERMS
 
 CONSTANTS: dict[str, Any] = {
@@ -30,39 +30,34 @@ CONSTANTS: dict[str, Any] = {
     **{prefix + name: name for name in CONTRASTS for prefix in ("", "contr.")},
 }
 _FORMULA_ONLY = (*SPECIAL_TERMS, "keep", "offset", "outliers")
-_ARITHMETIC: dict[str, Any] = {"*": np.multiply, "/": np.divide, "^": np.power, "%%": np.mod}
-_ARITHMETIC |= {"%/%": np.floor_divide, "&": np.logical_and, "|": np.logical_or}
-_COMPARISONS = {"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">": operator.gt}
-_COMPARISONS |= {"<=": operator.le, ">=": operator.ge}
-
-
-@record
-class Memory:
-    """What evaluation learned in fitting, and prediction reuses."""
-
-    states: dict[str, dict[str, Any]] = field(default_factory=dict)
-    constants: dict[str, Any] = field(default_factory=dict)
 
 
 class Evaluator:
     """Evaluates expressions on columns that have no missing values.
 
     `scope` holds the caller's variables in fitting, and only the functions in prediction. The
-    user's functions that were called are collected in `functions`.
+    user's functions that were called are collected in `functions`. `zones` are the time zones of
+    the columns, in fitting.
     """
 
     def __init__(
-        self, columns: Mapping[str, Column], memory: Memory, scope: Mapping[str, Any], fitting: bool
+        self,
+        columns: Mapping[str, Column],
+        memory: Memory,
+        scope: Mapping[str, Any],
+        fitting: bool,
+        zones: Mapping[str, Any] | None = None,
     ) -> None:
         self.columns = columns
         self.memory = memory
         self.scope = scope
         self.fitting = fitting
+        self.zones = zones or {}
         self.functions: dict[str, Callable[..., Any]] = {}
 
     def variable(self, node: Node, labels: pd.Index) -> np.ndarray | Factor:
         """One finite value, row of values or level for each of the labelled rows."""
-        value = self.evaluate(node)
+        value = untimed(self.evaluate(node))
         if isinstance(value, np.ndarray) and value.dtype.kind in "OU" and value.ndim == 1:
             value = as_factor(value.astype(object))
         shape = np.shape(value.codes if isinstance(value, Factor) else value)
@@ -78,7 +73,7 @@ class Evaluator:
             raise BmaError(
                 f"{node.label} is {np.squeeze(shown)} in {bad.sum()} row(s), first in row "
                 f"{labels[int(bad.argmax())]}.{hint} Correct those rows or leave them out."
-            )
+            ).in_rows(bad)
         if self.fitting and node.kind != "name" and not self._is_rowwise(node, value):
             raise BmaError(
                 f"{node.label} gives a row a value that depends on the other rows, so predictions "
@@ -86,17 +81,30 @@ class Evaluator:
             )
         return value
 
+    def sources(self, node: Node) -> tuple[str, ...]:
+        """The columns that an expression reads."""
+        names = (part for name in node.names() for part in self.memory.matrices.get(name, [name]))
+        return tuple(dict.fromkeys(name for name in names if name in self.columns))
+
+    def column_names(self, node: Node) -> list[str] | None:
+        """What tells the columns of an evaluated matrix apart, where that is not their number."""
+        if node.kind == "name" and node.value in self.memory.matrices:
+            return [part[len(node.value) + 1 : -1] for part in self.memory.matrices[node.value]]
+        if node.is_call("cbind") and node.value in self.memory.revised:
+            return [tag or part.label for tag, part in node.arguments]
+        return self.memory.states.get(node.key, {}).get("names")
+
     def _is_rowwise(self, node: Node, value: np.ndarray | Factor) -> bool:
         """Whether rows get the same values again in smaller tables, as prediction needs."""
         size = min(len(value) // 2, 500)
-        sources = self.columns.keys() & node.names()
+        sources = self.sources(node)
         for rows in slice(size), slice(-size, None), slice(1), slice(-1, None):
             columns = {name: self.columns[name].take(rows) for name in sources}
             try:
                 again = Evaluator(columns, self.memory, self.functions, False).evaluate(node)
             except BmaError:
                 return False
-            if not _same(np.asarray(plain(value[rows])), np.asarray(plain(again))):
+            if not _same(np.asarray(plain(value[rows])), np.asarray(plain(untimed(again)))):
                 return False
         return True
 
@@ -111,7 +119,10 @@ class Evaluator:
         if node.kind == "call":
             return self._call(node)
         values = [self.evaluate(part) for part in node.parts]
-        return _guarded(node, lambda: _operate(node, values))
+        return _guarded(node, lambda: operate(node, values, self._recall(node)))
+
+    def _recall(self, node: Node) -> Recall:
+        return Recall(self.memory, node.key, self.fitting)
 
     def apply(self, function: Callable[..., Any], node: Node, skip: int = 0) -> Any:
         """Call one of our functions on the node's arguments, less the first `skip`."""
@@ -120,19 +131,21 @@ class Evaluator:
         names = [name for name in signature.parameters if name not in ("state", "values")]
         if node.value == "seq" and "from" in kwargs:
             kwargs["start"] = kwargs.pop("from")
+        if function is FUNCTIONS["cbind"]:  # its tags only name the columns
+            args, kwargs = [self.evaluate(part) for part in node.parts], {}
         for name in kwargs:
             if name not in names:
                 hint = suggestion(name, [known.replace("_", ".") for known in names])
                 raise BmaError(f"In {node.label}: unknown argument {name!r}. {hint}")
         if "state" in signature.parameters:
-            kwargs["state"] = self.memory.states.setdefault(node.key, {})
+            kwargs["state"] = self._recall(node).state
         try:
             signature.bind(*args, **kwargs)
         except TypeError as error:
             raise BmaError(
                 f"In {node.label}: {error}. {node.value}() takes {', '.join(names)}."
             ) from None
-        return _guarded(node, lambda: function(*args, **kwargs))
+        return _guarded(node, lambda: with_times(function, args, kwargs, self._recall(node)))
 
     def _arguments(self, node: Node, skip: int = 0) -> tuple[list[Any], dict[str, Any]]:
         args, kwargs = [], {}
@@ -147,16 +160,32 @@ class Evaluator:
         return args, kwargs
 
     def _name(self, name: str) -> Any:
-        if name in self.columns:
-            column = self.columns[name]
-            return column.values != 0 if column.kind == "logical" else column.values
-        return self.memory.constants[name] if name in self.memory.constants else CONSTANTS[name]
+        if name in self.memory.matrices:
+            return np.column_stack([self._name(part) for part in self.memory.matrices[name]])
+        if name not in self.columns:
+            return self.memory.constants[name] if name in self.memory.constants else CONSTANTS[name]
+        kind, values = self.columns[name].kind, self.columns[name].values
+        if isinstance(values, Factor):
+            return replace(values, is_text=kind == "text")
+        unit = self.memory.units.get(name)
+        if kind == "date":
+            return Instants(values, unit or "days", zone=self.zones.get(name))
+        return values != 0 if kind == "logical" else Durations(values, unit) if unit else values
+
+    def _builtin(self, node: Node) -> Callable[..., Any] | None:
+        name, recall = node.value, self._recall(node)
+        if name in FORMER and len(node.parts) > 1 and not recall.is_revised(name):
+            return FORMER[name]
+        if name in YIELDING:
+            own = self.fitting and find_function(name, self.scope)
+            return None if own or not recall.is_revised(name) else builtin(name)
+        return builtin(name)
 
     def _call(self, node: Node) -> Any:
         name = node.value
         if name in _FORMULA_ONLY:
             raise BmaError(f"{node.label} cannot stand here: it must be a term of its own.")
-        if function := builtin(name):
+        if function := self._builtin(node):
             return self.apply(function, node)
         function = self.functions[name] = self._user_function(name)
         args, kwargs = self._arguments(node)
@@ -173,8 +202,8 @@ class Evaluator:
                 + hosted(f"Pass it again: {again}.", "Use this fit from Python.")
             )
         hint = suggestion(name, [*_FORMULA_ONLY, *FUNCTIONS])
-        if name.removeprefix("splines::") in ("bs", "ns", "cr", "te", "ti"):
-            hint = "For a spline in one variable, use s()."
+        if name in ("cr", "cc", "rcs", "pspline"):
+            hint = "For a spline, use s(), ns() or bs()."
         elif name == "is.na":
             hint = "Incomplete rows are dropped first; add the indicator to the table."
         elif name == "Treatment":
@@ -198,34 +227,6 @@ def _guarded(node: Node, compute: Callable[[], Any]) -> Any:
         with np.errstate(all="ignore"):
             value = compute()
     except (ValueError, TypeError, IndexError, OverflowError) as error:
-        raise BmaError(f"In {shortened(node.label, 80)}: {error}") from error.__cause__
+        located = BmaError(f"In {shortened(node.label, 80)}: {error}")
+        raise located.in_rows(getattr(error, "rows", None)) from error.__cause__
     return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
-
-
-def _operate(node: Node, values: list[Any]) -> Any:
-    symbol = node.value
-    if node.kind == "sum":
-        signs = [1.0 if sign == "+" else -1.0 for sign in node.tags]
-        signed = [sign * numeric(value) for sign, value in zip(signs, values, strict=True)]
-        return reduce(lambda a, b: np.add(*aligned(a, b)), signed)
-    if len(values) == 1:
-        if symbol == "!":
-            return defined(values[0]) == 0
-        return -numeric(values[0]) if symbol == "-" else numeric(values[0])
-    left, right = values
-    if symbol == ":":
-        return sequence(left, right)
-    if symbol in _ARITHMETIC:
-        read = defined if symbol in "&|" else numeric
-        return _ARITHMETIC[symbol](*aligned(read(left), read(right)))
-    if symbol == "~":
-        raise BmaError("'~' belongs only between the response and the terms.")
-    if any(isinstance(v, Factor) or np.asarray(v).dtype.kind in "OU" for v in values):
-        if symbol not in ("==", "!=", "%in%"):
-            raise BmaError(f"Levels cannot be compared by '{symbol}'; use == or %in%.")
-        left, right = (np.frompyfunc(level_name, 1, 1)(plain(value)) for value in values)
-    else:
-        left, right = defined(left), defined(right)
-    if symbol == "%in%":
-        return pd.Series(np.atleast_1d(left)).isin(np.atleast_1d(right)).to_numpy()
-    return _COMPARISONS[symbol](*aligned(left, right))

@@ -1,5 +1,6 @@
 """The R functions that make or recode factors, with R's argument names and values."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -7,31 +8,63 @@ from typing import Any
 import numpy as np
 
 from bmaformula import checks, limits
-from bmaformula.errors import BmaError
+from bmaformula.errors import BmaError, listing
 from bmaformula.formula.columns import Factor, as_factor, level_name
-from bmaformula.formula.values import State, defined, numeric, vector
+from bmaformula.formula.times import SECONDS, Durations, Times, counted
+from bmaformula.formula.values import State, defined, numeric, plain, vector
 
 CONTRASTS = ("treatment", "sum", "helmert", "poly", "SAS")
+LOGICAL_LEVELS = ("False", "True")
+_NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
 
 
-def _level_names(values: Any) -> tuple[str, ...]:
-    return tuple(level_name(value) for value in np.atleast_1d(values).tolist())
+def level_names(values: Any, levels: tuple[str, ...] = ()) -> tuple[str, ...]:
+    """Values as levels. R's "TRUE" and "FALSE" name the logical ones among `levels`."""
+    spelt = {name.upper(): name for name in LOGICAL_LEVELS if name in levels}
+    names = (level_name(value) for value in np.atleast_1d(values).tolist())
+    return tuple(name if name in levels else spelt.get(name, name) for name in names)
+
+
+def ranks(left: Any, right: Any, symbol: str, state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of both sides of a comparison among the levels of its ordered factor."""
+    if "levels" not in state:
+        ordered = [x for x in (left, right) if isinstance(x, Factor) and x.contrast == "poly"]
+        if not ordered:
+            raise BmaError(
+                f"Levels cannot be compared by '{symbol}' unless they are ordered. Use == or "
+                "%in%, or ordered(f, levels=)."
+            )
+        state["levels"] = list(ordered[0].levels)
+    levels = tuple(state["levels"])
+    sides = [as_factor(np.atleast_1d(plain(x))) for x in (left, right)]
+    if unknown := [level for side in sides for level in side.levels if level not in levels]:
+        error = BmaError(f"{unknown[0]!r} is not among the ordered levels {listing(levels)}.")
+        column = max(sides, key=len)
+        raise error.in_rows(column.with_levels(levels).codes < 0)
+    return sides[0].with_levels(levels).codes, sides[1].with_levels(levels).codes
+
+
+def _as_factor(x: Any) -> Factor:
+    if isinstance(x, np.ndarray) and x.dtype.kind == "f" and (np.abs(x) >= 2**53).any():
+        raise BmaError("Codes this large lose digits as numbers. Make the column text.")
+    return replace(x, is_text=False) if isinstance(x, Factor) else as_factor(np.atleast_1d(x))
 
 
 def _factor(
     x: Any, levels: Any = None, labels: Any = None, ordered: Any = None, *, state: State
 ) -> Factor:
-    if isinstance(x, np.ndarray) and x.dtype.kind == "f" and (np.abs(x) >= 2**53).any():
-        raise BmaError("Codes this large lose digits as numbers. Make the column text.")
-    factor = x if isinstance(x, Factor) else as_factor(np.atleast_1d(x))
+    factor = _as_factor(x)
+    if isinstance(x, Factor) and not x.is_text:
+        factor = factor.trimmed()
     if levels is not None or labels is not None:
-        given = factor.trimmed().levels if levels is None else _level_names(levels)
+        given = factor.trimmed().levels if levels is None else level_names(levels, factor.levels)
         recoded = factor.with_levels(tuple(state.setdefault("levels", list(dict.fromkeys(given)))))
         if (recoded.codes < 0).any():
-            raise BmaError(f"The value {factor.labels()[recoded.codes < 0][0]!r} is not a level.")
+            message = f"The value {factor.labels()[recoded.codes < 0][0]!r} is not a level."
+            raise BmaError(message).in_rows(recoded.codes < 0)
         factor = recoded
     if labels is not None:
-        names = _level_names(labels)
+        names = level_names(labels)
         if len(names) != len(factor.levels):
             raise BmaError(f"There are {len(names)} labels for {len(factor.levels)} levels.")
         factor = replace(factor, levels=names).with_levels(tuple(dict.fromkeys(names)))
@@ -40,25 +73,38 @@ def _factor(
     )
 
 
+def _as_factor_as_it_is(
+    x: Any, levels: Any = None, labels: Any = None, ordered: Any = None, *, state: State
+) -> Factor:
+    """Unlike factor(), as.factor() keeps unused levels."""
+    plainly = levels is None and labels is None and ordered is None
+    return _as_factor(x) if plainly else _factor(x, levels, labels, ordered, state=state)
+
+
 def _ordered(x: Any, levels: Any = None, labels: Any = None, *, state: State) -> Factor:
     return _factor(x, levels, labels, True, state=state)
 
 
 def _relevel(x: Any, ref: Any, *, state: State) -> Factor:
-    factor = _factor(x, ordered=False, state={})
+    factor = replace(_as_factor(x), contrast="treatment")
     if "first" not in state:
-        levels = factor.trimmed().levels
-        by_position = not isinstance(ref, str)
-        state["first"] = (
-            levels[checks.count("A level's position", ref, 1, len(levels)) - 1]
-            if by_position
-            else checks.choice("level", ref, levels)
-        )
+        if isinstance(ref, str):
+            used = factor.trimmed().levels
+            state["first"] = checks.choice("level", level_names(ref, used)[0], used)
+        else:
+            position = checks.count("A level's position", ref, 1, len(factor.levels))
+            state["first"] = factor.levels[position - 1]
     return factor.with_levels(tuple(dict.fromkeys((state["first"], *factor.levels))))
 
 
-def _contrasts(x: Any, contr: Any = None, base: Any = None, *, state: State) -> Factor:
-    factor = _factor(x, state={}) if base is None else _relevel(x, base, state=state)
+def _contrasts(
+    x: Any, contr: Any = None, how_many: Any = None, *, base: Any = None, state: State
+) -> Factor:
+    if isinstance(how_many, str):  # which R refuses, and which can only be a baseline
+        base, how_many = how_many, None
+    factor = _as_factor(x) if base is None else _relevel(x, base, state=state)
+    if how_many is not None:
+        factor = replace(factor, how_many=checks.count("how.many", how_many, 1))
     if contr is None:
         return factor
     name = checks.choice("contrast", str(contr).removeprefix("contr."), CONTRASTS)
@@ -71,6 +117,8 @@ def _cut(
     labels: Any = None,
     include_lowest: Any = False,
     right: Any = True,
+    dig_lab: Any = 3,
+    ordered_result: Any = False,
     *,
     state: State,
 ) -> Factor | np.ndarray:
@@ -89,15 +137,19 @@ def _cut(
     if include_lowest:
         codes[x == edges[0 if right else -1]] = 0 if right else len(edges) - 2
     if (outside := (codes < 0) | (codes > len(edges) - 2)).any():
-        raise BmaError(f"The value {x[outside][0]:g} lies outside the breaks; widen them.")
+        message = f"The value {x[outside][0]:g} lies outside the breaks; widen them."
+        raise BmaError(message).in_rows(outside)
     if labels is False:
         return codes + 1.0
-    names = _interval_names(edges, bool(right), bool(include_lowest))
-    return _factor(Factor(codes, names), None if labels is None else names, labels, state={})
+    digits = checks.count("dig.lab", dig_lab, 1, 17)
+    names = _interval_names(edges, bool(right), bool(include_lowest), digits)
+    factor = Factor(codes, names, "poly" if ordered_result else "treatment")
+    return factor if labels is None else _factor(factor, names, labels, state={})
 
 
-def _interval_names(edges: np.ndarray, right: bool, closed: bool) -> tuple[str, ...]:
-    digits = next((d for d in range(3, 17) if len({f"{e:.{d}g}" for e in edges}) == len(edges)), 17)
+def _interval_names(edges: np.ndarray, right: bool, closed: bool, digits: int) -> tuple[str, ...]:
+    while digits < 17 and len({f"{edge:.{digits}g}" for edge in edges}) < len(edges):
+        digits += 1
     pattern = "({},{}]" if right else "[{},{})"
     ends = [f"{edge:.{digits}g}" for edge in edges]
     names = [pattern.format(*ends[i : i + 2]) for i in range(len(ends) - 1)]
@@ -107,18 +159,35 @@ def _interval_names(edges: np.ndarray, right: bool, closed: bool) -> tuple[str, 
     return tuple(names)
 
 
-def _as_numeric(x: Any, *, state: State) -> np.ndarray:
+def _as_numeric(x: Any, *, units: Any = None, state: State) -> np.ndarray:
+    """Times in their unit, digits as their number, and other levels as their positions."""
+    if units is not None:
+        if not isinstance(x, Durations):
+            raise BmaError("units= is for a duration, such as the difference of two dates.")
+        return counted(x, checks.choice("unit", units, SECONDS))
+    if isinstance(x, Times):
+        return counted(x, x.unit)
+    if isinstance(x, str):
+        x = Factor(np.zeros((), dtype=int), (x,), is_text=True)
     if not isinstance(x, Factor):
         return numeric(x)
-    state.setdefault("levels", list(x.levels))
-    return _factor(x, state["levels"], state=state).codes + 1.0
+    if not state and x.is_text and any(map(_NUMBER.fullmatch, x.levels)):
+        state["digits"] = True
+    if "digits" not in state:
+        state.setdefault("levels", list(x.levels))
+        return _factor(x, state["levels"], state=state).codes + 1.0
+    numbers = [float(level) if _NUMBER.fullmatch(level) else np.nan for level in x.levels]
+    if (bad := np.isnan(values := np.array(numbers)[x.codes])).any():
+        message = f"The text {np.ravel(x.labels())[bad.argmax()]!r} is not a number."
+        raise BmaError(f"{message} Correct it, or make it missing.").in_rows(bad)
+    return values
 
 
 FACTOR_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "as.numeric": _as_numeric,
     "as.integer": lambda x, *, state: np.trunc(_as_numeric(x, state=state)),
     "factor": _factor,
-    "as.factor": _factor,
+    "as.factor": _as_factor_as_it_is,
     "ordered": _ordered,
     "relevel": _relevel,
     "C": _contrasts,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bmaformula.errors import BmaError
 from bmaformula.formula.columns import read_column
+from bmaformula.formula.times import untimed
 from bmaformula.formula.values import numeric, plain
 
 
@@ -34,6 +35,6 @@ def call_function(function: Callable[..., Any], args: list[Any], kwargs: dict[st
 
 
 def _prepared(value: Any) -> Any:
-    if isinstance(value := plain(value), np.ndarray):
+    if isinstance(value := plain(untimed(value)), np.ndarray):
         return value.copy()
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -5,16 +5,21 @@ reuses it in prediction, so that no prediction depends on the other rows of `new
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
-from formulaic.transforms.poly import poly as orthogonal_polynomials
 
 from bmaformula import checks, limits
 from bmaformula.errors import BmaError
+from bmaformula.formula import bases
 from bmaformula.formula.columns import as_factor
 from bmaformula.formula.factors import FACTOR_FUNCTIONS
-from bmaformula.formula.values import State, aligned, defined, numeric, plain, vector
+from bmaformula.formula.memory import Recall
+from bmaformula.formula.summaries import quantile, scale, summary
+from bmaformula.formula.times import Times, beside, read_instants, untimed
+from bmaformula.formula.values import aligned, defined, is_text, numeric, plain
 
 
 def sequence(start: Any, to: Any, by: Any = None, length_out: Any = None) -> np.ndarray:
@@ -28,7 +33,8 @@ def sequence(start: Any, to: Any, by: Any = None, length_out: Any = None) -> np.
     steps = (last - first) / step if step else -1.0
     if not 0 <= steps < limits.SEQUENCE:
         raise BmaError(f"A sequence must have from 1 to {limits.SEQUENCE:,} values.")
-    return first + step * np.arange(int(steps + 1e-10) + 1)
+    values = first + step * np.arange(int(steps + 1e-10) + 1)
+    return np.clip(values, min(first, last), max(first, last))
 
 
 def _combine(*values: Any) -> np.ndarray:
@@ -40,56 +46,51 @@ def _combine(*values: Any) -> np.ndarray:
     return np.concatenate(parts) if parts else np.empty(0)
 
 
-def _poly(x: Any, degree: Any = 1, raw: Any = False, *, state: State) -> np.ndarray:
-    x, degree = vector(x), checks.count("degree", degree, 1, limits.POLY_DEGREE)
-    if raw:
-        return x[:, None] ** np.arange(1, degree + 1)
-    if not state and degree >= len(np.unique(x)):
-        raise BmaError(f"degree must be less than the {len(np.unique(x))} distinct values.")
-    learned = {key: dict(enumerate(state[key])) for key in ("alpha", "norms2") if key in state}
-    standard = _scale(x, state=state)
-    columns = np.asarray(orthogonal_polynomials(standard, degree, _state=learned))
-    state.update({key: [float(v[i]) for i in range(len(v))] for key, v in learned.items()})
-    return columns
-
-
-def _scale(x: Any, center: Any = True, scale: Any = True, *, state: State) -> np.ndarray:
-    x = numeric(x)
-    if "center" not in state:
-        center = center if isinstance(center, bool) else checks.number("center", center)
-        scale = scale if isinstance(scale, bool) else checks.number("scale", scale, 0)
-        state["center"] = np.mean(x, axis=0) if center is True else numeric(center)
-        spread = np.sqrt(np.sum((x - state["center"]) ** 2, axis=0) / max(len(x) - 1, 1))
-        state["scale"] = np.where(spread > 0, spread, 1.0) if scale is True else numeric(scale or 1)
-    return (x - state["center"]) / state["scale"]
-
-
-def _summary(statistic: Callable[..., Any]) -> Callable[..., Any]:
-    # Incomplete rows are gone by now, so na.rm holds whatever its value.
-    def learned(x: Any, *, na_rm: Any = True, state: State) -> float:
-        if not state:
-            if np.size(x := numeric(x)) < 2:
-                raise BmaError("It takes a column, not a single value.")
-            state["value"] = float(statistic(x))
-        return state["value"]
-
-    return learned
-
-
-def _quantile(x: Any, probs: Any, *, na_rm: Any = True, state: State) -> np.ndarray:
-    if not state:
-        state["value"] = np.quantile(numeric(x), numeric(probs))
-    return state["value"]
+def _log_by_division(x: Any, base: Any = None) -> np.ndarray:
+    logarithm = np.log(numeric(x))
+    return logarithm if base is None else np.divide(*aligned(logarithm, np.log(numeric(base))))
 
 
 def _log(x: Any, base: Any = None) -> np.ndarray:
-    logarithm = np.log(numeric(x))
-    return logarithm if base is None else np.divide(*aligned(logarithm, np.log(numeric(base))))
+    """Exact at the powers of 10 and of 2."""
+    if base is None:
+        return np.log(numeric(x))
+    x, base = aligned(numeric(x), numeric(base))
+    return np.select([base == 10, base == 2], [np.log10(x), np.log2(x)], _log_by_division(x, base))
+
+
+def _round_by_scaling(x: Any, digits: Any = 0) -> np.ndarray:
+    return np.round(numeric(x), checks.count("digits", digits, -15, 15))
+
+
+def _round(x: Any, digits: Any = 0) -> np.ndarray:
+    """The nearer of the two candidates as they are stored, and the even one in a tie."""
+    x, digits = numeric(x), checks.count("digits", digits, -15, 15)
+    size, power = np.abs(x), 10.0**digits if digits >= 0 else 1 / 10.0**-digits
+    steps = np.floor(size * power)
+    down, up = steps / power, np.ceil(size * power) / power
+    lower = (size - down < up - size) | ((size - down == up - size) & (steps % 2 == 0))
+    already = digits + (np.frexp(size)[1] - 0.5) * np.log10(2) > 15  # no such digit is stored
+    return np.where(already & (digits != 0), x, np.sign(x) * np.where(lower, down, up))
+
+
+def _parallel(function: np.ufunc) -> Callable[..., np.ndarray]:
+    def of_all(x: Any, *values: Any, y: Any = None) -> np.ndarray:
+        others = values if y is None else (*values, y)
+        return reduce(function, aligned(*map(numeric, (x, *others))))
+
+    return of_all
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     values = np.where(*aligned(defined(test) != 0, plain(yes), plain(no)))
     return as_factor(values.astype(object)) if values.dtype.kind in "OU" else values
+
+
+def _as_date(x: Any) -> Times:
+    if not is_text(x):
+        raise BmaError('It takes text, such as "2021-03-01". Convert other columns in the table.')
+    return read_instants(plain(x))
 
 
 def _elementwise(function: np.ufunc) -> Callable[..., np.ndarray]:
@@ -99,37 +100,76 @@ def _elementwise(function: np.ufunc) -> Callable[..., np.ndarray]:
 
 
 _SAME_IN_NUMPY = "sqrt exp expm1 log1p log2 log10 abs sign floor trunc sin cos tan sinh cosh tanh"
-_RENAMED = {"ceiling": np.ceil, "pmin": np.minimum, "pmax": np.maximum}
+_RENAMED = {"ceiling": np.ceil}
 _RENAMED |= {f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh")}
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _elementwise(getattr(np, name)) for name in _SAME_IN_NUMPY.split()},
     **{name: _elementwise(function) for name, function in _RENAMED.items()},
-    **{name: _summary(getattr(np, name)) for name in ("mean", "median", "min", "max", "sum")},
-    "sd": _summary(lambda x: np.std(x, ddof=1)),
-    "var": _summary(lambda x: np.var(x, ddof=1)),
-    "quantile": _quantile,
+    **{name: summary(getattr(np, name)) for name in ("mean", "median", "min", "max", "sum")},
+    "sd": summary(lambda x: np.std(x, ddof=1)),
+    "var": summary(lambda x: np.var(x, ddof=1)),
+    "quantile": quantile,
     "I": lambda x: x,
     "log": _log,
     "exp10": lambda x: 10 ** numeric(x),
-    "round": lambda x, digits=0: np.round(numeric(x), checks.count("digits", digits, -15, 15)),
+    "round": _round,
+    "pmin": _parallel(np.minimum),
+    "pmax": _parallel(np.maximum),
     "ifelse": _ifelse,
     **FACTOR_FUNCTIONS,
-    "poly": _poly,
-    "scale": _scale,
+    "poly": bases.poly,
+    "polym": bases.poly,
+    "ns": bases.ns,
+    "bs": bases.bs,
+    "cbind": bases.cbind,
+    "scale": scale,
     "c": _combine,
     "seq": sequence,
 }
-_FROM_NUMPY = {name: FUNCTIONS[name] for name in ("mean", "median", "min", "max", "sum", "round")}
-_FROM_NUMPY |= {"std": _summary(np.std), "var": _summary(np.var), "where": _ifelse}
+_FROM_NUMPY = {name: FUNCTIONS[name] for name in ("mean", "median", "min", "max", "sum")}
+_FROM_NUMPY |= {"std": summary(np.std), "var": summary(np.var), "where": _ifelse}
+_FROM_NUMPY |= {"round": _round_by_scaling}
+
+# Version 0.1 took these for the caller's own functions, and the caller's still come first.
+YIELDING = ("ns", "bs", "cbind", "polym")
+# What these meant in 0.1, given two arguments. A fit that it saved keeps that meaning.
+FORMER: dict[str, Callable[..., Any]] = {"log": _log_by_division, "round": _round_by_scaling}
 
 
 def builtin(name: str) -> Callable[..., Any] | None:
     """The function of that name; numpy's elementwise ones answer to `np.log` and the like."""
     prefix, _, rest = name.partition(".")
+    if name in ("as.Date", "as.POSIXct"):  # from R, these are left to R
+        return _as_date
     if prefix not in ("np", "numpy"):
         return FUNCTIONS.get(name)
     function = vars(np).get(rest)
     if isinstance(function, np.ufunc) and function.signature is None and function.nout == 1:
         return _elementwise(function)
     return _FROM_NUMPY.get(rest)
+
+
+def _named(names: str) -> list[Callable[..., Any]]:
+    return [FUNCTIONS[name] for name in names.split()]
+
+
+_TAKE_TIMES = _named("I as.numeric as.integer")
+_KEEP_TIMES = _named("min max mean median sum quantile abs round floor ceiling trunc")
+_COMBINE_TIMES = _named("c pmin pmax")
+
+
+def with_times(
+    function: Callable[..., Any], args: list[Any], kwargs: dict[str, Any], recall: Recall
+) -> Any:
+    """Call a function. Most see the plain numbers of times, and some give times back."""
+    if function in _TAKE_TIMES:
+        return function(*args, **kwargs)
+    found = [value for value in args if isinstance(value, Times)]
+    times = min(found, key=lambda value: getattr(value, "local", False), default=None)
+    if times is not None and function in _COMBINE_TIMES:
+        args = [beside(times, plain(value), recall.state) for value in args]
+    result = function(*map(untimed, args), **{k: untimed(value) for k, value in kwargs.items()})
+    if times is not None and function in _KEEP_TIMES + _COMBINE_TIMES:
+        return replace(times, values=result)
+    return result

@@ -36,9 +36,15 @@ class Layout(NamedTuple):
     warnings: list[str]
 
 
-def lay_out(pending: list[Pending], values: list[Value], labels: list[str], rows: int) -> Layout:
+def lay_out(
+    pending: list[Pending],
+    values: list[Value],
+    labels: list[str],
+    rows: int,
+    suffixes: dict[int, list[str]],
+) -> Layout:
     """Encode the terms, leaving out the columns that add nothing to a term and its parents."""
-    x, names, owner = encode([term.variables for term in pending], values, labels, rows)
+    x, names, owner = encode([term.variables for term in pending], values, labels, rows, suffixes)
     check_magnitude(x, names)
     edges = np.searchsorted(owner, np.arange(len(pending) + 1))
     kept: list[int] = []

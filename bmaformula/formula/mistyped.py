@@ -20,11 +20,12 @@ _LOOKS_LIKE_DATE = re.compile(
     r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])(\d\d?|[A-Za-z]{3})\3(\d\d|\d{4}))([ T]\d\d?:.*)?"
 )
 _SPELLS_MISSING = re.compile(r"|[.?*\-–—]+|n/?a|n\.a\.|nan|null|missing|#.*[!?a]", re.IGNORECASE)
+_SAYS_MISSING = re.compile(r"unknown|none|not |no data|\bn\.?d\b", re.IGNORECASE)
 decimal_comma = partial(hosted, "decimal=','", 'dec = ","')
 skipping_spaces = partial(hosted, "skipinitialspace=True", "strip.white = TRUE")
 
 
-def check_not_numbers(factor: Factor, name: str) -> None:
+def check_not_numbers(factor: Factor, name: str, labels: pd.Index) -> None:
     """Refuse a text column that mostly holds numbers, naming the option that would read it."""
     counts = np.bincount(factor.codes[factor.codes >= 0], minlength=len(factor.levels))
     texts = {
@@ -43,11 +44,37 @@ def check_not_numbers(factor: Factor, name: str) -> None:
     if not (most_rows or most_values):
         return
     others = sorted(set(texts) - set(numeric) - set(blank))
+    stray = np.isin(factor.codes, [factor.levels.index(level) for level in others[:1000]])
+    if message := _stray_cells(factor.labels()[stray], stray, name, labels):
+        raise BmaError(message)
     value, remedy = _remedy([texts[level] for level in numeric], blank, others, name)
+    if value in others:
+        remedy = f"It is in row {labels[int((factor.labels() == value).argmax())]}. {remedy}"
     raise BmaError(
         f"Column {name!r} holds numbers as text, such as {value!r}. {remedy} "
         f"If they are categories, write factor({quote(name)})."
     )
+
+
+def _stray_cells(cells: np.ndarray, stray: np.ndarray, name: str, labels: pd.Index) -> str:
+    """The message for cells among numbers that are no spelling of a missing value, if any."""
+    if any(cell.strip() == name for cell in cells):
+        return ""
+    with_digits = np.array([bool(re.search(r"\d", cell)) for cell in cells], dtype=bool)
+    first_alone = len(cells) == 1 and stray[0] and not _SAYS_MISSING.search(cells[0])
+    if not (first_alone or with_digits.any()):
+        return ""
+    shown = int(with_digits.argmax())
+    found = (
+        f"Column {name!r} holds numbers as text, such as {cells[shown]!r} in row "
+        f"{labels[stray][shown]}" + f", one of {len(cells)} cells" * (len(cells) > 1) + "."
+    )
+    convert = f"convert the column with {hosted('pandas.to_numeric', 'as.numeric()')}"
+    categories = f"If they are categories, write factor({quote(name)})."
+    if first_alone and not re.search(r"(?<![\w^(/-])\d", cells[0]):
+        skip = hosted("read the file with skiprows=[1]", f"drop it and {convert}")
+        return f"{found} If that first row holds units, {skip}. {categories}"
+    return f"{found} Write a plain number in each such cell, and {convert}. {categories}"
 
 
 def _remedy(numeric: list[str], blank: list[str], others: list[str], name: str) -> tuple[str, str]:

@@ -1,6 +1,8 @@
 """What each name in a formula stands for: a column, a constant, or a mistake."""
 
+import datetime as dt
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -9,21 +11,25 @@ import pandas as pd
 from bmaformula.errors import BmaError
 from bmaformula.formula.columns import Column, Factor, read_column
 from bmaformula.formula.evaluate import CONSTANTS
+from bmaformula.formula.memory import Memory
 from bmaformula.formula.mistyped import check_not_numbers, date_hint
 from bmaformula.formula.syntax import Node, quote
-from bmaformula.formula.table import column, missing_column
+from bmaformula.formula.table import column, matrices_of, missing_column
 from bmaformula.formula.terms import Formula
+from bmaformula.formula.times import Times, as_times, unit_of, untimed
 
-_DECLARES_FACTOR = ("factor", "as.factor", "ordered", "C", "relevel")
+_READS_TEXT = ("factor", "as.factor", "ordered", "C", "relevel", "as.numeric", "as.integer")
+_TIME_TYPES = (dt.date, dt.timedelta, np.datetime64, np.timedelta64, pd.Period)
 
 
 def resolve_names(
     formula: Formula, table: pd.DataFrame, scope: Mapping[str, Any]
-) -> tuple[dict[str, Column], dict[str, Any]]:
-    """The columns that the formula reads, and the constants that it takes from the caller."""
+) -> tuple[dict[str, Column], Memory]:
+    """The columns that the formula reads, and a memory that knows its other names."""
     variables = [formula.response, *(v for term in formula.terms for v in term.variables)]
     variables += formula.offsets
-    present = set(table.columns)
+    matrices = matrices_of(table)
+    present = {*table.columns, *matrices}
     constants = {}
     for node in variables + formula.removed:
         if node.names() and not present.intersection(node.names()):
@@ -33,7 +39,7 @@ def resolve_names(
             if name in present:
                 continue
             if (value := _constant(scope.get(name))) is not None:
-                if np.shape(value) == (len(table),) and node is not formula.outliers:
+                if np.shape(untimed(value)) == (len(table),) and node is not formula.outliers:
                     raise BmaError(f"{name!r} is not a column of data. Add it to the table.")
                 constants[name] = value
             elif name in ("NA", "NaN", "np.nan"):
@@ -45,14 +51,27 @@ def resolve_names(
             f"outliers() takes settings and the labels of rows, not the column {min(inside)!r}."
         )
     names = dict.fromkeys(name for node in variables for name in node.names() if name in present)
-    columns = {name: read_column(column(table, name), name) for name in names}
+    parts = [part for name in names for part in matrices.get(name, [name])]
+    columns = {name: read_column(column(table, name), name) for name in parts}
     for name in dict.fromkeys(name for node in variables for name in _undeclared(node)):
         if name in columns and columns[name].kind == "text":
-            check_not_numbers(_factor(columns[name]), name)
-    for name in names:
+            check_not_numbers(_factor(columns[name]), name, table.index)
+    for name in columns:
         if name in formula.dotted:
             _check_dotted(name, columns[name])
-    return columns, constants
+    computed = {name for node in variables if node.kind != "name" for name in node.names()}
+    units = {
+        name: unit
+        for name, values in columns.items()
+        if (unit := unit_of(table[name]))
+        and (name in computed or (values.kind == "number" and unit != "days"))
+    }
+    return columns, Memory(
+        states=deepcopy(table.attrs.get("states", {})),
+        constants=constants,
+        units=units,
+        matrices={name: matrices[name] for name in names if name in matrices},
+    )
 
 
 def _factor(values: Column) -> Factor:
@@ -62,22 +81,29 @@ def _factor(values: Column) -> Factor:
 
 def _constant(value: Any) -> Any:
     """A caller's variable as a scalar or a vector, or None if it is neither."""
-    if isinstance(value, bool | str):
+    if isinstance(value, bool | str | Times):
         return value
+    if isinstance(value, _TIME_TYPES):
+        return as_times(pd.Series([value]))
     if isinstance(value, int | float | np.number):
         return float(value)
+    if isinstance(value, pd.Series) and value.name == "" and unit_of(value):
+        return as_times(value)  # from R
     if isinstance(value, list | tuple | range | np.ndarray | pd.Index | pd.Series):
-        items = np.asarray(value, dtype=object)
+        is_times = isinstance(value, np.ndarray) and value.dtype.kind in "mM" and value.ndim == 1
+        items = np.asarray(pd.Series(value) if is_times else value, dtype=object)
         if items.ndim == 1 and all(isinstance(item, str) for item in items):
             return items
         if items.ndim == 1 and all(isinstance(item, int | float | np.number) for item in items):
             return items.astype(float)
+        if items.ndim == 1 and all(isinstance(item, _TIME_TYPES) for item in items):
+            return as_times(value if isinstance(value, pd.Series) else pd.Series(items))
     return None
 
 
 def _undeclared(node: Node) -> list[str]:
-    """The names that are read other than as declared categories."""
-    if node.is_call(*_DECLARES_FACTOR) or any(part.kind == "string" for part in node.parts):
+    """The names that are read other than by a function that converts text."""
+    if node.is_call(*_READS_TEXT) or any(part.kind == "string" for part in node.parts):
         return []
     if node.kind == "name":
         return [node.value]

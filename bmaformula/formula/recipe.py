@@ -11,15 +11,17 @@ from bmaformula import limits
 from bmaformula.errors import BmaError, hosted, listing
 from bmaformula.formula.columns import Column, Factor, level_name, read_column
 from bmaformula.formula.encode import Value, encode
-from bmaformula.formula.evaluate import Evaluator, Memory
+from bmaformula.formula.evaluate import Evaluator
+from bmaformula.formula.factors import LOGICAL_LEVELS
+from bmaformula.formula.memory import Memory
 from bmaformula.formula.mistyped import check_not_numbers
 from bmaformula.formula.syntax import Node, parse
-from bmaformula.formula.table import column
+from bmaformula.formula.table import column, matrices_of
+from bmaformula.formula.times import Durations, counted, unit_of
 from bmaformula.records import record
 from bmaformula.terms.base import Special
 
 Functions = Mapping[str, Callable[..., Any]]
-_LOGICAL_LEVELS = ("False", "True")
 _DESCRIBED = {"number": "numbers", "date": "dates", "logical": "True and False"}
 
 
@@ -33,6 +35,7 @@ class Variable:
     levels: tuple[str, ...] | None = None
     contrast: str = "treatment"
     special: Special | None = None
+    how_many: int | None = None  # of a factor's contrasts, if not all
 
 
 class NewRows(NamedTuple):
@@ -66,6 +69,7 @@ class Recipe:
         """The design of new rows. The response is read only if asked for."""
         needed = [*self.variables, *self.offsets] + [self.response] * response
         names = dict.fromkeys(name for variable in needed for name in variable.sources)
+        table = self._with_fitted_matrices(table, set(names))
         columns = {name: self._read(table, name) for name in names}
         complete = np.ones(len(table), dtype=bool)
         for source in columns.values():
@@ -90,9 +94,28 @@ class Recipe:
             y = numbers(evaluator, parse(self.response.text), labels)
         return NewRows(complete, x, offset, y)
 
+    def _with_fitted_matrices(self, table: pd.DataFrame, needed: set[str]) -> pd.DataFrame:
+        """A matrix whose columns are named otherwise than in fitting is read by position."""
+        for name, parts in self.memory.matrices.items():
+            if parts[0] not in needed:
+                continue
+            given = matrices_of(table).get(name)
+            if given is None and parts[0] not in table.columns:
+                raise BmaError(f"newdata has no matrix {name!r} of {len(parts)} columns.")
+            if given is not None and len(given) != len(parts):
+                raise BmaError(
+                    f"{name} had {len(parts)} columns in fitting, but has {len(given)} in newdata."
+                )
+            if given is not None and set(given) != set(parts):
+                table = table.rename(columns=dict(zip(given, parts, strict=True)))
+        return table
+
     def _read(self, table: pd.DataFrame, name: str) -> Column:
-        found, kind = read_column(column(table, name, "newdata"), name), self.kinds[name]
-        values = found.values
+        series, kind = column(table, name, "newdata"), self.kinds[name]
+        found = read_column(series, name)
+        values, unit = found.values, self.memory.units.get(name)
+        if unit and found.kind == kind == "number":  # a duration, perhaps in another unit
+            return Column(kind, counted(Durations(values, unit_of(series) or unit), unit))
         if found.missing.all() or found.kind == kind:
             return found
         if isinstance(values, Factor):
@@ -101,7 +124,7 @@ class Recipe:
             if found.kind == "coded":  # categories of numbers, where there were plain ones
                 return self._read(table[[name]].astype(object), name)
             if (kind, found.kind) == ("number", "text"):
-                check_not_numbers(values, name)
+                check_not_numbers(values, name, table.index)
             example = repr(values.labels()[~found.missing][0])
         else:
             if kind == "coded":  # categories that were numbers may come back as plain numbers
@@ -123,7 +146,7 @@ class Recipe:
 def as_value(value: Value) -> Value:
     """As in R, a logical variable is a factor."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "b" and value.ndim == 1:
-        return Factor(value.astype(np.intp), _LOGICAL_LEVELS)
+        return Factor(value.astype(np.intp), LOGICAL_LEVELS)
     return value if isinstance(value, Factor) else np.asarray(value, dtype=float)
 
 
@@ -160,5 +183,5 @@ def _replay_variable(evaluator: Evaluator, variable: Variable, labels: pd.Index)
         raise BmaError(
             f"{variable.label} has the level {factor.labels()[unseen][0]!r} in newdata, which the "
             f"fit never saw. Its levels are {listing(variable.levels)}."
-        )
-    return replace(recoded, contrast=variable.contrast)
+        ).in_rows(unseen)
+    return replace(recoded, contrast=variable.contrast, how_many=variable.how_many)

@@ -35,7 +35,7 @@ def read_weights(weights: Any, table: pd.DataFrame, argument: str = "data") -> n
         series, name = pd.Series(weights), "weights"
     values = read_column(series, name).values
     if isinstance(values, Factor):
-        check_not_numbers(values, name)
+        check_not_numbers(values, name, table.index)
         raise BmaError(f"weights must be numbers, not text such as {listing(values.levels, 1)}.")
     tiny = (values < 1 / limits.MAGNITUDE) & (values != 0)
     if (bad := tiny | (values > limits.MAGNITUDE)).any():
@@ -50,12 +50,9 @@ def complete_rows(
     columns: Mapping[str, Column], weights: np.ndarray, index: pd.Index, missing: str
 ) -> np.ndarray:
     """The rows with no missing value in any column that is used."""
-    gaps = {name: values.missing for name, values in columns.items()}
-    gaps["(weights)"] = np.isnan(weights)
-    gaps = {name: gap for name, gap in gaps.items() if gap.any()}
+    gaps = _gaps(columns, weights)
     complete = ~np.any([np.zeros(len(index), dtype=bool), *gaps.values()], axis=0)
-    worst = sorted(gaps, key=lambda name: -gaps[name].sum())
-    counts = listing(f"{name} ({gaps[name].sum()})" for name in worst)
+    counts = _counted(gaps)
     if missing == "raise" and gaps:
         raise BmaError(
             f"Values are missing in {counts}, first in row {index[complete.argmin()]}. "
@@ -65,7 +62,7 @@ def complete_rows(
     usable = int((complete & (weights > 0)).sum())
     if usable < limits.FEWEST_ROWS:
         causes = [f" Values are missing in {counts}."] if gaps else []
-        empty = [name for name in worst[:1] if name in columns and gaps[name].all()]
+        empty = [name for name in list(gaps)[:1] if name in columns and gaps[name].all()]
         causes += [f" Leave out the empty column with '- {quote(name)}'." for name in empty]
         causes += [f" {(weights == 0).sum()} rows have zero weight."] * bool((weights == 0).any())
         raise BmaError(
@@ -89,3 +86,30 @@ def candidate_rows(
     gone = sorted(set(wanted) - set(known[used | held_out]))
     notes = [f"Outlier candidates {listing(gone)} are among the rows left out."] if gone else []
     return np.flatnonzero(known[used].isin(wanted)), notes
+
+
+def dropped_rows(columns: Mapping[str, Column], weights: np.ndarray) -> tuple[list[str], list[str]]:
+    """A note that counts the missing values by column, and warnings of text that has many."""
+    gaps = _gaps(columns, weights)
+    notes = [f"Values are missing in {_counted(gaps)}."] if gaps else []
+    filled = ~np.all([values.missing for values in columns.values()], axis=0)  # no empty lines
+    keep = hosted("keep_default_na=False", 'na.strings = ""')
+    return notes, [
+        f"Column {name!r} is missing in {gap.sum():,} of {len(gap):,} rows, which are dropped. If "
+        f"{hosted('a word such as None or NA', 'NA')} is one of its levels, read the file with "
+        f"{keep}."
+        for name, gap in gaps.items()
+        if name in columns and columns[name].kind == "text" and (gap & filled).mean() > 0.1
+    ]
+
+
+def _gaps(columns: Mapping[str, Column], weights: np.ndarray) -> dict[str, np.ndarray]:
+    """The missing rows of each column that has any, the worst column first."""
+    gaps = {name: values.missing for name, values in columns.items()}
+    gaps["(weights)"] = np.isnan(weights)
+    worst = sorted(gaps, key=lambda name: -gaps[name].sum())
+    return {name: gaps[name] for name in worst if gaps[name].any()}
+
+
+def _counted(gaps: dict[str, np.ndarray]) -> str:
+    return listing(f"{name} ({gap.sum()})" for name, gap in gaps.items())

@@ -192,7 +192,7 @@ class _Parser:
             return Node("string" if token.kind == "string" else "name", value, token.text)
         if self._symbol() == "(":
             parts, tags = self._arguments(")", depth)
-            function = re.sub(r"^(base|stats|mgcv|bmaformula)::", "", token.text)
+            function = re.sub(r"^(base|stats|splines|mgcv|bmaformula)::", "", token.text)
             return Node("call", function, self.text[start : self.end], parts, tags)
         return Node("name", token.text, token.text)
 

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, hosted, suggestion
+from bmaformula.formula.collation import sort_key
 from bmaformula.formula.mistyped import decimal_comma, skipping_spaces
 from bmaformula.rdata.embedded import is_from_r, table_from_r
+from bmaformula.rdata.values import spread_matrices
 
 
 def as_table(data: Any, argument: str = "data") -> pd.DataFrame:
@@ -40,11 +42,14 @@ def _from_columns(columns: Mapping[Any, Any], argument: str) -> pd.DataFrame:
     if not all(index.equals(indexes[0]) for index in indexes):
         raise BmaError(f"The Series in {argument} have different indexes; align them in one frame.")
     try:
-        return pd.DataFrame(dict(columns))
+        spread, matrices = spread_matrices(list(columns.items()))
+        table = pd.DataFrame(dict(spread))
     except (ValueError, TypeError) as error:
         raise BmaError(
             f"The columns of {argument} must be one-dimensional and of one length ({error})."
         ) from None
+    table.attrs = {"matrices": matrices} if matrices else {}
+    return table
 
 
 def _from_foreign(data: Any, argument: str) -> pd.DataFrame:
@@ -58,20 +63,40 @@ def _from_foreign(data: Any, argument: str) -> pd.DataFrame:
             f"{argument} must be a pandas, polars or Arrow table or a dict of columns, "
             f"not {type(data).__name__}."
         )
-    try:
-        table = frame.to_pandas()
-    except ModuleNotFoundError:  # polars needs pyarrow for that; go column by column instead
-        columns = {}
-        for series in frame.iter_columns():
-            values = series.to_numpy() if series.dtype.is_numeric() else series.to_list()
-            if series.dtype in (narwhals.Categorical, narwhals.Enum):
-                values = pd.Categorical(values, getattr(series.dtype, "categories", None))
-            columns[series.name] = values
-        return pd.DataFrame(columns)
-    for name, dtype in frame.schema.items():
-        if dtype == narwhals.Enum:  # it fixes the order of levels, but is no ordered factor
-            table[name] = table[name].cat.as_unordered()
-    return table
+    if not frame.implementation.is_polars():
+        return frame.to_pandas()
+    return pd.DataFrame({series.name: _from_polars(series) for series in frame.iter_columns()})
+
+
+def _from_polars(series: Any) -> Any:
+    """By a route that needs no pyarrow, so that having it changes nothing."""
+    import narwhals
+
+    dtype = series.dtype
+    if dtype == narwhals.Enum:  # it fixes the order of levels, but is no ordered factor
+        return pd.Categorical(series.to_list(), dtype.categories)
+    if dtype == narwhals.Categorical:  # its own order is that in which values first came
+        labels = series.to_list()
+        return pd.Categorical(labels, sorted(set(labels) - {None}, key=sort_key))
+    if dtype in (narwhals.Int128, narwhals.UInt128, narwhals.Decimal):
+        series = series.cast(narwhals.Float64)
+    elif not (dtype.is_numeric() or dtype in (narwhals.Date, narwhals.Datetime, narwhals.Duration)):
+        return pd.Series(series.to_list(), dtype=object)
+    values = pd.Series(series.to_numpy())
+    zone = getattr(dtype, "time_zone", None)
+    return values.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else values
+
+
+def matrices_of(table: pd.DataFrame) -> dict[str, list[str]]:
+    """The columns over which each matrix of the table was spread."""
+    found = table.attrs.get("matrices", {})
+    return {name: parts for name, parts in found.items() if set(parts) <= set(table.columns)}
+
+
+def variable_names(table: pd.DataFrame) -> list[str]:
+    """The names of the columns, with that of each matrix in place of its own."""
+    owner = {part: name for name, parts in matrices_of(table).items() for part in parts}
+    return list(dict.fromkeys(owner.get(name, name) for name in table.columns))
 
 
 def column(table: pd.DataFrame, name: str, argument: str = "data") -> pd.Series:
@@ -90,7 +115,7 @@ def missing_column(table: pd.DataFrame, name: str, argument: str = "data") -> Bm
 
 
 def _header_hint(table: pd.DataFrame, name: str) -> str:
-    names = list(table.columns)
+    names = variable_names(table)
     for found in names:
         if found.strip() == name:
             strip = hosted("data.rename(columns=str.strip)", "trimws(names(data))")

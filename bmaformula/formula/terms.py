@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from formulaic.parser import DefaultOperatorResolver
-from formulaic.parser.types import Factor, Operator, OrderedSet, Term
+from formulaic.parser.types import Factor as Operand
+from formulaic.parser.types import Operator, OrderedSet, Term
 
 from bmaformula import limits
 from bmaformula.errors import BmaError
 from bmaformula.formula.syntax import Node, parse, quote
 from bmaformula.terms import SPECIAL_TERMS
 
-_INTERCEPT = "The intercept is always in the model: remove the '- 1' or '0' from the formula."
+_INTERCEPT_SWITCHES = ("0.0", "1.0")
 
 
 @dataclass
@@ -35,6 +36,7 @@ class Formula:
     offsets: list[Node] = field(default_factory=list)
     outliers: Node | None = None
     dotted: set[str] = field(default_factory=set)  # columns that only `.` brought in
+    intercept: bool = True  # False after `- 1` or `0 +`
     removed: list[Node] = field(default_factory=list)  # variables that end up in no term
 
 
@@ -44,10 +46,8 @@ def read_formula(text: str, columns: list[str], weights: str | None) -> Formula:
     if tree.kind != "operator" or tree.value != "~":
         raise BmaError(f"A formula has the form 'response ~ terms', but {text!r} has no such '~'.")
     response, right = tree.parts
-    if response.kind == "sum" or response.is_call("cbind") or response.value == "~":
-        raise BmaError(
-            f"A formula has one response, not {response.label!r}. Put arithmetic inside I()."
-        )
+    if response.kind == "operator" and response.value == "~":
+        raise BmaError(f"A formula has one '~' and one response, not {response.label!r}.")
     taken = {weights, *response.names(), *_claimed(right)}
     algebra = _Algebra(Formula(response), [name for name in columns if name not in taken])
     terms = sorted(algebra.expand(right, top=True), key=lambda term: len(term.factors))
@@ -97,13 +97,10 @@ class _Algebra:
         if node.kind == "string":
             raise BmaError(f"{node.text} is text. Name a column bare or in backticks.")
         if node.kind == "number":
-            if node.value == "1.0" and top:
+            if node.value in _INTERCEPT_SWITCHES and top:
+                self.formula.intercept = node.value == "1.0"
                 return []
-            raise BmaError(
-                _INTERCEPT
-                if node.value == "0.0"
-                else f"The number {node.text} cannot be a term. Put arithmetic inside I()."
-            )
+            raise BmaError(f"The number {node.text} cannot be a term. Put arithmetic inside I().")
         if node.is_call("keep"):
             if node.tags != ("",):
                 raise BmaError(f"In {node.label}: keep() takes one sum of terms, as keep(a + b).")
@@ -117,7 +114,7 @@ class _Algebra:
 
     def _variable(self, node: Node) -> Term:
         self.variables.setdefault(node.key, node)
-        return Term([Factor(node.key, eval_method="lookup")])
+        return Term([Operand(node.key, eval_method="lookup")])
 
     def _set_aside(self, node: Node, top: bool) -> None:
         if not top:
@@ -137,8 +134,8 @@ class _Algebra:
             if sign == "+":
                 terms.update(dict.fromkeys(self.expand(part, top)))
                 self._check_size(len(terms), part)
-            elif part.kind == "number" and part.value == "1.0":
-                raise BmaError(_INTERCEPT)
+            elif part.kind == "number" and part.value in _INTERCEPT_SWITCHES and top:
+                self.formula.intercept = part.value == "0.0"
             else:
                 for term in self.expand(part):
                     terms.pop(term, None)

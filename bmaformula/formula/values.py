@@ -6,17 +6,24 @@ import numpy as np
 
 from bmaformula.errors import BmaError
 from bmaformula.formula.columns import Factor
+from bmaformula.formula.times import untimed
 
 State = dict[str, Any]  # what a function learned from the training rows
 
 
 def numeric(x: Any) -> np.ndarray:
     """`x` as floats; a factor or text is refused."""
+    x = untimed(x)
     if isinstance(x, Factor):
         raise BmaError(f"Expected numbers, but found a factor with levels such as {x.levels[:3]}.")
     if x is None or np.asarray(x).dtype.kind not in "fiub":
         raise BmaError(f"Expected numbers, but found {x!r}.")
     return np.asarray(x, dtype=float)
+
+
+def is_text(x: Any) -> bool:
+    """Whether `x` is text or a factor."""
+    return isinstance(x, Factor) or np.asarray(untimed(x)).dtype.kind in "OU"
 
 
 def plain(x: Any) -> Any:

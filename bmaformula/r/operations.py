@@ -11,7 +11,8 @@ import pandas as pd
 from bmaformula import arguments, priors
 from bmaformula._version import __version__
 from bmaformula.api import fit_table
-from bmaformula.cross_validation import validate_in
+from bmaformula.comparison import compare_predictions
+from bmaformula.cross_validation import CrossValidation, validate_in
 from bmaformula.fit import Fit, from_bytes, to_bytes
 from bmaformula.formula.functions import FUNCTIONS
 from bmaformula.r import plotting
@@ -79,7 +80,19 @@ def _cross_validate(
     constants: dict[str, Any] | None, prior: Any, model_prior: Any, **given: Any
 ) -> dict[str, Any]:
     given |= {"prior": _prior(prior), "model_prior": _prior(model_prior)}
-    result = validate_in(constants or {}, given.pop("formula"), given.pop("data"), given)
+    return _plain(validate_in(constants or {}, given.pop("formula"), given.pop("data"), given))
+
+
+def _validate_fit(fit: Fit, **given: Any) -> dict[str, Any]:
+    given = {name: _prior(value) for name, value in given.items()}
+    return _plain(validate_in({}, fit, None, given))
+
+
+def _compare(**tables: pd.DataFrame) -> pd.DataFrame:
+    return compare_predictions({name: table.set_index("row") for name, table in tables.items()})
+
+
+def _plain(result: CrossValidation) -> dict[str, Any]:
     predictions = result.predictions.rename(index=str).reset_index(names="row")
     predictions.index += 1
     return {"scores": result.scores, "predictions": predictions, "seed": result.seed}
@@ -106,12 +119,14 @@ def _draws(fit: Fit) -> pd.DataFrame:
 
 
 _WITHOUT_FIT: dict[str, Callable[..., Any]] = {
+    "compare": _compare,
     "cross_validate": _cross_validate,
     "describe": _describe,
     "fit": _fit,
 }
 _ON_FIT: dict[str, Callable[..., Any]] = {
     "coef": Fit.coef,
+    "cross_validate": _validate_fit,
     "diagnostics": lambda fit: fit.diagnostics,
     "draws": _draws,
     "effect": Fit.effect,

@@ -27,6 +27,10 @@ def as_python(vector: Vector) -> Any:
         return vector.elements if vector.type == "raw" else None
     if "data.frame" in _attribute(vector, "class"):
         return _table(vector)
+    if {"Date", "POSIXct", "difftime"} & set(_attribute(vector, "class")):
+        times = pd.Series(_column(vector, len(vector.elements)), name="")
+        times.attrs["units"] = {"": _unit(vector)}
+        return times
     items = (
         [as_python(item) for item in vector.elements] if vector.type == "list" else _items(vector)
     )
@@ -51,9 +55,46 @@ def _items(vector: Vector) -> list[Any]:
 def _table(frame: Vector) -> pd.DataFrame:
     labels = frame.attributes["row.names"]
     index = pd.Index(labels.elements, dtype="int64" if labels.type == "integer" else object)
-    columns = {i: _column(column, len(index)) for i, column in enumerate(frame.elements)}
-    table = pd.DataFrame(columns, pd.RangeIndex(len(index)))
-    return table.set_axis(index).set_axis(list(map(str, _attribute(frame, "names"))), axis=1)
+    given = list(zip(map(str, _attribute(frame, "names")), frame.elements, strict=True))
+    columns, matrices = spread_matrices([(name, _column(v, len(index))) for name, v in given])
+    table = pd.DataFrame(
+        dict(enumerate(values for _, values in columns)), pd.RangeIndex(len(index))
+    )
+    table = table.set_axis(index).set_axis([name for name, _ in columns], axis=1)
+    units = {name: unit for name, vector in given if (unit := _unit(vector))}
+    zones = {name: zone for name, vector in given for zone in _attribute(vector, "zone")}
+    known = {"units": units, "zones": zones, "matrices": matrices}
+    table.attrs = {key: found for key, found in known.items() if found}
+    return table
+
+
+def spread_matrices(named: list[tuple[Any, Any]]) -> tuple[list[tuple[Any, Any]], dict[str, Any]]:
+    """The columns, with each matrix X spread over X[1], X[2], ...; and those names by matrix."""
+    columns, matrices = [], {}
+    for name, values in named:
+        if isinstance(values, np.ndarray | pd.DataFrame) and values.ndim == 2:
+            parts = {
+                f"{name}[{label}]": part.to_numpy() for label, part in _labelled(values).items()
+            }
+            matrices[str(name)] = list(parts)
+            columns += parts.items()
+        else:
+            columns.append((name, values))
+    return columns, matrices
+
+
+def _labelled(matrix: np.ndarray | pd.DataFrame) -> pd.DataFrame:
+    frame = pd.DataFrame(matrix)
+    named = isinstance(matrix, pd.DataFrame) and frame.columns.is_unique and "" not in frame.columns
+    return frame if named else frame.set_axis(range(1, frame.shape[1] + 1), axis=1)
+
+
+def _unit(vector: Vector) -> str | None:
+    """The unit in which R counts a date-time or a duration."""
+    classes = _attribute(vector, "class")
+    if "difftime" in classes:
+        return _attribute(vector, "units")[0]
+    return "secs" if "POSIXct" in classes else None
 
 
 def _column(vector: Vector, rows: int) -> Any:
@@ -65,8 +106,13 @@ def _column(vector: Vector, rows: int) -> Any:
         codes = np.where(values == NA_INTEGER, 0, values) - 1
         levels = pd.Index(_attribute(vector, "levels"), dtype=object)
         return pd.Categorical.from_codes(codes, levels, ordered="ordered" in classes)
-    if "POSIXct" in classes:
-        return np.round(values * 1e6).astype("datetime64[us]")
+    if "POSIXct" in classes or "Date" in classes:
+        seconds = values * 86_400 if "Date" in classes else values
+        return np.round(seconds * 1e6).astype("datetime64[us]")
+    if "dim" in vector.attributes:
+        matrix = values.reshape(_attribute(vector, "dim"), order="F")
+        names = _attribute(vector, "columns")
+        return pd.DataFrame(matrix, columns=names) if names else matrix
     if vector.type == "logical":
         return pd.arrays.BooleanArray(values == 1, values == NA_INTEGER)
     return np.array(values, dtype=object) if vector.type == "character" else values

@@ -61,6 +61,19 @@ def test_an_interaction_has_its_margins_as_parents():
     assert parents["a:b:g"] == {"a", "b", "g", "a:b", "a:g", "b:g"}
 
 
+@pytest.mark.parametrize(
+    ("formula", "kept"),
+    [
+        ("0 + a + f + g", ["f"]),
+        ("a + flag - 1", ["flag"]),
+        ("-1 + f:g", ["f:g"]),
+        ("0 + f + 1", []),
+    ],
+)
+def test_a_factor_that_stands_in_for_the_intercept_is_kept(formula, kept):
+    assert [term.label for term in design(f"y ~ {formula}").terms if term.keep] == kept
+
+
 def test_a_smooth_is_the_parent_of_its_variables_interaction():
     found = design("y ~ s(a) + f + a:f")
     assert found.terms[2].parents == (0, 1)
@@ -113,8 +126,8 @@ def test_offsets_add_up_before_the_response_is_transformed():
         ("y ~ a^0.5", r"write I\(a\^0.5\)"),
         ("y ~ 2 * a", r"inside I\(\)"),
         ("y ~ a + (1 | f)", "random effects"),
-        ("y + a ~ b", "one response"),
-        ("cbind(y, a) ~ b", "one response"),
+        ("y ~ 0 + a:f", "through the origin"),
+        ("cbind(y, a) ~ b", "one column, not 2"),
         ("y ~ y + a", "response y is also in"),
         ('y ~ "a"', "is text"),
         ("y ~ . - aa", "no column 'aa'"),
@@ -126,7 +139,7 @@ def test_offsets_add_up_before_the_response_is_transformed():
         ("y ~ s(f)", "must be numeric"),
         ("y ~ s(a) + s(a, knots=3)", "same term twice"),
         ("y ~ log(s(a))", "a term of its own"),
-        ("y ~ bs(a, 3)", r"use s\(\)"),
+        ("y ~ rcs(a, 3)", r"use s\(\)"),
         ("y ~ a * offset(b)", "on its own"),
         ("y ~ outliers() + outliers('t')", "twice"),
         ("y ~ outliers(a)", "not the column 'a'"),

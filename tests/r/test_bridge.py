@@ -42,8 +42,8 @@ def test_other_r_objects_are_refused(r):
         bf.bma("y ~ x", r("diag(2)"))
     with pytest.raises(bf.BmaError, match="The formula comes first"):
         bf.bma(r("mtcars"), r("mpg ~ wt"))
-    with pytest.raises(bf.BmaError, match="a row of an R matrix"):
-        bf.bma("y ~ x", r("data.frame(y = 1:5, x = I(diag(5)))"))
+    with pytest.raises(bf.BmaError, match="a row of an R array"):
+        bf.bma("y ~ x", r("data.frame(y = 1:5, x = I(matrix(letters[1:10], 5)))"))
 
 
 def test_to_r_gives_a_fit_that_answers_rs_generics(r):

@@ -17,6 +17,7 @@ DATA = """local({
   )
   data[["my col"]] <- rnorm(n)
   data[["gr\\u00f6\\u00dfe"]] <- runif(n)
+  data$m <- cbind(p = rnorm(n), q = rnorm(n))
   data$k[3] <- data$f[5] <- data$g[8] <- data$flag[13] <- data$x[21] <- data$day[34] <- NA
   data
 })"""
@@ -52,6 +53,13 @@ SAME_COLUMNS = [
     "y ~ as.numeric(f) + as.integer(flag)",
     "y ~ I(z - mean(z)) + I(a.b > median(a.b)) + sin(2 * pi * a.b)",
     "log(z) ~ x + offset(a.b)",
+    "y - z ~ x",
+    "100 * y / z + 1 ~ x",
+    "y ~ C(o, poly, 1) * x",
+    "y ~ C(o, helmert, how.many = 1)",
+    "y ~ splines::ns(z, 3) + splines::bs(a.b, df = 5)",
+    "y ~ poly(z, a.b, degree = 2) + cbind(z^3, sqrt(z))",
+    "y ~ m + x:m",
     "y ~ 1",
 ]
 # These span the same space, in another order or, where R's has aliased columns, with fewer.
@@ -69,6 +77,9 @@ SAME_SPAN = [
     "y ~ poly(z, 2):poly(a.b, 2)",
     "y ~ (x + z) / f",
     "y ~ f / g / z",
+    "y ~ 0 + x + f",
+    "y ~ f:g - 1",
+    "y ~ f / x - 1",
     "y ~ . + x:f - `my col`",
 ]
 

@@ -100,8 +100,6 @@ test_that("a column that Python cannot hold is refused only if it is read", {
   data$items <- as.list(data$wt)
   expect_named(inclusion(bma(mpg ~ scaled, data)), "scaled")
   expect_refusal(bma(mpg ~ ., data), "an R list")
-  data$items <- cbind(data$wt, 1)
-  expect_refusal(bma(mpg ~ items, data), "items has 2 columns")
 })
 
 test_that("contrasts that are set outside the formula are not passed over in silence", {

@@ -39,6 +39,28 @@ test_that("R evaluates the user's functions, on R's own types", {
   expect_like_lm(mpg ~ ifelse(wt > 5, NA, wt), cars)
 })
 
+test_that("splines and matrices are one term each, and predict as in lm()", {
+  new <- transform(mtcars[3:6, ], wt = wt + 3)
+  expect_like_lm(mpg ~ splines::ns(wt, 3) + poly(hp, qsec, degree = 2), mtcars, new)
+  waves <- function(x) cbind(sin(x), cos(x))
+  expect_like_lm(mpg ~ waves(wt) * am, mtcars, new)
+  data <- data.frame(y = mtcars$mpg, m = I(as.matrix(mtcars[c("wt", "hp")])))
+  expect_named(coef(bma(y ~ ., data)), c("(Intercept)", "m[wt]", "m[hp]"))
+  expect_like_lm(y ~ m, data, list(m = cbind(c(2, 3), c(100, 150))))
+  expect_refusal(predict(bma(y ~ m, data), list(m = diag(3))), "had 2 columns")
+})
+
+test_that("date-times and durations count in R's units inside a call", {
+  start <- as.POSIXct("2021-03-01", tz = "Europe/Paris")
+  data <- transform(mtcars, at = start + 5000 * seq_along(mpg), wait = .difftime(qsec, "mins"))
+  expect_like_lm(mpg ~ sin(2 * pi * as.numeric(at) / 86400) + I(at > start + 40000), data)
+  formula <- mpg ~ keep(as.numeric(at - start) + wait)
+  fit <- bma(formula, data, prior = flat)
+  expect_equal(coef(fit), coef(lm(mpg ~ as.numeric(at - start) + wait, data)))
+  units(data$wait) <- "secs"
+  expect_equal(predict(fit, data), fitted(fit))
+})
+
 test_that("a user's function comes before the builtin of its name", {
   log <- function(x) x^2
   expect_like_lm(mpg ~ log(wt), mtcars)
@@ -66,7 +88,6 @@ test_that("what would predict wrongly is refused", {
   centre <- function(x) x - min(x)
   expect_refusal(bma(mpg ~ centre(wt), mtcars), "depends on the other rows")
   expect_refusal(bma(mpg ~ rank(wt), mtcars), "depends on the other rows")
-  expect_refusal(bma(mpg ~ splines::ns(wt, 3), mtcars), "write s()")
   expect_refusal(cross_validate(mpg ~ I(wt > IQR(wt)), mtcars), "computed once from all the rows")
 })
 
