@@ -1,6 +1,6 @@
 """Bayesian model averaging for regression, behind an R-style formula."""
 
-from bmaformula import datasets, priors
+from bmaformula import datasets, families, priors
 from bmaformula._version import __version__
 from bmaformula.api import bma
 from bmaformula.comparison import compare
@@ -18,6 +18,7 @@ __all__ = [
     "compare",
     "cross_validate",
     "datasets",
+    "families",
     "load",
     "priors",
 ]

@@ -12,6 +12,7 @@ from bmaformula import arguments, checks
 from bmaformula._version import __version__
 from bmaformula.engines.dispatch import run_engine
 from bmaformula.errors import ConvergenceWarning, warn
+from bmaformula.families import Family, read_family
 from bmaformula.fit import Fit
 from bmaformula.formula.build import Model, build
 from bmaformula.formula.table import as_table
@@ -25,6 +26,7 @@ def bma(
     formula: Any,
     data: Any,
     *,
+    family: str | Family = "gaussian",
     prior: str | Prior | None = None,
     model_prior: str | ModelPrior | None = None,
     weights: Any = None,
@@ -43,15 +45,28 @@ def bma(
     Parameters
     ----------
     formula
-        R's formula language, with `s()`, `lo()`, `boxcox()`, `outliers()` and `keep()`.
+        R's formula language, with `s()`, `te()`, `ti()`, `(1 | g)`, `sigma()`, `lo()`, `boxcox()`,
+        `outliers()` and `keep()`.
     data
         A pandas, polars or Arrow table, a dict of columns, or an rpy2 data frame.
+    family
+        "gaussian", "binomial", "poisson", "negative-binomial" or "gamma"; or an object such as
+        `families.Binomial(link="probit")`. A binomial response is 0 or 1, a logical, a factor of
+        two levels, `cbind(successes, failures)`, or a proportion with the trials as `weights`.
     prior
-        On the coefficients: a name, or an object from `priors`. The default is "hyper-g/n".
+        On the coefficients: one of these names, or an object from `priors`.
+
+        - "block-g" has a g for each term. It is the default with `s()`, a surface, a group term,
+          `sigma()` or a family.
+        - "hyper-g/n", the default for linear terms, "hyper-g" and "zellner-siow" learn one g.
+        - "unit-information", "bric", "ric" and `priors.G(g)` fix it.
+        - "eb-local", "eb-global" and "bic" match BAS and BMA, for linear terms only.
+        - "null-mixture" is for prediction, and "spike-slab" is the default with `boxcox(x)`.
+        - "normal-gamma" is exact for masked outliers, and "smith-kohn" is a prior for splines.
     model_prior
         "beta-binomial" (the default, unless `prior` brings its own), "uniform", or an object.
     weights
-        Precision weights, as in R's `lm`: a column's name or an array.
+        Precision weights, as in R's `lm`, or with a family `glm`: a column's name or an array.
     search
         "enumerate", "gibbs" or "mc3". "auto" enumerates whenever that is quick.
     chains, draws, warmup
@@ -78,7 +93,9 @@ def bma(
     runtime = arguments.read_runtime(progress, executor)
     text = arguments.read_formula_text(formula)
     scope = arguments.caller_scope()
-    return fit_table(text, as_table(data), weights, missing, scope, options, runtime)
+    return fit_table(
+        text, as_table(data), weights, missing, scope, options, runtime, read_family(family)
+    )
 
 
 def fit_table(
@@ -89,9 +106,11 @@ def fit_table(
     scope: Mapping[str, Any],
     options: Options,
     runtime: Runtime,
+    family: Family | None,
 ) -> Fit:
     """Build the design, fit it, and issue the warnings of both steps."""
-    model = build(text, table, weights, checks.choice("missing", missing, ("drop", "raise")), scope)
+    missing = checks.choice("missing", missing, ("drop", "raise"))
+    model = build(text, table, weights, missing, scope, family=family)
     for message in model.frame.warnings:
         warn(message)
     fit = fit_model(model, options, runtime)

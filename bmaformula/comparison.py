@@ -45,7 +45,7 @@ def compare_predictions(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         warn(f"{(~shared).sum()} row(s) that some model could not predict are not compared.")
     by_row = {name: scores[shared] for name, scores in by_row.items()}
     order = sorted(by_row, key=lambda name: -by_row[name]["log_score"].mean())
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for score in ("log_score", "mse"):
         values = np.array([by_row[name][score] for name in order])
         with np.errstate(invalid="ignore"):  # log scores of -inf have no difference

@@ -15,6 +15,7 @@ from bmaformula import arguments, checks
 from bmaformula.api import bma, fit_model
 from bmaformula.compiled import announcing_compilation
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, hosted, warn
+from bmaformula.families import Family, read_family
 from bmaformula.fit import Fit
 from bmaformula.formula.build import Model, build
 from bmaformula.formula.restore import fitted_table
@@ -121,10 +122,11 @@ def validate_in(
     scoring = checks.number("level", level, 0, 1), checks.choice("estimator", estimator, ESTIMATORS)
     missing = checks.choice("missing", given["missing"], ("drop", "raise"))
     text, table, weights = arguments.read_formula_text(formula), as_table(data), given["weights"]
-    whole = build(text, table, weights, missing, names_known)
+    family = read_family(given["family"])
+    whole = build(text, table, weights, missing, names_known, family=family)
     plan = _plan(folds, repeats, table.index, np.flatnonzero(whole.frame.used), options)
     scope = {**whole.recipe.memory.constants, **whole.functions}
-    work = partial(_score_fold, text, table, weights, scope, *scoring)
+    work = partial(_score_fold, text, table, weights, scope, family, *scoring)
     outcomes = []
     with (
         warnings.catch_warnings(record=True) as issued,
@@ -138,7 +140,8 @@ def validate_in(
     predictions = pd.concat([outcome.predictions for outcome in outcomes])
     _warn_once(whole.frame.warnings + _unpredicted(predictions, outcomes), outcomes, issued)
     predictions = predictions.iloc[np.lexsort((predictions.index, predictions["repeat"]))]
-    observed = pd.Series(whole.design.y + whole.frame.offset, np.flatnonzero(whole.frame.used))
+    y = whole.design.y if family else whole.design.y + whole.frame.offset
+    observed = pd.Series(y, np.flatnonzero(whole.frame.used))
     predictions["observed"] = predictions["observed"].fillna(observed)
     predictions.index = table.index[predictions.index]
     return CrossValidation(_scores(predictions), predictions, options.seed)
@@ -149,13 +152,15 @@ def _validate_fit(fit: Fit, given: dict[str, Any]) -> CrossValidation:
     recipe, frame, design = contents.recipe, contents.frame, contents.design
     table = fitted_table(recipe, frame)
     own = {name: getattr(contents.options, name) for name in _OPTIONS}
-    own["weights"] = recipe.weights or design.weights
+    # Replaying the rows also names a function of the user's that a loaded fit lacks.
+    weights = design.weights / recipe.replay(table, contents.functions, response=True).trials
+    own |= {"family": design.family or "gaussian", "weights": recipe.weights or weights}
     if recipe.weights:
-        table[recipe.weights] = design.weights
-    if np.shape(folds := given.get("folds")) == frame.used.shape:  # labels of all the data's rows
+        table[recipe.weights] = weights
+    folds: Any = given.get("folds")
+    if np.shape(folds) == frame.used.shape:  # labels of all the data's rows
         labels = folds if isinstance(folds, pd.Series) else pd.Series(folds).to_numpy()
         given = given | {"folds": labels[frame.used]}
-    recipe.replay(table.head(1), contents.functions, response=True)  # names a missing function
     scope = {**recipe.memory.constants, **contents.functions}
     return validate_in(scope, recipe.formula, table, own | given)
 
@@ -228,12 +233,13 @@ def _score_fold(
     table: pd.DataFrame,
     weights: Any,
     scope: dict[str, Any],
+    family: Family | None,
     level: float,
     estimator: str,
     fold: _Fold,
 ) -> _Outcome:
     try:
-        model = build(text, table, weights, "drop", scope, fold.rows)
+        model = build(text, table, weights, "drop", scope, fold.rows, family)
         fit = fit_model(model, fold.options, Runtime())
         held_out = table.iloc[fold.rows]
         known, refusals = _predictable(model, held_out)

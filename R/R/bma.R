@@ -10,19 +10,25 @@
 #' | `x`, `f`, `x:f` | in or out as a whole; an interaction enters only with its parents |
 #' | `keep(a + b)` | always in |
 #' | `s(x, knots =)` | out, a line, or a spline with selected knots; a count or the candidates |
+#' | `s(x, by = f)` | a shared curve and each level's departure; for a number, a varying slope |
+#' | `s(x, period =)`, `s(x, bs = "cc")` | a cycle; without `period`, the ends of the data meet |
+#' | `s(x, z)`, `te(x, z)` | `s(x) + s(z) + ti(x, z)`, where `ti()` is the interaction alone |
+#' | `(1 \| g)`, `(x \| g)`, `(x \|\| g)`, `(1 \| a/b)` | group effects, as in lme4 |
+#' | `sigma(s(x) + f)` | terms for the log of the errors' standard deviation |
 #' | `lo(x, w =, degree = 3)` | local polynomials averaged over their degree; the only predictor |
 #' | `boxcox(y, powers =, shift = 0)` | the power of the response is averaged over |
 #' | `boxcox(x)` | the power of a predictor is averaged over |
 #' | `outliers(probability =, variance =, candidates =)` | rows may have an inflated variance |
 #' | `outliers("t")` | Student errors with unknown degrees of freedom |
 #'
-#' `candidates` are row names, or positions in `data`. The intercept is always in. `.` leaves out
-#' the column of weights and the columns inside `s()`, `lo()`, `boxcox()` and `offset()`.
+#' `candidates` are row names, or positions in `data`. The intercept is always in, so `- 1` needs
+#' a factor that stands in for it. `.` leaves out the column of weights, groups, and the columns
+#' inside `s()`, `te()`, `ti()`, `lo()`, `boxcox()` and `offset()`.
 #'
 #' A name that is not in `data` is taken from the formula's environment. Any R function may be
 #' called, if it gives one value for each row and that value does not depend on the other rows.
-#' `poly()`, `scale()`, `cut()`, `mean()` and the like are exempt: they learn from the rows that
-#' are fitted, and prediction reuses what they learned.
+#' `poly()`, `ns()`, `scale()`, `cut()`, `mean()` and the like are exempt: they learn from the rows
+#' that are fitted, and prediction reuses what they learned.
 #'
 #' @section Conditions:
 #' Errors have the class `bma_error` and warnings `bma_warning`. The warning that chains have not
@@ -30,10 +36,10 @@
 #'
 #' @param formula A formula; see below.
 #' @param data A data frame, or a list of columns.
-#' @param subset,weights,na.action As in [lm()]. `weights` are precisions, and rows of weight zero
-#'   are left out.
-#' @param prior On the coefficients: `"hyper-g/n"` (the default), another name, or an object. See
-#'   [priors].
+#' @param subset,weights,na.action As in [lm()]. `weights` are precisions, or with a `family` as in
+#'   [glm()]. Rows of weight zero are left out.
+#' @param prior On the coefficients: a name or an object. The default is `"hyper-g/n"` for linear
+#'   terms, and `"block-g"` with `s()`, a surface, a group term, `sigma()` or a family. See [priors].
 #' @param model_prior `"beta-binomial"` (the default, unless `prior` brings its own), `"uniform"`,
 #'   or an object. See [priors].
 #' @param search `"enumerate"`, `"gibbs"` or `"mc3"`. `"auto"` enumerates whenever that is quick.
@@ -42,6 +48,10 @@
 #' @param seed The same seed gives the same result, in R and in Python. Left out, it is drawn from
 #'   R's generator, so that [set.seed()] repeats the fit.
 #' @param progress `TRUE`, `FALSE`, or `"auto"` for a bar on long runs in a terminal.
+#' @param family `gaussian`, `binomial` (with the link logit, probit or cloglog), `poisson`,
+#'   `Gamma(link = "log")` or `"negative-binomial"`: a name, a function or its result, as in [glm()].
+#'   A binomial response is 0 or 1, a logical, a factor of two levels, `cbind(successes, failures)`,
+#'   or a proportion with the trials as `weights`.
 #' @return An object of class `bma_fit`, which [saveRDS()] can save. See [summary.bma_fit()],
 #'   [inclusion()], [predict.bma_fit()], [plot.bma_fit()] and [tidy.bma_fit()].
 #' @aliases bmaformula bmaformula-package
@@ -57,16 +67,19 @@
 bma <- function(formula, data = NULL, subset = NULL, weights = NULL,
                 na.action = getOption("na.action"), # nolint: object_name_linter.
                 prior = NULL, model_prior = NULL, search = "auto", chains = 4, draws = NULL,
-                warmup = NULL, seed = NULL, progress = "auto") {
+                warmup = NULL, seed = NULL, progress = "auto", family = "gaussian") {
   model <- read_model(
     formula, data, substitute(weights), substitute(subset), na.action, parent.frame()
   )
-  options <- sampling_options(prior, model_prior, search, chains, draws, warmup, seed, progress)
+  options <- sampling_options(
+    prior, model_prior, search, chains, draws, warmup, seed, progress, family
+  )
   new_fit(request("fit", c(model$given, options)), model, match.call())
 }
 
 sampling_options <- function(prior = NULL, model_prior = NULL, search = "auto", chains = 4,
-                             draws = NULL, warmup = NULL, seed = NULL, progress = "auto", ...) {
+                             draws = NULL, warmup = NULL, seed = NULL, progress = "auto",
+                             family = "gaussian", ...) {
   refuse_dots(...)
   if (is.function(prior) || is.function(model_prior)) {
     abort("A prior must be a name or an object, not a function: call it, as in prior_g(100).")
@@ -74,8 +87,35 @@ sampling_options <- function(prior = NULL, model_prior = NULL, search = "auto", 
   list(
     prior = prior, model_prior = model_prior, search = search, chains = chains, draws = draws,
     warmup = warmup, seed = if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed,
-    progress = progress
+    progress = progress, family = plain_family(family)
   )
+}
+
+# A name as it is; of one of R's families, its name and link.
+plain_family <- function(family) {
+  if (is.character(family)) {
+    # As in glm(), this name stands for the function, whose link is the inverse.
+    if (!identical(family, "Gamma")) {
+      return(family)
+    }
+    family <- stats::Gamma
+  }
+  if (is.function(family)) {
+    family <- tryCatch(family(), error = function(error) {
+      abort("Cannot make the family: ", conditionMessage(error))
+    })
+  }
+  if (!inherits(family, "family")) {
+    abort("family must be a name such as \"poisson\", or a family such as binomial().")
+  }
+  name <- sub("[(].*", "", family$family)
+  if (name != family$family && tolower(name) == "negative binomial") {
+    caution("The theta of ", family$family, " is not used: it is learned from the data.")
+  }
+  if (name == "Gamma" && family$link != "log") {
+    abort("The gamma family has no link '", family$link, "' here. Write Gamma(link = \"log\").")
+  }
+  list(family = name, link = family$link)
 }
 
 # `rows` are the positions in the data of the rows in use, and `model` holds their variables.

@@ -36,6 +36,7 @@ cross_validate <- function(formula, data = NULL, folds = 10, repeats = 1, estima
       folds <- fold_labels(folds, formula$data_size, formula$rows)
     }
     given <- c(list(folds = as.vector(folds)), scoring, list(...))
+    given$family <- if (!is.null(given$family)) plain_family(given$family)
     result <- request("cross_validate", given, formula$saved)
   } else {
     model <- read_model(

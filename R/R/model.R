@@ -5,6 +5,9 @@
 read_model <- function(formula, data, weights, subset, na_action, caller) {
   formula <- read_formula(formula, caller)
   env <- environment(formula)
+  if (is.function(data) || inherits(data, "family")) {
+    abort("The second argument is the data. Name the family, as in family = binomial.")
+  }
   data <- if (is.null(data)) no_columns(formula) else as_frame(data)
   rows <- read_subset(evaluate_argument(subset, data, env, caller), data)
   weights <- read_weights(weights, data, env, caller)
@@ -12,7 +15,7 @@ read_model <- function(formula, data, weights, subset, na_action, caller) {
 
   rewritten <- rewrite_formula(formula, data)
   dotted <- "." %in% all.vars(formula[[3]])
-  dot <- if (dotted) setdiff(names(data), c(rewritten$claimed, weights_name))
+  dots <- if (dotted) read_dots(formula, setdiff(names(data), weights_name))
   named <- setdiff(all.vars(rewritten$formula), c(names(rewritten$calls), "."))
   inside <- unlist(lapply(rewritten$calls, names_read))
   outside <- look_up(setdiff(c(named, inside), names(data)), env)
@@ -24,10 +27,11 @@ read_model <- function(formula, data, weights, subset, na_action, caller) {
   constants <- c(outside[!by_row], recipe$values[!names(recipe$values) %in% names(recipe$calls)])
   constants <- constants[names(constants) %in% all.vars(rewritten$formula)]
   check_variables(rewritten$formula, columns, constants)
-  recipe$columns <- c(intersect(c(all.vars(rewritten$formula), dot), names(columns)), weights_name)
+  read <- c(all.vars(rewritten$formula), dots$mean, dots$sigma)
+  recipe$columns <- c(intersect(read, names(columns)), weights_name)
   check_contrasts(only_columns(columns, setdiff(recipe$columns, coded_by_formula(formula))))
   if (dotted && ncol(columns) > ncol(data)) {
-    rewritten$formula <- expand_dot(rewritten$formula, dot)
+    rewritten$formula <- expand_dots(rewritten$formula, dots, env)
   }
   # For a name that is nowhere, Python gets every column, to suggest the nearest.
   if (all(named %in% c(names(columns), names(constants)))) {
@@ -48,7 +52,7 @@ read_model <- function(formula, data, weights, subset, na_action, caller) {
       missing = kept$missing,
       constants = lapply(Filter(is.atomic, constants), plain_constant)
     ),
-    formula = if (dotted) expand_dot(formula, dot) else formula,
+    formula = if (dotted) expand_dots(formula, dots, env) else formula,
     recipe = recipe, sources = shown, rows = rows, sent = kept$sent, omission = kept$omission
   )
 }

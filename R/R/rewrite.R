@@ -1,8 +1,22 @@
 # Python evaluates a formula, but knows only its builtin functions and not the R session. So
 # whatever else the formula holds is evaluated here, and replaced by a name for its value.
 
-term_operators <- c("+", "-", "*", "/", ":", "^", "%in%", "(", "keep")
-wrappers <- function() c(builtins()$terms, "offset")
+term_operators <- c("+", "-", "*", "/", ":", "^", "%in%", "(", "|", "||", "keep")
+
+# The calls that wrap variables. A user's own te() or ti() comes first.
+wrappers <- function(env) {
+  yielding <- setdiff(builtins()$yielding, "sigma")
+  c(builtins()$terms, "offset", Filter(function(name) !defines(env, name), yielding))
+}
+
+defines <- function(env, name) {
+  is_own(get0(name, env, mode = "function"))
+}
+
+is_sigma <- function(expression, env) {
+  called(expression) == "sigma" && !defines(env, "sigma")
+}
+
 operators <- c(
   "+", "-", "*", "/", "^", "%%", "%/%", "%in%", ":", "(", "!", "&", "|",
   "==", "!=", "<", ">", "<=", ">="
@@ -34,20 +48,20 @@ called <- function(expression) {
 }
 
 # Replaces each operand of the formula's operators by `visit` of it.
-map_variables <- function(expression, visit) {
+map_variables <- function(expression, visit, through = term_operators) {
   # A long sum is nested too deeply for recursion.
   sums <- list()
   while (called(expression) %in% c("+", "-") && length(expression) == 3) {
     sums[[length(sums) + 1]] <- list(expression[[1]], expression[[3]])
     expression <- expression[[2]]
   }
-  expression <- if (called(expression) %in% term_operators) {
-    map_arguments(expression, map_variables, visit)
+  expression <- if (called(expression) %in% through) {
+    map_arguments(expression, map_variables, visit, through)
   } else {
     visit(expression)
   }
   for (sum in rev(sums)) {
-    expression <- as.call(list(sum[[1]], expression, map_variables(sum[[2]], visit)))
+    expression <- as.call(list(sum[[1]], expression, map_variables(sum[[2]], visit, through)))
   }
   expression
 }
@@ -70,7 +84,7 @@ names_read <- function(expression) {
 # is also left to Python, which suggests the nearest.
 is_builtin <- function(expression, env) {
   name <- called(expression)
-  if (name %in% c(operators, wrappers(), "keep", "outliers")) {
+  if (name %in% c(operators, wrappers(env), "keep", "outliers")) {
     return(TRUE)
   }
   if (!is.name(expression[[1]])) {
@@ -91,12 +105,10 @@ needs_r <- function(expression, env) {
   !is_builtin(expression, env) || any(vapply(as.list(expression)[-1], needs_r, TRUE, env))
 }
 
-# The formula with names in place of the calls that R must evaluate, those `calls` by name, and the
-# columns that `.` must not bring in.
+# The formula with names in place of the calls that R must evaluate, and those `calls` by name.
 rewrite_formula <- function(formula, data) {
   env <- environment(formula)
   calls <- list()
-  claimed <- names_read(formula[[2]])
 
   rewrite <- function(expression) {
     if (!is.call(expression) || !needs_r(expression, env)) {
@@ -110,8 +122,8 @@ rewrite_formula <- function(formula, data) {
     as.name(text)
   }
   visit <- function(expression) {
-    if (called(expression) %in% wrappers()) {
-      claimed <<- c(claimed, names_read(expression))
+    if (is_sigma(expression, env)) {
+      return(map_arguments(expression, map_variables, visit))
     }
     if (called(expression) == "outliers" && !is.null(expression[["candidates"]])) {
       rows <- evaluate(expression[["candidates"]], data, env)
@@ -121,7 +133,7 @@ rewrite_formula <- function(formula, data) {
   }
 
   sides <- list(rewrite(formula[[2]]), map_variables(formula[[3]], visit))
-  list(formula = as.call(c(as.name("~"), sides)), calls = calls, claimed = claimed)
+  list(formula = as.call(c(as.name("~"), sides)), calls = calls)
 }
 
 # As everywhere in R, numbers are positions in the data and text is row names.
@@ -149,10 +161,57 @@ candidate_names <- function(rows, data) {
   labels[rows]
 }
 
-# The right-hand side with the sum of these columns in place of `.`.
-expand_dot <- function(formula, columns) {
-  total <- Reduce(function(a, b) call("+", a, b), lapply(columns, as.name))
-  total <- if (is.null(total)) 1 else call("(", total)
-  formula[[3]] <- map_variables(formula[[3]], function(x) if (identical(x, quote(.))) total else x)
+# What `.` stands for in the mean and inside sigma(), if it is there: the `columns`, less those of
+# the response, groups, and those inside s() and the like.
+read_dots <- function(formula, columns) {
+  env <- environment(formula)
+  spreads <- list()
+  dot <- function(side) {
+    if (!"." %in% all.vars(side)) {
+      return(NULL)
+    }
+    claimed <- c(names_read(formula[[2]]), group_names(side))
+    map_variables(side, function(x) {
+      if (called(x) %in% wrappers(env)) claimed <<- c(claimed, names_read(x))
+      x
+    })
+    setdiff(columns, claimed)
+  }
+  mean <- map_variables(formula[[3]], function(x) {
+    if (!is_sigma(x, env)) {
+      return(x)
+    }
+    spreads <<- c(spreads, as.list(x)[-1])
+    1
+  })
+  list(mean = dot(mean), sigma = dot(sum_of(spreads)))
+}
+
+# The names to the right of the bars of group terms.
+group_names <- function(side) {
+  found <- NULL
+  if (any(c("|", "||") %in% all.names(side))) {
+    map_variables(side, through = setdiff(term_operators, c("|", "||")), function(x) {
+      if (called(x) %in% c("|", "||")) found <<- c(found, names_read(x[[3]]))
+      x
+    })
+  }
+  found
+}
+
+sum_of <- function(expressions) {
+  total <- Reduce(function(a, b) call("+", a, b), expressions)
+  if (is.null(total)) 1 else call("(", total)
+}
+
+# The formula with the sums of those columns in place of each `.`.
+expand_dots <- function(formula, dots, env) {
+  expand <- function(x, columns) {
+    if (is_sigma(x, env)) {
+      return(map_arguments(x, map_variables, function(inner) expand(inner, dots$sigma)))
+    }
+    if (identical(x, quote(.))) sum_of(lapply(columns, as.name)) else x
+  }
+  formula[[3]] <- map_variables(formula[[3]], function(x) expand(x, dots$mean))
   formula
 }

@@ -19,7 +19,8 @@ bma(
   draws = NULL,
   warmup = NULL,
   seed = NULL,
-  progress = "auto"
+  progress = "auto",
+  family = "gaussian"
 )
 }
 \arguments{
@@ -27,11 +28,11 @@ bma(
 
 \item{data}{A data frame, or a list of columns.}
 
-\item{subset, weights, na.action}{As in \code{\link[=lm]{lm()}}. \code{weights} are precisions, and rows of weight zero
-are left out.}
+\item{subset, weights, na.action}{As in \code{\link[=lm]{lm()}}. \code{weights} are precisions, or with a \code{family} as in
+\code{\link[=glm]{glm()}}. Rows of weight zero are left out.}
 
-\item{prior}{On the coefficients: \code{"hyper-g/n"} (the default), another name, or an object. See
-\link{priors}.}
+\item{prior}{On the coefficients: a name or an object. The default is \code{"hyper-g/n"} for linear
+terms, and \code{"block-g"} with \code{s()}, a surface, a group term, \code{sigma()} or a family. See \link{priors}.}
 
 \item{model_prior}{\code{"beta-binomial"} (the default, unless \code{prior} brings its own), \code{"uniform"},
 or an object. See \link{priors}.}
@@ -45,6 +46,11 @@ until the diagnostics pass or a cap on work is met.}
 R's generator, so that \code{\link[=set.seed]{set.seed()}} repeats the fit.}
 
 \item{progress}{\code{TRUE}, \code{FALSE}, or \code{"auto"} for a bar on long runs in a terminal.}
+
+\item{family}{\code{gaussian}, \code{binomial} (with the link logit, probit or cloglog), \code{poisson},
+\code{Gamma(link = "log")} or \code{"negative-binomial"}: a name, a function or its result, as in \code{\link[=glm]{glm()}}.
+A binomial response is 0 or 1, a logical, a factor of two levels, \code{cbind(successes, failures)},
+or a proportion with the trials as \code{weights}.}
 }
 \value{
 An object of class \code{bma_fit}, which \code{\link[=saveRDS]{saveRDS()}} can save. See \code{\link[=summary.bma_fit]{summary.bma_fit()}},
@@ -60,6 +66,11 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
    \code{x}, \code{f}, \code{x:f} \tab in or out as a whole; an interaction enters only with its parents \cr
    \code{keep(a + b)} \tab always in \cr
    \code{s(x, knots =)} \tab out, a line, or a spline with selected knots; a count or the candidates \cr
+   \code{s(x, by = f)} \tab a shared curve and each level's departure; for a number, a varying slope \cr
+   \code{s(x, period =)}, \code{s(x, bs = "cc")} \tab a cycle; without \code{period}, the ends of the data meet \cr
+   \code{s(x, z)}, \code{te(x, z)} \tab \code{s(x) + s(z) + ti(x, z)}, where \code{ti()} is the interaction alone \cr
+   \verb{(1 \| g)}, \verb{(x \| g)}, \verb{(x \|\| g)}, \verb{(1 \| a/b)} \tab group effects, as in lme4 \cr
+   \code{sigma(s(x) + f)} \tab terms for the log of the errors' standard deviation \cr
    \code{lo(x, w =, degree = 3)} \tab local polynomials averaged over their degree; the only predictor \cr
    \code{boxcox(y, powers =, shift = 0)} \tab the power of the response is averaged over \cr
    \code{boxcox(x)} \tab the power of a predictor is averaged over \cr
@@ -68,13 +79,14 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
 }
 
 
-\code{candidates} are row names, or positions in \code{data}. The intercept is always in. \code{.} leaves out
-the column of weights and the columns inside \code{s()}, \code{lo()}, \code{boxcox()} and \code{offset()}.
+\code{candidates} are row names, or positions in \code{data}. The intercept is always in, so \code{- 1} needs
+a factor that stands in for it. \code{.} leaves out the column of weights, groups, and the columns
+inside \code{s()}, \code{te()}, \code{ti()}, \code{lo()}, \code{boxcox()} and \code{offset()}.
 
 A name that is not in \code{data} is taken from the formula's environment. Any R function may be
 called, if it gives one value for each row and that value does not depend on the other rows.
-\code{poly()}, \code{scale()}, \code{cut()}, \code{mean()} and the like are exempt: they learn from the rows that
-are fitted, and prediction reuses what they learned.
+\code{poly()}, \code{ns()}, \code{scale()}, \code{cut()}, \code{mean()} and the like are exempt: they learn from the rows
+that are fitted, and prediction reuses what they learned.
 }
 
 \section{Conditions}{

@@ -30,8 +30,8 @@ each row of \code{data}.}
 
 \item{estimator, level}{As in \code{\link[=score]{score()}}.}
 
-\item{subset, weights, na.action}{As in \code{\link[=lm]{lm()}}. \code{weights} are precisions, and rows of weight zero
-are left out.}
+\item{subset, weights, na.action}{As in \code{\link[=lm]{lm()}}. \code{weights} are precisions, or with a \code{family} as in
+\code{\link[=glm]{glm()}}. Rows of weight zero are left out.}
 
 \item{...}{Other arguments of \code{\link[=bma]{bma()}}. One \code{seed} gives the same folds to any formula that uses
 the same rows.}

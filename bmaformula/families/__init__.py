@@ -1,7 +1,6 @@
 """Distributions of the response other than the Gaussian, one in each file."""
 
-from bmaformula import checks
-from bmaformula.errors import BmaError
+from bmaformula.errors import BmaError, listing
 from bmaformula.families.base import Family
 from bmaformula.families.binomial import Binomial
 from bmaformula.families.gamma import Gamma
@@ -13,6 +12,16 @@ __all__ = ["Binomial", "Gamma", "NegativeBinomial", "Poisson"]
 FAMILIES: dict[str, type[Family]] = {
     kind.name: kind for kind in (Binomial, Poisson, NegativeBinomial, Gamma)
 }
+_SPELLINGS = {"normal": "gaussian", "bernoulli": "binomial"}
+_SPELLINGS |= dict.fromkeys(
+    ("nb", "negbin", "negbinomial", "negativebinomial"), "negative-binomial"
+)
+_IN_PLACE_OF = {
+    "quasipoisson": 'For counts that vary more than Poisson ones, use "negative-binomial".',
+    "quasibinomial": 'Use "binomial", with a group term that has a level for each row.',
+    "gaulss": "Leave the family out, and add sigma() to the formula.",
+    **dict.fromkeys(("scaled-t", "student", "t"), 'Leave it out, and add outliers("t").'),
+}
 
 
 def read_family(family: object) -> Family | None:
@@ -23,5 +32,10 @@ def read_family(family: object) -> Family | None:
         return family()
     if not isinstance(family, str):
         raise BmaError(f"family= takes a name or an object from families, not {family!r}.")
-    name = checks.choice("family", family, ("gaussian", *FAMILIES))
+    name = family.lower().replace("_", "-").replace(" ", "-").replace(".", "-")
+    if name in _IN_PLACE_OF:
+        raise BmaError(f"The family {family!r} is not offered. {_IN_PLACE_OF[name]}")
+    name = _SPELLINGS.get(name, name)
+    if name != "gaussian" and name not in FAMILIES:
+        raise BmaError(f"Unknown family {family!r}. Choose from: gaussian, {listing(FAMILIES)}.")
     return None if name == "gaussian" else FAMILIES[name]()

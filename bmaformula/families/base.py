@@ -24,6 +24,7 @@ class Family:
     links: ClassVar[tuple[str, ...]] = ("log",)
     discrete: ClassVar[bool] = True
     dispersion: ClassVar[str | None] = None
+    responses: ClassVar[str] = "counts: whole numbers from 0 up."  # ends the refusal of others
     link: str
 
     def __post_init__(self) -> None:
@@ -32,6 +33,10 @@ class Family:
                 f"The {self.name} family has no link {self.link!r} here. It takes "
                 f"{listing(repr(link) for link in self.links)}."
             )
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        """Which responses are possible."""
+        return (y >= 0) & (y == np.rint(y))
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
         """The inverse of the link."""

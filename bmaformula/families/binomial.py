@@ -20,7 +20,14 @@ class Binomial(Family):
 
     name = "binomial"
     links = ("logit", "probit", "cloglog")
+    responses = (
+        "0 or 1, or a proportion: there cannot be more successes than trials. For counts write "
+        "cbind(successes, failures), and for two other codes factor(y)."
+    )
     link: str = "logit"
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return (y >= 0) & (y <= 1)
 
     def _logs(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log probabilities of success and of failure."""

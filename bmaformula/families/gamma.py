@@ -17,7 +17,11 @@ class Gamma(Family):
     name = "gamma"
     discrete = False
     dispersion = "shape"
+    responses = "positive numbers."
     link: str = "log"
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return y > 0
 
     def row(self) -> RowFunction:
         return _row

@@ -31,23 +31,32 @@ def independent_columns(given: np.ndarray, block: np.ndarray) -> np.ndarray:
 
 def check_collinearity(design: Design) -> list[str]:
     """Warnings that name collinear columns. Kept terms that cannot be fitted are an error."""
-    rows = len(design.y)
-    kept = np.array([term.keep for term in design.terms], dtype=bool)[design.column_term]
-    names = np.array(design.columns, dtype=object)
+    has_coefficient = design.coefficient_columns
+    return [
+        warning
+        for parameter in ("mean", "sigma")
+        for warning in _check_columns(design, has_coefficient & design.columns_of(parameter))
+    ]
+
+
+def _check_columns(design: Design, chosen: np.ndarray) -> list[str]:
+    rows, x = len(design.y), design.x if chosen.all() else design.x[:, chosen]
+    kept = np.array([term.keep for term in design.terms], dtype=bool)[design.column_term][chosen]
+    names = np.array(design.columns, dtype=object)[chosen]
     if kept.sum() > rows - 3:
         raise BmaError(
             f"keep() holds {kept.sum()} columns, but {rows} rows support at most {rows - 3}. "
             "Keep fewer terms."
         )
-    if groups := _collinear_groups(design.x[:, kept]):
+    if groups := _collinear_groups(x[:, kept]):
         raise BmaError(f"keep() holds collinear columns: {listing(names[kept][groups[0]])}.")
     notes = [
         f"{term.label} has {term.stop - term.start} columns, but {rows} rows support at most "
         f"{rows - 3}: it is in no model."
         for term in design.terms
-        if term.stop - term.start > rows - 3
+        if chosen[term.start] and term.stop - term.start > rows - 3
     ]
-    if groups := _collinear_groups(design.x):
+    if groups := _collinear_groups(x):
         described = listing(["(" + listing(names[group]) + ")" for group in groups], 5)
         notes.append(
             f"These columns are collinear: {described}. No model holds all of one group, so "

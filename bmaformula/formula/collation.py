@@ -5,6 +5,7 @@ before digits, and digits before letters. Scripts other than Latin keep the orde
 """
 
 import unicodedata
+from collections.abc import Collection
 
 _SYMBOLS = "\t\n\r _-–—,;:!¡?¿.·'‘’\"“”«»()[]{}§¶@*/\\&#%‰`´^°©®+±÷×<=>¬|~−≤≥¤¢$£¥€"
 # Letters that Unicode does not take apart, as the plain letters and a mark that sort them.
@@ -15,11 +16,19 @@ _LETTERS = str.maketrans(
 _ACCENTS = "\u0301\u0300\u0306\u0302\u030c\u030a\u0308\u030b\u0303\u0307\u0338\u0327\u0328\u0304"
 
 
-def sort_key(text: str) -> tuple[object, ...]:
+def in_order(texts: Collection[str]) -> list[str]:
     """
-    >>> sorted(["10-20k", "Lyon", "<10k", "Évry", "evry", "Århus"], key=sort_key)
+    >>> in_order(["10-20k", "Lyon", "<10k", "Évry", "evry", "Århus"])
     ['<10k', '10-20k', 'Århus', 'evry', 'Évry', 'Lyon']
     """
+    if not all(map(str.isascii, texts)):
+        return sorted(texts, key=_key)
+    # Without accents, the rank of each character gives the same order far sooner.
+    ranks = {ord(one): rank for rank, one in enumerate(sorted(map(chr, range(128)), key=_key))}
+    return sorted(texts, key=lambda text: (text.lower().translate(ranks), text.swapcase()))
+
+
+def _key(text: str) -> tuple[object, ...]:
     letters, accents = [], []
     for character in unicodedata.normalize("NFKD", text).lower().translate(_LETTERS):
         if unicodedata.combining(character):

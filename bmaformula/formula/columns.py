@@ -10,7 +10,7 @@ from pandas.api import types
 
 from bmaformula import limits
 from bmaformula.errors import BmaError
-from bmaformula.formula.collation import sort_key
+from bmaformula.formula.collation import in_order
 from bmaformula.formula.syntax import quote
 from bmaformula.formula.times import days_long, days_since_1970
 
@@ -76,22 +76,22 @@ def level_name(value: Any) -> str:
 def as_factor(values: Any, name: str = "") -> Factor:
     """Distinct values as levels, sorted as R does in an English locale."""
     codes, distinct = pd.factorize(values)
-    if len(distinct) > limits.DISTINCT_LABELS:
+    if len(distinct) > limits.GROUP_LEVELS:
         raise too_many_levels(len(distinct), name or "The factor", bool(name))
     names = [level_name(value) for value in distinct]
     if all(isinstance(value, int | float | np.number | np.bool_) for value in distinct):
         order = [names[i] for i in np.argsort(np.asarray(distinct, dtype=float))]
     else:
-        order = sorted(names, key=sort_key)
+        order = in_order(names)
     return Factor(codes, tuple(names)).with_levels(tuple(dict.fromkeys(order)))
 
 
 def too_many_levels(count: int, label: str, is_column: bool) -> BmaError:
     """The refusal of a factor past the limit."""
-    removal = f" with '- {quote(label)}'" * is_column
+    removal = f" with '- {quote(label)}'" if is_column else ""
     return BmaError(
-        f"{label} has {count:,} levels; the limit is {limits.LEVELS:,}. Merge rare levels, or "
-        f"leave it out{removal}."
+        f"{label} has {count:,} levels; the limit is {limits.LEVELS:,}, or {limits.GROUP_LEVELS:,} "
+        f"in a group term such as (1 | g). Merge rare levels, or leave it out{removal}."
     )
 
 

@@ -14,22 +14,36 @@ from formulaic.transforms.contrasts import ContrastsRegistry, CustomContrasts
 from bmaformula import limits
 from bmaformula.errors import BmaError
 from bmaformula.formula.columns import Factor
+from bmaformula.records import record
 
 Value = np.ndarray | Factor
 
 
+@record
+class Coding:
+    """How variables, given by their positions, become columns.
+
+    Each `raw` one gives a column of its numbers or level codes. Each of the `terms` lists the
+    variables that it multiplies; they are coded as R would, with or without an `intercept`.
+    """
+
+    raw: tuple[int, ...] = ()
+    terms: tuple[tuple[int, ...], ...] = ()
+    intercept: bool = True
+
+
 def encode(
-    terms: list[tuple[int, ...]],
+    coding: Coding,
     values: list[Value],
     labels: list[str],
     rows: int,
     suffixes: Mapping[int, list[str]] = MappingProxyType({}),
 ) -> tuple[np.ndarray, list[str], np.ndarray]:
-    """The design matrix without its intercept, the column names, and each column's term.
+    """The columns, without an intercept; their names; and the term of each that is not raw.
 
-    A term lists the positions, in `values` and `labels`, of the variables that it multiplies.
     `suffixes` name the columns of a matrix, which are otherwise numbered.
     """
+    terms = list(coding.terms)
     _check_size(terms, values, labels, rows)
     uses = Counter(variable for term in terms for variable in term)
     numeric_names = {
@@ -43,16 +57,23 @@ def encode(
         if len(term) == uses[term[0]] == 1 and isinstance(value := values[term[0]], np.ndarray)
     }
     others = [term for term in terms if term not in lone]
-    blocks = lone | _coded(others, values, labels, numeric_names)
-    names = [name for term in terms for name in blocks[term][1]]
+    blocks = lone | _coded(others, values, labels, numeric_names, coding.intercept)
+    names = [labels[i] for i in coding.raw] + [name for term in terms for name in blocks[term][1]]
     owner = np.repeat(np.arange(len(terms)), [len(blocks[term][1]) for term in terms] or 0)
     x = np.empty((rows, len(names)), order="F")
-    start = 0
+    for column, value in enumerate(values[i] for i in coding.raw):
+        x[:, column] = value.codes if isinstance(value, Factor) else value.reshape(-1)
+    start = len(coding.raw)
     for term in terms:
         block = blocks[term][0]
         x[:, start : start + block.shape[1]] = block
         start += block.shape[1]
     return x, names, owner
+
+
+def side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
+    """The columns of several codings. Those of one are not copied."""
+    return blocks[0] if len(blocks) == 1 else np.asfortranarray(np.hstack(blocks))
 
 
 def _width(value: Value) -> int:
@@ -101,6 +122,7 @@ def _coded(
     values: list[Value],
     labels: list[str],
     numeric_names: dict[int, list[str]],
+    intercept: bool,
 ) -> dict[tuple[int, ...], tuple[np.ndarray, list[str]]]:
     """Factors and interactions. formulaic sees only placeholders such as v3, and level numbers."""
     if not terms:
@@ -122,7 +144,8 @@ def _coded(
     # Where two terms could each supply a missing margin, the first does: sort them so that the
     # order in which they were written does not matter.
     ordered = sorted(terms, key=lambda term: (len(term), sorted(labels[i] for i in term)))
-    formula = Formula(["1"] + [":".join(written[i] for i in term) for term in ordered])
+    products = [":".join(written[i] for i in term) for term in ordered]
+    formula = Formula(["1", *products] if intercept else products)
     table = pd.DataFrame(frame, index=pd.RangeIndex(len(values[terms[0][0]])))
     with np.errstate(over="ignore", invalid="ignore"):  # callers check the size of the result
         matrix = formula.get_model_matrix(
@@ -142,9 +165,19 @@ def _coded(
 
     pattern = r"(?:C\()?v(\d+)(?:, c[\w.]+\))?(?:\[([A-Z]\.)?([^\]]+)\])?"
     names = [re.sub(pattern, rename, name) for name in matrix.model_spec.column_names]
-    columns = list(matrix.model_spec.term_indices.values())[1:]
+    columns = list(matrix.model_spec.term_indices.values())[int(intercept) :]
     array = np.asarray(matrix, dtype=float)
     return {
         term: (array[:, index], [names[j] for j in index])
         for term, index in zip(ordered, columns, strict=True)
     }
+
+
+def check_magnitude(x: np.ndarray, names: list[str]) -> None:
+    """Refuse columns whose squares would overflow or vanish."""
+    size = np.atleast_1d(np.maximum(x.max(axis=0), -x.min(axis=0)))
+    if (bad := ~(size < limits.MAGNITUDE) | ((size > 0) & (size < 1 / limits.MAGNITUDE))).any():
+        raise BmaError(
+            f"{names[bad.argmax()]} has values of size {size[bad][0]:.3g}, too extreme to square "
+            "safely (the limits are 1e-100 and 1e100). Change its units."
+        )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bmaformula.errors import BmaError, hosted, shortened, suggestion
 from bmaformula.formula.columns import Column, Factor, as_factor, level_name
-from bmaformula.formula.factors import CONTRASTS
+from bmaformula.formula.factors import CONTRASTS, crossed, to_factor
 from bmaformula.formula.foreign import call_function, find_function
 from bmaformula.formula.functions import FORMER, FUNCTIONS, YIELDING, builtin, with_times
 from bmaformula.formula.memory import Memory, Recall
@@ -18,7 +18,8 @@ from bmaformula.formula.operators import operate
 from bmaformula.formula.syntax import Node
 from bmaformula.formula.times import Durations, Instants, untimed
 from bmaformula.formula.values import numeric, plain
-from bmaformula.terms import SPECIAL_TERMS
+from bmaformula.terms import SPECIAL_TERMS, YIELDING_TERMS
+from bmaformula.terms.base import Special
 
 CONSTANTS: dict[str, Any] = {
     **dict.fromkeys(("TRUE", "True", "T"), True),
@@ -80,6 +81,40 @@ class Evaluator:
                 "would be wrong. Add it to the data as a column, or use scale(), mean() or sd()."
             )
         return value
+
+    def numbers(self, node: Node, labels: pd.Index, role: str = "") -> np.ndarray:
+        """An expression that must give one number for each row."""
+        value = self.variable(node, labels)
+        subject = f"{role} {node.label}".strip()
+        if isinstance(value, Factor):
+            raise BmaError(
+                f"{subject} must be numeric, but holds text or categories such as "
+                f"{value.labels()[0]!r}."
+            )
+        if value.size != len(labels):
+            raise BmaError(f"{subject} must be one column, not {value.shape[1]}.")
+        return np.asarray(value, dtype=float).reshape(-1)
+
+    def groups(self, node: Node, labels: pd.Index) -> Factor:
+        """The levels that occur of a variable of any kind, or of several joined by ':'."""
+        if node.kind == "operator" and node.value == ":":
+            return crossed(*(self.groups(part, labels) for part in node.parts))
+        value = self.variable(node, labels)
+        if not isinstance(value, Factor) and value.size != len(labels):
+            raise BmaError(f"The group {node.label} must be one column, not {value.shape[1]}.")
+        value = value if isinstance(value, Factor) else value.reshape(-1)
+        factor = _guarded(node, lambda: to_factor(value)).trimmed()
+        return Factor(factor.codes, factor.levels)
+
+    def unwrap(self, node: Node, kind: type[Special], positional: bool = False) -> tuple[Node, Any]:
+        """The variable and the settings of a call such as `lo(x, w=5)`."""
+        if not node.parts or node.tags[0]:
+            raise BmaError(f"In {node.label}: the first argument must be a variable.")
+        if not positional and "" in node.tags[1:]:
+            raise BmaError(
+                f"In {node.label}: {node.value}() takes one variable; name its settings."
+            )
+        return node.parts[0], self.apply(kind.read, node, skip=1)
 
     def sources(self, node: Node) -> tuple[str, ...]:
         """The columns that an expression reads."""
@@ -183,7 +218,8 @@ class Evaluator:
 
     def _call(self, node: Node) -> Any:
         name = node.value
-        if name in _FORMULA_ONLY:
+        is_term = name in YIELDING_TERMS and self.fitting and not find_function(name, self.scope)
+        if name in _FORMULA_ONLY or is_term:
             raise BmaError(f"{node.label} cannot stand here: it must be a term of its own.")
         if function := self._builtin(node):
             return self.apply(function, node)
@@ -201,9 +237,11 @@ class Evaluator:
                 f"The formula calls your function {name}(), which a saved fit does not hold. "
                 + hosted(f"Pass it again: {again}.", "Use this fit from Python.")
             )
-        hint = suggestion(name, [*_FORMULA_ONLY, *FUNCTIONS])
+        hint = suggestion(name, [*_FORMULA_ONLY, *YIELDING_TERMS, *FUNCTIONS])
         if name in ("cr", "cc", "rcs", "pspline"):
             hint = "For a spline, use s(), ns() or bs()."
+        elif name == "t2":
+            hint = "For a surface, use te()."
         elif name == "is.na":
             hint = "Incomplete rows are dropped first; add the indicator to the table."
         elif name == "Treatment":

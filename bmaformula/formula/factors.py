@@ -25,6 +25,25 @@ def level_names(values: Any, levels: tuple[str, ...] = ()) -> tuple[str, ...]:
     return tuple(name if name in levels else spelt.get(name, name) for name in names)
 
 
+def as_value(value: np.ndarray | Factor) -> np.ndarray | Factor:
+    """A variable as floats or a factor. As in R, a logical one is a factor."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "b" and value.ndim == 1:
+        return Factor(value.astype(np.intp), LOGICAL_LEVELS)
+    return value if isinstance(value, Factor) else np.asarray(value, dtype=float)
+
+
+def crossed(first: Factor, second: Factor) -> Factor:
+    """The combinations of levels that occur, named as in `a:b`."""
+    count = len(second.levels)
+    pairs, codes = np.unique(first.codes * count + second.codes, return_inverse=True)
+    if len(pairs) > limits.GROUP_LEVELS:
+        raise BmaError(f"A group has {len(pairs):,} levels; the limit is {limits.GROUP_LEVELS:,}.")
+    names = (f"{first.levels[i // count]}:{second.levels[i % count]}" for i in pairs.tolist())
+    if len(set(levels := tuple(names))) < len(levels):
+        raise BmaError("Two combinations of levels get one name, since some levels hold a ':'.")
+    return Factor(codes, levels)
+
+
 def ranks(left: Any, right: Any, symbol: str, state: State) -> tuple[np.ndarray, np.ndarray]:
     """The positions of both sides of a comparison among the levels of its ordered factor."""
     if "levels" not in state:
@@ -44,7 +63,8 @@ def ranks(left: Any, right: Any, symbol: str, state: State) -> tuple[np.ndarray,
     return sides[0].with_levels(levels).codes, sides[1].with_levels(levels).codes
 
 
-def _as_factor(x: Any) -> Factor:
+def to_factor(x: Any) -> Factor:
+    """Any values as declared levels."""
     if isinstance(x, np.ndarray) and x.dtype.kind == "f" and (np.abs(x) >= 2**53).any():
         raise BmaError("Codes this large lose digits as numbers. Make the column text.")
     return replace(x, is_text=False) if isinstance(x, Factor) else as_factor(np.atleast_1d(x))
@@ -53,7 +73,7 @@ def _as_factor(x: Any) -> Factor:
 def _factor(
     x: Any, levels: Any = None, labels: Any = None, ordered: Any = None, *, state: State
 ) -> Factor:
-    factor = _as_factor(x)
+    factor = to_factor(x)
     if isinstance(x, Factor) and not x.is_text:
         factor = factor.trimmed()
     if levels is not None or labels is not None:
@@ -78,7 +98,7 @@ def _as_factor_as_it_is(
 ) -> Factor:
     """Unlike factor(), as.factor() keeps unused levels."""
     plainly = levels is None and labels is None and ordered is None
-    return _as_factor(x) if plainly else _factor(x, levels, labels, ordered, state=state)
+    return to_factor(x) if plainly else _factor(x, levels, labels, ordered, state=state)
 
 
 def _ordered(x: Any, levels: Any = None, labels: Any = None, *, state: State) -> Factor:
@@ -86,7 +106,7 @@ def _ordered(x: Any, levels: Any = None, labels: Any = None, *, state: State) ->
 
 
 def _relevel(x: Any, ref: Any, *, state: State) -> Factor:
-    factor = replace(_as_factor(x), contrast="treatment")
+    factor = replace(to_factor(x), contrast="treatment")
     if "first" not in state:
         if isinstance(ref, str):
             used = factor.trimmed().levels
@@ -102,7 +122,7 @@ def _contrasts(
 ) -> Factor:
     if isinstance(how_many, str):  # which R refuses, and which can only be a baseline
         base, how_many = how_many, None
-    factor = _as_factor(x) if base is None else _relevel(x, base, state=state)
+    factor = to_factor(x) if base is None else _relevel(x, base, state=state)
     if how_many is not None:
         factor = replace(factor, how_many=checks.count("how.many", how_many, 1))
     if contr is None:

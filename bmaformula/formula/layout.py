@@ -1,5 +1,6 @@
 """From evaluated terms to the design's columns: what each keeps, and which are its parents."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
@@ -7,29 +8,59 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bmaformula import limits
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.aliasing import independent_columns
 from bmaformula.formula.design import Term
-from bmaformula.formula.encode import Value, encode
+from bmaformula.formula.encode import Coding, Value, check_magnitude, encode, side_by_side
 from bmaformula.terms.base import Special
 
 
-@dataclass
+@dataclass(frozen=True)
 class Pending:
-    """A term before encoding: positions of its variables, and the call that wraps its one."""
+    """A term before encoding. It has no `variables` if one of them is constant.
+
+    Most terms are coded together, since a factor's columns depend on the other terms. One with a
+    `coding` of its own is not, and its parents are the terms of its `margins`. An `implied` term
+    was not written, but comes with one that was.
+    """
 
     label: str
     variables: tuple[int, ...]
-    keep: bool
-    special: Special | None
+    special: Special | None = None
+    implied: bool = False
+    keep: bool = False
+    parameter: str = "mean"
+    coding: Coding | None = None
+    margins: tuple[int, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        label: str,
+        positions: Sequence[int | None],
+        special: Special | None = None,
+        implied: bool = False,
+    ) -> "Pending":
+        """The term of the variables at these positions, where None stands for a constant."""
+        found = tuple(position for position in positions if position is not None)
+        return cls(label, found if len(found) == len(positions) else (), special, implied)
+
+    @property
+    def key(self) -> Hashable:
+        """The same for two spellings of one term."""
+        if self.coding is None or self.special is None:
+            return frozenset(self.variables)
+        slopes = frozenset(map(frozenset, self.coding.terms))
+        raw = frozenset(self.coding.raw) if self.special.is_symmetric else self.coding.raw
+        return self.special.feature, raw, slopes, self.coding.intercept
 
 
 class Layout(NamedTuple):
-    """`kept` has the columns' positions before aliased ones went; `variables` goes by term."""
+    """`kept` picks the design's columns from those of the `codings`; `variables` goes by term."""
 
     x: np.ndarray
     names: tuple[str, ...]
+    codings: tuple[Coding, ...]
     kept: np.ndarray
     terms: tuple[Term, ...]
     variables: list[tuple[int, ...]]
@@ -44,39 +75,81 @@ def lay_out(
     suffixes: dict[int, list[str]],
 ) -> Layout:
     """Encode the terms, leaving out the columns that add nothing to a term and its parents."""
-    x, names, owner = encode([term.variables for term in pending], values, labels, rows, suffixes)
+    codings, x, names, owner = _encoded(pending, values, labels, rows, suffixes)
     check_magnitude(x, names)
-    edges = np.searchsorted(owner, np.arange(len(pending) + 1))
+    order = np.argsort(owner, kind="stable")
+    edges = np.searchsorted(owner[order], np.arange(len(pending) + 1))
     kept: list[int] = []
-    placed: dict[frozenset[int], int] = {}
+    placed: dict[str, dict[frozenset[int], int]] = {"mean": {}, "sigma": {}}
     terms: list[Term] = []
     variables, warnings = [], []
     for i, term in enumerate(pending):
-        parents = _parents(term.variables, placed)
-        given = [kept[j] for p in parents for j in range(terms[p].start, terms[p].stop)]
-        columns = np.arange(edges[i], edges[i + 1])
-        if len(columns) > 1 or len(term.variables) > 1:
+        parents = _parents(term, placed[term.parameter])
+        columns = order[edges[i] : edges[i + 1]]
+        if term.coding is None and (len(columns) > 1 or len(term.variables) > 1):
+            given = [kept[j] for p in parents for j in range(terms[p].start, terms[p].stop)]
             adds = independent_columns(x[:, given], x[:, columns])
             if not adds.all():
                 far = [labels[v] for v in term.variables if _far_from_zero(values[v])]
                 warnings.append(_left_out([names[j] for j in columns[~adds]], term.label, far))
             columns = columns[adds]
-        if len(columns):
-            if term.special is not None:
-                names[columns[0]] = term.label
-            placed[frozenset(term.variables)] = len(terms)
-            span = len(kept), len(kept) + len(columns)
-            variable = ":".join(labels[v] for v in term.variables)
-            terms.append(Term(term.label, variable, *span, term.keep, parents, term.special))
-            variables.append(term.variables)
-            kept.extend(columns)
+        if not len(columns):
+            continue
+        if term.coding is None:
+            placed[term.parameter][frozenset(term.variables)] = len(terms)
+        for j in columns:
+            names[j] = _column_name(term, names[j])
+        span = len(kept), len(kept) + len(columns)
+        variable = _within(term.parameter, ":".join(labels[v] for v in term.variables))
+        terms.append(
+            Term(term.label, variable, *span, term.keep, parents, term.special, term.parameter)
+        )
+        variables.append(term.variables)
+        kept.extend(columns)
     forced = {parent for term in terms if term.keep for parent in term.parents}
     terms = [replace(term, keep=True) if i in forced else term for i, term in enumerate(terms)]
     final = tuple(names[j] for j in kept)
     _check_distinct(["Intercept", *final])
     _check_distinct([term.label for term in terms])
-    x = x if len(kept) == x.shape[1] else x[:, kept]
-    return Layout(x, final, np.array(kept, dtype=int), tuple(terms), variables, warnings)
+    x = x if kept == list(range(x.shape[1])) else x[:, kept]
+    return Layout(x, final, codings, np.array(kept, dtype=int), tuple(terms), variables, warnings)
+
+
+def _encoded(
+    pending: list[Pending],
+    values: list[Value],
+    labels: list[str],
+    rows: int,
+    suffixes: dict[int, list[str]],
+) -> tuple[tuple[Coding, ...], np.ndarray, list[str], np.ndarray]:
+    """The codings, the mean's first; their columns and names; and each column's term."""
+    codings, blocks, names, owners = [], [], [], []
+    for parameter in ("mean", "sigma"):
+        places = [i for i, t in enumerate(pending) if t.coding is None and t.parameter == parameter]
+        if places or parameter == "mean":
+            codings.append(Coding(terms=tuple(pending[i].variables for i in places)))
+            block, block_names, owner = encode(codings[-1], values, labels, rows, suffixes)
+            blocks.append(block)
+            names += block_names
+            owners.append(np.array(places, dtype=int)[owner])
+    for place, term in enumerate(pending):
+        if term.coding is not None:
+            codings.append(term.coding)
+            block, block_names, _ = encode(term.coding, values, labels, rows, suffixes)
+            blocks.append(block)
+            names += block_names
+            owners.append(np.full(len(block_names), place))
+    return tuple(codings), side_by_side(blocks), names, np.concatenate(owners)
+
+
+def _column_name(term: Pending, coded_name: str) -> str:
+    if term.coding is not None:
+        return f"{term.label}[{coded_name}]"
+    return term.label if term.special is not None else _within(term.parameter, coded_name)
+
+
+def _within(parameter: str, name: str) -> str:
+    return name if parameter == "mean" else f"{parameter}({name})"
 
 
 def _far_from_zero(value: Value) -> bool:
@@ -94,8 +167,12 @@ def _left_out(columns: list[str], term: str, far: list[str]) -> str:
     )
 
 
-def _parents(variables: tuple[int, ...], placed: dict[frozenset[int], int]) -> tuple[int, ...]:
-    """The terms whose variables are a part of these."""
+def _parents(term: Pending, placed: dict[frozenset[int], int]) -> tuple[int, ...]:
+    """The terms whose variables are a part of this one's."""
+    variables = term.variables
+    if term.coding is not None:
+        margins = (frozenset([variable]) for variable in term.margins)
+        return tuple(sorted(placed[key] for key in margins if key in placed))
     if 2 ** len(variables) > len(placed):
         return tuple(position for key, position in placed.items() if key < set(variables))
     subsets = (s for size in range(1, len(variables)) for s in combinations(variables, size))
@@ -106,14 +183,4 @@ def _check_distinct(names: list[str]) -> None:
     if repeated := list(pd.Index(names)[pd.Index(names).duplicated()]):
         raise BmaError(
             f"Two parts of the model would be labelled {repeated[0]!r}; rename a column."
-        )
-
-
-def check_magnitude(x: np.ndarray, names: list[str]) -> None:
-    """Refuse columns whose squares would overflow or vanish."""
-    size = np.atleast_1d(np.maximum(x.max(axis=0), -x.min(axis=0)))
-    if (bad := ~(size < limits.MAGNITUDE) | ((size > 0) & (size < 1 / limits.MAGNITUDE))).any():
-        raise BmaError(
-            f"{names[bad.argmax()]} has values of size {size[bad][0]:.3g}, too extreme to square "
-            "safely (the limits are 1e-100 and 1e100). Change its units."
         )

@@ -26,7 +26,8 @@ def resolve_names(
     formula: Formula, table: pd.DataFrame, scope: Mapping[str, Any]
 ) -> tuple[dict[str, Column], Memory]:
     """The columns that the formula reads, and a memory that knows its other names."""
-    variables = [formula.response, *(v for term in formula.terms for v in term.variables)]
+    terms = formula.mean.terms + formula.sigma.terms
+    variables = [formula.response, *(node for term in terms for node in term.variables)]
     variables += formula.offsets
     matrices = matrices_of(table)
     present = {*table.columns, *matrices}
@@ -107,6 +108,8 @@ def _undeclared(node: Node) -> list[str]:
         return []
     if node.kind == "name":
         return [node.value]
+    if node.is_bar:  # numbers as text are good labels for groups
+        return _undeclared(node.parts[0])
     return [name for part in node.parts for name in _undeclared(part)]
 
 

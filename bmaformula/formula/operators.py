@@ -41,6 +41,8 @@ def operate(node: Node, values: list[Any], recall: Recall) -> Any:
         return sequence(untimed(left), untimed(right))
     if symbol == "~":
         raise BmaError("'~' belongs only between the response and the terms.")
+    if symbol == "||":
+        raise BmaError("'||' belongs only in a group term. For 'or', write '|'.")
     if symbol in _ARITHMETIC:
         return _arithmetic(symbol, left, right)
     left, right = _comparable(symbol, left, right, recall)

@@ -9,12 +9,14 @@ import pandas as pd
 
 from bmaformula import limits
 from bmaformula.errors import BmaError, hosted, listing
+from bmaformula.families import Family
 from bmaformula.formula.columns import Column, Factor, level_name, read_column
-from bmaformula.formula.encode import Value, encode
+from bmaformula.formula.encode import Coding, Value, encode, side_by_side
 from bmaformula.formula.evaluate import Evaluator
-from bmaformula.formula.factors import LOGICAL_LEVELS
+from bmaformula.formula.factors import as_value
 from bmaformula.formula.memory import Memory
 from bmaformula.formula.mistyped import check_not_numbers
+from bmaformula.formula.response import read_response
 from bmaformula.formula.syntax import Node, parse
 from bmaformula.formula.table import column, matrices_of
 from bmaformula.formula.times import Durations, counted, unit_of
@@ -36,20 +38,31 @@ class Variable:
     contrast: str = "treatment"
     special: Special | None = None
     how_many: int | None = None  # of a factor's contrasts, if not all
+    is_group: bool = False  # if so, a level that the fit never saw gets the code -1
+    has_trials: bool = False  # whether a response gives successes and failures
+
+    @classmethod
+    def of(cls, node: Node, evaluator: Evaluator) -> "Variable":
+        return cls(node.text, node.label, evaluator.sources(node))
 
 
 class NewRows(NamedTuple):
-    """`x`, `offset` and `y` (NaN unless asked for) of the rows that are `complete`."""
+    """`x`, `offset` and `y` (NaN unless asked for) of the rows that are `complete`.
+
+    `trials` are those of a response that was asked for and gives them, and otherwise 1.
+    """
 
     complete: np.ndarray
     x: np.ndarray
     offset: np.ndarray
     y: np.ndarray
+    trials: np.ndarray
 
 
 @record
 class Recipe:
-    """`coded` lists the variables of each encoded term, and `kept` the columns that remain.
+    """`coded` lists the variables of each term that is coded with the mean's others. The columns
+    of the `further` codings follow theirs, and `kept` picks the design's from them all.
 
     `terms` gives the variables of each of the design's terms; `kinds` is each column's kind.
     """
@@ -64,10 +77,12 @@ class Recipe:
     kinds: dict[str, str]
     weights: str | None
     memory: Memory
+    further: tuple[Coding, ...] = ()
+    family: Family | None = None
 
     def replay(self, table: pd.DataFrame, functions: Functions, response: bool = False) -> NewRows:
         """The design of new rows. The response is read only if asked for."""
-        needed = [*self.variables, *self.offsets] + [self.response] * response
+        needed = [*self.variables, *self.offsets, *([self.response] if response else [])]
         names = dict.fromkeys(name for variable in needed for name in variable.sources)
         table = self._with_fitted_matrices(table, set(names))
         columns = {name: self._read(table, name) for name in names}
@@ -76,11 +91,13 @@ class Recipe:
             complete &= ~source.missing
         labels = table.index[complete]
         if not complete.any():
-            return NewRows(complete, np.empty((0, len(self.kept))), np.empty(0), np.empty(0))
+            return NewRows(complete, np.empty((0, len(self.kept))), *np.empty((3, 0)))
         columns = {name: values.take(complete) for name, values in columns.items()}
         evaluator = Evaluator(columns, self.memory, functions, fitting=False)
         values = [_replay_variable(evaluator, variable, labels) for variable in self.variables]
-        x = encode(self.coded, values, [v.label for v in self.variables], len(labels))[0]
+        codings = (Coding(terms=tuple(self.coded)), *self.further)
+        named = [variable.label for variable in self.variables]
+        x = side_by_side([encode(one, values, named, len(labels))[0] for one in codings])
         x = x[:, self.kept]
         if (huge := ~(np.abs(x) < limits.MAGNITUDE).all(axis=1)).any():
             raise BmaError(
@@ -88,11 +105,15 @@ class Recipe:
             )
         offset = np.zeros(len(labels))
         for variable in self.offsets:
-            offset += numbers(evaluator, parse(variable.text), labels)
-        y = np.full(len(labels), np.nan)
+            offset += evaluator.numbers(parse(variable.text), labels)
+        y, trials = np.full(len(labels), np.nan), None
         if response:
-            y = numbers(evaluator, parse(self.response.text), labels)
-        return NewRows(complete, x, offset, y)
+            node, levels = parse(self.response.text), self.response.levels
+            y, trials, _ = read_response(evaluator, node, labels, self.family, levels)
+        if trials is None:
+            return NewRows(complete, x, offset, y, np.ones(len(y)))
+        complete[complete] = tried = trials > 0  # a row without trials has no response
+        return NewRows(complete, x[tried], offset[tried], y[tried], trials[tried])
 
     def _with_fitted_matrices(self, table: pd.DataFrame, needed: set[str]) -> pd.DataFrame:
         """A matrix whose columns are named otherwise than in fitting is read by position."""
@@ -143,31 +164,12 @@ class Recipe:
         )
 
 
-def as_value(value: Value) -> Value:
-    """As in R, a logical variable is a factor."""
-    if isinstance(value, np.ndarray) and value.dtype.kind == "b" and value.ndim == 1:
-        return Factor(value.astype(np.intp), LOGICAL_LEVELS)
-    return value if isinstance(value, Factor) else np.asarray(value, dtype=float)
-
-
-def numbers(evaluator: Evaluator, node: Node, labels: pd.Index, role: str = "") -> np.ndarray:
-    """An expression that must give one number for each row."""
-    value = evaluator.variable(node, labels)
-    subject = f"{role} {node.label}".strip()
-    if isinstance(value, Factor):
-        raise BmaError(
-            f"{subject} must be numeric, but holds text or categories such as "
-            f"{value.labels()[0]!r}."
-        )
-    if value.size != len(labels):
-        raise BmaError(f"{subject} must be one column, not {value.shape[1]}.")
-    return np.asarray(value, dtype=float).reshape(-1)
-
-
 def _replay_variable(evaluator: Evaluator, variable: Variable, labels: pd.Index) -> Value:
     node = parse(variable.text)
+    if variable.is_group:
+        return evaluator.groups(node, labels).with_levels(variable.levels or ())
     if variable.special is not None:
-        values = numbers(evaluator, node, labels)
+        values = evaluator.numbers(node, labels)
         variable.special.check(values, node.label)
         return values
     value = evaluator.variable(node, labels)

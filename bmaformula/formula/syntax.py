@@ -18,13 +18,14 @@ _TOKEN = re.compile(
     |(?P<name>{_NAME}(?:::{_NAME})?)
     |(?P<quoted>`(?:[^`\\]|\\.)+`)
     |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
-    |(?P<symbol>%in%|%/%|%%|\*\*|[<>=!]=|[-+*/^:~<>!&|=,()\[\]])
+    |(?P<symbol>%in%|%/%|%%|\*\*|\|\||[<>=!]=|[-+*/^:~<>!&|=,()\[\]])
     |(?P<space>\s+)""",
     re.VERBOSE | re.DOTALL,
 )
 _BINDING = {
     "~": 1,
     "|": 2,
+    "||": 2,
     "&": 3,
     "+": 6,
     "-": 6,
@@ -81,9 +82,21 @@ class Node:
             return [self.value]
         return [name for part in self.parts for name in part.names()]
 
+    @property
+    def is_bar(self) -> bool:
+        """Whether this has the form of a group term, without its brackets."""
+        return self.kind == "operator" and self.value in ("|", "||")
+
     def is_call(self, *functions: str) -> bool:
         """Whether this is a call of one of the functions."""
         return self.kind == "call" and self.value in functions
+
+
+def call(function: str, arguments: list[tuple[str, Node]]) -> Node:
+    """A call that was not written, with each argument under its tag."""
+    inner = ", ".join(f"{tag}={part.text}" if tag else part.text for tag, part in arguments)
+    tags, parts = tuple(tag for tag, _ in arguments), tuple(part for _, part in arguments)
+    return Node("call", function, f"{function}({inner})", parts, tags)
 
 
 def quote(name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, hosted, suggestion
-from bmaformula.formula.collation import sort_key
+from bmaformula.formula.collation import in_order
 from bmaformula.formula.mistyped import decimal_comma, skipping_spaces
 from bmaformula.rdata.embedded import is_from_r, table_from_r
 from bmaformula.rdata.values import spread_matrices
@@ -77,7 +77,7 @@ def _from_polars(series: Any) -> Any:
         return pd.Categorical(series.to_list(), dtype.categories)
     if dtype == narwhals.Categorical:  # its own order is that in which values first came
         labels = series.to_list()
-        return pd.Categorical(labels, sorted(set(labels) - {None}, key=sort_key))
+        return pd.Categorical(labels, in_order(set(labels) - {None}))
     if dtype in (narwhals.Int128, narwhals.UInt128, narwhals.Decimal):
         series = series.cast(narwhals.Float64)
     elif not (dtype.is_numeric() or dtype in (narwhals.Date, narwhals.Datetime, narwhals.Duration)):

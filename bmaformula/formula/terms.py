@@ -10,7 +10,7 @@ from formulaic.parser.types import Operator, OrderedSet, Term
 from bmaformula import limits
 from bmaformula.errors import BmaError
 from bmaformula.formula.syntax import Node, parse, quote
-from bmaformula.terms import SPECIAL_TERMS
+from bmaformula.terms import SPECIAL_TERMS, YIELDING_TERMS
 
 _INTERCEPT_SWITCHES = ("0.0", "1.0")
 
@@ -24,23 +24,42 @@ class ParsedTerm:
 
     @property
     def label(self) -> str:
-        return ":".join(variable.label for variable in self.variables)
+        return ":".join(f"({v.label})" if v.is_bar else v.label for v in self.variables)
+
+
+@dataclass
+class Side:
+    """The terms of one linear predictor, in R's order: by degree, then as written.
+
+    `own` are the names of terms for which the caller has a function, which comes first.
+    """
+
+    own: frozenset[str] = frozenset()
+    terms: list[ParsedTerm] = field(default_factory=list)
+    intercept: bool = True  # False after `- 1` or `0 +`
+
+    def is_special(self, node: Node) -> bool:
+        """Whether the node is a term of its own kind, and no variable."""
+        is_term = node.is_call(*SPECIAL_TERMS, *YIELDING_TERMS) and node.value not in self.own
+        return is_term or node.is_bar
 
 
 @dataclass
 class Formula:
-    """A formula with `.` expanded. Terms are in R's order: by degree, then as written."""
+    """A formula with `.` expanded. `sigma` has the terms inside `sigma()`."""
 
     response: Node
-    terms: list[ParsedTerm] = field(default_factory=list)
+    mean: Side
+    sigma: Side
     offsets: list[Node] = field(default_factory=list)
     outliers: Node | None = None
     dotted: set[str] = field(default_factory=set)  # columns that only `.` brought in
-    intercept: bool = True  # False after `- 1` or `0 +`
     removed: list[Node] = field(default_factory=list)  # variables that end up in no term
 
 
-def read_formula(text: str, columns: list[str], weights: str | None) -> Formula:
+def read_formula(
+    text: str, columns: list[str], weights: str | None, own: frozenset[str] = frozenset()
+) -> Formula:
     """Parse `text`. `columns`, less the `weights` column, are what `.` may stand for."""
     tree = parse(text)
     if tree.kind != "operator" or tree.value != "~":
@@ -48,24 +67,47 @@ def read_formula(text: str, columns: list[str], weights: str | None) -> Formula:
     response, right = tree.parts
     if response.kind == "operator" and response.value == "~":
         raise BmaError(f"A formula has one '~' and one response, not {response.label!r}.")
-    taken = {weights, *response.names(), *_claimed(right)}
-    algebra = _Algebra(Formula(response), [name for name in columns if name not in taken])
-    terms = sorted(algebra.expand(right, top=True), key=lambda term: len(term.factors))
-    formula = algebra.formula
-    for term in terms:
-        variables = tuple(algebra.variables[factor.expr] for factor in term.factors)
-        formula.terms.append(ParsedTerm(variables, term in algebra.kept))
-    used = {factor.expr for term in terms for factor in term.factors}
-    formula.removed = [node for key, node in algebra.variables.items() if key not in used]
+    if right.is_bar:
+        raise BmaError(f"In {right.label}: a group term needs brackets, as in y ~ x + (1 | g).")
+    formula = Formula(response, Side(own), Side(own))
+    taken = {weights, *response.names()}
+    free = [name for name in columns if name not in taken]
+    mean = _Algebra(formula, formula.mean, free).terms(right)
+    for term in mean:
+        spreads = [n for n in term.variables if n.is_call("sigma") and "sigma" not in own]
+        if not spreads:
+            formula.mean.terms.append(term)
+        elif len(term.variables) > 1 or spreads[0].tags != ("",):
+            raise BmaError(f"In {term.label}: add one sum of terms, as in + sigma(s(x) + f).")
+        else:
+            algebra = _Algebra(formula, formula.sigma, free, within=spreads[0])
+            for inner in algebra.terms(spreads[0].parts[0]):
+                formula.sigma.terms.append(ParsedTerm(inner.variables, inner.keep or term.keep))
+    formula.sigma.terms.sort(key=lambda term: len(term.variables))
     formula.dotted -= set(right.names())
     return formula
 
 
-def _claimed(node: Node) -> list[str]:
-    """Columns inside s(), lo(), boxcox() or offset(), which `.` does not add a second time."""
-    if node.is_call("offset", *SPECIAL_TERMS):
+def read_side(node: Node, bar: Node) -> Side:
+    """The terms on one side of a group term's bar."""
+    side = Side()
+    side.terms = _Algebra(Formula(bar, side, side), side, [], within=bar).terms(node)
+    if any(term.keep or part.is_bar for term in side.terms for part in term.variables):
+        raise BmaError(f"In ({bar.label}): keep() and other bars belong outside the brackets.")
+    return side
+
+
+def _claimed(node: Node, side: Side) -> list[str]:
+    """Columns that `.` does not add a second time: groups, and those inside s() and the like."""
+    if node.is_call("sigma") and side.is_special(node):
+        return []
+    if node.is_bar:
+        return node.parts[1].names()
+    if node.is_call("offset") or side.is_special(node):
         return node.names()
-    return [name for part in node.parts for name in _claimed(part)]
+    if node.kind == "call" and node.value != "keep":
+        return []
+    return [name for part in node.parts for name in _claimed(part, side)]
 
 
 @cache
@@ -76,11 +118,27 @@ def _operator(symbol: str) -> Operator:
 class _Algebra:
     """Applies formulaic's term operators to the tree, checking sizes before each product."""
 
-    def __init__(self, formula: Formula, dot: list[str]) -> None:
+    def __init__(
+        self, formula: Formula, side: Side, columns: list[str], within: Node | None = None
+    ) -> None:
         self.formula = formula
-        self.dot = dot
+        self.side = side
+        self.dot = columns
+        self.within = within  # the term that holds these, if they are not the mean's
         self.variables: dict[str, Node] = {}
         self.kept: set[Term] = set()
+
+    def terms(self, node: Node) -> list[ParsedTerm]:
+        """The terms of a whole linear predictor."""
+        claimed = set(_claimed(node, self.side))
+        self.dot = [name for name in self.dot if name not in claimed]
+        terms = sorted(self.expand(node, top=True), key=lambda term: len(term.factors))
+        used = {factor.expr for term in terms for factor in term.factors}
+        self.formula.removed += [found for key, found in self.variables.items() if key not in used]
+        return [
+            ParsedTerm(tuple(self.variables[part.expr] for part in term.factors), term in self.kept)
+            for term in terms
+        ]
 
     def expand(self, node: Node, top: bool = False) -> list[Term]:
         """The terms of `node`. `top` says that it is added directly to the right-hand side."""
@@ -91,14 +149,14 @@ class _Algebra:
         if node.kind == "operator":
             return self._operate(node, top)
         if node.kind == "name" and node.text == ".":
-            self.formula.dotted = set(self.dot)
+            self.formula.dotted |= set(self.dot)
             self._check_size(len(self.dot), node)
             return [self._variable(Node("name", name, quote(name))) for name in self.dot]
         if node.kind == "string":
             raise BmaError(f"{node.text} is text. Name a column bare or in backticks.")
         if node.kind == "number":
             if node.value in _INTERCEPT_SWITCHES and top:
-                self.formula.intercept = node.value == "1.0"
+                self.side.intercept = node.value == "1.0"
                 return []
             raise BmaError(f"The number {node.text} cannot be a term. Put arithmetic inside I().")
         if node.is_call("keep"):
@@ -117,6 +175,8 @@ class _Algebra:
         return Term([Operand(node.key, eval_method="lookup")])
 
     def _set_aside(self, node: Node, top: bool) -> None:
+        if self.within is not None:
+            raise BmaError(f"{node.label} cannot stand inside {self.within.label}.")
         if not top:
             raise BmaError(f"{node.label} must be added to the formula on its own, with '+'.")
         if node.value == "outliers":
@@ -135,7 +195,7 @@ class _Algebra:
                 terms.update(dict.fromkeys(self.expand(part, top)))
                 self._check_size(len(terms), part)
             elif part.kind == "number" and part.value in _INTERCEPT_SWITCHES and top:
-                self.formula.intercept = part.value == "0.0"
+                self.side.intercept = part.value == "0.0"
             else:
                 for term in self.expand(part):
                     terms.pop(term, None)
@@ -149,8 +209,6 @@ class _Algebra:
             return self._power(node)
         if symbol in ("*", ":", "/", "%in%"):
             return self._apply(symbol, self.expand(node.parts[0]), self.expand(node.parts[1]), node)
-        if symbol == "|":
-            raise BmaError(f"In {node.label}: random effects and '|' are not supported.")
         if symbol == "~":
             raise BmaError("The formula has more than one '~'.")
         return [self._variable(node)]

@@ -13,10 +13,12 @@ from bmaformula._version import __version__
 from bmaformula.api import fit_table
 from bmaformula.comparison import compare_predictions
 from bmaformula.cross_validation import CrossValidation, validate_in
+from bmaformula.errors import BmaError
+from bmaformula.families import read_family
 from bmaformula.fit import Fit, from_bytes, to_bytes
 from bmaformula.formula.functions import FUNCTIONS
 from bmaformula.r import plotting
-from bmaformula.terms import SPECIAL_TERMS
+from bmaformula.terms import SPECIAL_TERMS, YIELDING_TERMS
 
 
 def perform(operation: str, given: dict[str, Any], saved: bytes | None = None) -> Any:
@@ -50,7 +52,27 @@ def _reopened(saved: bytes) -> Fit:
 
 
 def _describe() -> dict[str, Any]:
-    return {"version": __version__, "functions": list(FUNCTIONS), "terms": list(SPECIAL_TERMS)}
+    return {
+        "version": __version__,
+        "functions": list(FUNCTIONS),
+        "terms": list(SPECIAL_TERMS),
+        "yielding": list(YIELDING_TERMS),
+    }
+
+
+def _family(given: Any) -> Any:
+    """A name as it is, and the family that one of R's objects describes by its name and link."""
+    if not isinstance(given, dict):
+        return given
+    family = read_family(given["family"])
+    if family is not None:
+        return type(family)(given["link"])  # type: ignore[call-arg]
+    if given["link"] != "identity":
+        raise BmaError(
+            f"The gaussian family has no link {given['link']!r} here. Transform the response, or "
+            'use Gamma(link = "log").'
+        )
+    return "gaussian"
 
 
 def _prior(given: Any) -> Any:
@@ -69,23 +91,28 @@ def _fit(
     progress: Any,
     prior: Any,
     model_prior: Any,
+    family: Any = "gaussian",
     **sampling: Any,
 ) -> dict[str, Any]:
     options = arguments.read_options(_prior(prior), _prior(model_prior), **sampling)
     runtime = arguments.read_runtime(progress, None)
-    return portable(fit_table(formula, data, weights, missing, constants or {}, options, runtime))
+    scope, family = constants or {}, read_family(_family(family))
+    return portable(fit_table(formula, data, weights, missing, scope, options, runtime, family))
 
 
 def _cross_validate(
-    constants: dict[str, Any] | None, prior: Any, model_prior: Any, **given: Any
+    constants: dict[str, Any] | None, formula: str, data: pd.DataFrame, **given: Any
 ) -> dict[str, Any]:
-    given |= {"prior": _prior(prior), "model_prior": _prior(model_prior)}
-    return _plain(validate_in(constants or {}, given.pop("formula"), given.pop("data"), given))
+    return _plain(validate_in(constants or {}, formula, data, _with_objects(given)))
 
 
 def _validate_fit(fit: Fit, **given: Any) -> dict[str, Any]:
-    given = {name: _prior(value) for name, value in given.items()}
-    return _plain(validate_in({}, fit, None, given))
+    return _plain(validate_in({}, fit, None, _with_objects(given)))
+
+
+def _with_objects(given: dict[str, Any]) -> dict[str, Any]:
+    readers = {"prior": _prior, "model_prior": _prior, "family": _family}
+    return given | {name: read(given[name]) for name, read in readers.items() if name in given}
 
 
 def _compare(**tables: pd.DataFrame) -> pd.DataFrame:

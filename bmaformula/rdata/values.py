@@ -70,7 +70,8 @@ def _table(frame: Vector) -> pd.DataFrame:
 
 def spread_matrices(named: list[tuple[Any, Any]]) -> tuple[list[tuple[Any, Any]], dict[str, Any]]:
     """The columns, with each matrix X spread over X[1], X[2], ...; and those names by matrix."""
-    columns, matrices = [], {}
+    columns: list[tuple[Any, Any]] = []
+    matrices = {}
     for name, values in named:
         if isinstance(values, np.ndarray | pd.DataFrame) and values.ndim == 2:
             parts = {

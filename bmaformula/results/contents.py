@@ -40,9 +40,10 @@ class Contents:
 
     @property
     def observed(self) -> Rows:
-        """The rows in use, as a predictor takes them. The design holds y less its offset."""
+        """The rows in use, as a predictor takes them. A Gaussian y gets its offset back."""
         design, offset = self.design, self.frame.offset
-        return Rows(design.x, offset, design.weights, design.y + offset)
+        y = design.y if design.family else design.y + offset
+        return Rows(design.x, offset, design.weights, y)
 
     @cached_property
     def fitted(self) -> np.ndarray:

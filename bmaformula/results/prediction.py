@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, warn
+from bmaformula.families import Binomial
+from bmaformula.formula.response import whole_successes
 from bmaformula.formula.rows import read_weights
 from bmaformula.formula.table import as_table
 from bmaformula.predictors.base import Predictor, Rows
@@ -29,7 +31,8 @@ class Query(NamedTuple):
 
 def read_query(contents: Contents, newdata: Any, weights: Any, needs: str = "") -> Query:
     """Read `newdata`, or take the fitted rows. `needs` may be "weights", or "response" as well."""
-    design = contents.design
+    design, response = contents.design, contents.recipe.response
+    knows_trials = False  # for a response of successes and failures
     if newdata is None:
         complete, rows = np.ones(len(design.y), dtype=bool), contents.observed
         table = pd.DataFrame(index=contents.rows)
@@ -37,13 +40,20 @@ def read_query(contents: Contents, newdata: Any, weights: Any, needs: str = "") 
             return Query(table.index, complete, rows)
     else:
         table = as_table(newdata, "newdata")
-        new = contents.recipe.replay(table, contents.functions, response=needs == "response")
-        complete, rows = new.complete, Rows(new.x, new.offset, np.ones(len(new.x)), new.y)
+        if response.has_trials and needs:
+            has_counts = all(
+                name in table and table[name].notna().any() for name in response.sources
+            )
+            knows_trials = needs == "response" or (weights is None and has_counts)
+        new = contents.recipe.replay(table, contents.functions, needs == "response" or knows_trials)
+        complete, rows = new.complete, Rows(new.x, new.offset, new.trials, new.y)
     if not needs:
         return Query(table.index, complete, rows)
     if weights is None and contents.recipe.weights in table.columns:
         weights = contents.recipe.weights
-    if weights is None and (design.weights != 1).any():
+    if weights is None and response.has_trials and not knows_trials:
+        warn("newdata has no successes and failures, so each row is one trial. Pass weights=.")
+    elif weights is None and not knows_trials and (design.weights != 1).any():
         warn("The fit has weights but newdata has none, so its rows get weight 1. Pass weights=.")
     if isinstance(weights, int | float):
         weights = np.full(len(table), weights)
@@ -53,7 +63,10 @@ def read_query(contents: Contents, newdata: Any, weights: Any, needs: str = "") 
             f"Row {table.index[complete][bad.argmax()]} has the weight {precision[bad][0]:g}, "
             "but a new response has a distribution only for a positive weight."
         )
-    return Query(table.index, complete, replace(rows, weights=precision))
+    rows = replace(rows, weights=precision * rows.weights if knows_trials else precision)
+    if isinstance(design.family, Binomial):
+        rows = replace(rows, y=whole_successes(rows.y, rows.weights, table.index[complete]))
+    return Query(table.index, complete, rows)
 
 
 def predictions(

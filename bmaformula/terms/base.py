@@ -15,6 +15,12 @@ class Special:
     feature: ClassVar[str]
     contains_line: ClassVar[bool] = False  # whether it can stand in for the plain variable
     has_coefficient: ClassVar[bool] = True  # whether coef() reports its column
+    is_symmetric: ClassVar[bool] = False  # whether its variables may come in any order
+
+    @property
+    def identity(self) -> str:
+        """What two such terms of one variable must differ in, to be different terms."""
+        return self.feature
 
     @classmethod
     def read(cls, *args: Any, **kwargs: Any) -> Self:

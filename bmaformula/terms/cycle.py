@@ -39,6 +39,10 @@ class Cycle(Special):
     period: float | None = None
     count: int | None = None
 
+    @property
+    def identity(self) -> str:
+        return f"a cycle of {self.period}"
+
     def axis(self, rows: TermRows) -> Axis:
         """The phase of the term's first column."""
         values = rows.x[:, rows.columns[0]]

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 
 from bmaformula import checks, limits
-from bmaformula.errors import BmaError
 from bmaformula.records import record
 from bmaformula.terms.axes import Straightened, as_candidates, cubics, straightened
 from bmaformula.terms.base import Special, sorted_numbers
@@ -26,10 +25,7 @@ class Smooth(Special):
     knots: np.ndarray | None = None
 
     @classmethod
-    def read(cls, *, knots: Any = None, k: Any = None) -> Self:
-        if knots is not None and k is not None:
-            raise BmaError("knots= and k= mean the same; give one.")
-        knots = k if knots is None else knots
+    def read(cls, *, knots: Any = None) -> Self:
         if knots is None:
             return cls()
         if np.ndim(knots) == 0:

@@ -15,6 +15,7 @@ class Surface(Special):
 
     feature = "ti()"
     has_coefficient = False
+    is_symmetric = True
 
     def blocks(self, rows: TermRows) -> list[Block]:
         """The product of the two lines, and of two centred curves at each length scale."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bmaformula.families import read_family
 from bmaformula.formula.build import build
 from bmaformula.formula.table import as_table
 
@@ -20,8 +21,9 @@ def sample(rows=36):
     return table.set_axis(position + 101)
 
 
-def model(formula, data=None, weights=None, missing="drop", **scope):
-    return build(formula, as_table(sample() if data is None else data), weights, missing, scope)
+def model(formula, data=None, weights=None, missing="drop", family="gaussian", **scope):
+    table = as_table(sample() if data is None else data)
+    return build(formula, table, weights, missing, scope, family=read_family(family))
 
 
 def design(formula, data=None, **arguments):
