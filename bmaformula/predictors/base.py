@@ -1,7 +1,7 @@
 """What results may ask of a fitted model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -35,10 +35,20 @@ class Rows:
     def __getitem__(self, which: slice | np.ndarray) -> "Rows":
         return Rows(self.x[which], self.offset[which], self.weights[which], self.y[which])
 
+    def parts(self, width: int) -> Iterator["Rows"]:
+        """A few rows at a time, where each row takes `width` values of memory."""
+        return (self[part] for part in chunks(max(len(self), 1), width, 500_000))
+
     def in_chunks(self, compute: Callable[["Rows"], np.ndarray], width: int) -> np.ndarray:
-        """`compute(self)`, a few rows at a time, where each row takes `width` values of memory."""
-        parts = chunks(max(len(self), 1), width, 500_000)
-        return np.concatenate([compute(self[part]) for part in parts])
+        """`compute(self)`, part by part."""
+        return np.concatenate([compute(part) for part in self.parts(width)])
+
+
+class FactorColumns(NamedTuple):
+    """The `own` columns of a term that takes a few levels, and those of its interactions."""
+
+    own: np.ndarray
+    crossed: np.ndarray
 
 
 class Coefficients(NamedTuple):
@@ -64,6 +74,22 @@ class Predictor(ABC):
         """The point prediction for each row."""
 
     @abstractmethod
+    def centers(self, rows: Rows) -> np.ndarray:
+        """(row, draw): the response's mean, or its median if it is transformed."""
+
+    def links(self, rows: Rows) -> np.ndarray:
+        """(row, draw): the linear predictor, offset included."""
+        return self.centers(rows)
+
+    def means(self, seen: Rows) -> Callable[[Rows], np.ndarray]:
+        """Like `centers`, but always the mean, which may need the rows that were `seen`."""
+        return self.centers
+
+    def held(self, values: np.ndarray, rows: Rows, seen: Rows) -> np.ndarray:
+        """Draws of `centers` or `means`, with those held back that would ruin an average."""
+        return values
+
+    @abstractmethod
     def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
         """(row, 2): for a new response, or else for the point prediction."""
 
@@ -83,6 +109,10 @@ class Predictor(ABC):
     def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         """(row, draw): a new response."""
 
+    def replicate(self, rows: Rows, seen: Rows, rng: np.random.Generator) -> np.ndarray:
+        """`simulate`, without values that lie far beyond all that the rows `seen` showed."""
+        return self.simulate(rows, rng)
+
     def residuals(self, rows: Rows) -> np.ndarray:
         """The response less its prediction, scaled to have one variance under the model."""
         return (rows.y - self.center(rows)) * np.sqrt(rows.weights)
@@ -96,8 +126,16 @@ class Predictor(ABC):
         """The effect of `columns` plus the residual, centred over `rows`."""
 
     @abstractmethod
-    def coefficients(self, rows: Rows) -> Coefficients:
-        """On the data's scale. Where the function is curved, its mean slope over `rows`."""
+    def coefficients(self, rows: Rows, factors: Sequence[FactorColumns] = ()) -> Coefficients:
+        """On the data's scale. Where the function is curved, its mean slope over `rows`.
+
+        `factors` matter only under a transformed response, where a jump is not a slope.
+        """
+
+
+def error_limit(largest: np.ndarray | float) -> np.ndarray:
+    """How many σ a replicated error may have, given the `largest` that the data showed."""
+    return np.maximum(2 * largest, 5.0)
 
 
 def tails(level: float) -> np.ndarray:

@@ -1,7 +1,8 @@
 """The predictor of every engine that draws coefficients."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import field
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -9,12 +10,25 @@ from scipy.special import logsumexp
 from bmaformula import boxcox
 from bmaformula.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
-from bmaformula.predictors.base import Coefficients, Predictor, Rows, tails
+from bmaformula.predictors.base import (
+    Coefficients,
+    FactorColumns,
+    Predictor,
+    Rows,
+    error_limit,
+    tails,
+)
 from bmaformula.predictors.generalized import generalized_coefficients
 from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.quantiles import mixture_quantile
 from bmaformula.predictors.scale import PowerScale, Scale
+from bmaformula.predictors.smearing import gauss_rule
 from bmaformula.records import record
+
+# Under a transformed response, in multiples of the largest response: how large a draw of a median
+# or a mean may be in an average, and how large a replicated response.
+_MOST_AVERAGED = 10.0
+_MOST_REPLICATED = 3.0
 
 
 @record
@@ -49,11 +63,35 @@ class Regression(Predictor):
     def center(self, rows: Rows) -> np.ndarray:
         if not self._transformed:
             return _average(self.mean or self.function, rows.x) + rows.offset
+        return self._finish(self._in_chunks(rows, self._median_position)) + rows.offset
 
-        def median(some: Rows) -> np.ndarray:
-            return np.median(self.scale.inverse(self.function.values(some.x)), axis=1)
+    def _median_position(self, rows: Rows) -> np.ndarray:
+        return np.median(self.scale.inverse(self.function.values(rows.x)), axis=1)
 
-        return self._finish(self._in_chunks(rows, median)) + rows.offset
+    def centers(self, rows: Rows) -> np.ndarray:
+        position = self.scale.inverse(self.function.values(rows.x))
+        return self.scale.response(position) + rows.offset[:, None]
+
+    def means(self, seen: Rows) -> Callable[[Rows], np.ndarray]:
+        if not self._transformed:
+            return self.centers
+        errors, shares = gauss_rule(map(self._errors, seen.parts(len(self.noise.sigma))))
+
+        def smeared(rows: Rows) -> np.ndarray:
+            z, sd = self.function.values(rows.x), self._spread(rows)
+            responses = (self.scale.response(self.scale.inverse(z + sd * t)) for t in errors)
+            return sum(map(np.multiply, shares, responses), rows.offset[:, None])
+
+        return smeared
+
+    def held(self, values: np.ndarray, rows: Rows, seen: Rows) -> np.ndarray:
+        if not isinstance(self.scale, PowerScale):
+            return values
+        origin = rows.offset[:, None] - self.scale.shift
+        largest = np.nanmax(seen.y - seen.offset + self.scale.shift, initial=0)
+        typical = np.median(values - origin, axis=1, keepdims=True)
+        self.scale.check_reach(np.log(np.maximum(typical / self.scale.unit, 1)))
+        return np.minimum(values, origin + _MOST_AVERAGED * np.maximum(largest, typical))
 
     def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
         scales = self.noise.stratified_scales()
@@ -70,6 +108,10 @@ class Regression(Predictor):
     def _working_residuals(self, rows: Rows) -> np.ndarray:
         """(row, draw), on the working scale."""
         return self.scale.forward(self._position(rows)) - self.function.values(rows.x)
+
+    def _spread(self, rows: Rows) -> np.ndarray:
+        """(row, draw): the scale of each row's error."""
+        return self.noise.sigma / np.sqrt(rows.weights)[:, None]
 
     def _errors(self, rows: Rows) -> np.ndarray:
         """(row, draw): the standardized errors."""
@@ -99,6 +141,39 @@ class Regression(Predictor):
 
         return self._in_chunks(rows, draw)
 
+    def replicate(self, rows: Rows, seen: Rows, rng: np.random.Generator) -> np.ndarray:
+        if not self._transformed and self.noise.dof is None and self.noise.factors is None:
+            return self.simulate(rows, rng)
+        parts = seen.parts(len(self.noise.sigma))
+        limit = error_limit(np.max([np.abs(self._errors(p)).max(axis=0) for p in parts], axis=0))
+        spare, bounds = rng.spawn(1)[0], self._replicated_range(seen)
+
+        def draw(some: Rows) -> np.ndarray:
+            z, sd, (low, high) = self.function.values(some.x), self._spread(some), bounds(some)
+            errors = self.noise.scales(rng.random(z.shape)) / self.noise.sigma
+            errors *= rng.standard_normal(z.shape)
+            wild = (np.abs(errors) > limit) | (self.scale.inverse(z + sd * errors) > high)
+            errors[wild] = spare.standard_normal(wild.sum())
+            position = np.clip(self.scale.inverse(z + sd * errors), low, high)
+            return self.scale.response(position) + some.offset[:, None]
+
+        return self._in_chunks(rows, draw)
+
+    def _replicated_range(self, seen: Rows) -> Callable[[Rows], tuple[Any, Any]]:
+        """The least and largest position of a replicate, which follow a fit beyond those `seen`."""
+        if not self._transformed:
+            return lambda rows: (-np.inf, np.inf)
+        fitted, shown = self._in_chunks(seen, self._median_position), self._position(seen)
+        margin = np.log(_MOST_REPLICATED)
+
+        def bounds(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+            own = self._median_position(rows)[:, None]
+            self.scale.check_reach(own)
+            low = shown.min() + np.minimum(own - fitted.min(), 0) - 2 * margin
+            return low, shown.max() + np.maximum(own - fitted.max(), 0) + margin
+
+        return bounds
+
     def residuals(self, rows: Rows) -> np.ndarray:
         scale = self.scale
         if not isinstance(scale, PowerScale):
@@ -117,12 +192,15 @@ class Regression(Predictor):
 
     def effect(self, grid: np.ndarray, columns: np.ndarray, rows: Rows, level: float) -> np.ndarray:
         part, baseline = self.function.part(columns, rows.x), self.function.average(rows.x)
+        typical = self.scale.response(self.scale.inverse(baseline))[None]
+        held_typical = self.held(typical, Rows.at(grid[:1]), rows)
 
-        def quantiles(some: Rows) -> np.ndarray:
+        def summaries(some: Rows) -> np.ndarray:
             change = self._change(baseline, part.values(some.x))
-            return np.quantile(change, [0.5, *tails(level)], axis=1).T
+            mean = (self.held(typical + change, some, rows) - held_typical).mean(axis=1)
+            return np.column_stack([mean, *np.quantile(change, tails(level), axis=1)])
 
-        table = self._in_chunks(Rows.at(grid), quantiles)
+        table = self._in_chunks(Rows.at(grid), summaries)
         if not self._transformed:
             table[:, 0] = _average(self.mean.part(columns, rows.x) if self.mean else part, grid)
         return table
@@ -139,9 +217,9 @@ class Regression(Predictor):
 
         return self._in_chunks(rows, median)
 
-    def coefficients(self, rows: Rows) -> Coefficients:
+    def coefficients(self, rows: Rows, factors: Sequence[FactorColumns] = ()) -> Coefficients:
         if isinstance(self.scale, PowerScale):
-            return generalized_coefficients(self.function, self.scale, rows.x)
+            return generalized_coefficients(self.function, self.scale, rows.x, factors)
         draws = _tangent(self.function, rows.x)
         mean = draws.mean(axis=0) if self.mean is None else _tangent(self.mean, rows.x)[0]
         return Coefficients(draws, mean, draws.std(axis=0) if self.sd is None else self.sd)

@@ -68,6 +68,11 @@ class PowerScale(Scale):
     def inverse(self, z: np.ndarray) -> np.ndarray:
         return boxcox.inverse(z, self.power)
 
+    def rate(self, position: np.ndarray) -> np.ndarray:
+        """dy/dz at (row, draw) positions, and 0 at the ends of the scale."""
+        reached = np.abs(position) < boxcox.REACH
+        return reached * self.unit * np.exp((1 - self.power) * position * reached)
+
     def log_slope(self, position: np.ndarray) -> np.ndarray:
         return self.power * position[:, None]
 

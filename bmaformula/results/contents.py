@@ -1,5 +1,6 @@
 """Everything that a fit consists of."""
 
+from collections.abc import Iterator
 from dataclasses import field
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from bmaformula.formula.design import Design
 from bmaformula.formula.recipe import Functions, Recipe
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options
-from bmaformula.predictors.base import Coefficients, Rows
+from bmaformula.predictors.base import Coefficients, FactorColumns, Rows
 from bmaformula.records import record
 
 
@@ -53,7 +54,21 @@ class Contents:
     @cached_property
     def coefficients(self) -> Coefficients:
         """Refused by a predictor that has none."""
-        return self.draws.predictor.coefficients(self.observed)
+        factors = list(self._factors()) if self.design.boxcox else []
+        return self.draws.predictor.coefficients(self.observed, factors)
+
+    def _factors(self) -> Iterator[FactorColumns]:
+        """The terms that are made of factors, logicals and columns of two values."""
+        design, owner = self.design, self.design.column_term
+        for place, term in enumerate(design.terms):
+            x = design.x[:, term.start : term.stop]
+            coded = all(self.recipe.variables[i].levels for i in self.recipe.terms[place])
+            two_valued = x.shape[1] == 1 and ((x == x.min()) | (x == x.max())).all()
+            if term.special is None and (coded or two_valued):
+                children = [t for t, child in enumerate(design.terms) if place in child.parents]
+                yield FactorColumns(
+                    *map(np.flatnonzero, (owner == place, np.isin(owner, children)))
+                )
 
     def term(self, name: object) -> int:
         """The position of the term with this label, or else with this variable."""

@@ -37,8 +37,8 @@ def to_datatree(
     if log_likelihood:
         groups["log_likelihood"] = by_draw(predictor.log_likelihood(contents.observed))
     if posterior_predictive:
-        rng = contents.options.generator(_SIMULATION_STREAM)
-        groups["posterior_predictive"] = by_draw(predictor.simulate(contents.observed, rng))
+        rng, seen = contents.options.generator(_SIMULATION_STREAM), contents.observed
+        groups["posterior_predictive"] = by_draw(predictor.replicate(seen, seen, rng))
     attrs = {"inference_library": "bmaformula", "inference_library_version": contents.version}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=posterior.attrs | attrs), **groups})
 

@@ -1,13 +1,16 @@
 """Prediction from the polynomials of the window whose centre is nearest."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bmaformula.engines.local.degrees import PAIRS
 from bmaformula.engines.local.least_squares import POWERS
 from bmaformula.engines.local.rows import LocalUnits
 from bmaformula.engines.local.student import StudentMixture
 from bmaformula.errors import BmaError
-from bmaformula.predictors.base import Coefficients, Predictor, Rows
+from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows, error_limit
 from bmaformula.predictors.noise import Noise
 from bmaformula.records import record
 
@@ -102,6 +105,9 @@ class LocalPolynomials(Predictor):
 
         return self._own(rows.in_chunks(average, _WIDTH)) + rows.offset
 
+    def centers(self, rows: Rows) -> np.ndarray:
+        return self.sample(rows.x)[0] + rows.offset[:, None]
+
     def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
         def bounds(some: Rows) -> np.ndarray:
             law = self._response(some) if new_response else self._curve(some.x)[0]
@@ -155,11 +161,27 @@ class LocalPolynomials(Predictor):
         return rows.in_chunks(logs, self.draws)
 
     def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        return self._simulate(rows, rng, np.inf)
+
+    def replicate(self, rows: Rows, seen: Rows, rng: np.random.Generator) -> np.ndarray:
+        def errors(some: Rows) -> np.ndarray:
+            curve, noise = self._curve(some.x)
+            variance = (curve.probability * noise).sum(axis=1) * self.units.weight
+            return self.residuals(some) / self.units.y / np.sqrt(np.maximum(variance, 1e-100))
+
+        return self._simulate(rows, rng, error_limit(np.abs(seen.in_chunks(errors, _WIDTH)).max()))
+
+    def _simulate(self, rows: Rows, rng: np.random.Generator, limit: ArrayLike) -> np.ndarray:
+        """An error of more than `limit` σ gives way to an ordinary one."""
+        spare = rng.spawn(1)[0]
+
         def draw(some: Rows) -> np.ndarray:
             curve, sigma = self.sample(some.x)
-            sd = sigma * self._standard_errors.scales(rng.random(curve.shape))
-            errors = sd / np.sqrt(some.weights[:, None]) * rng.standard_normal(curve.shape)
-            return curve + errors + some.offset[:, None]
+            errors = self._standard_errors.scales(rng.random(curve.shape))
+            errors *= rng.standard_normal(curve.shape)
+            wild = np.abs(errors) > limit
+            errors[wild] = spare.standard_normal(wild.sum())
+            return curve + errors * sigma / np.sqrt(some.weights[:, None]) + some.offset[:, None]
 
         return rows.in_chunks(draw, self.draws)
 
@@ -171,7 +193,7 @@ class LocalPolynomials(Predictor):
     def partial_residuals(self, columns: np.ndarray, rows: Rows) -> np.ndarray:
         return rows.y - rows.offset - self.center(Rows.at(rows.x)).mean()
 
-    def coefficients(self, rows: Rows) -> Coefficients:
+    def coefficients(self, rows: Rows, factors: Sequence[FactorColumns] = ()) -> Coefficients:
         raise BmaError(
             "A lo() curve has no coefficients, since each window has polynomials of its own. Use "
             'effect() or predict() for the curve, and posterior["degree_probability"] for degrees.'
