@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bmaformula.errors import BmaError
 from bmaformula.linear_algebra import chunks
 
 
@@ -99,7 +100,11 @@ class Predictor(ABC):
 
     @abstractmethod
     def cdf(self, rows: Rows) -> np.ndarray:
-        """The predictive probability of a response below each y."""
+        """The predictive probability of a response of at most each y."""
+
+    @abstractmethod
+    def cdfs(self, rows: Rows) -> np.ndarray:
+        """(row, draw): likewise, under each draw."""
 
     @abstractmethod
     def log_likelihood(self, rows: Rows) -> np.ndarray:
@@ -131,6 +136,10 @@ class Predictor(ABC):
 
         `factors` matter only under a transformed response, where a jump is not a slope.
         """
+
+    def log_sigma(self) -> "Predictor":
+        """The predictor of the log of the errors' scale, to which terms in `sigma()` belong."""
+        raise BmaError("This model has no sigma() in its formula.")
 
 
 def error_limit(largest: np.ndarray | float) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The predictor of every engine that draws coefficients."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ from bmaformula.records import record
 # or a mean may be in an average, and how large a replicated response.
 _MOST_AVERAGED = 10.0
 _MOST_REPLICATED = 3.0
+_MOST_SPREAD = 100.0  # as a logarithm; far beyond the data, it keeps squares finite
 
 
 @record
@@ -37,7 +38,7 @@ class Regression(Predictor):
 
     An engine that knows more than its draws tell may give, if the response is not transformed, the
     posterior `mean` of the function as a single draw, and the `sd` of the intercept (at x = 0) and
-    of each slope.
+    of each slope. With a `spread`, a row's errors are exp(spread) times as large.
     """
 
     function: Additive
@@ -45,6 +46,7 @@ class Regression(Predictor):
     scale: Scale = field(default_factory=Scale)
     mean: Additive | None = None
     sd: np.ndarray | None = None
+    spread: Additive | None = None
 
     @property
     def _transformed(self) -> bool:
@@ -62,7 +64,7 @@ class Regression(Predictor):
 
     def center(self, rows: Rows) -> np.ndarray:
         if not self._transformed:
-            return _average(self.mean or self.function, rows.x) + rows.offset
+            return average_over_draws(self.mean or self.function, rows.x) + rows.offset
         return self._finish(self._in_chunks(rows, self._median_position)) + rows.offset
 
     def _median_position(self, rows: Rows) -> np.ndarray:
@@ -78,7 +80,7 @@ class Regression(Predictor):
         errors, shares = gauss_rule(map(self._errors, seen.parts(len(self.noise.sigma))))
 
         def smeared(rows: Rows) -> np.ndarray:
-            z, sd = self.function.values(rows.x), self._spread(rows)
+            z, sd = self.function.values(rows.x), self._sigmas(rows)
             responses = (self.scale.response(self.scale.inverse(z + sd * t)) for t in errors)
             return sum(map(np.multiply, shares, responses), rows.offset[:, None])
 
@@ -100,7 +102,7 @@ class Regression(Predictor):
             z = self.function.values(some.x)
             if not new_response:
                 return np.quantile(self.scale.inverse(z), tails(level), axis=1).T
-            sd = scales / np.sqrt(some.weights[:, None])
+            sd = scales * self._stretch(some)
             return np.column_stack([mixture_quantile(z, sd, self.scale, p) for p in tails(level)])
 
         return self._finish(self._in_chunks(rows, bounds)) + rows.offset[:, None]
@@ -109,18 +111,28 @@ class Regression(Predictor):
         """(row, draw), on the working scale."""
         return self.scale.forward(self._position(rows)) - self.function.values(rows.x)
 
-    def _spread(self, rows: Rows) -> np.ndarray:
+    def _stretch(self, rows: Rows) -> np.ndarray:
+        """(row, draw) or (row, 1): each row's errors, as a multiple of the `noise`."""
+        stretch = 1 / np.sqrt(rows.weights)[:, None]
+        if self.spread is None:
+            return stretch
+        return stretch * np.exp(np.clip(self.spread.values(rows.x), -_MOST_SPREAD, _MOST_SPREAD))
+
+    def _sigmas(self, rows: Rows) -> np.ndarray:
         """(row, draw): the scale of each row's error."""
-        return self.noise.sigma / np.sqrt(rows.weights)[:, None]
+        return self.noise.sigma * self._stretch(rows)
 
     def _errors(self, rows: Rows) -> np.ndarray:
         """(row, draw): the standardized errors."""
-        return self._working_residuals(rows) * np.sqrt(rows.weights)[:, None] / self.noise.sigma
+        return self._working_residuals(rows) / self._sigmas(rows)
 
     def _log_likelihood(self, rows: Rows) -> np.ndarray:
-        stretch = np.log(rows.weights)[:, None] / 2 - np.log(self.noise.sigma)
+        stretch = self._stretch(rows)
+        errors = self._working_residuals(rows) / stretch / self.noise.sigma
         jacobian = self.scale.log_jacobian(self._position(rows))
-        return self.noise.log_density(self._errors(rows)) + stretch + jacobian
+        return (
+            self.noise.log_density(errors) - np.log(stretch) - np.log(self.noise.sigma) + jacobian
+        )
 
     def log_likelihood(self, rows: Rows) -> np.ndarray:
         return self._in_chunks(rows, self._log_likelihood)
@@ -129,13 +141,16 @@ class Regression(Predictor):
         total = self._in_chunks(rows, lambda some: logsumexp(self._log_likelihood(some), axis=1))
         return total - np.log(len(self.noise.sigma))
 
+    def cdfs(self, rows: Rows) -> np.ndarray:
+        return self.noise.cdf(self._errors(rows))
+
     def cdf(self, rows: Rows) -> np.ndarray:
-        return self._in_chunks(rows, lambda some: self.noise.cdf(self._errors(some)).mean(axis=1))
+        return self._in_chunks(rows, lambda some: self.cdfs(some).mean(axis=1))
 
     def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         def draw(some: Rows) -> np.ndarray:
             z = self.function.values(some.x)
-            sd = self.noise.scales(rng.random(z.shape)) / np.sqrt(some.weights[:, None])
+            sd = self.noise.scales(rng.random(z.shape)) * self._stretch(some)
             position = self.scale.inverse(z + sd * rng.standard_normal(z.shape))
             return self.scale.response(position) + some.offset[:, None]
 
@@ -149,7 +164,7 @@ class Regression(Predictor):
         spare, bounds = rng.spawn(1)[0], self._replicated_range(seen)
 
         def draw(some: Rows) -> np.ndarray:
-            z, sd, (low, high) = self.function.values(some.x), self._spread(some), bounds(some)
+            z, sd, (low, high) = self.function.values(some.x), self._sigmas(some), bounds(some)
             errors = self.noise.scales(rng.random(z.shape)) / self.noise.sigma
             errors *= rng.standard_normal(z.shape)
             wild = (np.abs(errors) > limit) | (self.scale.inverse(z + sd * errors) > high)
@@ -176,6 +191,9 @@ class Regression(Predictor):
 
     def residuals(self, rows: Rows) -> np.ndarray:
         scale = self.scale
+        if self.spread is not None:
+            spread = np.clip(average_over_draws(self.spread, rows.x), -_MOST_SPREAD, _MOST_SPREAD)
+            rows = replace(rows, weights=rows.weights * np.exp(-2 * spread))
         if not isinstance(scale, PowerScale):
             return super().residuals(rows)
         # At the mean power. Multiplying by the unit, a typical response, keeps the data's units.
@@ -202,13 +220,15 @@ class Regression(Predictor):
 
         table = self._in_chunks(Rows.at(grid), summaries)
         if not self._transformed:
-            table[:, 0] = _average(self.mean.part(columns, rows.x) if self.mean else part, grid)
+            table[:, 0] = average_over_draws(
+                self.mean.part(columns, rows.x) if self.mean else part, grid
+            )
         return table
 
     def partial_residuals(self, columns: np.ndarray, rows: Rows) -> np.ndarray:
         part = (self.mean or self.function).part(columns, rows.x)
         if not self._transformed:
-            return _average(part, rows.x) + rows.y - self.center(rows)
+            return average_over_draws(part, rows.x) + rows.y - self.center(rows)
         baseline = self.function.average(rows.x)
 
         def median(some: Rows) -> np.ndarray:
@@ -219,19 +239,38 @@ class Regression(Predictor):
 
     def coefficients(self, rows: Rows, factors: Sequence[FactorColumns] = ()) -> Coefficients:
         if isinstance(self.scale, PowerScale):
-            return generalized_coefficients(self.function, self.scale, rows.x, factors)
-        draws = _tangent(self.function, rows.x)
-        mean = draws.mean(axis=0) if self.mean is None else _tangent(self.mean, rows.x)[0]
-        return Coefficients(draws, mean, draws.std(axis=0) if self.sd is None else self.sd)
+            found = generalized_coefficients(self.function, self.scale, rows.x, factors)
+        else:
+            draws = tangent(self.function, rows.x)
+            mean = draws.mean(axis=0) if self.mean is None else tangent(self.mean, rows.x)[0]
+            found = Coefficients(draws, mean, draws.std(axis=0) if self.sd is None else self.sd)
+        if self.spread is None:
+            return found
+        # The columns of the spread are its own, so `found` holds zeros there.
+        own = np.pad(self.spread.average_slopes(rows.x), ((0, 0), (1, 0)))
+        return Coefficients(*map(np.add, found, (own, own.mean(axis=0), own.std(axis=0))))
+
+    def log_sigma(self) -> Predictor:
+        spread = self.spread
+        if spread is None:
+            return super().log_sigma()
+        return Regression(
+            replace(spread, level=spread.level + np.log(self.noise.sigma)), self.noise
+        )
 
 
-def _average(function: Additive, x: np.ndarray) -> np.ndarray:
+def average_over_draws(function: Additive, x: np.ndarray) -> np.ndarray:
     """The mean over draws, for each row."""
     parts = chunks(max(len(x), 1), max(len(function.level), x.shape[1]))
     return np.concatenate([function.values(x[rows]).mean(axis=1) for rows in parts])
 
 
-def _tangent(function: Additive, x: np.ndarray) -> np.ndarray:
-    """The intercept and slopes of the plane with the function's mean value and mean slopes."""
+def tangent(function: Additive, x: np.ndarray) -> np.ndarray:
+    """The intercept and slopes of the plane with the function's mean value and mean slopes.
+
+    Group effects are left out, so that the plane is the population's.
+    """
+    shared = tuple(curve for curve in function.curves if not getattr(curve, "is_group", False))
+    function = replace(function, curves=shared)
     slopes = function.average_slopes(x)
     return np.column_stack([function.average(x) - slopes @ x.mean(axis=0), slopes])

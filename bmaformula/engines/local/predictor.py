@@ -153,12 +153,19 @@ class LocalPolynomials(Predictor):
             )
 
         def logs(some: Rows) -> np.ndarray:
-            curve, sigma = self.sample(some.x)
-            errors = (some.y - some.offset)[:, None] - curve
-            sd = sigma / np.sqrt(some.weights[:, None])
-            return self._standard_errors.log_density(errors / sd) - np.log(sd)
+            errors, sd = self._errors(some)
+            return self._standard_errors.log_density(errors) - np.log(sd)
 
         return rows.in_chunks(logs, self.draws)
+
+    def cdfs(self, rows: Rows) -> np.ndarray:
+        return self._standard_errors.cdf(self._errors(rows)[0])
+
+    def _errors(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """(row, draw): the standardized errors, and what they were divided by."""
+        curve, sigma = self.sample(rows.x)
+        sd = sigma / np.sqrt(rows.weights[:, None])
+        return ((rows.y - rows.offset)[:, None] - curve) / sd, sd
 
     def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         return self._simulate(rows, rng, np.inf)

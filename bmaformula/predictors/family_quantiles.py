@@ -1,0 +1,68 @@
+"""Quantiles of a new response in a family: the least y at which the mean of the draws' CDFs is p.
+
+A family's CDF is slow, so each row's draws are put in the order of a rough CDF near the quantile,
+and cut into strata, which are narrow in the tails. The middle draw of a stratum stands for it.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bmaformula.families.base import Family
+from bmaformula.families.binomial import Binomial
+
+_EDGES = special.ndtr(np.linspace(-3.6, 3.6, 73))
+_TOLERANCE = 1e-5  # relative, for a response that is not a count
+_SMALLEST = 1e-100
+
+
+def family_quantile(
+    family: Family, eta: np.ndarray, weights: np.ndarray, dispersion: Any, p: float
+) -> np.ndarray:
+    """`eta` is (row, draw), `weights` (row, 1), and `dispersion` (draw,) or None."""
+    trials = weights if isinstance(family, Binomial) else np.ones(weights.shape)
+    if isinstance(family, Binomial) and (binary := weights[:, 0] == 1).any():
+        found = (1 - family.mean(eta).mean(axis=1) < p).astype(float)
+        found[~binary] = family_quantile(family, eta[~binary], weights[~binary], None, p)
+        return found
+    eta, dispersion, shares = _strata(family, eta, weights, dispersion, p)
+
+    def reached(rows: np.ndarray, at: np.ndarray) -> np.ndarray:
+        own = None if dispersion is None else dispersion[rows]
+        return family.cdf(at[:, None] / trials[rows], eta[rows], weights[rows], own) @ shares >= p
+
+    # By Chebyshev's inequality, no draw has its own quantile higher than this.
+    reach = family.mean(eta) + np.sqrt(family.variance(eta, weights, dispersion) / (1 - p))
+    high = (reach * trials).max(axis=1)
+    low = np.full(len(high), -1.0 if family.discrete else _SMALLEST)
+    high = np.ceil(high) if family.discrete else high
+    while True:
+        if family.discrete:
+            middle = np.maximum(np.floor(np.sqrt((low + 2) * (high + 2))) - 2, low + 1)
+            rows = np.flatnonzero(high - low > np.maximum(1, 1e-12 * high))
+        else:
+            middle, rows = np.sqrt(low * high), np.flatnonzero(high > low * (1 + _TOLERANCE))
+        if not len(rows):
+            return high / trials[:, 0]
+        above = reached(rows, middle[rows])
+        high[rows[above]], low[rows[~above]] = middle[rows[above]], middle[rows[~above]]
+
+
+def _strata(
+    family: Family, eta: np.ndarray, weights: np.ndarray, dispersion: Any, p: float
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+    """(row, stratum) linear predictors and dispersions, and each stratum's share of the draws."""
+    count = eta.shape[1]
+    edges = np.unique(np.round(np.r_[0, _EDGES, 1] * count).astype(int))
+    middles, shares = (edges[:-1] + edges[1:]) // 2, np.diff(edges) / count
+    if dispersion is None:
+        return np.sort(eta, axis=1)[:, middles], None, shares
+    # After Wilson and Hilferty, the cube root of a response is nearly normal.
+    mean = family.mean(eta)
+    ninth = family.variance(eta, weights, dispersion) / mean**2 / 9
+    location, scale = np.cbrt(mean) * (1 - ninth), np.cbrt(mean) * np.sqrt(ninth)
+    normal = np.random.default_rng(0).standard_normal(count)
+    rough = np.maximum(np.quantile(location + scale * normal, p, axis=1, keepdims=True), 0)
+    chosen = np.argsort((rough - location) / scale, axis=1)[:, middles]
+    return np.take_along_axis(eta, chosen, axis=1), dispersion[chosen], shares
