@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable
 from numbers import Real
 
-from bmaformula.errors import BmaError, shortened, suggestion
+import numpy as np
+
+from bmaformula.errors import BmaError, hosted, shortened, suggestion
 
 
 def number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
@@ -25,6 +27,15 @@ def count(name: str, value: object, least: int = 0, most: float = math.inf) -> i
             return int(value)  # type: ignore[call-overload]
     span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,.0f}"
     raise BmaError(f"{name} must be a whole number {span}, not {_shown(value)}.")
+
+
+def flag(name: str, value: object) -> bool:
+    """`value`, if it is true or false."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise BmaError(
+        f"{name} must be {hosted('True or False', 'TRUE or FALSE')}, not {_shown(value)}."
+    )
 
 
 def choice(name: str, value: object, valid: Iterable[str]) -> str:

@@ -12,11 +12,12 @@ from bmaformula import checks
 from bmaformula.errors import BmaError
 from bmaformula.formula.recipe import Functions
 from bmaformula.predictors.base import Predictor
-from bmaformula.results import effects, prediction, storage, tables
+from bmaformula.results import contrasts, effects, groups, prediction, storage, tables
 from bmaformula.results.contents import Contents
 from bmaformula.results.estimators import ESTIMATORS, single_model
 from bmaformula.results.files import read_path, replacing
 from bmaformula.results.posterior import posterior_dataset
+from bmaformula.results.sensitivity import sensitivity
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,6 +39,11 @@ class Fit:
     def __repr__(self) -> str:
         contents = self._contents
         return f"<Fit of {self.formula} to {len(contents.rows):,} rows by {contents.draws.method}>"
+
+    def _repr_html_(self) -> str:
+        from bmaformula.views.summary import glance
+
+        return glance(self._contents)._repr_html_()
 
     @property
     def formula(self) -> str:
@@ -88,7 +94,8 @@ class Fit:
         """`mean`, `sd`, `lower`, `upper` and `inclusion` by design column, on the data's scale.
 
         A term that is out counts as zero. For `s()`, and for every column once anything is Box-Cox
-        transformed, the coefficient is the mean over rows of the slope of the response's median.
+        transformed, the coefficient is the mean over rows of the slope of the response's median;
+        for a factor, the mean difference of medians. In a family it is on the link's scale.
         """
         return tables.coefficient_table(self._contents, _level(level))
 
@@ -115,6 +122,9 @@ class Fit:
         estimator: str = "bma",
         *,
         weights: Any = None,
+        se: bool = False,
+        point: str | None = None,
+        scale: str = "response",
     ) -> pd.DataFrame:
         """`fit` for each row, with `lower` and `upper` for a "credible" or "prediction" interval.
 
@@ -122,26 +132,59 @@ class Fit:
         `estimator` is the average ("bma"), the most probable model ("hpm"), or the model of the
         terms with probability 1/2 or more ("mpm"). `weights` are those of the new responses; left
         out, they come from the column that was named in fitting.
+
+        `se=True` adds the posterior standard deviation of `fit`. `point="mean"` gives the mean
+        response under Box-Cox too, and `scale="link"` the linear predictor of a family.
         """
         if interval is not None:
             alias = "credible" if str(interval) == "confidence" else interval
             interval = checks.choice("interval", alias, ("credible", "prediction"))
         elif _level(level) != 0.95:
             raise BmaError('level= needs interval="credible" or interval="prediction".')
-        if weights is not None and interval != "prediction":
-            raise BmaError('weights= matters only to interval="prediction"; leave it out.')
-        needs = "weights" if interval == "prediction" else ""
-        query = prediction.read_query(self._contents, newdata, weights, needs)
-        return prediction.predictions(self._predictor(estimator), query, interval, _level(level))
+        asked = prediction.Asked(interval, _level(level), checks.flag("se", se), point, scale)
+        predictor = self._predictor(estimator)
+        return prediction.predict(self._contents, predictor, newdata, weights, asked)
 
-    def effect(self, term: str, level: float = 0.95) -> pd.DataFrame:
+    def contrast(
+        self,
+        a: Mapping[str, Any],
+        b: Mapping[str, Any],
+        level: float = 0.95,
+        *,
+        point: str | None = None,
+        scale: str = "response",
+    ) -> pd.Series:
+        """The prediction with the columns set as in `a`, less that with `b`, on average.
+
+        As in `contrast({"g": "b"}, {"g": "a"})`; the average is over the fitted rows, whose other
+        columns keep their values. Gives the `mean`, `lower` and `upper`, and the `probability` that
+        it is positive. `point` and `scale` are as in `predict`.
+        """
+        return contrasts.contrast(self._contents, a, b, _level(level), point, scale)
+
+    def effect(self, term: str, level: float = 0.95, *, at: Any = None) -> pd.DataFrame:
         """The term's curve on a grid, centred over the data: `fit`, `lower` and `upper`.
 
-        Under Box-Cox it is the change in the response's median, with all else at its average.
+        Under Box-Cox it is the change in the response's median, with all else at its average, and
+        in a family it is on the link's scale. `at` replaces the grid: values of the term's first
+        numeric column, a dict of values by column, which are crossed, or a table of them.
         """
         position = self._contents.term(term)
         effects.warn_of_interactions(self._contents, position)
-        return effects.effect_table(self._contents, position, _level(level))
+        return effects.effect_table(self._contents, position, _level(level), at=at)
+
+    def groups(self, term: str, level: float = 0.95) -> pd.DataFrame:
+        """Each level's departure from the population: `effect`, `mean`, `sd`, `lower`, `upper`.
+
+        `term` is a group term's label, or the name of its factor for all of that factor's terms.
+        `effect` is "Intercept" or the variable of a slope. The scale is that of `effect()`.
+        """
+        terms = groups.named_groups(self._contents, term)
+        return groups.group_table(self._contents, terms, _level(level))
+
+    def sensitivity(self) -> pd.DataFrame:
+        """Each term's inclusion "as fitted", and in refits under a few other priors."""
+        return sensitivity(self._contents)
 
     def score(
         self, newdata: Any, level: float = 0.95, estimator: str = "bma", *, weights: Any = None
@@ -149,7 +192,8 @@ class Fit:
         """How well the complete `rows` of `newdata` are predicted.
 
         `mse` is the mean squared error, `log_score` the mean log predictive density (higher is
-        better), and `coverage` the share of responses inside their prediction interval.
+        better), and `coverage` the share of responses inside their prediction interval. A
+        binomial fit also has the `brier` score (lower is better).
         """
         return prediction.total_scores(self._pointwise(newdata, level, estimator, weights))
 
@@ -171,12 +215,20 @@ class Fit:
             storage.write(stream, self._contents)
 
     def to_datatree(
-        self, log_likelihood: bool = False, posterior_predictive: bool = False
+        self,
+        log_likelihood: bool = False,
+        posterior_predictive: bool = False,
+        *,
+        column: str = "column",
     ) -> "xr.DataTree":
-        """The groups that ArviZ reads. The two named ones hold a value for each draw and row."""
+        """The groups that ArviZ reads. The two named ones hold a value for each draw and row.
+
+        `column` names the dimension of `coef`. Some of ArviZ's plots keep the default name for
+        themselves, and need another, such as "coefficient".
+        """
         from bmaformula.results.datatree import to_datatree
 
-        return to_datatree(self._contents, log_likelihood, posterior_predictive)
+        return to_datatree(self._contents, log_likelihood, posterior_predictive, column)
 
     def _predictor(self, estimator: str) -> Predictor:
         if checks.choice("estimator", estimator, ESTIMATORS) not in self._predictors:
@@ -199,7 +251,7 @@ def load(path: str | PathLike[str], functions: Functions | None = None) -> Fit:
         raise BmaError('functions= takes your functions by name, as in {"dose": dose}.')
     try:
         with open(read_path(path), "rb") as stream:
-            return Fit(storage.netcdf.read(stream, str(path)), functions)
+            return Fit(storage.read(stream, str(path)), functions)
     except OSError as error:
         raise BmaError(f"Cannot read {path}: {error.strerror or error}.") from error
 
@@ -212,7 +264,7 @@ def to_bytes(fit: Fit) -> bytes:
 
 def from_bytes(data: bytes) -> Fit:
     """The fit of a saved file's bytes."""
-    return Fit(storage.netcdf.read(io.BytesIO(data), "The stored fit"), {})
+    return Fit(storage.read(io.BytesIO(data), "The stored fit"), {})
 
 
 def _level(level: object) -> float:

@@ -24,6 +24,7 @@ draw_layer <- function(layer, shrink) {
   switch(layer$kind,
     line = graphics::lines(x, y, col = as$col, lwd = as$lwd, lty = as$lty, lend = "butt"),
     band = graphics::polygon(c(x, rev(x)), c(y, rev(layer$y2)), col = as$col, border = NA),
+    area = graphics::polygon(x, y, col = as$col, border = NA),
     points = graphics::points(x, y, col = as$col, bg = as$col, pch = as$pch, cex = as$cex),
     segments = graphics::segments(x, y, x, layer$y2, col = as$col, lwd = as$lwd, lend = "butt"),
     bars = graphics::rect(x, y, layer$x2, layer$y2, col = as$col, border = "white"),

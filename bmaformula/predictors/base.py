@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,6 +50,10 @@ class FactorColumns(NamedTuple):
 
     own: np.ndarray
     crossed: np.ndarray
+
+
+# From design rows to (row, draw) values; or, given a column, to what one unit more of it changes.
+Added = Callable[[np.ndarray, int | None], np.ndarray]
 
 
 class Coefficients(NamedTuple):
@@ -136,6 +140,14 @@ class Predictor(ABC):
 
         `factors` matter only under a transformed response, where a jump is not a slope.
         """
+
+    def added(self, columns: np.ndarray, seen: Rows) -> Added:
+        """What `columns` add, on the scale of `effect` but not centred."""
+        raise BmaError("This model has no parts that add up.")
+
+    def derived(self) -> dict[str, Any]:
+        """The variables of the posterior that follow from the predictor, and need no saving."""
+        return {}
 
     def log_sigma(self) -> "Predictor":
         """The predictor of the log of the errors' scale, to which terms in `sigma()` belong."""

@@ -8,9 +8,9 @@ from scipy import special
 
 from bmaformula.families.base import Family
 from bmaformula.predictors.additive import Additive
-from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows, tails
+from bmaformula.predictors.base import Added, Coefficients, FactorColumns, Predictor, Rows, tails
 from bmaformula.predictors.family_quantiles import family_quantile
-from bmaformula.predictors.regression import average_over_draws, tangent
+from bmaformula.predictors.functions import average_over_draws, tangent, uncentred
 from bmaformula.records import record
 
 _STEP = 1e-4  # on the link's scale, for the slope of the mean
@@ -90,6 +90,9 @@ class Linked(Predictor):
             return np.column_stack([added.mean(axis=1), *np.quantile(added, tails(level), axis=1)])
 
         return self._in_chunks(Rows.at(grid), summaries)
+
+    def added(self, columns: np.ndarray, seen: Rows) -> Added:
+        return uncentred(self.function, columns)
 
     def partial_residuals(self, columns: np.ndarray, rows: Rows) -> np.ndarray:
         eta, mean = average_over_draws(self.function, rows.x) + rows.offset, self.family.mean

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bmaformula import boxcox
-from bmaformula.linear_algebra import chunks
+from bmaformula.errors import warn
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import (
+    Added,
     Coefficients,
     FactorColumns,
     Predictor,
@@ -18,6 +19,7 @@ from bmaformula.predictors.base import (
     error_limit,
     tails,
 )
+from bmaformula.predictors.functions import average_over_draws, population, tangent, uncentred
 from bmaformula.predictors.generalized import generalized_coefficients
 from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.quantiles import mixture_quantile
@@ -25,10 +27,10 @@ from bmaformula.predictors.scale import PowerScale, Scale
 from bmaformula.predictors.smearing import gauss_rule
 from bmaformula.records import record
 
-# Under a transformed response, in multiples of the largest response: how large a draw of a median
-# or a mean may be in an average, and how large a replicated response.
-_MOST_AVERAGED = 10.0
-_MOST_REPLICATED = 3.0
+# Under a transformed response, in multiples of the largest response: how large a replicate may be,
+# or a draw that is to be averaged.
+_MOST_MULTIPLE = 3.0
+_MOST_HELD = 0.025  # the share of a row's draws that may be held back without a warning
 _MOST_SPREAD = 100.0  # as a logarithm; far beyond the data, it keeps squares finite
 
 
@@ -75,13 +77,18 @@ class Regression(Predictor):
         return self.scale.response(position) + rows.offset[:, None]
 
     def means(self, seen: Rows) -> Callable[[Rows], np.ndarray]:
-        if not self._transformed:
+        scale = self.scale
+        if not isinstance(scale, PowerScale):
             return self.centers
         errors, shares = gauss_rule(map(self._errors, seen.parts(len(self.noise.sigma))))
+        bounds = self._replicated_range(seen)
 
         def smeared(rows: Rows) -> np.ndarray:
             z, sd = self.function.values(rows.x), self._sigmas(rows)
-            responses = (self.scale.response(self.scale.inverse(z + sd * t)) for t in errors)
+            # Under a negative power the mean is infinite, unless responses have a ceiling.
+            ceiling = np.where(scale.power < 0, bounds(rows)[1], np.inf)
+            positions = (np.minimum(scale.inverse(z + sd * t), ceiling) for t in errors)
+            responses = map(scale.response, positions)
             return sum(map(np.multiply, shares, responses), rows.offset[:, None])
 
         return smeared
@@ -93,7 +100,13 @@ class Regression(Predictor):
         largest = np.nanmax(seen.y - seen.offset + self.scale.shift, initial=0)
         typical = np.median(values - origin, axis=1, keepdims=True)
         self.scale.check_reach(np.log(np.maximum(typical / self.scale.unit, 1)))
-        return np.minimum(values, origin + _MOST_AVERAGED * np.maximum(largest, typical))
+        ceiling = origin + _MOST_MULTIPLE * np.maximum(largest, typical)
+        if ((values > ceiling).mean(axis=1) > _MOST_HELD).any():
+            warn(
+                f"For some values, more than {_MOST_HELD:.1%} of the draws lie far above every "
+                "response. They are held back in means and standard deviations; go by the interval."
+            )
+        return np.minimum(values, ceiling)
 
     def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
         scales = self.noise.stratified_scales()
@@ -179,7 +192,7 @@ class Regression(Predictor):
         if not self._transformed:
             return lambda rows: (-np.inf, np.inf)
         fitted, shown = self._in_chunks(seen, self._median_position), self._position(seen)
-        margin = np.log(_MOST_REPLICATED)
+        margin = np.log(_MOST_MULTIPLE)
 
         def bounds(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
             own = self._median_position(rows)[:, None]
@@ -225,6 +238,20 @@ class Regression(Predictor):
             )
         return table
 
+    def added(self, columns: np.ndarray, seen: Rows) -> Added:
+        working, scale = uncentred(self.function, columns), self.scale
+        if not isinstance(scale, PowerScale):
+            return working
+        baseline = population(self.function).average(seen.x)
+
+        def on_response(x: np.ndarray, column: int | None) -> np.ndarray:
+            if column is not None:
+                return scale.rate(scale.inverse(baseline)) * working(x, column)
+            after = scale.response(scale.inverse(baseline + working(x, None)))
+            return self.held(after, Rows.at(x), seen) - scale.response(scale.inverse(baseline))
+
+        return on_response
+
     def partial_residuals(self, columns: np.ndarray, rows: Rows) -> np.ndarray:
         part = (self.mean or self.function).part(columns, rows.x)
         if not self._transformed:
@@ -257,20 +284,3 @@ class Regression(Predictor):
         return Regression(
             replace(spread, level=spread.level + np.log(self.noise.sigma)), self.noise
         )
-
-
-def average_over_draws(function: Additive, x: np.ndarray) -> np.ndarray:
-    """The mean over draws, for each row."""
-    parts = chunks(max(len(x), 1), max(len(function.level), x.shape[1]))
-    return np.concatenate([function.values(x[rows]).mean(axis=1) for rows in parts])
-
-
-def tangent(function: Additive, x: np.ndarray) -> np.ndarray:
-    """The intercept and slopes of the plane with the function's mean value and mean slopes.
-
-    Group effects are left out, so that the plane is the population's.
-    """
-    shared = tuple(curve for curve in function.curves if not getattr(curve, "is_group", False))
-    function = replace(function, curves=shared)
-    slopes = function.average_slopes(x)
-    return np.column_stack([function.average(x) - slopes @ x.mean(axis=0), slopes])

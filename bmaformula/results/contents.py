@@ -13,7 +13,7 @@ from bmaformula.formula.design import Design
 from bmaformula.formula.recipe import Functions, Recipe
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options
-from bmaformula.predictors.base import Coefficients, FactorColumns, Rows
+from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows
 from bmaformula.records import record
 
 
@@ -40,6 +40,16 @@ class Contents:
         return self.frame.index
 
     @property
+    def width(self) -> int:
+        """How many values a row takes in memory while it is predicted under every draw."""
+        return max(len(self.draws.included), len(self.design.columns))
+
+    def sample(self, most: int) -> np.ndarray:
+        """The positions of all rows, or of a random sample that is the same each time."""
+        count = len(self.rows)
+        return np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
+
+    @cached_property
     def observed(self) -> Rows:
         """The rows in use, as a predictor takes them. A Gaussian y gets its offset back."""
         design, offset = self.design, self.frame.offset
@@ -53,9 +63,19 @@ class Contents:
 
     @cached_property
     def coefficients(self) -> Coefficients:
-        """Refused by a predictor that has none."""
-        factors = list(self._factors()) if self.design.boxcox else []
-        return self.draws.predictor.coefficients(self.observed, factors)
+        """For the intercept and every column, of which only some may have a coefficient to show."""
+        design = self.design
+        factors = list(self._factors()) if design.boxcox else []
+        draws, mean, sd = found = self.draws.predictor.coefficients(self.observed, factors)
+        of_mean = np.array([term.parameter == "mean" for term in design.terms], dtype=bool)
+        unshown = np.flatnonzero(~design.coefficient_columns & of_mean[design.column_term])
+        if not draws[:, 1 + unshown].any():
+            return found
+        # The plane of the slopes that are shown must still pass through the mean of the fit.
+        x, draws, mean, sd = design.x[:, unshown].mean(axis=0), draws.copy(), mean.copy(), sd.copy()
+        draws[:, 0] += draws[:, 1 + unshown] @ x
+        mean[0], sd[0] = mean[0] + mean[1 + unshown] @ x, np.nanstd(draws[:, 0])
+        return Coefficients(draws, mean, sd)
 
     def _factors(self) -> Iterator[FactorColumns]:
         """The terms that are made of factors, logicals and columns of two values."""
@@ -64,15 +84,29 @@ class Contents:
             x = design.x[:, term.start : term.stop]
             coded = all(self.recipe.variables[i].levels for i in self.recipe.terms[place])
             two_valued = x.shape[1] == 1 and ((x == x.min()) | (x == x.max())).all()
-            if term.special is None and (coded or two_valued):
+            if term.special is None and term.parameter == "mean" and (coded or two_valued):
                 children = [t for t, child in enumerate(design.terms) if place in child.parents]
                 yield FactorColumns(
                     *map(np.flatnonzero, (owner == place, np.isin(owner, children)))
                 )
 
+    def columns_within(self, term: int) -> np.ndarray:
+        """The design's columns of a term and of its parents."""
+        family = [*self.design.terms[term].parents, term]
+        return np.flatnonzero(np.isin(self.design.column_term, family))
+
+    def predictor_of(self, term: int) -> Predictor:
+        """That of the parameter to which a term belongs."""
+        predictor = self.draws.predictor
+        return predictor if self.design.terms[term].parameter == "mean" else predictor.log_sigma()
+
     def term(self, name: object) -> int:
         """The position of the term with this label, or else with this variable."""
-        for labels in (self.labels, [term.variable for term in self.design.terms]):
-            if isinstance(name, str) and name in labels:
-                return labels.index(name)
+        if isinstance(name, str):
+            for labels in (self.labels, [term.variable for term in self.design.terms]):
+                if name in labels:
+                    return labels.index(name)
+            squeezed = ["".join(label.split()) for label in (name, *self.labels)]
+            if squeezed[0] in squeezed[1:]:
+                return squeezed.index(squeezed[0], 1) - 1
         raise BmaError(f"The model has no term {name!r}. {suggestion(name, self.labels)}")

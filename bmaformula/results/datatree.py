@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bmaformula import limits
+from bmaformula import checks, limits
 from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
 from bmaformula.results.posterior import posterior_dataset, row_labels
@@ -15,7 +15,7 @@ _SIMULATION_STREAM = -1000  # far from those that engines use
 
 
 def to_datatree(
-    contents: Contents, log_likelihood: bool, posterior_predictive: bool
+    contents: Contents, log_likelihood: bool, posterior_predictive: bool, column: str
 ) -> xr.DataTree:
     """The response is `y` in every group, on its own scale and with any offset in it."""
     _check_request(
@@ -39,15 +39,14 @@ def to_datatree(
     if posterior_predictive:
         rng, seen = contents.options.generator(_SIMULATION_STREAM), contents.observed
         groups["posterior_predictive"] = by_draw(predictor.replicate(seen, seen, rng))
+    if column != "column":
+        groups = _renamed(groups, column)
     attrs = {"inference_library": "bmaformula", "inference_library_version": contents.version}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=posterior.attrs | attrs), **groups})
 
 
 def _check_request(contents: Contents, **groups: Any) -> None:
-    for name, wanted in groups.items():
-        if not isinstance(wanted, bool | np.bool_):
-            raise BmaError(f"{name} must be True or False, not {wanted!r:.60}.")
-    asked = [name for name, wanted in groups.items() if wanted]
+    asked = [name for name, wanted in groups.items() if checks.flag(name, wanted)]
     rows, draws = len(contents.rows), len(contents.draws.included)
     if (cells := len(asked) * rows * draws) > limits.DRAW_CELLS:
         raise BmaError(
@@ -55,6 +54,18 @@ def _check_request(contents: Contents, **groups: Any) -> None:
             f"values; the limit is {limits.DRAW_CELLS:,}. Refit with fewer draws=, or compare "
             "fits with score() on held-out rows."
         )
+
+
+def _renamed(groups: dict[str, xr.Dataset], name: Any) -> dict[str, xr.Dataset]:
+    taken = {variable for group in groups.values() for variable in group.variables}
+    if not isinstance(name, str) or not name.isidentifier() or name in taken:
+        raise BmaError(
+            f'column= needs a name not yet in use, such as "coefficient", not {name!r:.60}.'
+        )
+    return {
+        key: group.rename(column=name) if "column" in group.dims else group
+        for key, group in groups.items()
+    }
 
 
 def _split(posterior: xr.Dataset) -> dict[str, xr.Dataset]:

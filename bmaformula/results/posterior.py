@@ -18,9 +18,13 @@ def posterior_dataset(contents: Contents, coefficients: bool = True) -> "xr.Data
 
     draws = contents.draws
     coefficients = coefficients and draws.predictor.has_coefficients
+    shown = np.append(True, contents.design.coefficient_columns)
     variables = {"included": Labelled(("draw", "term"), draws.included)}
     if coefficients:
-        variables["coef"] = Labelled(("draw", "column"), contents.coefficients.draws)
+        values = contents.coefficients.draws
+        variables["coef"] = Labelled(
+            ("draw", "column"), values if shown.all() else values[:, shown]
+        )
     if draws.powers:
         powers = np.column_stack([power.draws for power in draws.powers.values()])
         names = np.array(list(draws.powers), dtype=object)
@@ -32,7 +36,7 @@ def posterior_dataset(contents: Contents, coefficients: bool = True) -> "xr.Data
         "term": np.array(contents.labels, dtype=object),
     }
     if coefficients:
-        coords["column"] = np.array(["Intercept", *contents.design.columns], dtype=object)
+        coords["column"] = np.array(["Intercept", *contents.design.columns], dtype=object)[shown]
     data = {}
     for name, variable in variables.items():
         dims, values = variable.dims, variable.values.view()

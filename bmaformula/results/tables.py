@@ -10,7 +10,7 @@ from bmaformula.results.contents import Contents
 
 
 def coefficient_table(contents: Contents, level: float) -> pd.DataFrame:
-    """One row for the intercept and for each design column."""
+    """One row for the intercept and for each design column that has a coefficient."""
     found, design = contents.coefficients, contents.design
     draws = found.draws
     defined = ~np.isnan(draws[:, 0])
@@ -20,7 +20,8 @@ def coefficient_table(contents: Contents, level: float) -> pd.DataFrame:
     )
     columns = {"mean": found.mean, "sd": found.sd, "lower": lower, "upper": upper}
     index = pd.Index(["Intercept", *design.columns], name="column")
-    return pd.DataFrame({**columns, "inclusion": inclusion}, index=index)
+    table = pd.DataFrame({**columns, "inclusion": inclusion}, index=index)
+    return table[np.append(True, design.coefficient_columns)]
 
 
 def top_models(contents: Contents, outliers: bool) -> Models:

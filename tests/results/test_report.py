@@ -5,7 +5,7 @@ import pytest
 import bmaformula as bf
 from bmaformula.results.panels import catalogue
 from bmaformula.views import report
-from bmaformula.views.report.figures import CAPTIONS
+from bmaformula.views.report.figures import AMONG_EFFECTS, CAPTIONS
 from tests.results.examples import CASES, example, short_fit, simulated
 from tests.results.page import Page
 
@@ -26,8 +26,8 @@ def no_figures(monkeypatch):
 
 def test_every_kind_of_plot_has_a_caption_and_a_chapter():
     placed = {name for names in report._CHAPTERS.values() for name in names}
-    assert set(CAPTIONS) == set(catalogue.KINDS)
-    assert {f"plot {kind}" for kind in catalogue.KINDS} <= placed
+    assert {*CAPTIONS, *AMONG_EFFECTS} == set(catalogue.KINDS)
+    assert {f"plot {kind}" for kind in CAPTIONS} <= placed
 
 
 def test_the_file_holds_its_figures_and_refers_to_nothing_outside(page_of):

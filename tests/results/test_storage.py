@@ -37,7 +37,12 @@ def test_everything_comes_back_and_xarray_shows_the_posterior(name, path):
     assert_same(loaded._contents, fit._contents)
     assert str(loaded.summary()) == str(fit.summary())
     with xr.open_dataset(path) as shown:
-        xr.testing.assert_equal(shown, fit.posterior)
+        single = {
+            key: fit.posterior[key].astype(np.float32)
+            for key in ("curve", "local_sigma")
+            if key in shown
+        }
+        xr.testing.assert_equal(shown, fit.posterior.assign(single))
         assert shown.attrs["formula"] == fit.formula
 
 

@@ -9,6 +9,7 @@ import bmaformula as bf
 from bmaformula.fit import from_bytes, to_bytes
 from bmaformula.inference.draws import RowStates
 from bmaformula.views.summary.layout import estimates
+from bmaformula.views.summary.sections import _SYMBOLS
 from tests.results.examples import CASES, altered, example, short_fit, simulated
 from tests.results.page import Page
 
@@ -35,8 +36,9 @@ def test_text_and_html_say_all_that_the_engine_said(name):
     draws = fit._contents.draws
     html = " ".join(Page(fit.summary()._repr_html_()).text.split())
     for said in (fit.formula, draws.method, *draws.settings.values(), *draws.notes):
-        assert said in flowing(fit)
-        assert said in html
+        assert said.translate(_SYMBOLS) in flowing(fit)
+        assert said.translate(_SYMBOLS) in html
+    assert str(fit.summary()).isascii()
     assert width(fit) <= 80
     assert repr(fit.summary()) == str(fit.summary())
 

@@ -5,7 +5,7 @@ import numpy as np
 from bmaformula.engines.local import bandwidth, wording
 from bmaformula.engines.local.degrees import fit_degrees
 from bmaformula.engines.local.passes import chosen_degrees, iterate
-from bmaformula.engines.local.predictor import LocalErrors, LocalPolynomials
+from bmaformula.engines.local.predictor import GRID, LocalErrors, LocalPolynomials
 from bmaformula.engines.local.request import read_contamination, read_term, refuse_unused
 from bmaformula.engines.local.robust import MOST_WINDOW_ROWS, Contamination, fit_robust
 from bmaformula.engines.local.rows import Rows, sorted_rows
@@ -14,7 +14,6 @@ from bmaformula.inference.draws import Draws, Labelled, Models, RowStates
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.terms.local import Local
 
-_GRID = 50
 _PILOT_W = 10
 _MOST_ROBUST_W = 250
 
@@ -23,7 +22,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Choose w if it is not given, fit every window, and iterate."""
     term = read_term(design)
     refuse_unused(design, options)
-    draws = options.independent_draws(2 * _GRID)
+    draws = options.independent_draws(2 * GRID)
     rows, units, order = sorted_rows(design)
     errors = read_contamination(design, order)
     parameters, widths = {}, None
@@ -58,7 +57,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         inclusion=np.ones(1),
         models=Models(np.ones((1, 1), dtype=bool), np.ones(1)),
         rows=states,
-        parameters=_posterior(average) | parameters,
+        parameters=average.derived() | parameters,
         estimators={name: predictor(name) for name in ("hpm", "mpm")},
         notes=wording.notes(design.terms[0].label, rows, w, widths, first),
     )
@@ -80,16 +79,3 @@ def _cross_validate(
         probability = fit_robust(rows, pilot, term.degree, errors, runtime)[1]
         rows = rows._replace(weights=rows.weights * (1 - probability * (1 - 1 / errors.variance)))
     return widths, bandwidth.cross_validate(rows, widths, term.degree, runtime)
-
-
-def _posterior(predictor: LocalPolynomials) -> dict[str, Labelled]:
-    """Each degree's probability at each distinct x, and draws of the curve and σ on a grid."""
-    x, probability = predictor.centres * predictor.units.x, predictor.probability
-    grid = np.linspace(x[0], x[-1], _GRID)
-    curve, sigma = predictor.sample(grid[:, None])
-    degrees = np.arange(probability.shape[1])
-    return {
-        "degree_probability": Labelled(("x", "degree"), probability, {"x": x, "degree": degrees}),
-        "curve": Labelled(("draw", "grid"), curve.T.copy(), {"grid": grid}),
-        "local_sigma": Labelled(("draw", "grid"), sigma.T.copy(), {"grid": grid}),
-    }

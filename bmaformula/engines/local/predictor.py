@@ -10,10 +10,12 @@ from bmaformula.engines.local.least_squares import POWERS
 from bmaformula.engines.local.rows import LocalUnits
 from bmaformula.engines.local.student import StudentMixture
 from bmaformula.errors import BmaError
+from bmaformula.inference.draws import Labelled
 from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows, error_limit
 from bmaformula.predictors.noise import Noise
 from bmaformula.records import record
 
+GRID = 50  # the points at which the posterior holds draws
 _PAIR_COUNT = np.where(PAIRS[0] == PAIRS[1], 1.0, 2.0)
 _WIDTH = 40  # about how many values a row takes in memory
 _FARTHEST = 1e50  # in ranges of the data; past it the curve is level, so that squares stay finite
@@ -140,6 +142,19 @@ class LocalPolynomials(Predictor):
         ratio = ratios[which.reshape(noise.shape)[chosen], np.arange(self.draws)]
         values = self._own(curve.location[chosen] + curve.scale[chosen] * ratio * normal)
         return values, self.units.y * np.sqrt(self.units.weight * noise)[chosen] * ratio
+
+    def derived(self) -> dict[str, Labelled]:
+        """Each degree's probability at each distinct x, and draws of the curve and σ on a grid."""
+        x, probability = self.centres * self.units.x, self.probability
+        grid, degrees = np.linspace(x[0], x[-1], GRID), np.arange(probability.shape[1])
+        curve, sigma = self.sample(grid[:, None])
+        return {
+            "degree_probability": Labelled(
+                ("x", "degree"), probability, {"x": x, "degree": degrees}
+            ),
+            "curve": Labelled(("draw", "grid"), curve.T.copy(), {"grid": grid}),
+            "local_sigma": Labelled(("draw", "grid"), sigma.T.copy(), {"grid": grid}),
+        }
 
     @property
     def _standard_errors(self) -> Noise:

@@ -21,6 +21,7 @@ class Layer:
 
     line       through (x, y), with one of `DASHES` as its `style`
     band       between y and y2, along x
+    area       inside the closed path (x, y)
     points     at (x, y), with one of `MARKERS` as their `style`
     segments   from y to y2, at x
     bars       with the corners (x, y) and (x2, y2)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from bmaformula.checks import choice
 from bmaformula.errors import BmaError
+from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents
-from bmaformula.results.panels import checks, effects, shapes, terms, traces
+from bmaformula.results.groups import group_terms
+from bmaformula.results.panels import checks, effects, groups, shapes, terms, traces
 from bmaformula.results.panels.base import Panel, Sections, Wanted, shape
 
 _OVERVIEW_EFFECTS = 6
@@ -24,11 +26,16 @@ class Kind(NamedTuple):
 
 
 def _has_slopes(contents: Contents) -> bool:
-    return bool(contents.design.terms) and contents.draws.predictor.has_coefficients
+    return any(contents.design.coefficient_columns) and contents.draws.predictor.has_coefficients
+
+
+def _has_spread(contents: Contents) -> bool:
+    return any(term.parameter == "sigma" for term in contents.design.terms)
 
 
 def _selects(contents: Contents) -> bool:
-    return _has_slopes(contents) and not all(term.keep for term in contents.design.terms)
+    free = not all(term.keep for term in contents.design.terms)
+    return free and contents.draws.predictor.has_coefficients
 
 
 def _holds(name: str) -> Callable[[Contents], bool]:
@@ -41,6 +48,8 @@ def _holds(name: str) -> Callable[[Contents], bool]:
 
 KINDS = {
     "effects": Kind(effects.panels, True, "a term", lambda c: c.design.terms),
+    "groups": Kind(groups.panels, True, "a group term such as (1 | g)", group_terms),
+    "spread": Kind(effects.spread, True, "sigma() in the formula", _has_spread),
     "inclusion": Kind(terms.inclusion, True, "a term that may be left out", _selects),
     "models": Kind(terms.models, True, "a term that may be left out", _selects),
     "coefficients": Kind(terms.coefficients, True, "a term with coefficients", _has_slopes),
@@ -49,7 +58,7 @@ KINDS = {
     "knots": Kind(shapes.knots, True, "an s() with candidate knots", _holds("knot_probability")),
     "degree": Kind(shapes.degree, False, "lo() in the formula", _holds("degree_probability")),
     "residuals": Kind(lambda c, _: [checks.against_fitted(c), checks.normal_plot(c)]),
-    "calibration": Kind(lambda c, _: [checks.histogram(c)]),
+    "calibration": Kind(lambda c, _: checks.calibration(c)),
     "trace": Kind(traces.panels, True, "Markov chains", lambda c: c.draws.diagnostics),
 }
 
@@ -97,6 +106,8 @@ def _overview(contents: Contents, wanted: Wanted) -> Sections:
     small += panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
     small.append(checks.against_fitted(contents))
     rows, columns = shape(max(len(small), wanted.least))
-    fillers = (checks.normal_plot, checks.histogram)[: rows * columns - len(small)]
-    small += [check(contents) for check in fillers]
+    fillers = [checks.normal_plot, checks.histogram]
+    if isinstance(contents.design.family, Binomial):
+        fillers = [checks.reliability, checks.normal_plot]
+    small += [check(contents) for check in fillers[: rows * columns - len(small)]]
     return [section for section in (tall, small) if section]

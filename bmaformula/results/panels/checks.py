@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import special
 
+from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels import rows
 from bmaformula.results.panels.base import BLUE, GREY, Axis, Layer, Panel, Wanted, dots, rule, text
-from bmaformula.results.panels.left_out import transform
+from bmaformula.results.panels.left_out import MOST_PARETO_K, transform
 from bmaformula.results.tables import outlier_table, power_table
 
 _MOST_STEMS = 600
@@ -38,14 +39,28 @@ def outliers(contents: Contents, wanted: Wanted) -> list[Panel]:
 
 def against_fitted(contents: Contents) -> Panel:
     """Residuals against fitted values. Weights and the response's power alone make no funnel."""
+    if contents.design.family:
+        return _quantile_residuals(contents)
     design, predictor, shown = contents.design, contents.draws.predictor, rows.shown(contents)
     x, y = predictor.center(contents.observed[shown]), predictor.residuals(contents.observed[shown])
     label = "Weighted residual" if (design.weights != 1).any() else "Residual"
+    if any(term.parameter == "sigma" for term in design.terms):
+        label = "Residual over its spread"
     if design.boxcox is not None:
         label += f" at power {power_table(contents, 0.95)['mean'].iloc[0]:z.2f}"
     along = Axis(f"Fitted {text(design.response, 20)}{rows.share(contents, shown)}")
     layers = [rule(y=0), dots(x, y, BLUE), *rows.outlier_marks(contents, shown, x, y)]
     return Panel("Residuals", along, Axis(label), layers, notes=rows.outlier_notes(contents))
+
+
+def _quantile_residuals(contents: Contents) -> Panel:
+    """Unlike a family's plain residuals, these have no pattern under a correct model."""
+    found = transform(contents)
+    layers = [rule(y=0), dots(found.center, special.ndtri(found.below), BLUE)]
+    label = f"Predicted {text(contents.design.response, 20)}{rows.share(contents, found.rows)}"
+    log = 0 < 100 * found.center.min() < found.center.max()
+    along = Axis(label, log=log and not isinstance(contents.design.family, Binomial))
+    return Panel("Residuals", along, Axis("Quantile residual"), layers, notes=_notes(contents))
 
 
 def normal_plot(contents: Contents) -> Panel:
@@ -64,6 +79,43 @@ def normal_plot(contents: Contents) -> Panel:
     ]
     along = Axis(f"Normal quantile{rows.share(contents, found.rows)}")
     return Panel("Normal plot", along, Axis("Quantile residual"), layers, notes=_notes(contents))
+
+
+def calibration(contents: Contents) -> list[Panel]:
+    """The predictive distribution of a single trial says nothing beyond its probability."""
+    if not isinstance(contents.design.family, Binomial):
+        return [histogram(contents)]
+    return [
+        reliability(contents),
+        *[histogram(contents)] * bool((contents.design.weights > 1).any()),
+    ]
+
+
+def reliability(contents: Contents) -> Panel:
+    """The share of successes against their predicted probability, in bins of equally many rows."""
+    from scipy.stats import binom
+
+    found = transform(contents)
+    seen, count = contents.observed[found.rows], len(found.rows)
+    # Left out, a success is predicted lower than a failure of the same x, so bins go by the fit.
+    fitted = contents.draws.predictor.center(seen)
+    edges = np.quantile(fitted, np.linspace(0, 1, 6 if count < 200 else 11)[1:-1])
+    place = np.searchsorted(edges, fitted)
+    bins = [place == one for one in np.unique(place)]
+    trials = np.array([seen.weights[own].sum() for own in bins])
+    predicted, observed = (
+        np.array([np.average(values[own], weights=seen.weights[own]) for own in bins])
+        for values in (np.clip(found.center, 0, 1), seen.y)
+    )
+    lower, upper = binom.ppf(_TAILS, np.round(trials), predicted) / trials
+    ends = np.array([min(lower.min(), observed.min()), max(upper.max(), observed.max())])
+    layers = [
+        Layer("segments", predicted, lower, y2=upper, color=GREY, opacity=0.3, size=5),
+        Layer("line", ends, ends, color=GREY, size=0.7),
+        Layer("points", predicted, observed, size=4.5, name="observed"),
+    ]
+    along = Axis(f"Predicted probability{rows.share(contents, found.rows)}")
+    return Panel("Calibration", along, Axis("Share of successes"), layers, notes=_notes(contents))
 
 
 def histogram(contents: Contents) -> Panel:
@@ -87,7 +139,13 @@ def histogram(contents: Contents) -> Panel:
 
 
 def _notes(contents: Contents) -> tuple[str, ...]:
+    rough, family = transform(contents).rough, contents.design.family
     how = "predict each row from the others"
-    if not transform(contents).left_out:
+    if rough is None:
         how = "use the rows that were fitted, which flatters the model"
-    return (f"Checks {how}; grey is the pointwise 95% range under a correct model.",)
+    elif rough:
+        how += f" (only roughly for {rough:,} with a Pareto k above {MOST_PARETO_K})"
+    notes = [f"Checks {how}; grey is the pointwise 95% range under a correct model."]
+    if family and family.discrete:
+        notes.append("Quantile residuals of counts are randomized.")
+    return tuple(notes)

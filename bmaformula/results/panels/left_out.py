@@ -4,22 +4,28 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import softmax
 
 from bmaformula.errors import BmaError
-from bmaformula.linear_algebra import chunks
+from bmaformula.predictors.base import Rows
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels.rows import sample
 
+MOST_PARETO_K = 0.7
 _LEAST = 1e-15
 
 
 class Transform(NamedTuple):
-    """The predictive probability `below` the response, for the `rows` at these positions."""
+    """For the `rows` at these positions: the prediction, and the probability `below` the response.
+
+    A count's own probability is split at random. `rough` counts the rows whose Pareto k is high,
+    and is None where rows were not left out.
+    """
 
     rows: np.ndarray
+    center: np.ndarray
     below: np.ndarray
-    left_out: bool
+    rough: int | None
 
 
 _KNOWN: WeakKeyDictionary[Contents, Transform] = WeakKeyDictionary()
@@ -31,32 +37,40 @@ def transform(contents: Contents) -> Transform:
     A row pulls the fit towards itself, so without that a correct model would look too cautious.
     """
     if contents not in _KNOWN:
-        rows = sample(contents)
-        below = contents.draws.predictor.cdf(contents.observed[rows])
-        below = np.clip(below, _LEAST, 1 - _LEAST)
+        rows, predictor = sample(contents), contents.draws.predictor
+        seen = contents.observed[rows]
         try:
-            below = np.clip(expit(logit(below) + _shift(contents, rows)), _LEAST, 1 - _LEAST)
+            table = seen.in_chunks(lambda some: _left_out(contents, some), contents.width)
         except BmaError:
-            _KNOWN[contents] = Transform(rows, below, left_out=False)
+            center, below, rough = predictor.center(seen), predictor.cdf(seen), None
         else:
-            _KNOWN[contents] = Transform(rows, below, left_out=True)
+            center, below, own, k = table.T
+            below -= own * np.random.default_rng(0).random(len(rows))
+            rough = int((k > MOST_PARETO_K).sum())
+        _KNOWN[contents] = Transform(rows, center, np.clip(below, _LEAST, 1 - _LEAST), rough)
     return _KNOWN[contents]
 
 
-def _shift(contents: Contents, rows: np.ndarray) -> np.ndarray:
-    """What leaving out each row adds to the log odds of a response below its own.
+def _left_out(contents: Contents, rows: Rows) -> np.ndarray:
+    """(row, 4): the mean, the probability of at most y and of exactly y, and the Pareto k."""
+    predictor, family = contents.draws.predictor, contents.design.family
+    logs = np.maximum(predictor.log_likelihood(rows), -1e300)
+    weights, k = map(np.array, zip(*map(_weights, logs), strict=True))
+    own = np.exp(logs) if family and family.discrete else 0
+    values = predictor.centers(rows), predictor.cdfs(rows), own
+    return np.column_stack([*((weights * one).sum(axis=1) for one in values), k])
 
-    Weighting draws by 1/likelihood leaves the row out; weights are cut at √draws times their mean.
-    Only the change is taken from simulated responses, so that the far tails keep their digits.
-    """
-    predictor, count = contents.draws.predictor, len(contents.draws.included)
-    rng, shifts = np.random.default_rng(0), []
-    for part in chunks(len(rows), count, 500_000):
-        some = contents.observed[rows[part]]
-        logs = np.maximum(predictor.log_likelihood(some), -1e300)
-        weights = np.minimum(softmax(-logs, axis=1), logs.shape[1] ** -0.5)
-        below = predictor.simulate(some, rng) < some.y[:, None]
-        shares = np.array([np.average(below, axis=1, weights=weights), below.mean(axis=1)])
-        without, with_row = logit((shares * count + 0.5) / (count + 1))
-        shifts.append(without - with_row)
-    return np.concatenate(shifts)
+
+def _weights(logs: np.ndarray) -> tuple[np.ndarray, float]:
+    """Weighting draws by 1/likelihood leaves the row out. Pareto smoothing steadies the weights."""
+    from arviz_stats.base import array_stats
+
+    try:
+        with np.errstate(all="ignore"):
+            smoothed, k = array_stats.psislw(logs)
+        if np.isfinite(smoothed).all():
+            return np.exp(smoothed), float(k)
+    except ValueError:  # too few draws for a tail, or a tail of equal values
+        pass
+    weights = softmax(-logs)
+    return weights, np.inf if weights.max() > len(logs) ** -0.5 else 0.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
+from bmaformula.results.panels.base import text
 
 
 def names(term: Any) -> list[Any]:
@@ -29,3 +30,10 @@ def most_probable(
     best = np.argsort(-inclusion, kind="stable")[:most].tolist()
     note = f"Shown are the {most} most probable of {len(inclusion):,} {noun}; term= picks others."
     return best, (note,) * (len(inclusion) > most)
+
+
+def heading(contents: Contents, term: int) -> tuple[str, str]:
+    """The title of a term's panel, and its remark."""
+    selected = contents.draws.predictor.has_coefficients and not contents.design.terms[term].keep
+    remark = f"inclusion {contents.draws.inclusion[term]:.2f}" * selected
+    return text(contents.labels[term], 22), remark

@@ -15,9 +15,8 @@ _EXTREMES = 20
 
 
 def sample(contents: Contents) -> np.ndarray:
-    """The positions of all rows, or of a random sample that is the same each time."""
-    count = len(contents.rows)
-    return np.sort(np.random.default_rng(0).choice(count, min(count, MOST_ROWS), replace=False))
+    """The positions of the rows that stand for all."""
+    return contents.sample(MOST_ROWS)
 
 
 def shown(contents: Contents) -> np.ndarray:

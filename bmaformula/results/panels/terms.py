@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels import picking
 from bmaformula.results.panels.base import (
@@ -28,7 +29,10 @@ _COEFFICIENT_NOTE = (
     "The bar at zero is the probability that the term is out. The curve is the density if it is "
     "in, scaled so that its peak is the probability of that."
 )
-_SLOPE_NOTE = "A generalized coefficient is the slope of the median, averaged over the rows."
+_SLOPE_NOTE = (
+    "A generalized coefficient is the slope of the median, or a factor's difference of medians, "
+    "averaged over the rows."
+)
 
 
 def inclusion(contents: Contents, wanted: Wanted) -> list[Panel]:
@@ -89,13 +93,17 @@ def _list_of_terms(contents: Contents, wanted: Wanted, title: str) -> tuple[list
 
 def coefficients(contents: Contents, wanted: Wanted) -> list[Panel]:
     """A panel for each design column."""
-    owner = contents.design.column_term
-    chances = contents.draws.inclusion[owner]
-    columns, notes = picking.most_probable(chances, _MOST_COEFFICIENTS, "coefficients")
-    columns.sort()
+    design, able = contents.design, np.flatnonzero(contents.design.coefficient_columns)
+    owner = design.column_term[able]
+    best, notes = picking.most_probable(
+        contents.draws.inclusion[owner], _MOST_COEFFICIENTS, "coefficients"
+    )
+    columns = able[sorted(best)].tolist()
     if wanted.term is not None:
         terms, notes = picking.named_terms(contents, wanted.term), ()
-        columns = [int(column) for place in terms for column in np.flatnonzero(owner == place)]
+        if without := [contents.labels[place] for place in terms if place not in owner]:
+            raise BmaError(f'{without[0]} has no coefficient. Plot its "effects".')
+        columns = [column for place in terms for column in able[owner == place].tolist()]
     return [_coefficient(contents, column, notes) for column in columns]
 
 

@@ -29,7 +29,7 @@ def panels(contents: Contents, wanted: Wanted) -> list[Panel]:
         del traces[room:]
     else:
         terms = picking.named_terms(contents, wanted.term)
-        columns = np.flatnonzero(np.isin(design.column_term, terms))
+        columns = np.flatnonzero(np.isin(design.column_term, terms) & design.coefficient_columns)
         traces = [(design.columns[j], contents.coefficients.draws[:, 1 + j]) for j in columns]
     traces += [(f"inclusion of {contents.labels[t]}", draws.included[:, t]) for t in terms]
     return [_trace(contents, name, values, notes) for name, values in traces]
@@ -55,6 +55,10 @@ def _quantities(contents: Contents) -> dict[str, np.ndarray]:
     if knots := draws.parameters.get("knots"):
         smooths = knots.coords[knots.dims[1]]
         found |= {f"knots of {name}": knots.values[:, j] for j, name in enumerate(smooths)}
+    if sds := draws.parameters.get("group_sd"):
+        found |= {
+            f"sd of {name}": sds.values[:, j] for j, name in enumerate(sds.coords[sds.dims[1]])
+        }
     return {name: values for name, values in found.items() if name == "sigma" or np.ptp(values) > 0}
 
 

@@ -81,9 +81,9 @@ def _write_posterior(stream: BinaryIO, posterior: "xr.Dataset") -> None:
     shown.attrs = {"bmaformula_format": FORMAT, "bmaformula_version": __version__}
     shown.attrs |= {name: _storable(value) for name, value in posterior.attrs.items()}
     encoding = {
-        name: {"zlib": True, "complevel": 1, "shuffle": False}
+        name: {"zlib": True, "complevel": 1, "shuffle": variable.dtype == np.float32}
         for name, variable in shown.data_vars.items()
-        if variable.nbytes > 4096 and compresses(variable.values)
+        if variable.nbytes > 4096 and (variable.dtype == np.float32 or compresses(variable.values))
     }
     shown.to_netcdf(stream, engine="h5netcdf", encoding=encoding)  # type: ignore[call-overload]
 

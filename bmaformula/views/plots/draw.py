@@ -49,6 +49,8 @@ def _mark(ax: Axes, layer: Layer, order: float) -> Any:
             return ax.plot(x, y, lw=size, ls=dash, solid_capstyle="butt", **look)[0]
         case "band":
             return ax.fill_between(x, y, layer.y2, linewidth=0, **look)
+        case "area":
+            return ax.fill(x, y, linewidth=0, **look)[0]
         case "points":
             edge = size / 8 * (layer.style in ("tick", "cap"))
             marker = _MARKERS[layer.style or "circle"]

@@ -10,13 +10,14 @@ from bmaformula.results.contents import Contents
 from bmaformula.results.files import replacing
 from bmaformula.views.html import render
 from bmaformula.views.report.figures import Picture, pictures
+from bmaformula.views.report.findings import findings_in_words
 from bmaformula.views.report.wording import model_in_words
 from bmaformula.views.summary import sections
 from bmaformula.views.summary.layout import Section, clean
 
 # Each chapter's sections of the summary, and kinds of plot. Whatever a fit lacks is left out.
 _CHAPTERS = {
-    "Terms": ("terms", "plot inclusion"),
+    "Terms": ("terms", "shapes", "plot inclusion"),
     "Effects": ("plot effects", "plot knots", "plot degree"),
     "Coefficients": ("plot coefficients",),
     "Top models": ("models", "plot models"),
@@ -53,6 +54,7 @@ def _page(contents: Contents) -> str:
     return render(
         "report.html",
         response=clean(contents.design.response, 80),
+        findings=findings_in_words(contents),
         words=model_in_words(contents),
         tables=tables,
         chapters=[chapter for chapter in chapters if chapter.parts],

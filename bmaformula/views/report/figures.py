@@ -7,6 +7,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from bmaformula.errors import BmaError
+from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels import catalogue
 from bmaformula.results.panels.base import Wanted
@@ -31,6 +32,8 @@ CAPTIONS = {
     "level: a U means that intervals are too narrow, and a hump that they are too wide.",
     "trace": "The chains should overlap and show no drift.",
 }
+AMONG_EFFECTS = ("groups", "spread")  # kinds whose panels the effects already hold
+_RELIABILITY = "The share of successes should follow their predicted probability, along the line."
 
 
 class Picture(NamedTuple):
@@ -39,12 +42,14 @@ class Picture(NamedTuple):
     caption: str
     png: str = ""
     width: int = 0
+    kind: str = ""
 
 
 def pictures(contents: Contents) -> dict[str, Picture]:
     """Every kind of plot that has a meaning for this fit, but no grid of a single model."""
     lone = len(model_table(contents, 2, outliers=False)) == 1
-    kinds = [kind for kind in catalogue.kinds(contents) if not (kind == "models" and lone)]
+    skipped = {*AMONG_EFFECTS, *["models"] * lone}
+    kinds = [kind for kind in catalogue.kinds(contents) if kind not in skipped]
     return {kind: _picture(contents, kind) for kind in kinds}
 
 
@@ -57,5 +62,8 @@ def _picture(contents: Contents, kind: str) -> Picture:
     figure = layout.on_figure(parts, Figure())
     figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
     png = base64.b64encode(image.getvalue()).decode()
-    caption = f"{CAPTIONS[kind]} {layout.notes(parts)}".strip()
-    return Picture(caption, png, round(figure.get_figwidth() * _PAGE_DPI))
+    caption = CAPTIONS[kind]
+    if kind == "calibration" and isinstance(contents.design.family, Binomial):
+        caption = f"{_RELIABILITY} {caption}" if len(parts[0]) > 1 else _RELIABILITY
+    caption = f"{caption} {layout.notes(parts)}".strip()
+    return Picture(caption, png, round(figure.get_figwidth() * _PAGE_DPI), kind)

@@ -7,6 +7,7 @@ import numpy as np
 from bmaformula.errors import listing
 from bmaformula.formula.design import Design, Term
 from bmaformula.results.contents import Contents
+from bmaformula.results.estimators import fitted_prior
 from bmaformula.views.summary.layout import clean, counted
 
 # By the `feature` of a term's special.
@@ -16,6 +17,24 @@ _SPECIALS = {
     "lo()": "The curve in {} is fitted locally: around each value, polynomials of several degrees "
     "are fitted to the nearby rows, and averaged by how well each is supported. Each such window "
     "has an error variance of its own.",
+}
+# Likewise, for terms that are named by their label.
+_PARTS = {
+    "a cycle": "Curves that repeat, so that their ends meet: {}.",
+    "s(by=)": "Curves that vary with another variable: {}.",
+    "ti()": "The part of a surface that no sum of two curves gives: {}.",
+    "a group term": "Effects that differ between the levels of a group, and come from one normal "
+    "population whose spread is unknown: {}.",
+}
+_FAMILIES = {
+    "binomial": "Trials are independent, and the terms add up to the {} of their probability of "
+    "success.",
+    "poisson": "The counts are independent and Poisson, and the terms add up to the {} of their "
+    "mean.",
+    "negative-binomial": "The counts are independent and negative binomial, with an unknown "
+    "dispersion, and the terms add up to the {} of their mean.",
+    "gamma": "The responses are independent and gamma, with an unknown shape, and the terms add up "
+    "to the {} of their mean.",
 }
 _MODEL_PRIORS = {
     "beta-binomial(1, 1)": "Before the data, every number of terms is equally likely.",
@@ -30,11 +49,17 @@ def model_in_words(contents: Contents) -> list[str]:
     if contents.draws.predictor.has_coefficients:
         function += _selection(design)
     for feature, sentence in _SPECIALS.items():
-        terms = [term for term in design.terms if term.special and term.special.feature == feature]
-        if terms:
+        if terms := [term for term in _with(design, feature) if term.parameter == "mean"]:
             names = _names(term.variable for term in terms)
             function.append(sentence.format(f"each of {names}" if len(terms) > 1 else names))
+    function += [
+        text.format(_labels(terms)) for f, text in _PARTS.items() if (terms := _with(design, f))
+    ]
     return [" ".join(sentences) for sentences in (function, _errors(design), _priors(contents))]
+
+
+def _with(design: Design, feature: str) -> list[Term]:
+    return [term for term in design.terms if term.special and term.special.feature == feature]
 
 
 def _priors(contents: Contents) -> list[str]:
@@ -43,7 +68,12 @@ def _priors(contents: Contents) -> list[str]:
         "and intervals are central 95% credible intervals. Both depend on the priors and settings "
         "below."
     ]
-    if (g := contents.draws.parameters.get("g")) and np.ptp(g.values) > 0:
+    if (prior := fitted_prior(contents)) and prior.name == "block-g":
+        found.append(
+            "Each term's effect has a normal prior with a variance of its own, which is learned: "
+            "a weak term is shrunk towards zero, and a strong one hardly at all."
+        )
+    elif (g := contents.draws.parameters.get("g")) and np.ptp(g.values) > 0:
         found.append(
             "The coefficients have a normal prior whose variance is g times that of their "
             "least-squares estimates: a larger g shrinks them less, and favours smaller models."
@@ -64,6 +94,8 @@ def _labels(terms: list[Term]) -> str:
 def _response(contents: Contents) -> list[str]:
     design = contents.design
     found = [f"The response is {clean(design.response, 200)}."]
+    if design.success is not None:
+        found.append(f"A success is {clean(design.success, 60)}.")
     if design.boxcox is not None:
         shift = f", after adding {design.boxcox.shift:g}," if design.boxcox.shift else ""
         found.append(
@@ -83,7 +115,7 @@ def _selection(design: Design) -> list[str]:
     if free:
         which = f"Each of {len(free):,} terms" if len(free) > 1 else "One term"
         found.append(f"{which} may be in the model or out: {_labels(free)}.")
-    if any(term.stop - term.start > 1 for term in free):
+    if any(term.stop - term.start > 1 and not term.special for term in free):
         found.append("A term of several columns, such as a factor, enters as a whole.")
     if any(term.parents for term in free):
         found.append("An interaction enters only together with its parts.")
@@ -91,6 +123,8 @@ def _selection(design: Design) -> list[str]:
 
 
 def _errors(design: Design) -> list[str]:
+    if design.family:
+        return [_FAMILIES[design.family.name].format(design.family.link)]
     if design.outliers is None:
         found = ["The errors are independent and normal."]
     elif design.outliers.student:
@@ -107,6 +141,8 @@ def _errors(design: Design) -> list[str]:
             f"The errors are independent and normal, but {which} may be an outlier with a larger "
             "variance. Such a row counts for less; none is deleted."
         ]
+    if spread := [term for term in design.terms if term.parameter == "sigma"]:
+        found.append(f"The logarithm of the errors' size is a sum of terms too: {_labels(spread)}.")
     if (design.weights != 1).any():
         found.append("Each row's variance is divided by its given weight.")
     return found

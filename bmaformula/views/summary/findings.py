@@ -11,6 +11,7 @@ from bmaformula.results.tables import model_table, power_table
 from bmaformula.views.summary.layout import (
     Column,
     Section,
+    alike,
     clean,
     counted,
     estimates,
@@ -41,7 +42,7 @@ def parameters(contents: Contents, most: int) -> Section | None:
     cells = zip(*(_quantiles(draws) for _, draws in found[:most]), strict=True)
     columns = [labels("", [name for name, _ in found[:most]])]
     columns += map(Column, ("median", "2.5%", "97.5%"), cells)
-    remarks = [_sigma_meaning(contents)]
+    remarks = _meanings(contents)
     if len(found) > most:
         where = hosted("posterior", "posterior::as_draws_df()")
         remarks.append(f"{len(found) - most:,} more are in {where}.")
@@ -51,9 +52,16 @@ def parameters(contents: Contents, most: int) -> Section | None:
 def _scalars(contents: Contents) -> Iterator[tuple[str, np.ndarray]]:
     found = contents.draws.parameters
     for name, variable in found.items():
-        fixed = name in _MAY_BE_FIXED and np.ptp(variable.values) == 0
-        if variable.dims == ("draw",) and not fixed:
-            yield _MEANINGS.get(name, name), variable.values
+        if variable.dims == ("draw",) and len(draws := variable.values[~np.isnan(variable.values)]):
+            if name == "dispersion" and contents.design.family:
+                yield f"dispersion ({contents.design.family.dispersion})", draws
+            elif name not in _MAY_BE_FIXED or np.ptp(draws) > 0:
+                yield _MEANINGS.get(name, name), draws
+    for name, words in (("group_sd", "sd of"), ("group_correlation", "correlation of")):
+        if group := found.get(name):
+            for label, draws in zip(group.coords[group.dims[1]], group.values.T, strict=True):
+                if not np.isnan(draws).all():
+                    yield f"{words} {clean(label, 100)}", draws[~np.isnan(draws)]
     if knots := found.get("knots"):
         for label, draws in zip(knots.coords["smooth"], knots.values.T, strict=True):
             yield f"knots in {clean(label, 100)}", draws
@@ -72,6 +80,18 @@ def _quantiles(draws: np.ndarray) -> list[str]:
     return estimates(values, min(values[2] - values[1], abs(values[0])))
 
 
+def _meanings(contents: Contents) -> list[str]:
+    family = contents.design.family
+    found = [] if family else [_sigma_meaning(contents)]
+    if family and family.dispersion:
+        variance = "mean + mean^2 / theta" if family.discrete else "mean^2 / shape"
+        found.append(f"The variance of a response is {variance}.")
+    if "group_sd" in contents.draws.parameters:
+        scale = f" on the {family.link} scale" if family else ""
+        found.append(f"A group's sd is that of its levels' effects{scale}, and 0 where it is out.")
+    return found
+
+
 def _sigma_meaning(contents: Contents) -> str:
     design = contents.design
     text = "Sigma is the standard deviation of the errors"
@@ -81,9 +101,34 @@ def _sigma_meaning(contents: Contents) -> str:
         text += " of ordinary rows"
     if (design.weights != 1).any():
         text += ", at weight 1"
+    if any(term.parameter == "sigma" for term in design.terms):
+        text += ", where the terms of sigma() are at their average"
     if design.boxcox is not None:
         text += ", on the Box-Cox scale of the response over its geometric mean"
     return text + "."
+
+
+def shapes(contents: Contents, most: int) -> Section | None:
+    """Each smooth's probability of being out, a line, or curved."""
+    found = contents.draws.parameters.get("curved")
+    if found is None or not found.values.size:
+        return None
+    names = list(found.coords[found.dims[1]])
+    terms = [contents.term(name) for name in names[:most]]
+    inclusion, visits = (
+        contents.draws.inclusion[terms],
+        contents.draws.included[:, terms].sum(axis=0),
+    )
+    curved = inclusion * found.values[:, :most].sum(axis=0) / np.maximum(visits, 1)
+    columns = [labels("", [clean(name, 100) for name in names[:most]])]
+    for heading, values in {
+        "out": 1 - inclusion,
+        "line": inclusion - curved,
+        "curved": curved,
+    }.items():
+        columns.append(Column(heading, [f"{value:z.3f}" for value in values]))
+    remarks = [f"{len(names) - most:,} more are in the posterior."] * (len(names) > most)
+    return Section("Shapes of the smooths", columns=columns, remarks=remarks)
 
 
 def powers(contents: Contents, most: int) -> Section | None:
@@ -136,7 +181,7 @@ def joint_models(contents: Contents, most: int) -> Section | None:
     best = table.iloc[0]
     if best["outliers"] is None or best["probability"] < _LEAST_JOINT_PROBABILITY:
         return None
-    sets = [listing(map(_row_label, rows), 10) or "none" for rows in table["outliers"]]
+    sets = [listing(map(row_label, rows), 10) or "none" for rows in table["outliers"]]
     columns = [*_model_columns(table), labels("outliers", sets)]
     return Section("Top models with their outliers", columns=columns)
 
@@ -177,17 +222,18 @@ def outliers(contents: Contents, most: int) -> Section | None:
         ]
         remarks += [f"Shown are {most}; outliers() has every row."] * (len(likely) > most)
     found["weight"] = [probability(value) for value in states.weight[order]]
-    found["response"] = [f"{y:.6g}" for y in contents.observed.y[order]]
+    found["response"] = alike(contents.observed.y[order].tolist(), 6)
     fitted = contents.draws.predictor.center(contents.observed[order])
-    found["fitted"] = [f"{y:.4g}" for y in fitted]
+    found["fitted"] = alike(fitted.tolist(), 4)
     remarks.append("A weight is the posterior median of the row's relative precision.")
-    rows = labels("row", [_row_label(label) for label in contents.rows[order].tolist()])
+    rows = labels("row", [row_label(label) for label in contents.rows[order].tolist()])
     return Section("Outliers", columns=[rows, *map(Column, found, found.values())], remarks=remarks)
 
 
-def _row_label(label: object) -> str:
+def row_label(label: object) -> str:
+    """A label of the data's index, as text."""
     if isinstance(label, tuple):
-        return clean(f"({', '.join(map(_row_label, label))})", 60)
+        return clean(f"({', '.join(map(row_label, label))})", 60)
     if isinstance(label, pd.Timestamp) and label.tz is None and label == label.normalize():
         label = label.date()
     return clean(label, 60)

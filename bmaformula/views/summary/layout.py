@@ -68,9 +68,11 @@ def counted(count: int, noun: str) -> str:
 def probability(value: float) -> str:
     """Three decimals, and two digits of a probability that these would hide.
 
-    >>> probability(0.25), probability(0.00042)
-    ('0.250', '0.00042')
+    >>> probability(0.25), probability(0.00042), probability(1e-9)
+    ('0.250', '0.00042', '<0.0001')
     """
+    if 0 < value < 0.0001:
+        return "<0.0001"
     return f"{value:.3f}" if value >= 0.00995 or value == 0 else f"{value:#.2g}"
 
 
@@ -87,3 +89,18 @@ def estimates(values: Sequence[float], spread: float) -> list[str]:
     if decimals > 7 or largest >= 1e10:
         style = f".{min(max(decimals + math.floor(math.log10(largest)), 2), 4)}e"
     return [format(value, style) if value else "0" for value in values]
+
+
+def alike(values: Sequence[float], digits: int) -> list[str]:
+    """A column in one notation, with at least this many digits of a typical value.
+
+    >>> alike([13090.2, 3781.4, 12.3], 4), alike([0.5, 2.25], 6)
+    (['13090', '3781', '12'], ['0.5', '2.25'])
+    """
+    sizes = sorted(abs(value) for value in values if value and math.isfinite(value)) or [1.0]
+    typical = sizes[(len(sizes) - 1) // 2]
+    if typical < 1e-4 or sizes[-1] >= 1e12:
+        return [f"{value:.{digits - 1}e}" for value in values]
+    decimals = max(digits - 1 - math.floor(math.log10(typical)), 0)
+    cells = [f"{value:z.{decimals}f}" for value in values]
+    return [cell.rstrip("0").rstrip(".") for cell in cells] if decimals else cells

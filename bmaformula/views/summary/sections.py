@@ -1,10 +1,13 @@
 """What a summary says about how the fit was made, and the order of all its sections."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
+from bmaformula.errors import BmaWarning
 from bmaformula.inference.diagnostics import LEAST_ESS, MOST_INDICATOR_ERROR, MOST_RHAT
+from bmaformula.results import explained
 from bmaformula.results.contents import Contents
 from bmaformula.views.summary import findings
 from bmaformula.views.summary.layout import Column, Section, clean, counted, labels
@@ -23,6 +26,8 @@ class Lengths(NamedTuple):
 
 BRIEF = Lengths(terms=50, models=5, rows=10, quantities=0, characters=560)
 FULL = Lengths(terms=200, models=10, rows=15, quantities=10, characters=5000)
+_SYMBOLS = str.maketrans({"σ": "sigma", "²": "^2", "³": "3", "×": "x"})
+_WEIGHTS = {"binomial": "trials", "gamma": "precisions"}
 
 
 def describe(contents: Contents, most: Lengths) -> dict[str, Section]:
@@ -31,9 +36,10 @@ def describe(contents: Contents, most: Lengths) -> dict[str, Section]:
     found = {
         "model": _model(contents, most.characters),
         "settings": Section(
-            "Priors and settings", {name: clean(text, most.characters) for name, text in settings}
+            "Priors and settings", {name: _plain(text, most.characters) for name, text in settings}
         ),
         "terms": terms_section(contents, most.terms),
+        "shapes": findings.shapes(contents, most.terms),
         "parameters": findings.parameters(contents, most.terms),
         "powers": findings.powers(contents, most.terms),
         "models": findings.models(contents, most.models),
@@ -46,25 +52,50 @@ def describe(contents: Contents, most: Lengths) -> dict[str, Section]:
     return {name: section for name, section in found.items() if section is not None}
 
 
+def _plain(text: str, most: int) -> str:
+    """An engine's words without its symbols, which some consoles and files cannot encode."""
+    return clean(text.translate(_SYMBOLS), most)
+
+
 def _model(contents: Contents, characters: int) -> Section:
-    frame, draws = contents.frame, contents.draws
+    frame, draws, design = contents.frame, contents.draws, contents.design
     rows = f"{len(frame.index):,} used"
     if frame.incomplete:
         rows += f", {frame.incomplete:,} dropped for missing values"
     if frame.weightless:
         rows += f", {frame.weightless:,} dropped for zero weight"
-    facts = {"Formula": clean(contents.recipe.formula, characters), "Rows": rows}
+    facts = {"Formula": clean(contents.recipe.formula, characters)}
+    if design.family:
+        success = "" if design.success is None else f"; a success is {clean(design.success, 60)!r}"
+        facts["Family"] = f"{design.family.name}, with the {design.family.link} link{success}"
+    facts["Rows"] = rows
+    meaning = _WEIGHTS.get(design.family.name, "counts of rows") if design.family else "precisions"
     if contents.recipe.weights is not None:
-        facts["Weights"] = f"precisions, from {clean(contents.recipe.weights, 100)}"
-    elif (contents.design.weights != 1).any():
-        facts["Weights"] = "precisions, as given"
-    facts["Method"] = clean(draws.method)
+        facts["Weights"] = f"{meaning}, from {clean(contents.recipe.weights, 100)}"
+    elif (design.weights != 1).any():
+        facts["Weights"] = f"{meaning}, as given"
+    facts["Method"] = _plain(draws.method, characters)
     if run := draws.diagnostics:
         kept = f"{len(draws.included):,} from {counted(draws.chains, 'chain')}"
         kept += f" of {counted(run.iterations, 'iteration')} after {run.warmup:,} of warm-up"
     else:
         kept = f"{len(draws.included):,} independent"
-    return Section("", facts | {"Draws": f"{kept}; seed {contents.options.seed}"})
+    facts["Draws"] = f"{kept}; seed {contents.options.seed}"
+    return Section("", facts | {"Fit": f"Bayesian R-squared {_explained(contents)}"})
+
+
+def _explained(contents: Contents) -> str:
+    """An interval would mislead where the draws are not joint, or the rows a sample."""
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", BmaWarning
+        )  # of draws held back, which hardly move a median
+        median, lower, upper = np.quantile(explained.r_squared(contents), [0.5, 0.025, 0.975])
+    if len(contents.rows) > explained.MOST_ROWS:
+        return f"{median:.2f}, in a sample of {explained.MOST_ROWS:,} rows"
+    if not contents.draws.predictor.has_coefficients:
+        return f"{median:.2f}"
+    return f"{median:.3f} (95% interval {lower:.3f} to {upper:.3f})"
 
 
 def _diagnostics(contents: Contents, most: int) -> Section | None:

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError
+from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design, Term
 from bmaformula.results.contents import Contents
 from bmaformula.results.tables import coefficient_table
+from bmaformula.terms.group import Group
 from bmaformula.views.summary.layout import Column, Section, clean, estimates, labels
 
 _MOST_LEVELS = 12  # rows for the columns of one term, where the table has to be cut
@@ -34,8 +35,12 @@ def terms_section(contents: Contents, most: int) -> Section | None:
     names, inclusions, places = zip(*rows, strict=True)
     columns = [labels("", names), Column("inclusion", inclusions)]
     if table is not None:
-        cells = zip(*(_coefficient(table, place) for place in places), strict=True)
+        in_table = np.append(0, np.cumsum(design.coefficient_columns))
+        cells = zip(
+            *(_coefficient(table, place and in_table[place]) for place in places), strict=True
+        )
         columns += map(Column, ("mean", "sd", "2.5%", "97.5%"), cells)
+    remarks += _baselines(contents, shown)
     if len(shown) < len(design.terms):
         rest = np.delete(draws.inclusion, shown)
         remarks.append(
@@ -61,8 +66,10 @@ def _chosen(design: Design, inclusion: np.ndarray, most: int, widest: int) -> np
 def _term_rows(
     design: Design, term: Term, inclusion: str, widest: int
 ) -> list[tuple[str, str, int | None]]:
-    """Each row's label, inclusion, and place in `coef()`."""
+    """Each row's label, inclusion, and place among the intercept and the columns."""
     label, width = clean(term.label, 100), term.stop - term.start
+    if term.special and not term.special.has_coefficient:
+        return [(label, inclusion, None)]
     if width == 1:
         name = label if term.special else clean(design.columns[term.start], 100)
         return [(name, inclusion, term.start + 1)]
@@ -79,19 +86,42 @@ def _coefficient(table: pd.DataFrame, place: int | None) -> list[str]:
     return estimates(row[["mean", "sd", "lower", "upper"]].tolist(), row["sd"])
 
 
+def _baselines(contents: Contents, terms: np.ndarray) -> list[str]:
+    """The level of each factor that has no column, where the others are compared with it."""
+    found = {}
+    for term in terms:
+        part = contents.design.terms[term]
+        columns = "\n".join(contents.design.columns[part.start : part.stop])
+        for variable in (contents.recipe.variables[i] for i in contents.recipe.terms[term]):
+            if variable.levels and f"{variable.label}[T." in columns:
+                found[variable.label] = (
+                    f"{clean(variable.levels[0], 40)} for {clean(variable.label, 40)}"
+                )
+    heading = "The baseline is" if len(found) == 1 else "The baselines are"
+    return [f"{heading} {listing(found.values(), 20)}."] if found else []
+
+
 def _meaning(contents: Contents) -> list[str]:
     design = contents.design
     remarks = []
     if not all(term.keep for term in design.terms):
         remarks.append("Coefficients are averaged over models; a term that is out counts as 0.")
     response = clean(design.response, 60)
+    specials = [term.special for term in design.terms if term.special]
     if contents.draws.powers:
         remarks.append(
             f"These are generalized coefficients: the slope of the median of {response} on its "
-            "own scale, averaged over the rows."
+            "own scale, or for a factor the difference of medians, averaged over the rows."
         )
-    elif any(term.special for term in design.terms):
+    elif any(special.has_coefficient for special in specials):
         remarks.append("The coefficient of a curve is its mean slope over the rows; see effect().")
+    if design.family:
+        remarks.append(f"Coefficients are on the {design.family.link} scale.")
+    if any(term.parameter == "sigma" for term in design.terms):
+        remarks.append("Those of sigma() are on the scale of log sigma.")
+    if without := {isinstance(one, Group) for one in specials if not one.has_coefficient}:
+        members = " or ".join("groups()" if group else "effect()" for group in sorted(without))
+        remarks.append(f"For a term without a coefficient, see {members}.")
     if undefined := np.isnan(contents.coefficients.draws[:, 0]).sum():
         remarks.append(f"They leave out {undefined:,} of the draws, in which a median is infinite.")
     return remarks

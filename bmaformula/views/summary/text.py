@@ -4,7 +4,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from bmaformula.views.summary.layout import Column, Section
 
@@ -13,8 +13,9 @@ _INDENT = "  "
 _GAP = "  "
 # Stands for the second column of a wide character while lines are measured.
 _FILLER = "\0"
-# Keeps "a + b" from breaking before the plus.
+# Stands for a space at which a line is not to break.
 _TIE = "\1"
+_SEPARATOR = re.compile(r"`[^`]*`|[(\[]|[)\]]| \+ |, ")
 
 
 def as_text(sections: Iterable[Section]) -> str:
@@ -29,7 +30,10 @@ def _section(section: Section) -> list[str]:
     lines = []
     longest = max(map(len, section.facts), default=0)
     for name, fact in section.facts.items():
-        lines += _hanging(f"{name}:".ljust(longest + 2), fact, width)
+        head = f"{name}:".ljust(longest + 2)
+        lines += _hanging(
+            head, _tied(fact, width - len(head)) if name == "Formula" else fact, width
+        )
     if section.columns:
         lines += _table(section.columns, width)
     for item in section.items:
@@ -46,8 +50,19 @@ def _table(columns: Sequence[Column], width: int) -> list[str]:
     while sum(widths) > room:
         widths[max(texts, key=widths.__getitem__)] -= 1
     lines = []
+    if texts == [0]:  # a label that is too long gets a line of its own, above its numbers
+        sizes = [len(_measured(cell)) for cell in cells[0]]
+        widths[0] = max((size for size in sizes if size <= widths[0]), default=0)
     for row in zip(*cells, strict=True):
-        parts = [_wrap(cell, widths[i]) if i in texts else [cell] for i, cell in enumerate(row)]
+        if texts == [0] and len(_measured(row[0])) > widths[0]:
+            lines += _wrap(row[0], width)
+            row = ("", *row[1:])
+            if not "".join(row).strip():
+                continue
+        parts = [
+            _wrap(_tied(cell, widths[i]), widths[i]) if i in texts else [cell]
+            for i, cell in enumerate(row)
+        ]
         for line in zip_longest(*parts, fillvalue=""):
             padded = (
                 part.ljust(widths[i]) if i in texts else part.rjust(widths[i])
@@ -57,14 +72,27 @@ def _table(columns: Sequence[Column], width: int) -> list[str]:
     return lines
 
 
+def _tied(text: str, width: int) -> str:
+    """A sum or a list, with the spaces tied inside each of its labels that fits on a line."""
+    depth, cuts = 0, [0]
+    for found in _SEPARATOR.finditer(text):
+        depth += (found[0] in "([") - (found[0] in ")]")
+        if depth <= 0 and found[0] in (" + ", ", "):
+            cuts.append(found.end())
+    parts = (text[start:stop] for start, stop in pairwise([*cuts, len(text)]))
+    return "".join(
+        re.sub(r"(?<=\S) (?!$)", _TIE, part) if len(_measured(part.rstrip())) <= width else part
+        for part in parts
+    )
+
+
 def _hanging(head: str, text: str, width: int) -> list[str]:
     first, *rest = _wrap(text, width - len(head)) or [""]
     return [head + first, *(" " * len(head) + line for line in rest)]
 
 
 def _wrap(text: str, width: int) -> list[str]:
-    tied = _measured(text).replace(" + ", f"{_TIE}+ ")
-    return textwrap.wrap(tied, max(width, 1), break_on_hyphens=False)
+    return textwrap.wrap(_measured(text), max(width, 1), break_on_hyphens=False)
 
 
 def _measured(text: str) -> str:
