@@ -1,5 +1,6 @@
 """`cross_validate()`: how well a formula and its priors predict rows that the fit did not see."""
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -34,10 +35,10 @@ _OPTIONS = ("prior", "model_prior", "search", "chains", "draws", "warmup", "seed
 class CrossValidation:
     """The result of `cross_validate()`.
 
-    `scores` has the rows `mse`, `log_score` and `coverage`, as in `Fit.score`, each with its
-    `estimate` and standard error `se`. `predictions` has a line for each row and `repeat`: its
-    `fold` and `observed` value, and `fit`, `lower`, `upper` and `log_density`, which are NaN in
-    a row that could not be predicted. `seed` repeats the result.
+    `scores` has the rows `mse`, `log_score`, `coverage` and perhaps `brier`, as in `Fit.score`,
+    with their `estimate` and standard error `se`. `predictions` has a line for each row and
+    `repeat`: its `fold` and `observed` value, and `fit`, `lower`, `upper` and `log_density`, which
+    are NaN in a row that could not be predicted. `seed` repeats the result.
     """
 
     scores: pd.DataFrame
@@ -47,8 +48,15 @@ class CrossValidation:
     def __repr__(self) -> str:
         repeats, folds = self.predictions[["repeat", "fold"]].nunique()
         rows, again = len(self.predictions) // repeats, f", {repeats} times" * (repeats > 1)
-        table = self.scores.to_string(float_format="{:.4g}".format)
+        table = self.scores.to_string(float_format=_four_digits)
         return f"Cross-validation of {rows:,} rows in {folds:,} folds{again}\n{table}"
+
+
+def _four_digits(value: float) -> str:
+    """In full, unless that would take many zeros."""
+    if not 1e-6 < abs(value) < 1e12:
+        return f"{value:.4g}"
+    return f"{value:,.{max(3 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
 class _Fold(NamedTuple):
@@ -322,6 +330,8 @@ def scores_by_row(predictions: pd.DataFrame) -> pd.DataFrame:
             "coverage": observed.between(rows["lower"], rows["upper"]).astype(float),
         }
     )
+    if "brier" in rows:
+        scores["brier"] = rows["brier"]
     return scores.where(rows["fit"].notna()).groupby(rows.groupby("repeat").cumcount()).mean()
 
 

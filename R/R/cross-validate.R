@@ -14,7 +14,7 @@
 #' @param estimator,level As in [score()].
 #' @param ... Other arguments of [bma()]. One `seed` gives the same folds to any formula that uses
 #'   the same rows.
-#' @return A list of class `bma_cv`. `scores` has the rows `mse`, `log_score` and `coverage`, as in
+#' @return A list of class `bma_cv`. `scores` has `mse`, `log_score` and the other rows of
 #'   [score()], each with its `estimate` and standard error `se`. `predictions` has a line for each
 #'   `row` and `repetition`: its `fold`, and `observed`, `fit`, `lower`, `upper` and `log_density`.
 #'   `seed` repeats the result.
@@ -115,6 +115,8 @@ print.bma_cv <- function(x, digits = 4, ...) {
     "\n",
     sep = ""
   )
-  print(x$scores, digits = digits)
+  shown <- x$scores
+  shown[] <- lapply(shown, formatC, digits = digits, format = "fg", big.mark = ",")
+  print(shown)
   invisible(x)
 }

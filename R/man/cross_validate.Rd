@@ -37,7 +37,7 @@ each row of \code{data}.}
 the same rows.}
 }
 \value{
-A list of class \code{bma_cv}. \code{scores} has the rows \code{mse}, \code{log_score} and \code{coverage}, as in
+A list of class \code{bma_cv}. \code{scores} has \code{mse}, \code{log_score} and the other rows of
 \code{\link[=score]{score()}}, each with its \code{estimate} and standard error \code{se}. \code{predictions} has a line for each
 \code{row} and \code{repetition}: its \code{fold}, and \code{observed}, \code{fit}, \code{lower}, \code{upper} and \code{log_density}.
 \code{seed} repeats the result.

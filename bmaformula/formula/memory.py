@@ -37,6 +37,10 @@ class Recall(NamedTuple):
 
     def is_revised(self, name: str) -> bool:
         """Whether `name` has today's meaning in this fit, as it has in every new one."""
+        if name == "log":  # only its last digit changed, so 0.1 may still open such a fit
+            if self.fitting:
+                self.state["revised"] = True
+            return "revised" in self.memory.states.get(self.key, {})
         if self.fitting and name not in self.memory.revised:
             self.memory.revised.append(name)
         return name in self.memory.revised

@@ -60,19 +60,30 @@ def resolve_names(
     for name in columns:
         if name in formula.dotted:
             _check_dotted(name, columns[name])
+    return columns, Memory(
+        states=deepcopy(table.attrs.get("states", {})),
+        constants=constants,
+        units=_units(variables, columns, table, constants),
+        matrices={name: matrices[name] for name in names if name in matrices},
+    )
+
+
+def _units(
+    variables: list[Node],
+    columns: dict[str, Column],
+    table: pd.DataFrame,
+    constants: dict[str, Any],
+) -> dict[str, str]:
+    """The units of the columns of times. Where all is counted in days, they make no difference."""
     computed = {name for node in variables if node.kind != "name" for name in node.names()}
     units = {
         name: unit
         for name, values in columns.items()
-        if (unit := unit_of(table[name]))
-        and (name in computed or (values.kind == "number" and unit != "days"))
+        if (unit := unit_of(table[name])) and (name in computed or values.kind == "number")
     }
-    return columns, Memory(
-        states=deepcopy(table.attrs.get("states", {})),
-        constants=constants,
-        units=units,
-        matrices={name: matrices[name] for name in names if name in matrices},
-    )
+    found = {*units.values(), *(c.unit for c in constants.values() if isinstance(c, Times))}
+    is_converted = any(node.has_tag("units") for node in variables)
+    return units if is_converted or found - {"days"} else {}
 
 
 def _factor(values: Column) -> Factor:

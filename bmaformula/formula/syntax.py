@@ -87,6 +87,10 @@ class Node:
         """Whether this has the form of a group term, without its brackets."""
         return self.kind == "operator" and self.value in ("|", "||")
 
+    def has_tag(self, tag: str) -> bool:
+        """Whether a call in the expression has an argument of this name."""
+        return tag in self.tags or any(part.has_tag(tag) for part in self.parts)
+
     def is_call(self, *functions: str) -> bool:
         """Whether this is a call of one of the functions."""
         return self.kind == "call" and self.value in functions

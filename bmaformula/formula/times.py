@@ -159,13 +159,13 @@ def _localized(days: Any, zone: Any) -> Any:
     return days_since_1970(local).reshape(np.shape(days))
 
 
-def add(left: Any, right: Any, sign: float, state: dict[str, Any]) -> Times:
+def add(left: Any, right: Any, sign: float, state: dict[str, Any]) -> Any:
     """`left + sign * right`, where at least one holds times."""
     if isinstance(left, Instants) and isinstance(right, Instants) and sign < 0:
         return _difference(left, right, state)
     if isinstance(right, Instants):
         if sign < 0 or isinstance(left, Instants):
-            raise BmaError("Dates cannot be added, nor taken from a number. Use as.numeric().")
+            return untimed(left) + sign * right.values  # no date, but a number of days
         left, right = right, left
     if isinstance(left, Instants):
         step = right if isinstance(right, Durations) else Durations(right, left.unit)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bmaformula.formula.build import build
+from bmaformula.formula.collation import in_order
 from bmaformula.formula.functions import FUNCTIONS
 from bmaformula.rdata import embedded
 
@@ -163,3 +164,17 @@ def test_values_are_those_of_r(r, session, call):
 
 def test_every_function_is_compared():
     assert set(FUNCTIONS) <= set(re.findall(r"([\w.]+)\(", " ".join(BY_ROW + LEARNED)))
+
+
+@pytest.mark.parametrize("letters", ["abzABZ019 _-.,<>=+$%(/", "aAeEoOzåÅéÉèöøñçßæ1 -<≤€"])
+def test_levels_are_in_the_order_of_r_in_an_english_locale(r, letters):
+    if not r("capabilities('ICU')")[0]:
+        pytest.skip("This R leaves the order of text to the system.")
+    rng = np.random.default_rng(1)
+    texts = sorted({"".join(rng.choice(list(letters), rng.integers(1, 5))) for _ in range(400)})
+    order = r("""function(x) {
+      icuSetCollate(locale = "en_US")
+      on.exit(icuSetCollate(locale = "default"))
+      order(unlist(x))
+    }""")(texts)
+    assert in_order(texts) == [texts[place - 1] for place in order]
