@@ -6,6 +6,8 @@
 #' | `kind` | Shows |
 #' |---|---|
 #' | `"effects"` | each term's curve and band over the partial residuals, with outliers marked |
+#' | `"groups"` | the effects of a group's levels in order, with intervals |
+#' | `"spread"` | sigma along each term of `sigma()`, over the absolute residuals |
 #' | `"inclusion"` | the probability of each term |
 #' | `"models"` | the terms of the most probable models |
 #' | `"coefficients"` | each coefficient's posterior, with its mass at zero as a bar |
@@ -14,10 +16,11 @@
 #' | `"knots"` | the probability of each candidate knot of `s()` |
 #' | `"degree"` | the probability of each degree of `lo()`, and the choice of its window |
 #' | `"residuals"` | residuals against fitted values, and a normal plot of quantile residuals |
-#' | `"calibration"` | the leave-one-out predictive CDF, which is flat under a correct model |
+#' | `"calibration"` | the leave-one-out predictive CDF, or successes against their probability |
 #' | `"trace"` | the chains |
 #'
 #' The effect of an interaction includes its parents, which get panels of their own only by name.
+#' A surface is drawn as contours, and a family's effects on the scale of its link.
 #' Of many terms the most probable are shown, and of more than 2,000 rows a sample and the extremes.
 #'
 #' @param x A fit from [bma()].

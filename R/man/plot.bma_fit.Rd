@@ -28,6 +28,8 @@ current layout, so that \code{lines()} and the like can add to it.
 \tabular{ll}{
    \code{kind} \tab Shows \cr
    \code{"effects"} \tab each term's curve and band over the partial residuals, with outliers marked \cr
+   \code{"groups"} \tab the effects of a group's levels in order, with intervals \cr
+   \code{"spread"} \tab sigma along each term of \code{sigma()}, over the absolute residuals \cr
    \code{"inclusion"} \tab the probability of each term \cr
    \code{"models"} \tab the terms of the most probable models \cr
    \code{"coefficients"} \tab each coefficient's posterior, with its mass at zero as a bar \cr
@@ -36,12 +38,13 @@ current layout, so that \code{lines()} and the like can add to it.
    \code{"knots"} \tab the probability of each candidate knot of \code{s()} \cr
    \code{"degree"} \tab the probability of each degree of \code{lo()}, and the choice of its window \cr
    \code{"residuals"} \tab residuals against fitted values, and a normal plot of quantile residuals \cr
-   \code{"calibration"} \tab the leave-one-out predictive CDF, which is flat under a correct model \cr
+   \code{"calibration"} \tab the leave-one-out predictive CDF, or successes against their probability \cr
    \code{"trace"} \tab the chains \cr
 }
 
 
 The effect of an interaction includes its parents, which get panels of their own only by name.
+A surface is drawn as contours, and a family's effects on the scale of its link.
 Of many terms the most probable are shown, and of more than 2,000 rows a sample and the extremes.
 }
 \examples{

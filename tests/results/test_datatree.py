@@ -58,6 +58,16 @@ def test_the_large_groups_come_only_on_request():
         tree["constant_data"]["x"].values[0, 0] = 0
 
 
+def test_the_dimension_that_arviz_plots_reserve_can_be_renamed():
+    fit = example("student")
+    assert "column" in fit.to_datatree()["posterior"].dims
+    tree = fit.to_datatree(column="coefficient")
+    assert tree["posterior"]["coef"].dims == ("chain", "draw", "coefficient")
+    assert not any("column" in group.variables for group in tree.children.values())
+    with pytest.raises(bf.BmaError, match="not yet in use"):
+        fit.to_datatree(column="term")
+
+
 def test_normal_errors_with_weights_and_an_offset(data):
     fit = short_fit("total ~ x0 + offset(o)", data, weights="w")
     logs, draws = pointwise(fit)

@@ -64,6 +64,12 @@ def test_the_model_is_told_in_words(page_of, no_figures):
         assert said in text
 
 
+def test_the_report_opens_with_its_findings(page_of, no_figures):
+    text = page_of(example("sampler")).text
+    order = ("Almost surely in the model", "power of ozone is about", "baseline is May", "Priors")
+    assert sorted(order, key=text.index) == list(order)
+
+
 def test_names_stay_text(page_of):
     name = "<script>{{7*7}}$^$&amp;"
     data = simulated().rename(columns={"y": name}).assign(f=[name, "</td><b>"] * 15)

@@ -170,3 +170,7 @@ def test_saving_over_a_file_keeps_its_mode_and_follows_a_link(path, tmp_path):
     assert link.is_symlink()
     assert path.stat().st_mode & 0o777 == 0o600
     assert bf.load(path).formula == example("enumeration").formula
+
+
+def test_a_small_lo_fit_makes_a_small_file():
+    assert len(to_bytes(bf.bma("y ~ lo(x0)", simulated(93), seed=1))) < 1_200_000

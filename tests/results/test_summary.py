@@ -141,3 +141,15 @@ def test_estimates_keep_the_digits_that_their_spread_warrants():
     assert estimates([1234.5678, -0.00001], 1.0) == ["1234.57", "0.00"]
     assert estimates([1.23456e-12], 1e-13) == ["1.235e-12"]
     assert estimates([0.0, float("nan"), float("inf")], 0.0) == ["0", "nan", "inf"]
+
+
+def test_labels_stay_whole_and_a_column_keeps_one_notation():
+    data = simulated().assign(f=["first level", "second level"] * 15)
+    long = "household income before tax in thousands"
+    data = data.assign(y=3000 * data["y"] + 9000, **{long: data["x0"], "x0": data["x1"] ** 2})
+    data.loc[[3, 4], "y"] += 60_000
+    fit = short_fit(f"y ~ x0 + x1 + keep(f) + poly(`{long}`, 2) + outliers()", data)
+    text = str(fit.summary())
+    assert text.count("household") == text.count(f"poly(`{long}`, 2)") > 3
+    assert "e+" not in text
+    assert "The baseline is first level for f." in flowing(fit)

@@ -47,8 +47,9 @@ def _table(columns: Sequence[Column], width: int) -> list[str]:
     widths = [max(len(_measured(cell)) for cell in column) for column in cells]
     room = width - len(_GAP) * (len(columns) - 1)
     texts = [i for i, column in enumerate(columns) if not column.numeric]
-    while sum(widths) > room:
-        widths[max(texts, key=widths.__getitem__)] -= 1
+    longest = {i: max(len(_measured(p)) for cell in cells[i] for p in _parts(cell)) for i in texts}
+    while sum(widths) > room:  # first the columns that can wrap between their labels
+        widths[max(texts, key=lambda i: (widths[i] > longest[i], widths[i]))] -= 1
     lines = []
     if texts == [0]:  # a label that is too long gets a line of its own, above its numbers
         sizes = [len(_measured(cell)) for cell in cells[0]]
@@ -72,17 +73,21 @@ def _table(columns: Sequence[Column], width: int) -> list[str]:
     return lines
 
 
-def _tied(text: str, width: int) -> str:
-    """A sum or a list, with the spaces tied inside each of its labels that fits on a line."""
+def _parts(text: str) -> list[str]:
+    """The labels of a sum or a list, each with the separator that follows it."""
     depth, cuts = 0, [0]
     for found in _SEPARATOR.finditer(text):
         depth += (found[0] in "([") - (found[0] in ")]")
         if depth <= 0 and found[0] in (" + ", ", "):
             cuts.append(found.end())
-    parts = (text[start:stop] for start, stop in pairwise([*cuts, len(text)]))
+    return [text[start:stop] for start, stop in pairwise([*cuts, len(text)])]
+
+
+def _tied(text: str, width: int) -> str:
+    """A sum or a list, with the spaces tied inside each of its labels that fits on a line."""
     return "".join(
         re.sub(r"(?<=\S) (?!$)", _TIE, part) if len(_measured(part.rstrip())) <= width else part
-        for part in parts
+        for part in _parts(text)
     )
 
 
