@@ -55,4 +55,6 @@ def known(given: Iterable[str], valid: Iterable[str]) -> None:
 
 
 def _shown(value: object) -> str:
+    if getattr(value, "ndim", 0):
+        return f"{len(value):,} values"  # type: ignore[arg-type]
     return shortened(f"{value:g}" if isinstance(value, float) else repr(value), 60)

@@ -35,6 +35,10 @@ class Factor:
     def __len__(self) -> int:
         return len(self.codes)
 
+    @property
+    def ndim(self) -> int:
+        return self.codes.ndim
+
     def labels(self) -> np.ndarray:
         """Each row's level, or None where it is missing."""
         return np.array([*self.levels, None], dtype=object)[self.codes]

@@ -9,7 +9,7 @@ import pandas as pd
 from bmaformula.errors import BmaError
 from bmaformula.formula import times
 from bmaformula.formula.columns import Factor, level_name
-from bmaformula.formula.factors import LOGICAL_LEVELS, level_names, ranks
+from bmaformula.formula.factors import LOGICAL_LEVELS, crossed, level_names, ranks
 from bmaformula.formula.functions import sequence
 from bmaformula.formula.memory import Recall
 from bmaformula.formula.syntax import Node
@@ -37,6 +37,8 @@ def operate(node: Node, values: list[Any], recall: Recall) -> Any:
             return defined(values[0]) == 0
         return _arithmetic("*", -1.0 if symbol == "-" else 1.0, values[0])
     left, right = values
+    if symbol == ":" and isinstance(left, Factor) and isinstance(right, Factor):
+        return crossed(left, right)
     if symbol == ":":
         return sequence(untimed(left), untimed(right))
     if symbol == "~":

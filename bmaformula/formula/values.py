@@ -17,7 +17,8 @@ def numeric(x: Any) -> np.ndarray:
     if isinstance(x, Factor):
         raise BmaError(f"Expected numbers, but found a factor with levels such as {x.levels[:3]}.")
     if x is None or np.asarray(x).dtype.kind not in "fiub":
-        raise BmaError(f"Expected numbers, but found {x!r}.")
+        found = f"text such as {str(np.ravel(x)[0])!r}" if np.ndim(x) and np.size(x) else repr(x)
+        raise BmaError(f"Expected numbers, but found {found}.")
     return np.asarray(x, dtype=float)
 
 

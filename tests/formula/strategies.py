@@ -53,10 +53,10 @@ COLUMNS = _words("a b c f g k flag")
 _CONSTANTS = _words("0 1 2 3 -1 .5 1e308 1e-320 TRUE FALSE NULL Inf 'lo' 't' '' c() 1:3 sum y .")
 _OPERATORS = _words("+ - * / ^ : %in% %% %/% == < & | ~")
 _CALLS = st.sampled_from([*FUNCTIONS, "np.power", "np.isnan", "np.std", "own"])
-_SPECIALS = _words("s lo boxcox keep offset outliers")
+_SPECIALS = _words("s lo boxcox keep offset outliers te ti sigma")
 _TAGS = _words(
     "knots k w degree shift powers candidates variance levels labels base center scale raw "
-    "breaks right include.lowest ordered ref contr by length.out probs digits"
+    "breaks right include.lowest ordered ref contr by length.out probs digits df period bs"
 )
 
 
@@ -97,6 +97,13 @@ LINEAR_TERMS = st.lists(
     _words("a log(b) poly(c,2) scale(w) f g flag factor(k) ordered(f):a a*g f*g log(b):f a:w"),
     min_size=1,
     max_size=4,
+    unique=True,
+)
+
+STRUCTURED_TERMS = st.lists(
+    _words("a s(a,by=f) s(b,by=a) s(b,period=2) te(a,b) (1|f) (a|g) (1|f/k) (b||k) sigma(s(a)+f)"),
+    min_size=1,
+    max_size=3,
     unique=True,
 )
 

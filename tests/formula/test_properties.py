@@ -29,7 +29,8 @@ def check_finite(x):
     assert np.isfinite(x).all()
 
 
-FORMULAS = strategies.LINEAR_TERMS.map(lambda terms: "y ~ " + " + ".join(terms))
+TERMS = strategies.LINEAR_TERMS | strategies.STRUCTURED_TERMS
+FORMULAS = TERMS.map(lambda terms: "y ~ " + " + ".join(terms))
 
 
 def test_any_formula_gives_a_design_or_an_error():

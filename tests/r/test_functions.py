@@ -98,6 +98,7 @@ BY_ROW = [
     "factor(g, levels = c('c', 'a', 'b'), labels = c('C', 'A', 'B'), ordered = {truth})",
     "as.factor(k > {few})",
     "ordered(g)",
+    "factor(factor(g):factor(flag))",
     "relevel(f, ref = 'v')",
     "cut({smooth}, c(-Inf, 0.6, 1, Inf), right = {truth})",
     "cut(k, seq(-4, 9, length.out = {few} + 2), include.lowest = TRUE, labels = FALSE)",
