@@ -10,6 +10,17 @@ from_mgcv <- function(fit, new) {
   found <- predict(fit, new, se.fit = TRUE)
   data.frame(fit = found$fit, se = found$se.fit, sigma = sqrt(fit$sig2))
 }
+from_family <- function(fit, new) {
+  theta <- if (is.null(fit$family$getTheta)) Inf else fit$family$getTheta(TRUE)
+  data.frame(fit = predict(fit, new, type = "response"), theta)
+}
+selecting <- function(family) {
+  list(\(d) gam(model, family(), d, method = "REML", select = TRUE), from_family)
+}
+from_gaulss <- function(fit, new) {
+  found <- predict(fit, new, type = "response")
+  data.frame(fit = found[, 1], sigma = 1 / found[, 2])
+}
 inclusion <- function(fit, new) data.frame(fit = coef(fit, order.by.pip = FALSE)[, "PIP"])
 
 # Each method is a function that fits, and one that reads the fit.
@@ -18,6 +29,12 @@ methods <- list(
   gam_select = list(\(d) gam(model, data = d, method = "REML", select = TRUE), from_mgcv),
   scat = list(\(d) gam(model, scat(), d, method = "REML"), from_mgcv),
   scat_select = list(\(d) gam(model, scat(), d, method = "REML", select = TRUE), from_mgcv),
+  binomial = selecting(binomial),
+  poisson = selecting(poisson),
+  "negative-binomial" = selecting(nb),
+  gaulss = list(\(d) gam(list(model, model[-2]), gaulss(), d, method = "REML"), from_gaulss),
+  lm = list(\(d) lm(model, d), \(fit, new) data.frame(fit = predict(fit, new))),
+  lmer = list(\(d) lme4::lmer(model, d), \(fit, new) data.frame(fit = predict(fit, new))),
   bam = list(\(d) bam(model, data = d, discrete = TRUE), from_mgcv),
   loess = list(
     \(d) loess(model, d, control = loess.control(surface = "direct")),

@@ -23,8 +23,13 @@ class Engine(NamedTuple):
     accepts: set[str]
 
 
+_ERRORS = {"boxcox(y)", "outliers()", 'outliers("t")'}
+_TERMS = {"s()", "s(by=)", "a cycle", "ti()", "a group term"}
+
 ENGINES = (
-    Engine("g_prior", (*G_PRIORS, "G(g)"), {"s()", "boxcox(y)", "outliers()", 'outliers("t")'}),
+    Engine("g_prior", (*G_PRIORS, "G(g)"), _ERRORS),
+    Engine("block_g", ("block-g",), {*_TERMS, *_ERRORS, "sigma()", "family="}),
+    Engine("g_prior", (*G_PRIORS, "G(g)"), {"s()", *_ERRORS}),
     Engine("g_prior", LINEAR_PRIORS, set()),
     Engine("prior_mean", ("null-mixture", "G(g, mean=)"), set()),
     Engine("smith_kohn", ("smith-kohn",), {"s()", "boxcox(y)", "outliers()"}),
@@ -54,7 +59,7 @@ def _choose(features: frozenset[str], prior: str | None) -> Engine:
     for engine in able:
         if prior is None or prior in engine.priors:
             return engine
-    asked = next(engine for engine in ENGINES if prior in engine.priors)
+    asked = next(engine for engine in reversed(ENGINES) if prior in engine.priors)
     raise BmaError(
         f"The prior {prior} does not take {_joined(features - asked.accepts)}. This formula works "
         f"{_remedy(able[0])}."

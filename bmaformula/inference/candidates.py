@@ -36,7 +36,7 @@ def even_count(rows: int, smooths: int) -> int:
 
 def choose_candidates(design: Design, usage: Usage) -> tuple[list[Knots], list[str]]:
     """The candidates of each smooth, and notes. Those that the formula sets are left alone."""
-    smooths = sum(term.special is not None for term in design.terms)
+    smooths = sum(isinstance(term.special, Smooth) for term in design.terms)
     even, notes = place_knots(design, lambda _: even_count(len(design.y), smooths))
     free = [place for place, knots in enumerate(even) if _is_free(design, knots)]
     room = min(spare_knots(design, sum(len(knots.inner) for knots in even)), _MOST_ADDED)
@@ -69,7 +69,8 @@ def _refined(
         return [i for i in free if refinement.is_crowded(found[i].inner, used[i], sites[i])]
 
     used = usage(design, found)
-    if design.outliers is None and crowded(used):  # knots also crowd around a large residual
+    plain = design.outliers is None and design.family is None
+    if plain and crowded(used):  # knots also crowd around a large residual
         free = crowded(usage(replace(design, outliers=Outliers()), found))
     for _ in range(_ROUNDS):
         if not (wanting := crowded(used)):
@@ -120,6 +121,7 @@ def _pilot_design(design: Design) -> Design:
         y=design.y[rows],
         x=design.x[rows],
         weights=design.weights[rows],
+        offset=None if design.offset is None else design.offset[rows],
         terms=tuple(replace(term, keep=False) for term in design.terms),
         outliers=outliers,
     )

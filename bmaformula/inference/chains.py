@@ -34,10 +34,11 @@ class Chain(Protocol):
         """Return the sums over iterations since the last call, and reset them."""
 
 
-def drained(sums: Any) -> Arrays:
-    """For `collect`: copies of a named tuple's arrays, which start again from zero."""
-    found = {name: values.copy() for name, values in sums._asdict().items()}
-    for values in sums:
+def drained(sums: Any, **others: np.ndarray) -> Arrays:
+    """For `collect`: copies of a named tuple's arrays and any others, which start again from 0."""
+    arrays = sums._asdict() | others
+    found = {name: values.copy() for name, values in arrays.items()}
+    for values in arrays.values():
         values[...] = 0
     return found
 

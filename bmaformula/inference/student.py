@@ -29,7 +29,7 @@ def median_precision(place: int, square: float) -> float:
 
 
 @kernel
-def _log_likelihood(squares: np.ndarray, place: int, log_scale: float) -> float:
+def log_likelihood(squares: np.ndarray, place: int, log_scale: float) -> float:
     """With σ multiplied by exp(log_scale). One logarithm serves many rows."""
     dof, total, product = STUDENT_DOF[place], 0.0, 1.0
     rate = np.exp(-2.0 * log_scale) / dof
@@ -45,8 +45,16 @@ def _log_likelihood(squares: np.ndarray, place: int, log_scale: float) -> float:
 def draw_dof(rng: np.random.Generator, squares: np.ndarray, work: np.ndarray) -> int:
     """A Gibbs draw of ν's place, given σ. `work` is as long as the grid."""
     for place in range(len(STUDENT_DOF)):
-        work[place] = _log_likelihood(squares, place, 0.0)
+        work[place] = log_likelihood(squares, place, 0.0)
     return choose(rng, work, len(STUDENT_DOF))
+
+
+@kernel
+def step_dof(rng: np.random.Generator, place: int) -> tuple[int, float]:
+    """A symmetric proposal for ν's place, and the change in log σ that suits it."""
+    grid = len(STUDENT_DOF)
+    other = below(rng, grid) if rng.random() < 0.3 else place + below(rng, 5) - 2
+    return (other, _LOG_SCALES[other] - _LOG_SCALES[place]) if 0 <= other < grid else (place, 0.0)
 
 
 @kernel
@@ -57,13 +65,13 @@ def move_dof_and_scale(
 
     Returns ν's place, and the factor that the move puts on the squares.
     """
-    density, log_scale, grid = _log_likelihood(squares, place, 0.0), 0.0, len(STUDENT_DOF)
+    density, log_scale, grid = log_likelihood(squares, place, 0.0), 0.0, len(STUDENT_DOF)
     for _ in range(8):
         other = below(rng, grid) if rng.random() < 0.3 else place + below(rng, 5) - 2
         if 0 <= other < grid:
             moved = log_scale + _LOG_SCALES[other] - _LOG_SCALES[place]
             moved += rng.standard_normal() / np.sqrt(len(squares))
-            new = _log_likelihood(squares, other, moved) - columns * moved
+            new = log_likelihood(squares, other, moved) - columns * moved
             if np.log(rng.random()) < new - density:
                 place, log_scale, density = other, moved, new
     return place, np.exp(-2.0 * log_scale)

@@ -143,7 +143,7 @@ class SpikeSlab(Prior):
 G_PRIORS = ("hyper-g/n", "hyper-g", "zellner-siow", "unit-information", "bric", "ric")
 LINEAR_PRIORS = ("eb-local", "eb-global", "bic")
 _BY_NAME: Mapping[str, Prior] = {
-    **{name: Named(name) for name in G_PRIORS + LINEAR_PRIORS},
+    **{name: Named(name) for name in (*G_PRIORS, "block-g", *LINEAR_PRIORS)},
     **{prior.name: prior for prior in (NullMixture(), SmithKohn(), NormalGamma(), SpikeSlab())},
 }
 

@@ -1,0 +1,68 @@
+"""The block g prior: a g for every block of every term, for every family and kind of term."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bmaformula.engines.block_g import cautions
+from bmaformula.engines.block_g.chain import start_chains
+from bmaformula.engines.block_g.posterior import as_draws, knot_shares
+from bmaformula.engines.block_g.problem import pose
+from bmaformula.engines.block_g.sampling import run_chains
+from bmaformula.errors import BmaError, listing
+from bmaformula.formula.design import Design
+from bmaformula.inference.candidates import PILOT, choose_candidates
+from bmaformula.inference.chains import run_briefly
+from bmaformula.inference.draws import Draws, Words
+from bmaformula.inference.knots import Knots, check_size
+from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.responses import describe_powers, power_grid
+from bmaformula.predictors.linked import Linked
+from bmaformula.priors import block_g
+from bmaformula.priors.errors import describe_errors
+from bmaformula.priors.models import BetaBinomial, ModelPrior
+from bmaformula.priors.space import model_space
+
+
+def run(design: Design, options: Options, runtime: Runtime) -> Draws:
+    """Sample the posterior of docs/methods/block-g.md."""
+    if options.search == "enumerate":
+        raise BmaError(
+            "The block g prior cannot be enumerated, as each term has its own g. Leave out search=, "
+            'or use "gibbs" or "mc3".'
+        )
+    model_prior = options.model_prior or BetaBinomial()
+    space = model_space(design, model_prior, options.only)
+    knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime))
+    check_size(design, sum(len(one.inner) for one in knots))
+    problem = pose(design, knots, space, options.generator(-1))
+    samples = run_chains(problem, options, runtime)
+    settings, rng = _settings(design, model_prior, knots), options.generator(-3)
+    draws = as_draws(problem, samples, options.chains, options.sampler, settings, rng)
+    warnings = cautions.exact_fit(problem, samples.draws)
+    if isinstance(draws.predictor, Linked):
+        warnings += cautions.family_cautions(problem, draws.predictor)
+    return replace(draws, notes=notes, warnings=warnings, resolved_prior=options.prior)
+
+
+def _settings(design: Design, model_prior: ModelPrior, knots: list[Knots]) -> Words:
+    settings = {"Coefficients": block_g.COEFFICIENTS, "Models": model_prior.describe()}
+    if knots:
+        counts = listing(f"{design.terms[one.term].label} {len(one.inner)}" for one in knots)
+        settings["Splines"] = f"natural cubic; candidate knots: {counts}"
+    if "a group term" in design.features:
+        settings["Groups"] = block_g.GROUPS
+    if design.family is not None and design.family.dispersion:
+        settings["Dispersion"] = block_g.describe_dispersion(design.family.dispersion)
+    if design.outliers:
+        settings["Outliers"] = describe_errors(design.outliers)
+    if (powers := power_grid(design)) is not None:
+        settings["Powers"] = describe_powers(powers)
+    return settings
+
+
+def _knot_usage(design: Design, knots: list[Knots], runtime: Runtime) -> list[np.ndarray]:
+    problem = pose(design, knots, model_space(design, BetaBinomial()), PILOT.generator(-1))
+    chains = start_chains(problem, PILOT, PILOT.warmup or 0)
+    return knot_shares(problem, run_briefly(chains, PILOT, runtime).means)

@@ -1,0 +1,77 @@
+"""Warnings about a fit that the model cannot carry."""
+
+import numpy as np
+
+from bmaformula.engines.block_g.problem import Problem
+from bmaformula.errors import hosted, listing
+from bmaformula.families.poisson import Poisson
+from bmaformula.families.separation import separating_columns
+from bmaformula.inference.chains import Arrays
+from bmaformula.predictors.linked import Linked
+
+_NEAR_THE_BOUND = 1.0  # in log τ
+_SAMPLED_ROWS = 5000
+_SAMPLED_DRAWS = 100
+_OVERDISPERSED = 1.3  # the least ratio of the variances that is worth a warning
+_CLEAR = 4.0  # standard deviations
+
+
+def exact_fit(problem: Problem, draws: Arrays) -> list[str]:
+    """If a Gaussian block's τ presses on its bound."""
+    own = problem.mean.template.blocks["term"] >= 0
+    pressing = (draws["log_tau"] > problem.top - _NEAR_THE_BOUND) & (draws["widths"] > 0) & own
+    if problem.design.family is not None or pressing.any(axis=1).mean() < 0.25:
+        return []
+    return [
+        f"The terms fit {problem.design.response} exactly, or to about a millionth of its spread. "
+        "The block g prior cannot resolve smaller errors, so sigma and the intervals may be too "
+        'large. prior="hyper-g/n" can.'
+    ]
+
+
+def family_cautions(problem: Problem, fitted: Linked) -> list[str]:
+    """Separation, and a Poisson response that varies too much."""
+    return _separation(problem, fitted) + _overdispersion(problem, fitted)
+
+
+def _separation(problem: Problem, fitted: Linked) -> list[str]:
+    design = problem.design
+    own = [
+        column
+        for term in design.terms
+        if term.special is None or term.special.has_coefficient
+        for column in range(term.start, term.stop)
+    ]
+    columns = separating_columns(design.x[:, own], fitted.family.at_bound(design.y))
+    if not len(columns):
+        return []
+    terms = dict.fromkeys(design.terms[t].label for t in design.column_term[own][columns])
+    return [
+        f"Separation: {listing(terms)} can predict some values of {design.response} perfectly, so "
+        "the data bound the effect on one side only. Its estimate is finite, but its size and far "
+        "limit come from the prior. Predicted means are little affected."
+    ]
+
+
+def _overdispersion(problem: Problem, fitted: Linked) -> list[str]:
+    """Pearson's statistic at drawn coefficients, against its mean and spread under the model."""
+    if not isinstance(fitted.family, Poisson):
+        return []
+    design, step = problem.design, max(len(fitted.function.level) // _SAMPLED_DRAWS, 1)
+    rows = np.arange(0, len(design.y), max(len(design.y) // _SAMPLED_ROWS, 1))
+    parts = np.array_split(rows, len(rows) // 500 + 1)
+    eta = np.vstack([fitted.function.values(design.x[part])[:, ::step] for part in parts])
+    mean = fitted.family.mean(eta if design.offset is None else eta + design.offset[rows, None])
+    scale, weights = np.maximum(mean, 0.5), design.weights[rows]  # rare counts would swamp it
+    found = weights @ ((design.y[rows, None] - mean) ** 2 / scale)
+    expected = weights @ (mean / scale)
+    spread = np.sqrt(weights**2 @ ((2 * mean**2 + mean) / scale**2))
+    ratio = float(np.median(found / expected))
+    if ratio < _OVERDISPERSED or np.median((found - expected) / spread) < _CLEAR:
+        return []
+    remedy = hosted('family="negative-binomial"', 'family = "negative-binomial"')
+    return [
+        f"{problem.design.response} varies {ratio:.1f} times as much as a Poisson count would, so "
+        f"intervals are too narrow and terms enter too easily. The negative binomial allows for "
+        f"that: use {remedy}."
+    ]

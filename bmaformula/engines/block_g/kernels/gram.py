@@ -1,0 +1,125 @@
+"""Cross-products of the rows: G = [B y]' W [B y], for the basis B and each response y.
+
+The effects of the largest grouping factor are not part of B. For its columns Z, the matrix Z'WZ is
+block diagonal, so it is held level by level, beside Z'W[B y].
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.compiled import Flag, copy, entry, fill, kernel
+
+_WORN = 1e-4  # a sum that falls to this share of its peak has lost too many digits
+
+
+class Rows(NamedTuple):
+    """Row i of B has `values[i]` at `places[i]`, in rising order. `y` is (response, row).
+
+    It is in `level[i]` of the largest grouping factor, whose effects multiply `z[i]`.
+    """
+
+    values: np.ndarray
+    places: np.ndarray
+    y: np.ndarray
+    level: np.ndarray
+    z: np.ndarray
+
+
+class Gram(NamedTuple):
+    """`products` is G, under the rows' `weights`. Products of two responses are left at 0.
+
+    `own` is Z'WZ and `cross` is Z'W[B y], both with a row for each effect of each level. `peak` is
+    the largest that G's diagonal has been since it was last summed afresh.
+    """
+
+    products: np.ndarray
+    own: np.ndarray
+    cross: np.ndarray
+    weights: np.ndarray
+    peak: np.ndarray
+
+
+@kernel
+def _add_row(gram: Gram, rows: Rows, i: int, weight: float, whole: Flag) -> None:
+    """To G's upper triangle, or to the `whole` of it."""
+    values, places, responses = rows.values[i], rows.places[i], len(rows.y)
+    size, effects = len(gram.products) - responses, rows.z.shape[1]
+    for a in range(len(values)):
+        line, value = gram.products[places[a]], weight * values[a]
+        for b in range(np.uintp(0 if whole else a), np.uintp(len(values))):
+            line[places[b]] += value * values[b]
+    for response in range(responses):
+        line, value = gram.products[size + response], weight * rows.y[response, i]
+        line[size + response] += value * rows.y[response, i]
+        for a in range(len(values)):
+            line[places[a]] += value * values[a]
+    for effect in range(effects):
+        place, value = rows.level[i] * effects + effect, weight * rows.z[i, effect]
+        for other in range(effects):
+            gram.own[place, other] += value * rows.z[i, other]
+        for a in range(len(values)):
+            gram.cross[place, places[a]] += value * values[a]
+        for response in range(responses):
+            gram.cross[place, size + response] += value * rows.y[response, i]
+
+
+@kernel
+def _add_rows(gram: Gram, rows: Rows, weights: np.ndarray) -> None:
+    products, size = gram.products, len(gram.products) - len(rows.y)
+    for i in range(len(weights)):
+        _add_row(gram, rows, i, weights[i], np.bool_(False))
+    for a in range(size):
+        for b in range(a):
+            products[a, b] = products[b, a]
+    for a in range(len(products)):
+        gram.peak[a] = products[a, a]
+
+
+@entry
+def add_rows(gram: Gram, rows: Rows, weights: np.ndarray) -> None:
+    """Add some more rows. The responses' products stand only in G's last rows."""
+    _add_rows(gram, rows, weights)
+
+
+@kernel
+def sum_afresh(gram: Gram, rows: Rows, weights: np.ndarray) -> None:
+    """Sum all of the rows under these weights."""
+    for table in (gram.products, gram.own, gram.cross):
+        for a in range(len(table)):
+            fill(table[a], 0.0, np.intp(0), table.shape[1])
+    copy(gram.weights, weights, np.intp(0), len(weights))
+    _add_rows(gram, rows, weights)
+
+
+@kernel
+def reweigh(gram: Gram, rows: Rows, weights: np.ndarray) -> bool:
+    """Bring the sums to these weights, by the rows that differ if few do. Whether any did."""
+    changed = 0
+    for i in range(len(weights)):
+        changed += weights[i] != gram.weights[i]
+    afresh = 3 * changed > len(weights)
+    if changed and not afresh:
+        for i in range(len(weights)):
+            if weights[i] != gram.weights[i]:
+                _add_row(gram, rows, i, weights[i] - gram.weights[i], np.bool_(True))
+                gram.weights[i] = weights[i]
+        for a in range(len(gram.peak)):
+            gram.peak[a] = max(gram.peak[a], gram.products[a, a])
+            afresh |= gram.products[a, a] < _WORN * gram.peak[a]
+    if afresh:
+        sum_afresh(gram, rows, weights)
+    return changed > 0
+
+
+@kernel
+def fit_rows(rows: Rows, coefficients: np.ndarray, effects: np.ndarray, out: np.ndarray) -> None:
+    """out = B coefficients + Z effects."""
+    count = rows.z.shape[1]
+    for i in range(len(out)):
+        values, places, total = rows.values[i], rows.places[i], 0.0
+        for a in range(np.uintp(len(values))):
+            total += values[a] * coefficients[places[a]]
+        for effect in range(count):
+            total += rows.z[i, effect] * effects[rows.level[i] * count + effect]
+        out[i] = total

@@ -1,0 +1,163 @@
+"""The rows' variance factors.
+
+The prior of the coefficients does not involve them, so given the coefficients they are drawn row by
+row. Just before, σ and the share of outliers (or ν) move with them summed out. Drawn coefficients
+pass through a row of high leverage, so those rows are also updated with the coefficients summed
+out: left out, row i has a residual d and a variance σ²(v + 1/weight), where for its leverage h,
+weight p and residual r, v = h/(1 - ph) and d = r/(1 - ph).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.compiled import add_scaled, choose, dot, kernel
+from bmaformula.engines.block_g.kernels.factor import ZERO, Factor, project
+from bmaformula.inference.error_prior import MIXTURE, ErrorPrior
+from bmaformula.inference.row_errors import Errors, draw_share, draw_states
+from bmaformula.inference.student import draw_precision, log_likelihood, median_precision, step_dof
+from bmaformula.priors.errors import STUDENT_DOF
+
+_STEPS = 2  # of σ with the share of outliers; twice as many with ν
+
+
+class Robust(NamedTuple):
+    """A row's weight is `base` times its precision. `squares` are its squared errors over σ²/base.
+
+    The `influential` rows have the functions `dense`. `share[0]` is that of outliers. `states` and
+    `outlying` are the sums that `row_states` reads.
+    """
+
+    errors: Errors
+    spare: Errors
+    base: np.ndarray
+    weights: np.ndarray
+    squares: np.ndarray
+    influential: np.ndarray
+    dense: np.ndarray
+    share: np.ndarray
+    logs: np.ndarray
+    states: np.ndarray
+    outlying: np.ndarray
+
+
+@kernel
+def update_influential(
+    rng: np.random.Generator, f: Factor, z: np.ndarray, prior: ErrorPrior, r: Robust, y: np.ndarray
+) -> None:
+    """Their states in turn. Row k of z is L⁻¹ times its columns, and follows each change."""
+    columns, count, errors = f.at[0].columns, len(r.influential), r.errors
+    log_odds = np.log(r.share[0] / (1 - r.share[0]))
+    project(f, r.dense, ZERO, count, z)
+    for k in range(count):
+        r.squares[k] = y[r.influential[k]] - dot(z[k], f.response[0], ZERO, columns)
+    residuals = r.squares
+    for k in range(count):
+        i, leverage = r.influential[k], dot(z[k], z[k], ZERO, columns)
+        left, old = 1.0 - r.weights[i] * leverage, errors.state[i]
+        if left < 1e-9 or (old == 0 and errors.outliers[0] >= prior.most):
+            continue
+        square = (residuals[k] / left) ** 2 / f.at[0].variance
+        for j in range(len(prior.precisions)):
+            variance = leverage / left + 1.0 / (r.base[i] * prior.precisions[j])
+            r.logs[j] = (j > 0) * log_odds + prior.log_weights[j]
+            r.logs[j] -= (np.log(variance * prior.precisions[j]) + square / variance) / 2
+        new = choose(rng, r.logs, len(prior.precisions))
+        if new != old:
+            errors.outliers[0] += int(new > 0) - int(old > 0)
+            errors.state[i], errors.precision[i] = new, prior.precisions[new]
+            change = r.base[i] * errors.precision[i] - r.weights[i]
+            r.weights[i] = r.base[i] * errors.precision[i]
+            growth = left + r.weights[i] * leverage
+            for other in range(k + 1, count):
+                shared = dot(z[other], z[k], ZERO, columns)
+                residuals[other] -= change * shared * residuals[k] / growth
+                shrink = (1.0 - 1.0 / np.sqrt(growth)) / leverage
+                add_scaled(z[other], -shrink * shared, z[k], ZERO, columns)
+
+
+@kernel
+def _mixture_likelihood(prior: ErrorPrior, r: Robust, share: float, log_scale: float) -> float:
+    """The log likelihood with σ multiplied by exp(log_scale). One logarithm serves many rows."""
+    factor, height, series = np.exp(-2 * log_scale) / 2, np.exp(prior.log_weights[1]), r.logs
+    for order in range(4):  # of the wider states' density, exact to 1e-10 where it is used
+        series[order] = 0.0
+        for j in range(2, len(prior.precisions)):
+            series[order] += np.exp(prior.log_weights[j]) * prior.precisions[j] ** order
+    total, product, next_open = -len(r.squares) * log_scale, 1.0, 0
+    for i in range(len(r.squares)):
+        half = r.squares[i] * factor
+        if next_open == len(prior.open) or prior.open[next_open] != i:
+            total -= half
+            continue
+        next_open += 1
+        if half < 20.0:
+            wide = series[0] - half * (series[1] - half * (series[2] / 2 - half * series[3] / 6))
+            wide += height * np.exp(-half * prior.precisions[1])
+            product *= (1 - share) * np.exp(-half) + share * wide
+        else:
+            density = np.log1p(-share) - half
+            for j in range(1, len(prior.precisions)):
+                one = np.log(share) + prior.log_weights[j] - half * prior.precisions[j]
+                density = np.logaddexp(density, one)
+            total += density
+        if product < 1e-200:
+            total, product = total + np.log(product), 1.0
+    return total + np.log(product)
+
+
+@kernel
+def update_errors(
+    rng: np.random.Generator, prior: ErrorPrior, r: Robust, columns: int, penalty: float
+) -> float:
+    """Given the `squares`, and the coefficients' prior exp(-penalty/2)/σ^columns.
+
+    Returns the factor by which σ² has changed.
+    """
+    errors, rows, mixture = r.errors, len(r.squares), prior.kind == MIXTURE
+    start = draw_share(rng, prior, errors.outliers[0]) if mixture else 0.0
+    share, place, log_scale, density = start, errors.dof_place[0], 0.0, -np.inf
+    for step in range(1 + _STEPS * (2 - mixture)):  # the first only evaluates the start
+        moved, new_share, new_place = log_scale, share, place
+        if step:
+            moved += 1.2 * rng.standard_normal() / np.sqrt(rows)
+        if mixture:
+            new = 0.0
+            if prior.share == 0:
+                if step:  # more outliers go with a smaller σ
+                    jump = rng.standard_normal() * (50 / rows) ** (rng.random() / 2)
+                    new_share = 1 / (1 + np.exp(-jump) * (1 - share) / share)
+                    moved -= 1.5 * (new_share - share)
+                new = prior.a * np.log(new_share) + prior.b * np.log1p(-new_share)
+            new += _mixture_likelihood(prior, r, new_share, moved)
+        else:
+            if step:
+                new_place, change = step_dof(rng, place)
+                moved += change
+            new = log_likelihood(r.squares, new_place, moved)
+        new -= columns * moved + penalty * np.exp(-2 * moved) / 2
+        if np.log(rng.random()) < new - density:
+            share, place, log_scale, density = new_share, new_place, moved, new
+    factor = np.exp(2 * log_scale)
+    for i in range(rows):
+        r.squares[i] /= factor
+    if mixture:
+        draw_states(rng, prior, share, r.squares, r.spare, r.logs)
+        if r.spare.outliers[0] <= prior.most:
+            errors.outliers[0] = r.spare.outliers[0]
+            for i in prior.open:
+                errors.state[i], errors.precision[i] = r.spare.state[i], r.spare.precision[i]
+        else:  # the prior forbids so many, which undoes the whole move
+            for i in range(rows):
+                r.squares[i] *= factor
+            share, factor = start, 1.0
+        for i in prior.open:
+            if errors.state[i]:
+                r.states[errors.state[i] - 1, i] += 1
+                r.outlying[i] += 1
+    else:
+        for i in range(rows):
+            errors.precision[i] = draw_precision(rng, STUDENT_DOF[place], r.squares[i])
+            r.outlying[i] += median_precision(place, r.squares[i])
+    r.share[0], errors.dof_place[0] = share, place
+    return factor

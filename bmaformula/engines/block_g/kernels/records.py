@@ -1,0 +1,57 @@
+"""What a chain keeps of one linear predictor."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bmaformula.compiled import add_scaled, copy, kernel
+from bmaformula.engines.block_g.kernels.factor import ZERO, Factor
+from bmaformula.engines.block_g.kernels.knots import KnotSets
+
+
+class Output(NamedTuple):
+    """By draw. A block that is out has `widths` 0. `root` is the factor of each grouping's Λ."""
+
+    included: np.ndarray
+    coefficients: np.ndarray
+    widths: np.ndarray
+    log_tau: np.ndarray
+    effects: np.ndarray
+    root: np.ndarray
+
+
+class Sums(NamedTuple):
+    """Over iterations: of each candidate's being a knot, and of coefficients or their means."""
+
+    knots: np.ndarray
+    coefficients: np.ndarray
+    effects: np.ndarray
+
+
+@kernel
+def accumulate(f: Factor, sets: KnotSets, mean: np.ndarray, groups: Any, sums: Sums) -> None:
+    """After an iteration."""
+    add_scaled(sums.coefficients, 1.0, mean, ZERO, len(mean))
+    for block in f.blocks:
+        for slot in range(block.first_knot, block.first_knot + min(block.width, block.knots)):
+            sums.knots[block.first_knot + sets.chosen[slot]] += 1
+    if groups is not None:
+        add_scaled(sums.effects, 1.0, groups.effects, ZERO, len(sums.effects))
+
+
+@kernel
+def record(
+    f: Factor, included: np.ndarray, coefficients: np.ndarray, groups: Any, out: Output, draw: int
+) -> None:
+    """Keep a draw."""
+    copy(out.coefficients[draw], coefficients, ZERO, len(coefficients))
+    for term in range(len(included)):
+        out.included[draw, term] = included[term]
+    for b in range(len(f.blocks)):
+        out.widths[draw, b] = f.blocks[b].width * f.inside[b]
+        out.log_tau[draw, b] = f.blocks[b].log_tau
+    if groups is not None:
+        for i in range(len(groups.effects)):
+            out.effects[draw, i] = groups.effects[i]
+        for e in range(len(groups.root)):
+            copy(out.root[draw, e], groups.root[e], ZERO, groups.root.shape[1])

@@ -1,0 +1,112 @@
+"""A block's τ, whose prior density is (1 + τ)^(-3/2) / 2 between two bounds.
+
+Reflections turn M into a tridiagonal T, and m into a multiple of the first unit vector. The pivots
+p of I + τT, taken from the last to the first, then give the Bayes factor at any τ in one short
+loop: it is ∏p^(-1/2) exp(τ|m|² / 2σ²p₁).
+
+log τ is drawn among the points of a lattice with a random spacing, which passes through its present
+value, or lies at random if the block is out. Each point stands for its cell. That is a Gibbs draw
+given the lattice, so the posterior of τ is exact and continuous.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.compiled import add_scaled, dot, fill, kernel, log_sum_exp
+from bmaformula.engines.block_g.kernels.factor import ZERO, Opened
+from bmaformula.priors.block_g import LEAST_LOG_TAU
+
+_SPACING = 1.5  # for one column; it shrinks with the root of their number
+_LEAST_SPACING = 0.1
+
+
+class Lattice(NamedTuple):
+    """log τ is at most `top`. `logs` holds the points' posterior masses, and `points` log τ."""
+
+    top: float
+    points: np.ndarray
+    logs: np.ndarray
+
+
+def lattice(top: float) -> Lattice:
+    """With room for the finest spacing."""
+    return Lattice(top, *np.zeros((2, int((top - LEAST_LOG_TAU) / (0.7 * _LEAST_SPACING)) + 2)))
+
+
+@kernel
+def _log_mass(top: float) -> float:
+    """Of the prior between its bounds."""
+    return np.log((1 + np.exp(LEAST_LOG_TAU)) ** -0.5 - (1 + np.exp(top)) ** -0.5)
+
+
+@kernel
+def log_prior(log_tau: float, top: float) -> float:
+    """The density of log τ."""
+    if not LEAST_LOG_TAU <= log_tau <= top:
+        return -np.inf
+    return log_tau - 1.5 * np.log1p(np.exp(log_tau)) - np.log(2.0) - _log_mass(top)
+
+
+@kernel
+def _tridiagonalize(o: Opened, width: int) -> None:
+    """Leaves T's diagonal in spare[0], and in spare[1] |m|² and then its off-diagonal, squared."""
+    a, diagonal, squares, v, image = o.root, o.spare[0], o.spare[1], o.spare[2], o.spare[3]
+    for i in range(width):
+        v[i] = o.m[i]
+        for j in range(i + 1):
+            a[i, j] = a[j, i] = o.schur[i, j]
+    for k in range(width):
+        squares[k] = dot(v, v, k, width)
+        if k < width - 1 and squares[k] > 1e-280:
+            v[k] += np.copysign(np.sqrt(squares[k]), v[k])
+            twice = 2.0 / dot(v, v, k, width)
+            for i in range(k, width):
+                image[i] = twice * dot(a[i], v, k, width)
+            add_scaled(image, -twice * dot(image, v, k, width) / 2, v, k, width)
+            for i in range(k, width):
+                add_scaled(a[i], -v[i], image, k, width)
+                add_scaled(a[i], -image[i], v, k, width)
+        diagonal[k] = a[k, k]
+        fill(v, 0.0, ZERO, width)
+        add_scaled(v, 1.0, a[k], k + 1, width)
+    squares[width] = 0.0
+
+
+@kernel
+def lay_lattice(
+    rng: np.random.Generator, o: Opened, grid: Lattice, width: int, through: float, variance: float
+) -> tuple[int, float]:
+    """Fill in a lattice `through` a value, or NaN. Returns its length and its log Bayes factor."""
+    _tridiagonalize(o, width)
+    diagonal, squares = o.spare[0], o.spare[1]
+    spacing = max(_SPACING / np.sqrt(width), _LEAST_SPACING) * (0.7 + 0.6 * rng.random())
+    offset = spacing * rng.random() if np.isnan(through) else (through - LEAST_LOG_TAU) % spacing
+    count = int((grid.top - LEAST_LOG_TAU - offset) / spacing) + 1
+    tau, step = np.exp(LEAST_LOG_TAU + offset), np.exp(spacing)
+    for point in range(count):
+        pivot, product, log_product = 1.0, (1.0 + tau) ** 3, 0.0
+        for i in range(width - 1, -1, -1):
+            pivot = max(1.0 + tau * (diagonal[i] - tau * squares[i + 1] / pivot), 1.0)
+            product *= pivot
+            if product > 1e200:
+                log_product, product = log_product + np.log(product), 1.0
+        grid.points[point] = LEAST_LOG_TAU + offset + point * spacing
+        fit = tau * squares[0] / (pivot * variance)
+        grid.logs[point] = grid.points[point] + (fit - log_product - np.log(product)) / 2
+        tau *= step
+    return count, log_sum_exp(grid.logs, count) + np.log(spacing / 2) - _log_mass(grid.top)
+
+
+@kernel
+def draw_given_coefficients(
+    rng: np.random.Generator, log_tau: float, top: float, width: int, squares: float
+) -> float:
+    """Metropolis steps on log τ, given the sum of squares of the block's coefficients, at σ = 1."""
+    old = -np.inf
+    for step in range(5):  # the first only evaluates the start
+        moved = log_tau + (step > 0) * 3.0 * rng.standard_normal() / np.sqrt(width)
+        new = log_prior(moved, top) - (width * moved + squares * np.exp(-moved)) / 2
+        if np.log(rng.random()) < new - old:
+            log_tau, old = moved, new
+    return log_tau

@@ -1,0 +1,143 @@
+"""The blocks of one linear predictor, side by side in one basis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula import limits
+from bmaformula.engines.block_g.kernels.gram import Rows
+from bmaformula.errors import BmaError, listing
+from bmaformula.formula.design import Design
+from bmaformula.terms.bases import Entries, Levels, Plane, Product
+from bmaformula.terms.blocks import Block, TermRows
+from bmaformula.terms.linear import linear_block
+
+
+class Placed(NamedTuple):
+    """A block of the design's term `term`, whose functions are those from `start` on."""
+
+    term: int
+    block: Block
+    start: int
+
+    @property
+    def functions(self) -> slice:
+        return slice(self.start, self.start + self.block.basis.size)
+
+
+class Grouping(NamedTuple):
+    """The group terms that share their levels, with each one's basis.
+
+    Unless it is the largest, its functions are those from `start` on, level after level.
+    """
+
+    terms: list[int]
+    bases: list[Product]
+    levels: Levels
+    start: int = 0
+
+    @property
+    def effects(self) -> int:
+        return sum(basis.right.size for basis in self.bases)
+
+    @property
+    def size(self) -> int:
+        return self.levels.count * self.effects
+
+    def at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's level, and the values that its effects multiply."""
+        values = [basis.right.at(x).values for basis in self.bases]
+        return self.levels.at(x).places[:, 0], np.hstack(values)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Function 0 is the intercept. The largest of the `groupings` is first, and outside `size`."""
+
+    placed: list[Placed]
+    groupings: list[Grouping]
+    size: int
+
+    def rows(self, x: np.ndarray, y: np.ndarray) -> Rows:
+        """For rows of the design, whose responses are (response, row)."""
+        parts = [(Entries.dense(np.ones((len(x), 1))), 0)]
+        parts += [(one.block.basis.at(x), one.start) for one in self.placed]
+        for grouping in self.groupings[1:]:
+            level, z = grouping.at(x)
+            places = level[:, None] * grouping.effects + np.arange(grouping.effects)
+            parts.append((Entries(z, places), grouping.start))
+        shape = len(x), sum(entries.values.shape[1] for entries, _ in parts)
+        values, places, done = np.empty(shape), np.empty(shape, np.uint16), 0
+        for entries, start in parts:
+            own = slice(done, done := done + entries.values.shape[1])
+            values[:, own], places[:, own] = entries.values, entries.places + start
+        level, z = self.groupings[0].at(x) if self.groupings else (np.arange(0), x[:, :0])
+        return Rows(values, places, np.array(y, order="C"), level.copy(), np.array(z, order="C"))
+
+    def dense(self, rows: Rows, which: np.ndarray | slice) -> np.ndarray:
+        """(row, function)."""
+        table = np.zeros((len(rows.values[which]), self.size))
+        np.put_along_axis(table, rows.places[which].astype(np.intp), rows.values[which], axis=1)
+        return table
+
+
+def lay_out(design: Design, parameter: str, knots: Mapping[int, np.ndarray]) -> Layout:
+    """Of the terms for this parameter. `knots` has the candidates of each plain smooth."""
+    placed, size, weights = [], 1, design.weights / design.weights.sum()
+    groupings: list[Grouping] = []
+    for position, term in enumerate(design.terms):
+        if term.parameter != parameter:
+            continue
+        parents = [design.terms[parent] for parent in term.parents]
+        given = np.array([j for one in parents for j in range(one.start, one.stop)], dtype=int)
+        own = np.arange(term.start, term.stop)
+        rows = TermRows(design.x, weights, own, given, knots.get(position))
+        for block in term.special.blocks(rows) if term.special else [linear_block(rows)]:
+            if block.effects:
+                _join(groupings, position, block, design.x)
+            else:
+                placed.append(Placed(position, block, size))
+                size += block.basis.size
+    groupings.sort(key=lambda grouping: -grouping.size)
+    for g, grouping in enumerate(groupings[1:], 1):
+        groupings[g] = grouping._replace(start=size)
+        size += grouping.size
+    layout = Layout(placed, groupings, size)
+    _check_size(layout, design)
+    return layout
+
+
+def _join(groupings: list[Grouping], term: int, block: Block, x: np.ndarray) -> None:
+    basis = block.basis
+    assert isinstance(basis, Product) and isinstance(basis.left, Levels)
+    assert isinstance(basis.right, Plane)
+    for grouping in groupings:
+        if np.array_equal(x[:, grouping.levels.column], x[:, basis.left.column]):
+            break
+    else:
+        groupings.append(grouping := Grouping([], [], basis.left))
+    grouping.terms.append(term)
+    grouping.bases.append(basis)
+
+
+def _check_size(layout: Layout, design: Design) -> None:
+    smaller = layout.groupings[1:]
+    if (crossed := sum(grouping.size for grouping in smaller)) > limits.FURTHER_GROUP_EFFECTS:
+        labels = listing(design.terms[term].label for one in smaller for term in one.terms)
+        raise BmaError(
+            f"Beside the largest grouping factor, {labels} have {crossed:,} effects in all; the "
+            f"limit is {limits.FURTHER_GROUP_EFFECTS:,}. Use fewer group terms or levels."
+        )
+    largest = layout.groupings[0].size if layout.groupings else 0
+    if layout.size > limits.BLOCK_FUNCTIONS or largest * layout.size > limits.SAMPLER_CELLS:
+        sizes = np.bincount(
+            [one.term for one in layout.placed], [one.block.basis.size for one in layout.placed]
+        )
+        most = min(limits.BLOCK_FUNCTIONS, limits.SAMPLER_CELLS // max(largest, 1))
+        raise BmaError(
+            f"Under the block g prior the terms have {layout.size:,} columns, and the limit here is "
+            f"{most:,}. The widest term is {design.terms[int(sizes.argmax())].label}. Use fewer "
+            "terms, levels or knots."
+        )

@@ -1,0 +1,177 @@
+"""The arrays in which one chain holds one linear predictor."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bmaformula.engines.block_g.kernels.factor import BLOCK, POINT, Factor, Opened
+from bmaformula.engines.block_g.kernels.gram import Gram
+from bmaformula.engines.block_g.kernels.groups import EFFECT, GROUPING, Groups, Levels
+from bmaformula.engines.block_g.kernels.knots import KnotSets
+from bmaformula.engines.block_g.kernels.moves import Plan, Terms
+from bmaformula.engines.block_g.kernels.records import Output, Sums
+from bmaformula.engines.block_g.kernels.scales import Lattice, lattice
+from bmaformula.engines.block_g.layout import Layout
+from bmaformula.priors.space import Space
+
+_BAND = 3  # of the cross-products of cubic B-splines
+_MOST_STARTING_KNOTS = 40
+
+
+class Memory(NamedTuple):
+    """The arguments that both samplers take first, in order. `groups` may be None."""
+
+    factor: Factor
+    opened: Opened
+    sets: KnotSets
+    grid: Lattice
+    space: Space
+    terms: Terms
+    plan: Plan
+    sums: Sums
+    groups: Any
+
+    def output(self, draws: int) -> Output:
+        """Room for this many draws."""
+        blocks, root = len(self.factor.blocks), self.groups.root.shape if self.groups else (0, 0)
+        return Output(
+            np.zeros((draws, len(self.terms.included)), dtype=bool),
+            np.zeros((draws, len(self.sums.coefficients))),
+            np.zeros((draws, blocks), dtype=np.int32),
+            np.zeros((draws, blocks), dtype=np.float32),
+            np.zeros((draws, len(self.sums.effects)), dtype=np.float32),
+            np.zeros((draws, *root)),
+        )
+
+
+class Template(NamedTuple):
+    """What the chains of one linear predictor share. `blocks` are all out, but for the groups.
+
+    Block 0 is the intercept, then come those that the layout placed, then its smaller groupings.
+    """
+
+    layout: Layout
+    blocks: np.ndarray
+    candidates: np.ndarray
+    measure: np.ndarray
+
+
+def template(layout: Layout) -> Template:
+    """The blocks' table, with their prior odds."""
+    placed, smaller = layout.placed, layout.groupings[1:]
+    table = np.zeros(1 + len(placed) + len(smaller), BLOCK)
+    table["term"], table["size"], table["log_tau"] = -1, 1, np.inf
+    sets = [one.block.candidates for one in placed if one.block.candidates]
+    shape = sum(len(one.columns) for one in sets), max((len(s.measure) for s in sets), default=0)
+    candidates, measure, knots = np.zeros(shape), np.zeros((layout.size, 2 * _BAND + 1)), 0
+    owners = np.array([-1, *(one.term for one in placed)])
+    chances = np.array([0.5, *(one.block.probability for one in placed)])
+    for row, (term, block, start) in zip(table[1:], placed, strict=False):
+        size, (first, last) = block.basis.size, np.searchsorted(owners, [term, term + 1])
+        none = np.prod(1 - chances[first:last])
+        row["term"], row["first"], row["last"], row["start"], row["size"] = (
+            term,
+            first,
+            last,
+            start,
+            size,
+        )
+        row["beside"] = np.log(block.probability / (1 - block.probability))
+        row["alone"] = row["beside"] + np.log(none / (1 - none))
+        if block.candidates:
+            columns, products = block.candidates
+            row["first_knot"], row["knots"], row["trials"] = (
+                knots,
+                len(columns),
+                8 + len(columns) // 2,
+            )
+            row["band"] = size if layout.groupings else _BAND
+            candidates[knots : (knots := knots + len(columns)), :size] = columns
+            for gap in range(-_BAND, _BAND + 1):
+                places = start + max(-gap, 0) + np.arange(size - abs(gap))
+                measure[places, _BAND + gap] = np.diagonal(products, gap)
+    for g, (row, grouping) in enumerate(zip(table[1 + len(placed) :], smaller, strict=True), 1):
+        row["grouping"], row["start"], row["size"] = g, grouping.start, grouping.size
+    table["width"] = np.where(table["knots"] > 0, 0, table["size"])
+    return Template(layout, table, candidates, measure)
+
+
+def empty_gram(layout: Layout, responses: int, rows: int) -> Gram:
+    """Sums of no rows. The weights are NaN, so that they differ from any."""
+    size, largest = layout.size + responses, layout.groupings[:1]
+    effects, count = (largest[0].size, largest[0].effects) if largest else (0, 0)
+    tables = np.zeros((size, size)), np.zeros((effects, count)), np.zeros((effects, size))
+    return Gram(*tables, np.full(rows, np.nan), np.zeros(size))
+
+
+def allocate(
+    shared: Template,
+    space: Space,
+    terms: Terms,
+    plan: Plan,
+    top: float,
+    height: int,
+    knots_each: int,
+    rng: np.random.Generator,
+) -> Memory:
+    """At a start where the terms that are in have all of their blocks, with τ = 1.
+
+    Smooths get up to `knots_each` knots, since dropping knots is easier than finding a curve. `top`
+    bounds log τ, and `height` is the most rows that are projected at once besides a block's.
+    """
+    layout, blocks, (knots, reach) = shared.layout, shared.blocks.copy(), shared.candidates.shape
+    inside = (blocks["term"] < 0) | np.append(terms.included, True)[blocks["term"]]
+    blocks["log_tau"][blocks["term"] >= 0] = 0.0
+    saved = np.zeros(knots, dtype=np.int64)
+    for b in np.flatnonzero(inside & (blocks["knots"] > 0)):
+        first, total = blocks["first_knot"][b], blocks["knots"][b]
+        count = blocks["width"][b] = max(min(knots_each, total // 2, _MOST_STARTING_KNOTS), 1)
+        blocks["usual_width"][b] = count
+        saved[first : first + count] = (np.arange(count) + rng.random()) * total / count
+    size, widest = layout.size, int(blocks["size"].max())
+    at = np.zeros(1, POINT)
+    at["response"], at["variance"] = size, 1.0
+    places = np.zeros((2, size), dtype=np.int64)
+    factor = Factor(
+        blocks, inside, np.zeros((knots, reach)), np.zeros((size, size)),
+        places[0].copy(), places[1].copy(), np.zeros((1, size)), at,
+    )  # fmt: skip
+    opened = Opened(
+        z=np.zeros((max(widest, height), size)),
+        cross=np.zeros((reach, size)),
+        spare=np.zeros((4, size + 1)),
+        **{name: np.zeros((widest, widest)) for name in ("schur", "root")},
+        **{name: np.zeros(widest) for name in ("rest", "m", "t")},
+    )
+    sets = KnotSets(
+        shared.candidates, shared.measure, saved.copy(), np.zeros((knots, reach)), saved
+    )
+    effects = layout.groupings[0].size if layout.groupings else 0
+    sums = Sums(np.zeros(knots), np.zeros(size), np.zeros(effects))
+    return Memory(factor, opened, sets, lattice(top), space, terms, plan, sums, None)
+
+
+def allocate_groups(layout: Layout, responses: int, rng: np.random.Generator) -> Groups:
+    """At random variances near 1, and no correlations."""
+    groupings, members = np.zeros(len(layout.groupings), GROUPING), []
+    for g, grouping in enumerate(layout.groupings):
+        groupings[g] = grouping.levels.count, len(members), grouping.effects, grouping.start
+        for term, basis in zip(grouping.terms, grouping.bases, strict=True):
+            first, count = len(members), basis.right.size
+            members += [(term, first, first + count)] * count
+    shape = len(members), int(groupings["count"].max(initial=0))
+    gram, start = empty_gram(layout, responses, 0), np.zeros(shape)
+    start[:, :1] = rng.normal(-0.5, 0.5, (len(members), min(shape[1], 1)))
+    effects = len(gram.own)
+    return Groups(
+        groupings=groupings,
+        members=np.array(members, dtype=EFFECT),
+        shape=start,
+        **{name: np.zeros(shape) for name in ("saved", "root", "precision")},
+        largest=Levels(gram.own, np.zeros(effects), gram.own.copy(), np.zeros(effects)),
+        noise=np.zeros(effects),
+        effects=np.zeros(effects),
+        products=gram.products,
+        plain=np.zeros((layout.size, shape[1])),
+        spare=np.zeros((shape[1], max(len(gram.products), shape[1]))),
+    )

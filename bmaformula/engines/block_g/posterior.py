@@ -1,0 +1,234 @@
+"""From the sampler's arrays to `Draws`, on the data's own scale."""
+
+from itertools import combinations
+
+import numpy as np
+
+from bmaformula.engines.block_g.chain import SPREAD
+from bmaformula.engines.block_g.layout import Layout
+from bmaformula.engines.block_g.problem import Part, Problem
+from bmaformula.inference.chains import Arrays, Samples
+from bmaformula.inference.draws import Draws, Labelled, PowerDraws, Words
+from bmaformula.inference.error_prior import MIXTURE, as_noise, row_states
+from bmaformula.predictors.additive import Additive
+from bmaformula.predictors.expansion import Expansion
+from bmaformula.predictors.linked import Linked
+from bmaformula.predictors.regression import Regression
+from bmaformula.predictors.scale import PowerScale, Scale
+from bmaformula.terms.axes import BSplines
+from bmaformula.terms.bases import Plane
+from bmaformula.terms.group import Group
+
+
+def as_draws(
+    problem: Problem,
+    samples: Samples,
+    chains: int,
+    method: str,
+    settings: Words,
+    rng: np.random.Generator,
+) -> Draws:
+    """`rng` draws what the data say nothing of: new groups, and curves beyond the data."""
+    draws, means, space = samples.draws, samples.means, problem.space
+    fitted, grid = predictor(problem, draws, means, rng), problem.responses.powers
+    parameters = {"g": Labelled(("draw",), _typical_g(problem, draws))}
+    if isinstance(fitted, Regression):
+        parameters = {"sigma": Labelled(("draw",), fitted.noise.sigma)} | parameters
+        if fitted.noise.dof is not None:
+            parameters["nu"] = Labelled(("draw",), fitted.noise.dof)
+    elif fitted.dispersion is not None:
+        parameters["dispersion"] = Labelled(("draw",), fitted.dispersion)
+    if problem.errors.kind == MIXTURE:
+        parameters["outlier_count"] = Labelled(("draw",), draws["outliers"])
+        parameters["outlier_share"] = Labelled(("draw",), draws["share"])
+    powers = {}
+    if grid is not None:
+        powers[problem.design.response] = PowerDraws(grid[draws["power"]], grid, means["powers"])
+    return Draws(
+        method=method,
+        settings=settings,
+        predictor=fitted,
+        chains=chains,
+        included=draws["included"],
+        inclusion=np.where(space.free, np.clip(means["inclusion"], 0, 1), space.keep),
+        rows=row_states(problem.errors, draws, means),
+        powers=powers,
+        parameters=parameters | _smooths(problem, samples) | group_parameters(problem, draws),
+        diagnostics=samples.diagnostics,
+    )
+
+
+def of_spread(arrays: Arrays) -> Arrays:
+    """The draws or means of log σ's predictor, under their plain names."""
+    return {name.removeprefix(SPREAD): v for name, v in arrays.items() if name.startswith(SPREAD)}
+
+
+def _working_scale(problem: Problem, draws: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By draw: the response's center and spread, and the unit of the prior's standard deviations."""
+    power = draws.get("power", np.zeros(len(draws["included"]), dtype=int))
+    spread = problem.responses.spread[power]
+    return problem.responses.center[power], spread, spread * draws.get("sigma", 1.0)
+
+
+def predictor(
+    problem: Problem, draws: Arrays, means: Arrays, rng: np.random.Generator
+) -> Regression | Linked:
+    """Of these draws."""
+    design, responses = problem.design, problem.responses
+    center, spread, unit = _working_scale(problem, draws)
+    function = _function(problem, problem.mean.layout, draws, center, spread, unit, rng)
+    if design.family is not None:
+        dispersion = draws["dispersion"] if design.family.dispersion else None
+        return Linked(function, design.family, dispersion)
+    noise = as_noise(problem.errors, draws, unit * np.sqrt(design.weights.mean()), len(design.y))
+    varying = None
+    if problem.spread is not None:
+        ones = np.ones(len(unit))
+        varying = _function(problem, problem.spread.layout, of_spread(draws), 0 * ones, ones)
+    if responses.powers is not None and design.boxcox is not None:
+        scale = PowerScale(responses.powers[draws["power"]], responses.unit, design.boxcox.shift)
+        return Regression(function, noise, scale, spread=varying)
+    average = {name: means[name][None] for name in ("coefficients", "effects")}
+    mean = _function(problem, problem.mean.layout, average, center[:1], spread[:1])
+    return Regression(function, noise, Scale(), mean, spread=varying)
+
+
+def _function(
+    problem: Problem,
+    layout: Layout,
+    draws: Arrays,
+    center: np.ndarray,
+    spread: np.ndarray,
+    unit: np.ndarray | None = None,
+    rng: np.random.Generator | None = None,
+) -> Additive:
+    """center + spread · the fitted sum. Without `rng`, nothing is added for the unknown."""
+    design, coefficients = problem.design, draws["coefficients"] * spread[:, None]
+    origin = np.average(design.x, axis=0, weights=design.weights)
+    level, slopes = center + coefficients[:, 0], np.zeros((len(spread), len(origin)))
+    curves = []
+    for one in layout.placed:
+        basis, own = one.block.basis, coefficients[:, one.functions]
+        if isinstance(basis, Plane):
+            slopes[:, basis.columns] += own @ basis.turn.T
+            level += own @ ((origin[basis.columns] - basis.center) @ basis.turn)
+            continue
+        drift = None
+        if rng is not None and isinstance(basis, BSplines) and not basis.axis.periodic:
+            first = 3 * (own[:, 1] - own[:, 0]) / basis.vector[4]
+            last = 3 * (own[:, -1] - own[:, -2]) / (1 - basis.vector[-5])
+            drift = np.array([first, last]) * rng.standard_normal((2, len(own)))
+        column = design.terms[one.term].start
+        curves.append(Expansion(column, basis, np.ascontiguousarray(own.T), drift))
+    first = 0
+    for g, grouping in enumerate(layout.groupings):
+        levels, count, done = grouping.levels.count, grouping.effects, 0
+        table = draws["coefficients"][:, grouping.start :] if g else draws["effects"]
+        table = table[:, : grouping.size].T.reshape(levels, count, -1)
+        for term, basis in zip(grouping.terms, grouping.bases, strict=True):
+            own = slice(done, done := done + basis.right.size)
+            effects = np.zeros((levels + 1, basis.right.size, len(spread)), table.dtype)
+            np.multiply(table[:, own], spread, out=effects[:-1])
+            if rng is not None and unit is not None:
+                root = draws["root"][:, first : first + count][:, own, own]
+                noise = rng.standard_normal(root.shape[:2])
+                effects[-1] = np.einsum("dij,dj->id", root, noise) * unit
+                effects *= draws["included"][:, term]
+            column = design.terms[term].start
+            curves.append(Expansion(column, basis, effects.reshape(basis.size, -1), is_group=True))
+        first += count
+    return Additive(origin, level, slopes, tuple(curves))
+
+
+def _typical_g(problem: Problem, draws: Arrays) -> np.ndarray:
+    """The geometric mean of g = nτ over the mean's blocks that are in; NaN if there is none."""
+    own = slice(1, 1 + len(problem.mean.layout.placed))
+    inside = draws["widths"][:, own] > 0
+    total, count = (draws["log_tau"][:, own] * inside).sum(axis=1, dtype=float), inside.sum(axis=1)
+    for _, _, covariance in _covariances(problem, draws):
+        variances = np.einsum("dii->di", covariance)
+        total += np.log(np.where(variances > 0, variances, 1)).sum(axis=1)
+        count += (variances > 0).sum(axis=1)
+    return len(problem.design.y) * np.exp(np.where(count > 0, total, np.nan) / np.maximum(count, 1))
+
+
+def knot_shares(problem: Problem, means: Arrays) -> list[np.ndarray]:
+    """For each plain smooth, the probability of each candidate."""
+    found = []
+    for knots in problem.knots:
+        part, own = _part_of(problem, knots.term, means)
+        blocks = part.template.blocks
+        firsts = blocks["first_knot"][(blocks["term"] == knots.term) & (blocks["knots"] > 0)]
+        found.append(own["knots"][firsts.sum() :][: len(knots.inner)])
+    return found
+
+
+def _part_of(problem: Problem, term: int, arrays: Arrays) -> tuple[Part, Arrays]:
+    if problem.spread is not None and problem.design.terms[term].parameter == "sigma":
+        return problem.spread, of_spread(arrays)
+    return problem.mean, arrays
+
+
+def _smooths(problem: Problem, samples: Samples) -> dict[str, Labelled]:
+    if not problem.knots:
+        return {}
+    counts, curved = [], []
+    for knots in problem.knots:
+        part, draws = _part_of(problem, knots.term, samples.draws)
+        blocks, own = part.template.blocks, part.template.blocks["term"] == knots.term
+        counts.append(draws["widths"][:, own & (blocks["knots"] > 0)].sum(axis=1))
+        bent = [b for b in np.flatnonzero(own) if not part.layout.placed[b - 1].block.straight]
+        curved.append(draws["widths"][:, bent].any(axis=1))
+    smooths = np.array(
+        [problem.design.terms[one.term].label for one in problem.knots], dtype=object
+    )
+    positions = [one.low + one.span * one.inner for one in problem.knots]
+    owners = np.repeat(smooths, [len(own) for own in positions])
+    where = {"knot_term": ("knot", owners), "knot_position": ("knot", np.concatenate(positions))}
+    chances = np.concatenate(knot_shares(problem, samples.means))
+    return {
+        "knots": Labelled(("draw", "smooth"), np.column_stack(counts), {"smooth": smooths}),
+        "curved": Labelled(("draw", "smooth"), np.column_stack(curved), {"smooth": smooths}),
+        "knot_probability": Labelled(("knot",), chances, dict(where)),
+    }
+
+
+def _covariances(problem: Problem, draws: Arrays) -> list[tuple[int, Plane, np.ndarray]]:
+    """Each group term, what its effects multiply, and (draw, effect, effect) of Λ; 0 if it is out."""
+    found, first = [], 0
+    for grouping in problem.mean.layout.groupings:
+        done = 0
+        for term, basis in zip(grouping.terms, grouping.bases, strict=True):
+            own = slice(done, done := done + basis.right.size)
+            root = draws["root"][:, first:][:, own, own] * draws["included"][:, term, None, None]
+            assert isinstance(basis.right, Plane)
+            found.append((term, basis.right, root @ root.transpose(0, 2, 1)))
+        first += done
+    return sorted(found, key=lambda one: one[0])
+
+
+def group_parameters(problem: Problem, draws: Arrays) -> dict[str, Labelled]:
+    """Standard deviations and correlations of the effects, as lme4 reports them."""
+    sds, correlations, unit = {}, {}, _working_scale(problem, draws)[2]
+    for position, plane, covariance in _covariances(problem, draws):
+        term = problem.design.terms[position]
+        assert isinstance(term.special, Group)
+        names = term.special.effects
+        # From the sampler's centred and scaled variables to the data's: the value at 0, and slopes.
+        turn = np.vstack([plane.level - plane.center @ plane.turn, plane.turn])[-len(names) :]
+        covariance = turn @ covariance @ turn.T
+        sd = np.sqrt(np.einsum("dii->id", covariance))
+        sds |= {f"{term.label}: {name}": own * unit for name, own in zip(names, sd, strict=True)}
+        for i, j in combinations(range(len(names)), 2):
+            both = np.where(sd[i] > 0, sd[i] * sd[j], np.nan)
+            correlations[f"{term.label}: {names[i]}, {names[j]}"] = covariance[:, i, j] / both
+    tables = {"group_sd": ("group_effect", sds), "group_correlation": ("group_pair", correlations)}
+    return {
+        name: Labelled(
+            ("draw", dim),
+            np.column_stack(list(table.values())),
+            {dim: np.array(list(table), object)},
+        )
+        for name, (dim, table) in tables.items()
+        if table
+    }

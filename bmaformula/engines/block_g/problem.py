@@ -1,0 +1,169 @@
+"""Reduces a design, once, to what all chains share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmaformula.engines.block_g.kernels.gram import Gram, Rows, add_rows
+from bmaformula.engines.block_g.layout import Layout, lay_out
+from bmaformula.engines.block_g.memory import Template, empty_gram, template
+from bmaformula.formula.design import Design
+from bmaformula.inference.error_prior import MIXTURE, NORMAL, ErrorPrior, error_prior
+from bmaformula.inference.knots import Knots
+from bmaformula.inference.responses import Responses, centred_responses
+from bmaformula.inference.trimmed import trimmed_fit
+from bmaformula.linear_algebra import chunks
+from bmaformula.priors.block_g import MOST_FAMILY_TAU, MOST_G
+from bmaformula.priors.space import Space
+
+_PILOT_ROWS = 2000
+_PILOT_KNOTS = 6
+_MOST_INFLUENTIAL = 60
+_HIGH_LEVERAGE = 0.15
+_LEAST_CORRELATION = 0.6
+
+
+@dataclass(frozen=True)
+class Part:
+    """One linear predictor. `gram` is under the user's weights, scaled to a mean of 1.
+
+    `rows` is empty where sampling needs only `gram`. `pairs` are blocks that are alike.
+    """
+
+    template: Template
+    rows: Rows
+    gram: Gram
+    pairs: np.ndarray
+
+    @property
+    def layout(self) -> Layout:
+        return self.template.layout
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`spread` is the part for log σ. A family has the raw y as its one response.
+
+    With outliers, `suspicion` is each row's squared standardized residual from a high-breakdown
+    fit, and `influential` lists the open rows of highest leverage.
+    """
+
+    design: Design
+    knots: list[Knots]
+    space: Space
+    responses: Responses
+    errors: ErrorPrior
+    mean: Part
+    spread: Part | None
+    suspicion: np.ndarray
+    influential: np.ndarray
+
+    @property
+    def top(self) -> float:
+        """The bound on the mean's log τ."""
+        rows = len(self.design.y)
+        return float(np.log(MOST_FAMILY_TAU if self.design.family else MOST_G / rows))
+
+
+def pose(design: Design, knots: list[Knots], space: Space, rng: np.random.Generator) -> Problem:
+    """`knots` are the candidates of the plain smooths."""
+    positions = {one.term: one.low + one.span * one.inner for one in knots}
+    errors = error_prior(design.outliers, len(design.y))
+    errors = errors._replace(open=np.unique(errors.open))
+    if design.family is None:
+        responses = centred_responses(design)
+    else:
+        responses = Responses(design.y[None], np.zeros(1), np.ones(1), np.zeros(1))
+    varying = any(term.parameter == "sigma" for term in design.terms)
+    held = varying or errors.kind != NORMAL or design.family is not None
+    mean = _part(design, lay_out(design, "mean", positions), responses.y, held)
+    spread = None
+    if varying:
+        spread = _part(design, lay_out(design, "sigma", positions), responses.y[:1], True)
+    suspicion, influential = np.zeros(len(mean.rows.values)), np.arange(0)
+    if errors.kind != NORMAL:
+        suspicion = _suspicion(mean, design.weights / design.weights.mean(), rng)
+    if errors.kind == MIXTURE and not mean.layout.groupings:
+        influential = _influential(mean, errors.open, design.weights / design.weights.mean())
+    return Problem(design, knots, space, responses, errors, mean, spread, suspicion, influential)
+
+
+def _part(design: Design, layout: Layout, y: np.ndarray, held: bool) -> Part:
+    weights, gram, pieces = (
+        design.weights / design.weights.mean(),
+        empty_gram(layout, len(y), 0),
+        [],
+    )
+    # A chunk stays in the processor's cache, and is summed soon enough for Ctrl-C to be heard.
+    for part in chunks(len(weights), min(layout.size, 4 * len(layout.placed) + 4), 400_000):
+        rows = layout.rows(design.x[part], y[:, part])
+        add_rows(gram, rows, weights[part])
+        if held:
+            pieces.append(rows)
+    if len(pieces) > 1:
+        fields = zip(Rows._fields, zip(*pieces, strict=True), strict=True)
+        rows = Rows(*(np.concatenate(parts, axis=int(name == "y")) for name, parts in fields))
+    elif not held:
+        rows = Rows(*(np.array(v[:, :0] if v is rows.y else v[:0], order="C") for v in rows))
+    shared = template(layout)
+    return Part(shared, rows, gram, _like_pairs(shared.blocks, gram.products))
+
+
+def _like_pairs(blocks: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """Each block of one column, with the one that is most like it."""
+    single = np.flatnonzero((blocks["size"] == 1) & (blocks["term"] >= 0))
+    if len(single) < 2:
+        return np.zeros((0, 2), dtype=np.int64)
+    own = products[np.ix_(*[blocks["start"][single]] * 2)]
+    alike = np.abs(own) / np.sqrt(np.outer(np.diag(own), np.diag(own))) - 2 * np.eye(len(own))
+    apart = np.where(np.equal.outer(*[blocks["term"][single]] * 2), 0, alike)
+    found = [
+        np.column_stack([single, single[table.argmax(axis=1)]])[
+            table.max(axis=1) > _LEAST_CORRELATION
+        ]
+        for table in (alike, apart)
+    ]
+    return np.unique(np.sort(np.concatenate(found), axis=1), axis=0)
+
+
+def _modest_columns(part: Part, room: int) -> np.ndarray:
+    """(column, function): at most `room` columns. Lines come first, then a few knots each."""
+    layout, blocks = part.layout, part.template.blocks
+    plain = [np.arange(layout.size)[one.functions] for one in layout.placed if one.block.straight]
+    chosen = np.concatenate([[0], *plain])[: max(room, 1)]
+    found, curves = [np.equal.outer(chosen, np.arange(layout.size))], blocks[blocks["knots"] > 0]
+    each = min(_PILOT_KNOTS, max(room - len(chosen), 0) // max(len(curves), 1))
+    for block in curves:
+        knots = np.unique(((np.arange(each) + 0.5) * block["knots"] / max(each, 1)).astype(int))
+        columns = np.zeros((len(knots), layout.size))
+        own = part.template.candidates[block["first_knot"] + knots, : block["size"]]
+        columns[:, block["start"] : block["start"] + block["size"]] = own
+        found.append(columns)
+    return np.vstack(found).astype(float)
+
+
+def _times(rows: Rows, coefficients: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows.values, coefficients.take(rows.places))
+
+
+def _suspicion(part: Part, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    rows, sample = part.rows, slice(None, None, max(1, len(weights) // _PILOT_ROWS))
+    dense = part.layout.dense(rows, sample)
+    columns = _modest_columns(part, len(dense) // 4)
+    fit = trimmed_fit(dense @ columns.T, rows.y[:, sample], weights[sample], rng)
+    residuals = rows.y[fit.power] - _times(rows, fit.coefficients @ columns)
+    return weights * (residuals / fit.scale) ** 2
+
+
+def _influential(part: Part, candidates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """All open rows if they are few; else those of high leverage when every function is free."""
+    if len(candidates) <= _MOST_INFLUENTIAL:
+        return candidates
+    size = part.layout.size
+    inverse = np.linalg.inv(part.gram.products[:size, :size] + 0.1 * np.eye(size))
+    leverage = np.empty(len(candidates))
+    for some in chunks(len(candidates), size):
+        dense = part.layout.dense(part.rows, candidates[some])
+        leverage[some] = ((dense @ inverse) * dense).sum(axis=1) * weights[candidates[some]]
+    highest = np.argsort(-leverage)[:_MOST_INFLUENTIAL]
+    return np.sort(candidates[highest[leverage[highest] > _HIGH_LEVERAGE]])

@@ -1,0 +1,18 @@
+"""The block g prior's constants, and the prior in words."""
+
+LEAST_LOG_TAU = -14.0
+MOST_G = 1e13  # τ times the rows, past which cross-products no longer resolve the residuals
+
+# Under a family, a block of one column then moves the linear predictor by 20 for each of its
+# standard deviations. The bound gives a separated fit a posterior mean.
+MOST_FAMILY_TAU = 400.0
+
+LKJ_SHAPE = 2.0  # of the correlations between a group's effects
+
+COEFFICIENTS = "block-g: hyper-g/n for each part of each term"
+GROUPS = f"normal effects; each variance like a block's, correlations LKJ({LKJ_SHAPE:g})"
+
+
+def describe_dispersion(name: str) -> str:
+    """Of a family's second parameter."""
+    return f"1/sqrt({name}) is exponential with mean 1"
