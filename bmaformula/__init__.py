@@ -3,8 +3,8 @@
 from bmaformula import datasets, families, priors
 from bmaformula._version import __version__
 from bmaformula.api import bma
-from bmaformula.comparison import compare
 from bmaformula.cross_validation import cross_validate
+from bmaformula.cross_validation.comparison import compare
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning
 from bmaformula.fit import Fit, load
 

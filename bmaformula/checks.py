@@ -13,9 +13,8 @@ def number(name: str, value: object, above: float = -math.inf, below: float = ma
     """`value` as a finite float strictly between the bounds."""
     if isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below:
         return float(value)
-    bounds = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (
-        below < math.inf
-    )
+    given = {"above": above, "below": below}
+    bounds = [f" {side} {bound:g}" for side, bound in given.items() if math.isfinite(bound)]
     raise BmaError(f"{name} must be a finite number{' and'.join(bounds)}, not {_shown(value)}.")
 
 

@@ -47,7 +47,7 @@ read_model <- function(formula, data, weights, subset, na_action, caller) {
   list(
     given = list(
       formula = expression_text(rewritten$formula),
-      data = plain_table(table),
+      data = structure(plain_table(table), computed = names(recipe$calls)),
       weights = if (is.null(weights_name)) kept$table[["(weights)"]] else weights_name,
       missing = kept$missing,
       constants = lapply(Filter(is.atomic, constants), plain_constant)

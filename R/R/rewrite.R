@@ -94,8 +94,9 @@ is_builtin <- function(expression, env) {
   is.null(found) || (name %in% builtins()$functions && !is_own(found))
 }
 
+# A package's S4 generic, such as the mean() of Matrix, lives outside its namespace.
 is_own <- function(f) {
-  is.function(f) && !is.primitive(f) && !isNamespace(environment(f))
+  is.function(f) && !is.primitive(f) && !isS4(f) && !isNamespace(environment(f))
 }
 
 needs_r <- function(expression, env) {

@@ -237,8 +237,8 @@ def _tied(design: Design) -> list[str]:
 def _check_family(design: Design, variables: Variables) -> None:
     """Refuse the terms that the response's family cannot have."""
     if design.family is not None:
-        for feature in sorted(design.features & _GAUSSIAN_ONLY.keys()):
-            raise _gaussian_only(feature, design.family)
+        if refused := design.features & _GAUSSIAN_ONLY.keys():
+            raise _gaussian_only(min(refused), design.family)
     elif not variables.is_fold:
         for term in design.terms:
             if isinstance(term.special, Group) and len(term.special.levels) == len(design.y):

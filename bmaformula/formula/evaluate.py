@@ -31,6 +31,15 @@ CONSTANTS: dict[str, Any] = {
     **{prefix + name: name for name in CONTRASTS for prefix in ("", "contr.")},
 }
 _FORMULA_ONLY = (*SPECIAL_TERMS, "keep", "offset", "outliers")
+_IN_PLACE_OF = {  # functions of other packages
+    **dict.fromkeys(("cr", "cc", "rcs", "pspline"), "For a spline, use s(), ns() or bs()."),
+    "t2": "For a surface, use te().",
+    "Error": "For an error stratum, write a group term such as (1 | g).",
+    "interaction": "For the combinations of two factors, write factor(f:g).",
+    "is.na": "Incomplete rows are dropped first; add the indicator to the table.",
+    "Treatment": "Set the baseline with relevel(f, 'level').",
+    "Q": "Put the column's name in backticks.",
+}
 
 
 class Evaluator:
@@ -164,13 +173,14 @@ class Evaluator:
         args, kwargs = self._arguments(node, skip)
         signature = inspect.signature(function)
         names = [name for name in signature.parameters if name not in ("state", "values")]
+        spelt = [name.replace("_", ".") for name in names]
         if node.value == "seq" and "from" in kwargs:
             kwargs["start"] = kwargs.pop("from")
         if function is FUNCTIONS["cbind"]:  # its tags only name the columns
             args, kwargs = [self.evaluate(part) for part in node.parts], {}
         for name in kwargs:
             if name not in names:
-                hint = suggestion(name, [known.replace("_", ".") for known in names])
+                hint = suggestion(name, spelt)
                 raise BmaError(f"In {node.label}: unknown argument {name!r}. {hint}")
         if "state" in signature.parameters:
             kwargs["state"] = self._recall(node).state
@@ -178,7 +188,7 @@ class Evaluator:
             signature.bind(*args, **kwargs)
         except TypeError as error:
             raise BmaError(
-                f"In {node.label}: {error}. {node.value}() takes {', '.join(names)}."
+                f"In {node.label}: {error}. {node.value}() takes {', '.join(spelt)}."
             ) from None
         return _guarded(node, lambda: with_times(function, args, kwargs, self._recall(node)))
 
@@ -237,17 +247,9 @@ class Evaluator:
                 f"The formula calls your function {name}(), which a saved fit does not hold. "
                 + hosted(f"Pass it again: {again}.", "Use this fit from Python.")
             )
-        hint = suggestion(name, [*_FORMULA_ONLY, *YIELDING_TERMS, *FUNCTIONS])
-        if name in ("cr", "cc", "rcs", "pspline"):
-            hint = "For a spline, use s(), ns() or bs()."
-        elif name == "t2":
-            hint = "For a surface, use te()."
-        elif name == "is.na":
-            hint = "Incomplete rows are dropped first; add the indicator to the table."
-        elif name == "Treatment":
-            hint = "Set the baseline with relevel(f, 'level')."
-        elif name == "Q":
-            hint = "Put the column's name in backticks."
+        hint = _IN_PLACE_OF.get(name) or suggestion(
+            name, [*_FORMULA_ONLY, *YIELDING_TERMS, *FUNCTIONS]
+        )
         raise BmaError(f"Unknown function {name}(). {hint}")
 
 

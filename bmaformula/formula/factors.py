@@ -127,6 +127,8 @@ def _contrasts(
         factor = replace(factor, how_many=checks.count("how.many", how_many, 1))
     if contr is None:
         return factor
+    if np.ndim(contr):
+        raise BmaError("A matrix of contrasts is not offered. Name them, as in C(f, contr.sum).")
     name = checks.choice("contrast", str(contr).removeprefix("contr."), CONTRASTS)
     return replace(factor, contrast=name)
 
@@ -143,6 +145,8 @@ def _cut(
     state: State,
 ) -> Factor | np.ndarray:
     x = vector(x)
+    if isinstance(breaks, str):
+        raise BmaError(f"Give breaks as numbers, not {breaks!r}, or make that column in the table.")
     if "breaks" not in state:
         checks.count("The number of breaks", np.size(breaks), 1, limits.LEVELS + 1)
         if np.size(breaks) == 1:

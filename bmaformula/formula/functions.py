@@ -74,10 +74,10 @@ def _round(x: Any, digits: Any = 0) -> np.ndarray:
     return np.where(already & (digits != 0), x, np.sign(x) * np.where(lower, down, up))
 
 
-def _parallel(function: np.ufunc) -> Callable[..., np.ndarray]:
-    def of_all(x: Any, *values: Any, y: Any = None) -> np.ndarray:
+def _parallel(function: np.ufunc, skipping: np.ufunc) -> Callable[..., np.ndarray]:
+    def of_all(x: Any, *values: Any, y: Any = None, na_rm: Any = False) -> np.ndarray:
         others = values if y is None else (*values, y)
-        return reduce(function, aligned(*map(numeric, (x, *others))))
+        return reduce(skipping if na_rm else function, aligned(*map(numeric, (x, *others))))
 
     return of_all
 
@@ -114,8 +114,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": _log,
     "exp10": lambda x: 10 ** numeric(x),
     "round": _round,
-    "pmin": _parallel(np.minimum),
-    "pmax": _parallel(np.maximum),
+    "pmin": _parallel(np.minimum, np.fmin),
+    "pmax": _parallel(np.maximum, np.fmax),
     "ifelse": _ifelse,
     **FACTOR_FUNCTIONS,
     "poly": bases.poly,

@@ -55,7 +55,8 @@ def resolve_names(
     parts = [part for name in names for part in matrices.get(name, [name])]
     columns = {name: read_column(column(table, name), name) for name in parts}
     for name in dict.fromkeys(name for node in variables for name in _undeclared(node)):
-        if name in columns and columns[name].kind == "text":
+        is_read = name in columns and name not in table.attrs.get("computed", ())
+        if is_read and columns[name].kind == "text":
             check_not_numbers(_factor(columns[name]), name, table.index)
     for name in columns:
         if name in formula.dotted:

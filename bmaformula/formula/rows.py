@@ -64,7 +64,8 @@ def complete_rows(
         causes = [f" Values are missing in {counts}."] if gaps else []
         empty = [name for name in list(gaps)[:1] if name in columns and gaps[name].all()]
         causes += [f" Leave out the empty column with '- {quote(name)}'." for name in empty]
-        causes += [f" {(weights == 0).sum()} rows have zero weight."] * bool((weights == 0).any())
+        if (weights == 0).any():
+            causes.append(f" {(weights == 0).sum()} rows have zero weight, or no trials.")
         raise BmaError(
             f"A fit needs at least {limits.FEWEST_ROWS} complete rows, but there are {usable} "
             f"among {len(index)}.{''.join(causes)}"

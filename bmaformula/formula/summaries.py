@@ -35,7 +35,9 @@ def summary(statistic: Callable[..., Any]) -> Callable[..., Any]:
     return learned
 
 
-def quantile(x: Any, probs: Any, *, na_rm: Any = True, state: State) -> np.ndarray:
+def quantile(
+    x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), *, na_rm: Any = True, state: State
+) -> np.ndarray:
     if "value" not in state:
         state["value"] = np.quantile(numeric(x), numeric(probs))
     return state["value"]

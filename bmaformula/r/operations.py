@@ -11,8 +11,8 @@ import pandas as pd
 from bmaformula import arguments, priors
 from bmaformula._version import __version__
 from bmaformula.api import fit_table
-from bmaformula.comparison import compare_predictions
 from bmaformula.cross_validation import CrossValidation, validate_in
+from bmaformula.cross_validation.comparison import compare_predictions
 from bmaformula.errors import BmaError
 from bmaformula.families import read_family
 from bmaformula.fit import Fit, from_bytes, to_bytes

@@ -63,7 +63,8 @@ def _table(frame: Vector) -> pd.DataFrame:
     table = table.set_axis(index).set_axis([name for name, _ in columns], axis=1)
     units = {name: unit for name, vector in given if (unit := _unit(vector))}
     zones = {name: zone for name, vector in given for zone in _attribute(vector, "zone")}
-    known = {"units": units, "zones": zones, "matrices": matrices}
+    known: dict[str, Any] = {"units": units, "zones": zones, "matrices": matrices}
+    known["computed"] = _attribute(frame, "computed")  # by calls in the formula
     table.attrs = {key: found for key, found in known.items() if found}
     return table
 

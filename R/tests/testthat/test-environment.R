@@ -35,6 +35,7 @@ test_that("R evaluates the user's functions, on R's own types", {
   cars$day <- as.Date("2020-01-01") + 11 * seq_len(32)
   expect_like_lm(mpg ~ hinge(wt, at = 3) + poly(hinge(hp, 100), 2), cars, cars[5:6, ])
   expect_like_lm(mpg ~ quarters(day) + interaction(cyl, am), cars, cars[5, ])
+  expect_like_lm(mpg ~ format(day, "%u"), cars)
   expect_like_lm(Wind ~ is.na(Ozone) + ifelse(is.na(Ozone), 0, Ozone), airquality)
   expect_like_lm(mpg ~ ifelse(wt > 5, NA, wt), cars)
 })

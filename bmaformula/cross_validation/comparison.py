@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bmaformula.cross_validation import CrossValidation, mean_and_error, scores_by_row
+from bmaformula.cross_validation.scores import CrossValidation, mean_and_error, scores_by_row
 from bmaformula.errors import BmaError, hosted, warn
 
 

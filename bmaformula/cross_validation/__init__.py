@@ -1,0 +1,166 @@
+"""`cross_validate()`: how well a formula and its priors predict rows that the fit did not see."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmaformula import arguments, checks
+from bmaformula.api import bma
+from bmaformula.compiled import announcing_compilation
+from bmaformula.cross_validation.folds import plan_folds
+from bmaformula.cross_validation.refits import Outcome, run_folds, score_fold
+from bmaformula.cross_validation.scores import CrossValidation, mean_scores
+from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, warn
+from bmaformula.families import read_family
+from bmaformula.fit import Fit
+from bmaformula.formula.build import build
+from bmaformula.formula.restore import fitted_table
+from bmaformula.formula.table import as_table
+from bmaformula.inference.progress import progress_bar
+from bmaformula.results.estimators import ESTIMATORS
+
+_MOST_REPEATS = 1000
+_MOST_WARNINGS = 5
+_OPTIONS = ("prior", "model_prior", "search", "chains", "draws", "warmup", "seed")
+
+
+def cross_validate(
+    formula: Any,
+    data: Any = None,
+    *,
+    folds: Any = 10,
+    repeats: int = 1,
+    estimator: str = "bma",
+    level: float = 0.95,
+    **bma_arguments: Any,
+) -> CrossValidation:
+    """Refit without each fold in turn, and score the predictions of its rows.
+
+    Whatever depends on the data, such as knots, `scale()` or an estimated g, is found afresh in
+    each fit. Incomplete rows and rows of weight zero are neither fitted nor scored. A row that the
+    other folds cannot predict, such as the only one of its level, is counted in a warning.
+
+    Parameters
+    ----------
+    formula, data
+        As in `bma()`; or a `Fit` alone, which brings its rows, its arguments and its seed.
+    folds
+        A number of random folds, "loo" to leave out one row at a time, or a label for each row.
+    repeats
+        How often to draw the random folds.
+    estimator, level
+        As in `Fit.score`.
+    **bma_arguments
+        As in `bma()`. One `seed` gives the same folds to any formula that uses the same rows. An
+        `executor` runs whole folds.
+
+    Examples
+    --------
+    >>> import bmaformula as bf
+    >>> result = bf.cross_validate("time ~ dist + climb", bf.datasets.load("hills"), folds="loo")
+    >>> result.scores.index.tolist()
+    ['mse', 'log_score', 'coverage']
+    """
+    own = {"folds": folds, "repeats": repeats, "estimator": estimator, "level": level}
+    return validate_in(arguments.caller_scope(), formula, data, own | bma_arguments)
+
+
+def validate_in(
+    names_known: Mapping[str, Any], formula: Any, data: Any, given: dict[str, Any]
+) -> CrossValidation:
+    """`cross_validate()` with the names that the formula may use, and its options in a dict."""
+    if isinstance(formula, Fit):
+        if data is not None:
+            raise BmaError("A fit brings its own rows: leave data out, or give a formula.")
+        return _validate_fit(formula, given)
+    given = _with_defaults(given)
+    folds, estimator, level = given["folds"], given["estimator"], given["level"]
+    options = arguments.read_options(*(given[name] for name in _OPTIONS))
+    runtime = arguments.read_runtime(given["progress"], given["executor"])
+    repeats = checks.count("repeats", given["repeats"], 1, _MOST_REPEATS)
+    scoring = checks.number("level", level, 0, 1), checks.choice("estimator", estimator, ESTIMATORS)
+    missing = checks.choice("missing", given["missing"], ("drop", "raise"))
+    text, table, weights = arguments.read_formula_text(formula), as_table(data), given["weights"]
+    family = read_family(given["family"])
+    whole = build(text, table, weights, missing, names_known, family=family)
+    plan = plan_folds(folds, repeats, table.index, np.flatnonzero(whole.frame.used), options)
+    scope = {**whole.recipe.memory.constants, **whole.functions}
+    work = partial(score_fold, text, table, weights, scope, family, *scoring)
+    outcomes = []
+    with (
+        warnings.catch_warnings(record=True) as issued,
+        announcing_compilation(runtime.progress is not False),
+        progress_bar(runtime, "Cross-validating", len(plan), "folds") as bar,
+    ):
+        warnings.simplefilter("always", BmaWarning)
+        for outcome in run_folds(work, plan, runtime.executor):
+            outcomes.append(outcome)
+            bar.update()
+    predictions = pd.concat([outcome.predictions for outcome in outcomes])
+    _warn_once(whole.frame.warnings + _unpredicted(predictions, outcomes), outcomes, issued)
+    predictions = predictions.iloc[np.lexsort((predictions.index, predictions["repeat"]))]
+    y = whole.design.y if family else whole.design.y + whole.frame.offset
+    observed = pd.Series(y, np.flatnonzero(whole.frame.used))
+    predictions["observed"] = predictions["observed"].fillna(observed)
+    predictions.index = table.index[predictions.index]
+    return CrossValidation(mean_scores(predictions), predictions, options.seed)
+
+
+def _validate_fit(fit: Fit, given: dict[str, Any]) -> CrossValidation:
+    contents = fit._contents
+    recipe, frame, design = contents.recipe, contents.frame, contents.design
+    table = fitted_table(recipe, frame)
+    own = {name: getattr(contents.options, name) for name in _OPTIONS}
+    # Replaying the rows also names a function of the user's that a loaded fit lacks.
+    weights = design.weights / recipe.replay(table, contents.functions, response=True).trials
+    own |= {"family": design.family or "gaussian", "weights": recipe.weights or weights}
+    if recipe.weights:
+        table[recipe.weights] = weights
+    folds: Any = given.get("folds")
+    if np.shape(folds) == frame.used.shape:  # labels of all the data's rows
+        labels = folds if isinstance(folds, pd.Series) else pd.Series(folds).to_numpy()
+        given = given | {"folds": labels[frame.used]}
+    scope = {**recipe.memory.constants, **contents.functions}
+    return validate_in(scope, recipe.formula, table, own | given)
+
+
+def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    defaults = (cross_validate.__kwdefaults__ or {}) | (bma.__kwdefaults__ or {})
+    checks.known(given, defaults)
+    return defaults | given
+
+
+def _unpredicted(predictions: pd.DataFrame, outcomes: list[Outcome]) -> list[str]:
+    """A warning that counts the rows without a prediction, if there are any."""
+    refusals = [refusal for outcome in outcomes for refusal in outcome.refusals]
+    if not refusals:
+        return []
+    absent = predictions["fit"].isna()
+    if absent.all():
+        raise BmaError(f"No row could be predicted from the other folds. {refusals[0]}")
+    return [
+        f"{predictions.index[absent].nunique():,} of {predictions.index.nunique():,} rows could "
+        f"not be predicted from the other folds, and the scores leave them out. {refusals[0]}"
+    ]
+
+
+def _warn_once(
+    of_all_rows: list[str], outcomes: list[Outcome], issued: list[warnings.WarningMessage]
+) -> None:
+    for message in of_all_rows:
+        warn(message)
+    counts = Counter(note for one in outcomes for note in one.warnings if note not in of_all_rows)
+    lines = [f"In {n} of {len(outcomes)} fits: {note}" for note, n in counts.most_common()]
+    if len(lines) > _MOST_WARNINGS:
+        lines[_MOST_WARNINGS:] = [f"There were {len(lines) - _MOST_WARNINGS} other warnings."]
+    if lines:
+        warn("\n".join(lines))
+    if advice := [one.advice for one in outcomes if one.advice]:
+        warn(f"In {len(advice)} of {len(outcomes)} fits, such as: {advice[0]}", ConvergenceWarning)
+    for found in {found.category: found for found in issued}.values():
+        warnings.warn(found.message, stacklevel=3)
