@@ -138,6 +138,27 @@ def test_a_saved_fit_is_validated_as_its_formula_is(tmp_path):
         pd.testing.assert_frame_equal(found.predictions, wanted.predictions)
 
 
+@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+def test_binomial_rows_are_scored_with_their_trials_in_either_spelling():
+    rng = np.random.default_rng(1)
+    trials = np.arange(30) % 6
+    data = DATA.assign(n=trials, hits=rng.binomial(trials, 0.4), f=DATA.index // 3)
+    arguments = {"family": "binomial", "chains": 1, "draws": 50, "seed": 1}
+    folds = (data.index // 15).to_numpy()  # so that each fold's groups are new
+    fit = bf.bma("cbind(hits, n - hits) ~ a + (1 | f)", data, **arguments)
+    counted = bf.cross_validate(fit, folds=folds)
+    shares = bf.cross_validate(
+        "hits / n ~ a + (1 | f)", data, folds=folds, weights="n", **arguments
+    )
+    pd.testing.assert_frame_equal(counted.predictions, shares.predictions)
+    rows, tried = counted.predictions, trials[trials > 0]
+    np.testing.assert_allclose(rows.upper * tried, np.rint(rows.upper * tried))
+    brier = rows.observed * (1 - rows.fit) ** 2 + (1 - rows.observed) * rows.fit**2
+    assert counted.scores.estimate["brier"] == pytest.approx(brier.mean())
+    with pytest.warns(bf.BmaWarning, match="each row is one trial"):
+        assert fit.predict(data[["a", "f"]], "prediction").upper.isin([0, 1]).all()
+
+
 def test_compare_is_a_paired_t_test():
     small, large = (
         bf.cross_validate(formula, DATA, folds=3, draws=50, seed=1)
