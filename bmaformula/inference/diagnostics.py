@@ -1,6 +1,9 @@
 """Whether chains have converged, judged on the quantities that users read."""
 
+from functools import lru_cache
+
 import numpy as np
+from scipy.special import ndtri
 
 from bmaformula.errors import hosted, listing
 from bmaformula.records import record
@@ -15,7 +18,7 @@ _MOST_INDICATORS = 100
 
 @record
 class Diagnostics:
-    """Split R-hat and the effective sample size of each monitored quantity that varies.
+    """Folded, rank-normalized R-hat and the bulk ESS of each monitored quantity that varies.
 
     `iterations` and `warmup` are per chain; one iteration in `thin` was kept.
     """
@@ -65,35 +68,59 @@ def diagnose(
     quantities: dict[str, np.ndarray], chains: int, iterations: int, warmup: int, thin: int
 ) -> Diagnostics:
     """Each quantity is (chain · draw,). Boolean ones are indicators; others are rank-normalized."""
-    if not quantities:
-        return Diagnostics(
-            [], np.zeros(0), np.zeros(0), np.zeros(0, bool), iterations, warmup, thin
-        )
-    from arviz_stats.base import array_stats
-    from scipy.special import ndtri
-    from scipy.stats import rankdata
-
     varying = {label: draws for label, draws in quantities.items() if (draws != draws[0]).any()}
     indicators = [label for label, draws in varying.items() if draws.dtype == bool]
     indicators.sort(key=lambda label: abs(varying[label].mean() - 0.5))
     labels = [label for label in varying if label not in set(indicators)]
     continuous = len(labels)
     labels += indicators[:_MOST_INDICATORS]
-    size = len(next(iter(quantities.values())))
-    values = np.array([varying[label] for label in labels], dtype=float).reshape(-1, size)
-    values[:continuous] = ndtri((rankdata(values[:continuous], axis=1) - 3 / 8) / (size + 1 / 4))
+    values = np.array([varying[label] for label in labels], dtype=float, ndmin=2)[: len(labels)]
     rhat, ess = np.full(len(labels), np.inf), np.zeros(len(labels))
-    if labels and size >= 8 * chains:
-        # Halving the chains here lets a single chain be judged too.
-        half = size // chains // 2
-        halves = values.reshape(len(labels), chains, -1)[..., -2 * half :]
-        halves = halves.reshape(len(labels), 2 * chains, half)
-        with np.errstate(all="ignore"):
-            rhat = np.nan_to_num(
-                array_stats.rhat(halves, method="identity"), nan=1.0, posinf=np.inf
-            )
-            ess = np.nan_to_num(array_stats.ess(halves, method="identity"))
+    if values.shape[1] >= 8 * chains:
+        rhat, ess = _rhat_and_ess(values.reshape(len(labels), chains, -1), continuous)
     passed = (rhat <= MOST_RHAT) & (ess >= LEAST_ESS)
-    precise = values.var(axis=1) < MOST_INDICATOR_ERROR**2 * ess
-    passed[continuous:] |= precise[continuous:]
+    for i in range(continuous, len(labels)):
+        passed[i] |= values[i].var() < MOST_INDICATOR_ERROR**2 * ess[i]
     return Diagnostics(labels, rhat, ess, passed, iterations, warmup, thin)
+
+
+def _rhat_and_ess(values: np.ndarray, continuous: int) -> tuple[np.ndarray, np.ndarray]:
+    """ArviZ's default R-hat and ESS of (quantity, chain, draw), whose first are `continuous`.
+
+    R-hat is the larger of those of the draws and of their distances from the median, which shows
+    chains that differ in spread. Halving and ranking here, for all quantities at once, takes a
+    tenth of the time that ArviZ would, and lets a single chain be judged too.
+    """
+    from arviz_stats.base import array_stats
+
+    half = values.shape[2] // 2
+    halves = np.concatenate([values[..., :half], values[..., -half:]], axis=1)
+    with np.errstate(all="ignore"):
+        pooled = halves.reshape(len(values), -1)[:continuous]
+        folded = _normal_scores(np.abs(pooled - np.median(pooled, axis=1, keepdims=True)))
+        pooled[:] = _normal_scores(pooled)
+        stacked = np.vstack([halves, folded.reshape(-1, *halves.shape[1:])])
+        both = array_stats.rhat(stacked, method="identity")
+        ess = np.nan_to_num(array_stats.ess(halves, method="identity"))
+    rhat = both[: len(values)]
+    rhat[:continuous] = np.fmax(rhat[:continuous], both[len(values) :])
+    return np.nan_to_num(rhat, nan=1.0, posinf=np.inf), ess
+
+
+def _normal_scores(flat: np.ndarray) -> np.ndarray:
+    """Of the ranks within each row. Ties share their mean rank."""
+    size, order = flat.shape[1], np.argsort(flat, axis=1)
+    ordered = np.take_along_axis(flat, order, axis=1)
+    is_new = np.ones(flat.shape, dtype=bool)
+    is_new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    starts = np.flatnonzero(is_new)
+    counts = np.diff(starts, append=flat.size)
+    scores = np.repeat(_half_rank_scores(size)[2 * (starts % size) + counts - 1], counts)
+    np.put_along_axis(ordered, order, scores.reshape(flat.shape), axis=1)
+    return ordered
+
+
+@lru_cache(maxsize=4)
+def _half_rank_scores(size: int) -> np.ndarray:
+    """For the ranks 1, 1.5, 2, ..., size."""
+    return ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))

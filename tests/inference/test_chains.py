@@ -9,11 +9,13 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 import xarray as xr
+from tqdm.std import TqdmDefaultWriteLock, tqdm
 
 import bmaformula as bf
 from bmaformula.inference.chains import Schedule, sample
 from bmaformula.inference.diagnostics import diagnose
 from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.progress import progress_bar
 
 FORMULA = "boxcox(time) ~ s(dist, k=5) + climb + outliers()"
 HILLS = bf.datasets.load("hills")
@@ -41,13 +43,34 @@ def test_processes_change_nothing(threaded):
         assert_identical(bf.bma(FORMULA, HILLS, seed=1, executor=executor), threaded)
 
 
-def test_a_dask_cluster_changes_nothing(threaded):
+@pytest.fixture(scope="module")
+def dask():
     from distributed import Client
 
     with Client(
         n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
     ) as client:
-        assert_identical(bf.bma(FORMULA, HILLS, seed=1, executor=client.get_executor()), threaded)
+        yield client.get_executor()
+
+
+@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+def test_a_dask_cluster_changes_no_chain_and_no_fold(dask):
+    data = HILLS.assign(g=np.resize(list("abcde"), len(HILLS)))
+    for formula, settings in [
+        (FORMULA, {"prior": "hyper-g/n"}),
+        (FORMULA, {}),
+        ("time ~ s(dist) + (1 | g)", {}),
+        ("time ~ s(dist) + sigma(dist)", {}),
+        ("time ~ s(dist)", {"family": "gamma"}),
+    ]:
+        settings |= {"seed": 1, "chains": 2, "draws": 50}
+        fits = (bf.bma(formula, data, executor=where, **settings) for where in (dask, None))
+        xr.testing.assert_identical(*(fit.posterior for fit in fits))
+    there, here = (
+        bf.cross_validate(FORMULA, data, folds=2, seed=1, draws=50, executor=where).predictions
+        for where in (dask, None)
+    )
+    assert there.equals(here)
 
 
 def test_a_fit_without_a_seed_reports_the_one_that_repeats_it(threaded):
@@ -140,3 +163,24 @@ def test_a_rare_indicator_passes_on_its_standard_error():
     rare = np.zeros(4000, dtype=bool)
     rare[100:130] = True
     assert diagnose({"in": rare}, 4, 1000, 0, 1).converged
+
+
+def test_chains_that_differ_in_spread_fail_as_in_arviz():
+    from arviz_stats.base import array_stats
+
+    draws = np.random.default_rng(0).normal(size=(4, 1001)) * np.array([[1], [1], [1], [5]])
+    quantities = {"spread": draws, "tied": draws.round(), "fine": draws / draws.std(1)[:, None]}
+    found = diagnose({name: values.ravel() for name, values in quantities.items()}, 4, 1001, 0, 1)
+    assert found.passed.tolist() == [False, False, True]
+    assert found.rhat[0] == pytest.approx(1.26, abs=0.03)
+    stacked = np.array(list(quantities.values()))
+    np.testing.assert_allclose(found.rhat, array_stats.rhat(stacked))
+    np.testing.assert_allclose(found.ess, array_stats.ess(stacked, method="bulk"))
+
+
+def test_a_progress_bar_makes_no_semaphore(monkeypatch):
+    monkeypatch.delattr(TqdmDefaultWriteLock, "mp_lock", raising=False)
+    monkeypatch.delattr(tqdm, "_lock", raising=False)
+    with progress_bar(Runtime(True), "Counting", 3, "steps") as bar:
+        bar.update(3)
+    assert not hasattr(TqdmDefaultWriteLock, "mp_lock")
