@@ -13,6 +13,7 @@ from bmaformula.errors import listing
 from bmaformula.formula.design import Design
 from bmaformula.inference import refinement
 from bmaformula.inference.knots import LEAST_KNOTS, Knots, place_knots, spare_knots
+from bmaformula.inference.near_ties import settings
 from bmaformula.inference.options import Options
 from bmaformula.terms.outliers import Outliers
 from bmaformula.terms.smooth import Smooth
@@ -57,10 +58,8 @@ def _refined(
     design: Design, even: list[Knots], free: list[int], room: int, usage: Usage
 ) -> list[Knots]:
     """`even`, with up to `room` more candidates shared among those of the `free` that need them."""
-    rows = {
-        i: refinement.support(even[i].scaled(design.x[:, even[i].column]), design.weights)
-        for i in free
-    }
+    x = {i: even[i].scaled(settings(design.x[:, even[i].column], design.y)) for i in free}
+    rows = {i: refinement.support(x[i], design.weights) for i in free}
     sites = {i: np.append(rows[i].values[: -1 : _site_step(design)], 1.0) for i in free}
     base = {i: refinement.on_sites(even[i].inner, sites[i]) for i in free}
     found, refined = list(even), set()

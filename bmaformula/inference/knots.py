@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from bmaformula import limits
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design, Term
+from bmaformula.inference.near_ties import settings
 from bmaformula.terms.smooth import Smooth
 
 LINE_PROBABILITY = 0.3  # that a smooth which is in has no knots
@@ -60,7 +61,14 @@ def place_knots(design: Design, default: Callable[[int], int]) -> tuple[list[Kno
     for position, term in enumerate(design.terms):
         if not isinstance(term.special, Smooth):
             continue
-        distinct = np.unique(design.x[:, term.start])
+        x = design.x[:, term.start]
+        merged = x if term.special.knots is not None else settings(x, design.y)
+        distinct = np.unique(merged)
+        if merged is not x:
+            notes.append(
+                f"Nearly tied values of {term.variable} count as one in placing the knots of "
+                f"{term.label}, which leaves {len(distinct):,}. Give knots= to overrule that."
+            )
         low, span = distinct[0], distinct[-1] - distinct[0]
         if term.special.knots is not None:
             inner, wanted = _given(term, term.special.knots, distinct), 0
