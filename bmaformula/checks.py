@@ -1,7 +1,8 @@
 """Checks of scalar arguments, shared by functions, priors and formula terms."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from numbers import Real
 
 import numpy as np
@@ -43,6 +44,22 @@ def choice(name: str, value: object, valid: Iterable[str]) -> str:
     if isinstance(value, str) and value in options:
         return value
     raise BmaError(f"Unknown {name} {_shown(value)}. {suggestion(value, options)}")
+
+
+def method(name: str, value: object, valid: Iterable[str], others: Mapping[str, str]) -> str:
+    """One of the valid methods, in any case. `others` says what is known of those that we lack.
+
+    Only a slip of the keys earns a suggestion, since short names that look alike, such as AIC and
+    RIC, mean different methods.
+    """
+    options, key = list(valid), value.lower() if isinstance(value, str) else ""
+    if key in options:
+        return key
+    if key in others:
+        raise BmaError(f"There is no {name} {value!r}, {others[key]}")
+    close = get_close_matches(key[:200], options, n=1, cutoff=0.85 if len(key) > 4 else 1)
+    remedy = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(options)}."
+    raise BmaError(f"Unknown {name} {_shown(value)}. {remedy}")
 
 
 def known(given: Iterable[str], valid: Iterable[str]) -> None:

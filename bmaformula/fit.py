@@ -14,7 +14,7 @@ from bmaformula.formula.recipe import Functions
 from bmaformula.predictors.base import Predictor
 from bmaformula.results import contrasts, effects, groups, prediction, storage, tables
 from bmaformula.results.contents import Contents
-from bmaformula.results.estimators import ESTIMATORS, single_model
+from bmaformula.results.estimators import read_estimator, single_model
 from bmaformula.results.files import read_path, replacing
 from bmaformula.results.posterior import posterior_dataset
 from bmaformula.results.sensitivity import sensitivity
@@ -231,7 +231,8 @@ class Fit:
         return to_datatree(self._contents, log_likelihood, posterior_predictive, column)
 
     def _predictor(self, estimator: str) -> Predictor:
-        if checks.choice("estimator", estimator, ESTIMATORS) not in self._predictors:
+        estimator = read_estimator(estimator)
+        if estimator not in self._predictors:
             self._predictors[estimator] = single_model(self._contents, estimator)
         return self._predictors[estimator]
 

@@ -22,7 +22,7 @@ from bmaformula.formula.build import build
 from bmaformula.formula.restore import fitted_table
 from bmaformula.formula.table import as_table
 from bmaformula.inference.progress import progress_bar
-from bmaformula.results.estimators import ESTIMATORS
+from bmaformula.results.estimators import read_estimator
 
 _MOST_REPEATS = 1000
 _MOST_WARNINGS = 5
@@ -83,7 +83,7 @@ def validate_in(
     options = arguments.read_options(*(given[name] for name in _OPTIONS))
     runtime = arguments.read_runtime(given["progress"], given["executor"])
     repeats = checks.count("repeats", given["repeats"], 1, _MOST_REPEATS)
-    scoring = checks.number("level", level, 0, 1), checks.choice("estimator", estimator, ESTIMATORS)
+    scoring = checks.number("level", level, 0, 1), read_estimator(estimator)
     missing = checks.choice("missing", given["missing"], ("drop", "raise"))
     text, table, weights = arguments.read_formula_text(formula), as_table(data), given["weights"]
     family = read_family(given["family"])

@@ -146,6 +146,20 @@ _BY_NAME: Mapping[str, Prior] = {
     **{name: Named(name) for name in (*G_PRIORS, "block-g", *LINEAR_PRIORS)},
     **{prior.name: prior for prior in (NullMixture(), SmithKohn(), NormalGamma(), SpikeSlab())},
 }
+_SPELLINGS = {  # of BAS and BMS
+    "hyper-g-n": "hyper-g/n",
+    "jzs": "zellner-siow",
+    "zs-null": "zellner-siow",
+    "g-prior": "unit-information",
+    "uip": "unit-information",
+    "ebl": "eb-local",
+}
+_LACKING = {
+    "aic": 'as AIC approximates no Bayes factor. Use prior="bic" or the default, and compare '
+    "predictions with cross_validate().",
+    "hyper-g-laplace": 'which approximates an integral that prior="hyper-g" computes exactly.',
+    "zs-full": 'which compares with the full model. prior="zellner-siow" compares with the null.',
+}
 
 
 def read_prior(prior: object) -> Prior | None:
@@ -159,4 +173,5 @@ def read_prior(prior: object) -> Prior | None:
     if isinstance(prior, int | float):
         fixed = hosted(f"priors.G({prior})", f"prior_g({prior:g})")
         raise BmaError(f"prior= takes a name or an object. For a fixed g, use {fixed}.")
-    return _BY_NAME[checks.choice("prior", prior, _BY_NAME)]
+    name = _SPELLINGS.get(prior.lower(), prior) if isinstance(prior, str) else prior
+    return _BY_NAME[checks.method("prior", name, _BY_NAME, _LACKING)]

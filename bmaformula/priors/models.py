@@ -119,5 +119,6 @@ def read_model_prior(prior: object) -> ModelPrior | None:
             + hosted("priors.BetaBinomial(a, b) or ", "prior_beta_binomial(a, b) or ")
             + f"{hosted('priors.Bernoulli', 'prior_bernoulli')}(p), not {prior!r}."
         )
-    name = checks.choice("model prior", prior, ("beta-binomial", "uniform"))
+    spelt = "beta-binomial" if prior == "beta.binomial" else prior  # as in BAS
+    name = checks.method("model prior", spelt, ("beta-binomial", "uniform"), {})
     return Bernoulli() if name == "uniform" else BetaBinomial()

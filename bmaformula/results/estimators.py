@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bmaformula import checks
 from bmaformula.engines.dispatch import run_engine
 from bmaformula.errors import ConvergenceWarning, warn
 from bmaformula.formula.design import Design
@@ -16,6 +17,12 @@ from bmaformula.results.tables import top_models
 from bmaformula.terms.smooth import Smooth
 
 ESTIMATORS = ("bma", "hpm", "mpm")
+_LACKING = {"bpm": 'the one model that predicts most like the average. Use that average, "bma".'}
+
+
+def read_estimator(estimator: object) -> str:
+    """The `estimator=` argument, which may be in capitals as in BAS."""
+    return checks.method("estimator", estimator, ESTIMATORS, _LACKING)
 
 
 def single_model(contents: Contents, estimator: str) -> Predictor:

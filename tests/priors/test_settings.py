@@ -65,3 +65,22 @@ def test_beta_binomial_gives_sizes_that_distribution():
 def test_with_equal_evidence_the_posterior_is_the_prior(formula, model_prior, inclusion):
     fit = bf.bma(formula, DATA, prior=priors.G(1e-12), model_prior=model_prior)
     np.testing.assert_allclose(fit.inclusion, inclusion)
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [("JZS", "zellner-siow"), ("BIC", "bic"), ("hyper-g-n", "hyper-g/n"), ("EB-local", "eb-local")],
+)
+def test_the_spellings_of_bas_are_accepted(theirs, ours):
+    hills = bf.datasets.load("hills")
+    found, expected = (bf.bma("time ~ dist", hills, prior=name, seed=1) for name in (theirs, ours))
+    assert found.predict(estimator="HPM").equals(expected.predict(estimator="hpm"))
+    with pytest.raises(bf.BmaError, match=r"no estimator 'BPM'.*Use that average"):
+        found.predict(estimator="BPM")
+
+
+@pytest.mark.parametrize("name", ["AIC", "DIC", "hyper-g-laplace", "ZS-full", "beta-prime"])
+def test_another_method_is_not_taken_for_a_misspelling(name):
+    with pytest.raises(bf.BmaError, match=f"prior '{name}'") as raised:
+        bf.bma("time ~ dist", bf.datasets.load("hills"), prior=name)
+    assert "Did you mean" not in str(raised.value)
