@@ -16,6 +16,7 @@ from bmaformula.families import Family, read_family
 from bmaformula.fit import Fit
 from bmaformula.formula.build import Model, build
 from bmaformula.formula.table import as_table
+from bmaformula.inference.cautions import cautions
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import Prior
 from bmaformula.priors.models import ModelPrior
@@ -125,6 +126,7 @@ def fit_table(
 def fit_model(model: Model, options: Options, runtime: Runtime) -> Fit:
     """Fit a built design. Its warnings are held in the result, not issued."""
     draws = run_engine(model.design, options, runtime)
-    draws = replace(draws, notes=[*model.notes, *draws.notes])
+    found = cautions(model.design, draws, model.frame.index)
+    draws = replace(draws, notes=[*model.notes, *draws.notes], warnings=draws.warnings + found)
     contents = Contents(model.design, model.recipe, model.frame, options, draws, __version__)
     return Fit(contents, model.functions)

@@ -1,9 +1,14 @@
 """The default engine: g priors, by enumeration where that is quick and otherwise by sampling."""
 
+from dataclasses import replace
+
 from bmaformula.formula.design import Design
 from bmaformula.inference import enumeration
+from bmaformula.inference.cautions.shared_g import erased_terms
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options, Runtime
+from bmaformula.priors.models import BetaBinomial
+from bmaformula.priors.space import model_space
 
 
 def run(design: Design, options: Options, runtime: Runtime) -> Draws:
@@ -11,7 +16,10 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     if options.search == "enumerate" or (
         options.search == "auto" and enumeration.is_quick(design, options)
     ):
-        return enumeration.run(design, options, runtime)
-    from bmaformula.engines.g_prior.sampling import run as sample
+        draws = enumeration.run(design, options, runtime)
+    else:
+        from bmaformula.engines.g_prior import sampling  # its kernels take time to load
 
-    return sample(design, options, runtime)
+        draws = sampling.run(design, options, runtime)
+    space = model_space(design, options.model_prior or BetaBinomial(), options.only)
+    return replace(draws, warnings=draws.warnings + erased_terms(design, draws, space))

@@ -21,7 +21,7 @@ from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.responses import centred_responses
 from bmaformula.priors import shrinkage
 from bmaformula.priors.coefficients import G
-from bmaformula.priors.errors import LADDER, describe_errors
+from bmaformula.priors.errors import describe_errors
 from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.shrinkage import GLOBAL_G_BOUNDS, HYPER_G_N, Shrinkage
 from bmaformula.priors.space import Space, model_space
@@ -56,7 +56,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     samples = run_chains(problem, prior, options, runtime)
     draws = as_draws(problem, samples, options.chains, options.sampler, settings)
     models = None if design.features else visited_models(samples.draws, space, prior)
-    warnings = crowding(design, knots) + _beyond_the_ladder(design, draws)
+    warnings = crowding(design, knots)
     return replace(draws, models=models, notes=notes, warnings=warnings, resolved_prior=resolved)
 
 
@@ -71,21 +71,6 @@ def _knot_usage(design: Design, knots: list[Knots], runtime: Runtime) -> list[np
     chains = start_chains(problem, Shrinkage(HYPER_G_N, float(rows), float(rows)), PILOT)
     shares = run_briefly(chains, PILOT, runtime).means["columns"]
     return [shares[start:stop] for start, stop in problem.layout.edges]
-
-
-def _beyond_the_ladder(design: Design, draws: Draws) -> list[str]:
-    """A warning if a row is so extreme that even the largest variance factor leaves it a pull."""
-    if draws.rows is None or design.outliers is None or design.outliers.student:
-        return []
-    extreme = np.flatnonzero(np.isclose(draws.rows.weight * LADDER[-1], 1))
-    if design.outliers.variance is not None or not 0 < len(extreme) <= len(design.y) / 10 + 1:
-        return []
-    reach = np.sqrt(LADDER[-1] / LADDER[0])
-    return [
-        f"{design.response} = {design.y[extreme[0]]:g} is some {reach:,.0f} sigma or more from the "
-        "fit. outliers() cannot fully discount such a value, so it may inflate sigma. If it is an "
-        "error or a code for missing, set it to missing."
-    ]
 
 
 def _maximize_evidence(

@@ -1,6 +1,7 @@
 """The list of candidate outliers."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,9 @@ from bmaformula.engines.normal_gamma.standard import standardize
 
 def screened(formula, data, seed=1, **more):
     """The labels of the candidates, and the summary's words for them."""
-    fit = bf.bma(f"{formula} + outliers()", data, prior="normal-gamma", seed=seed, **more)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(leverage points|fit the formula exactly)")
+        fit = bf.bma(f"{formula} + outliers()", data, prior="normal-gamma", seed=seed, **more)
     probability = fit.outliers().probability
     return probability.index[probability > 0].tolist(), fit._contents.draws.settings["Outliers"]
 
