@@ -46,6 +46,8 @@ ENGINES = [
     Engine("gibbs", search="gibbs"),
     Engine("default", None, "boxcox(y)", "s(a)", "outliers()"),
     Engine("student", None, "y", "s(a)", "outliers('t')"),
+    Engine("hyper-g/n", "hyper-g/n", "boxcox(y)", "s(a)", "outliers()"),
+    Engine("hyper-g/n-student", "hyper-g/n", "y", "s(a)", "outliers('t')"),
     Engine("null-mixture", "null-mixture"),
     Engine("smith-kohn", "smith-kohn", "boxcox(y)", "s(a)", "outliers()"),
     Engine("normal-gamma", "normal-gamma", last="outliers()"),

@@ -10,7 +10,7 @@ from bmaformula import limits
 from bmaformula.inference.refinement import pruned, support
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
-BRIEF = {"chains": 2, "draws": 60, "warmup": 60, "seed": 1}
+BRIEF = {"prior": "hyper-g/n", "chains": 2, "draws": 60, "warmup": 60, "seed": 1}
 NOTE = "pilot runs"
 
 
@@ -74,7 +74,9 @@ def test_candidates_follow_from_the_formula_and_data_alone():
 
 def test_candidates_stay_three_values_apart_under_outliers():
     data = step(1000)
-    fit = bf.bma("y ~ s(x) + outliers()", data, chains=1, draws=5, warmup=0, seed=1)
+    fit = bf.bma(
+        "y ~ s(x) + outliers()", data, prior="hyper-g/n", chains=1, draws=5, warmup=0, seed=1
+    )
     assert np.diff(ranks(fit, data.x)).min() == pytest.approx(3)
 
 
@@ -83,7 +85,7 @@ def test_many_rows_with_rare_columns_and_few_outlier_candidates():
     data = step(30_000).assign(a=0.0, b=0.0, z=lambda d: d.x[::-1].to_numpy() ** 2 % 0.01)
     data.loc[[7, 8], "a"], data.loc[[7, 9], "b"] = 1.0, 1.0
     formula = "y ~ s(x) + s(z, k=3) + keep(a + b) + outliers(candidates=c(3, 29990))"
-    fit = bf.bma(formula, data, chains=1, draws=30, warmup=30, seed=1)
+    fit = bf.bma(formula, data, prior="hyper-g/n", chains=1, draws=30, warmup=30, seed=1)
     assert (np.abs(candidates(fit) - 0.4) < 0.01).sum() > 2  # even ones are 0.013 apart
     assert len(fit.fitted) == 30_000
 

@@ -68,7 +68,7 @@ def test_is_quick(formula, columns, most, quick):
 )
 def test_refusals(formula, columns, message):
     with pytest.raises(bf.BmaError, match=message):
-        bf.bma(formula, table(columns), search="enumerate")
+        bf.bma(formula, table(columns), prior="hyper-g/n", search="enumerate")
 
 
 def test_memory_does_not_grow_with_the_number_of_models():

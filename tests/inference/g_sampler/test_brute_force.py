@@ -74,7 +74,7 @@ def everything():
 @pytest.mark.parametrize("search", ["gibbs", "mc3"])
 def test_terms_knots_weights_outliers_and_powers_together(everything, search, update):
     formula, data, posterior = everything
-    fit = bf.bma(formula, data, weights="w", search=search, draws=10_000, seed=1)
+    fit = bf.bma(formula, data, prior="hyper-g/n", weights="w", search=search, draws=10_000, seed=1)
     draws = fit.posterior
     assert_agrees(fit.inclusion, posterior.mean("terms"), draws.included)
     assert_agrees(draws.knot_probability.sum(), posterior.mean("knots"), draws.knots)

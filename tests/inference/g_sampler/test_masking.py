@@ -49,5 +49,7 @@ def test_mostly_equal_responses_are_warned_of(errors):
 def test_a_smooth_over_ten_decades_suggests_the_logarithm():
     x = np.logspace(0, 10, 60)
     with pytest.warns(bf.BmaWarning, match="Smooth its logarithm|not converged"):
-        fit = bf.bma("y ~ s(x)", {"x": x, "y": np.sin(np.log10(x))}, draws=20, seed=1)
+        fit = bf.bma(
+            "y ~ s(x)", {"x": x, "y": np.sin(np.log10(x))}, prior="hyper-g/n", draws=20, seed=1
+        )
     assert "logarithm" in fit._contents.draws.warnings[0]

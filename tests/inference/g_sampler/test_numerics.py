@@ -14,6 +14,7 @@ from bmaformula.inference.g_sampler.chain import SelectionChain
 from tests.inference.g_sampler.brute_force import assert_agrees
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+BRIEF = {"prior": "hyper-g/n", "chains": 1, "draws": 45, "warmup": 45, "seed": 1}
 
 # Longley (1967), as in NIST's Statistical Reference Datasets.
 LONGLEY = pd.DataFrame(
@@ -80,7 +81,7 @@ def test_150_knots_with_almost_no_noise(chains, sigma):
     """The reference is an SVD of the selected knots' cardinal splines, a well-behaved basis."""
     rng, x = np.random.default_rng(0), np.linspace(0, 1, 600)
     y = np.sin(40 * x**2) * np.sin(np.pi * x) ** 3 + sigma * rng.normal(size=600)
-    fit = bf.bma("y ~ s(x, knots=150)", {"x": x, "y": y}, chains=1, draws=45, warmup=45, seed=1)
+    fit = bf.bma("y ~ s(x, knots=150)", {"x": x, "y": y}, **BRIEF)
     chosen = chains[0].state.factor.position[2:] >= 0
     knots = np.r_[0, fit.posterior.knot_position.to_numpy()[chosen], 1]
     basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(x)
@@ -93,7 +94,7 @@ def test_150_knots_with_almost_no_noise(chains, sigma):
 def test_the_closest_default_knots_keep_their_digits(chains, place):
     rng, x = np.random.default_rng(0), np.linspace(0, 1, 5000)
     y = (x > place) + 0.1 * rng.normal(size=5000)
-    fit = bf.bma("y ~ s(x)", {"x": x, "y": y}, chains=1, draws=45, warmup=45, seed=1)
+    fit = bf.bma("y ~ s(x)", {"x": x, "y": y}, **BRIEF)
     chosen = chains[-1].state.factor.position[2:] >= 0
     knots = np.r_[0, fit.posterior.knot_position.to_numpy()[chosen], 1]
     assert np.diff(knots).min() < 1e-3

@@ -1,4 +1,6 @@
-"""What the default engine finds in data whose truth is known."""
+"""What the sampler of the g priors finds in data whose truth is known."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from benchmarks import curves
 from tests.inference.g_sampler import brute_force as exact
 from tests.inference.g_sampler.brute_force import assert_agrees
 
+bma = partial(bf.bma, prior="hyper-g/n")
 short = pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
 
 
@@ -21,9 +24,9 @@ def test_hills_has_three_outliers():
 
 def test_a_missing_value_code_barely_moves_the_curve():
     data = curves.additive([curves.PLAIN["sin(2πx)"]], 100, 0.3, np.random.default_rng(0))
-    clean = bf.bma("y ~ s(x1) + outliers()", data.drop(index=17), seed=1)
+    clean = bma("y ~ s(x1) + outliers()", data.drop(index=17), seed=1)
     data.loc[17, "y"] = -9999
-    fit = bf.bma("y ~ s(x1) + outliers()", data, seed=1)
+    fit = bma("y ~ s(x1) + outliers()", data, seed=1)
     band = clean.predict(data, interval="credible")
     assert fit.outliers().loc[17, "probability"] == pytest.approx(1)
     assert ((fit.fitted - band["fit"]).abs() < 0.1 * (band["upper"] - band["lower"])).all()
@@ -34,7 +37,7 @@ def test_prediction_intervals_cover_clean_data():
     rng, covered = np.random.default_rng(0), []
     for seed in range(30):
         data, new = (curves.additive([np.exp], n, 0.3, rng) for n in (100, 200))
-        fit = bf.bma("y ~ s(x1) + outliers()", data, chains=2, draws=150, warmup=50, seed=seed)
+        fit = bma("y ~ s(x1) + outliers()", data, chains=2, draws=150, warmup=50, seed=seed)
         covered.append(fit.score(new, level=0.9)["coverage"])
     assert abs(np.mean(covered) - 0.9) < 4 * stats.sem(covered)
 
@@ -46,7 +49,7 @@ def test_smith_and_kohns_additive_example():
     for seed in range(5):
         data = curves.smith_kohn_additive(rng)
         formula = "boxcox(y) ~ s(x1) + s(x2) + s(x3) + s(x4) + outliers()"
-        fit = bf.bma(formula, data, chains=2, draws=150, warmup=100, seed=seed)
+        fit = bma(formula, data, chains=2, draws=150, warmup=100, seed=seed)
         outlying = fit.outliers()["probability"]
         assert fit.transformations().loc["y", "mode"] == -0.5
         assert (fit.inclusion.iloc[:3] > 0.99).all()
@@ -61,7 +64,7 @@ def test_smith_and_kohns_additive_example():
 @pytest.mark.parametrize("terms", ["s(x1)", "s(x1) + outliers()"])
 def test_every_chain_finds_a_fast_sine(terms):
     data = curves.additive([curves.SMITH_KOHN["sin(10πx)"]], 100, 0.5, np.random.default_rng(0))
-    contents = bf.bma(f"y ~ {terms}", data, seed=1)._contents
+    contents = bma(f"y ~ {terms}", data, seed=1)._contents
     draws = contents.draws.predictor.function.values(contents.design.x)
     errors = (draws.reshape(100, 4, -1).mean(axis=2).T - data["f"].to_numpy()) ** 2
     assert errors.mean(axis=1).max() < data["f"].var() / 4  # missing the curve costs its variance
@@ -76,7 +79,7 @@ def test_units_change_no_probability(response, change):
     data = curves.additive([np.square, lambda x: 0.3 * x], 40, 0.3, rng).eval("y = y + 2")
     moved = data.assign(x1=1e9 - 10 * data["x1"], x2=1e-8 * data["x2"], y=change(data["y"]))
     formula = f"{response} ~ s(x1, k=8) + x2 + outliers()"
-    first, second = (bf.bma(formula, d, draws=2000, seed=i) for i, d in enumerate((data, moved)))
+    first, second = (bma(formula, d, draws=2000, seed=i) for i, d in enumerate((data, moved)))
     for name in ("included", "knots", "outlier_count"):
         difference = first.posterior[name].astype(float) - second.posterior[name]
         assert_agrees(difference.mean(["chain", "draw"]), 0, difference)
