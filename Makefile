@@ -8,7 +8,7 @@ demo: .venv/base
 	@$(BIN)/python examples/airquality.py
 
 test: .venv/test
-	$(BIN)/python -m tests.compile_kernels
+	$(BIN)/python -m bmaformula.precompile --all
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/dev

@@ -1,0 +1,59 @@
+"""`python -m bmaformula.precompile`: compiles the default engines, so that no first fit waits."""
+
+import argparse
+import os
+import warnings
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+
+from bmaformula.api import bma
+from bmaformula.errors import BmaWarning
+
+Fits = list[tuple[str, dict[str, Any]]]
+
+# The fits of one list share kernels. The slowest to compile come first.
+DEFAULTS: dict[str, Fits] = {
+    "families": [("y ~ s(x)", {"family": "gamma"})],
+    "group effects": [("y ~ x + (1 | g)", {})],
+    "curves": [("y ~ s(x) + outliers()", {})],
+    "sampled linear models": [("y ~ x + outliers()", {}), ("y ~ x", {"search": "gibbs"})],
+    "exact linear models": [("y ~ x", {})],
+}
+OTHERS: dict[str, Fits] = {
+    "spike-slab": [("y ~ boxcox(x)", {})],
+    "normal-gamma": [
+        ("y ~ x + outliers()", {"prior": "normal-gamma", "search": s}) for s in ("auto", "mc3")
+    ],
+    "lo()": [("y ~ lo(x)", {}), ("y ~ lo(x) + outliers()", {})],
+    "null-mixture": [("y ~ x", {"prior": "null-mixture", "search": s}) for s in ("auto", "gibbs")],
+}
+
+
+def main() -> None:
+    """One process for each core. What is already cached is only loaded."""
+    parser = argparse.ArgumentParser("python -m bmaformula.precompile", description=__doc__)
+    parser.add_argument("--all", action="store_true", help="the papers' priors and lo() too")
+    wanted = DEFAULTS | OTHERS if parser.parse_args().all else DEFAULTS
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    print("Compiling bmaformula's engines, which can take a few minutes.", flush=True)
+    with ProcessPoolExecutor(min(cores or 1, len(DEFAULTS)), get_context("spawn")) as processes:
+        names = {processes.submit(_fit, fits): name for name, fits in wanted.items()}
+        for done in as_completed(names):
+            done.result()
+            print(f"Ready: {names[done]}", flush=True)
+
+
+def _fit(fits: Fits) -> None:
+    x, noise = np.random.default_rng(0).random((2, 30))
+    data = {"x": 1 + x, "y": 1 + x + noise, "g": np.resize(list("abcde"), 30)}
+    warnings.simplefilter("ignore", BmaWarning)
+    for formula, settings in fits:
+        fit = bma(formula, data, draws=10, seed=0, progress=False, **settings)
+        fit.predict(interval="prediction")
+
+
+if __name__ == "__main__":
+    main()
