@@ -14,7 +14,10 @@ from bmaformula.formula.recipe import Functions, Recipe
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options
 from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows
+from bmaformula.priors.coefficients import Named, Prior
 from bmaformula.records import record
+
+_DEFAULTS_THAT_MOVED = ("hyper-g/n", "block-g")
 
 
 @record
@@ -38,6 +41,12 @@ class Contents:
     def rows(self) -> pd.Index:
         """The labels of the rows in use."""
         return self.frame.index
+
+    @property
+    def prior(self) -> Prior | None:
+        """As given, or else the default that ran, which another version's may not be."""
+        name = self.draws.settings.get("Coefficients", "").partition(":")[0]
+        return self.options.prior or (Named(name) if name in _DEFAULTS_THAT_MOVED else None)
 
     @property
     def width(self) -> int:

@@ -11,7 +11,6 @@ from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Runtime
 from bmaformula.predictors.base import Predictor
-from bmaformula.priors.coefficients import G_PRIORS, Named, Prior
 from bmaformula.results.contents import Contents
 from bmaformula.results.tables import top_models
 from bmaformula.terms.smooth import Smooth
@@ -36,19 +35,11 @@ def single_model(contents: Contents, estimator: str) -> Predictor:
         only = draws.inclusion >= 0.5
         for term, chosen in zip(contents.design.terms, only.copy(), strict=True):
             only[list(term.parents)] |= chosen
-    options = replace(options, prior=fitted_prior(contents), only=only)
+    options = replace(options, prior=draws.resolved_prior or contents.prior, only=only)
     refit = run_engine(_with_fitted_knots(contents.design, draws), options, Runtime("auto"))
     if refit.diagnostics and not refit.diagnostics.converged:
         warn(f"For the {estimator}: {refit.diagnostics.advice(refit.chains)}", ConvergenceWarning)
     return refit.predictor
-
-
-def fitted_prior(contents: Contents) -> Prior | None:
-    """The prior that ran, which the defaults of another version may not give."""
-    if prior := contents.draws.resolved_prior or contents.options.prior:
-        return prior
-    name = contents.draws.settings.get("Coefficients", "").partition(":")[0]
-    return Named(name) if name in (*G_PRIORS, "block-g") else None
 
 
 def _with_fitted_knots(design: Design, draws: Draws) -> Design:

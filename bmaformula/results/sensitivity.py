@@ -11,7 +11,6 @@ from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import read_prior
 from bmaformula.priors.models import Bernoulli, BetaBinomial
 from bmaformula.results.contents import Contents
-from bmaformula.results.estimators import fitted_prior
 
 _PRIORS = ("hyper-g/n", "block-g", "zellner-siow", "unit-information")
 
@@ -35,7 +34,7 @@ def sensitivity(contents: Contents) -> pd.DataFrame:
 
 def _alternatives(contents: Contents) -> Iterator[tuple[str, Options]]:
     """The coefficient priors that take this formula, and then model priors."""
-    own, given = fitted_prior(contents), contents.options.model_prior
+    own, given = contents.prior, contents.options.model_prior
     options = replace(contents.options, prior=own, search="auto", warmup=None)
     able = [engine for engine in ENGINES if contents.design.features <= engine.accepts]
     for name in _PRIORS:

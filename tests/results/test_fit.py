@@ -46,8 +46,10 @@ def test_a_smooth_goes_on_as_a_line(fit):
 
 def test_a_smooths_coefficient_is_its_mean_slope(fit):
     rows = AIR.loc[fit.fitted.index]
-    up, down = (fit.predict(rows.assign(temp=rows["temp"] + h))["fit"] for h in (1e-4, -1e-4))
-    assert fit.coef().loc["s(temp)", "mean"] == pytest.approx((up - down).mean() / 2e-4)
+    ends = [(rows["temp"] + h).clip(rows["temp"].min(), rows["temp"].max()) for h in (1e-5, -1e-5)]
+    up, down = (fit.predict(rows.assign(temp=end))["fit"] for end in ends)
+    slopes = (up - down) / (ends[0] - ends[1])
+    assert fit.coef().loc["s(temp)", "mean"] == pytest.approx(slopes.mean(), rel=1e-5)
 
 
 def test_the_parent_of_an_interaction_says_where_its_effect_holds():

@@ -34,3 +34,13 @@ def test_a_refit_keeps_the_saved_candidate_knots():
     saved = fit._contents.draws.predictor.function.curves[0].knots
     assert len(saved) == 57 + 8
     np.testing.assert_allclose(single_model(fit._contents, "hpm").function.curves[0].knots, saved)
+
+
+@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+def test_refits_of_a_saved_smooth_keep_the_default_prior_of_its_day():
+    fit = bf.load(FOLDER / "even-knots.nc")
+    data = {"x": fit._contents.design.x[:, 0], "y": fit._contents.design.y}
+    options = {name: getattr(fit._contents.options, name) for name in ("chains", "draws", "seed")}
+    expected = bf.cross_validate(fit.formula, data, folds=2, prior="hyper-g/n", **options)
+    np.testing.assert_allclose(bf.cross_validate(fit, folds=2).scores, expected.scores)
+    assert {"block-g", "hyper-g/n"} & set(fit.sensitivity()) == {"block-g"}

@@ -124,7 +124,7 @@ def test_factors_interactions_and_dates(table):
     fit = bf.bma("y ~ x * f + x * z + day", table, seed=1)
     assert titles(drawn(fit, "effects")) == ["day", "x:f", "x:z"]
     factor, by_level, by_value, day = fit.plot("effects", term=["f", "x:f", "x:z", "day"]).axes
-    assert [tick.get_text() for tick in factor.get_xticklabels()] == [r"\$a_\$", "_b", "c"]
+    assert [tick.get_text() for tick in factor.get_xticklabels()] == ["_b", r"\$a_\$", "c"]
     with pytest.warns(bf.BmaWarning, match="interacts"):
         np.testing.assert_allclose(marks(factor, "_effect")[0][:, 1], fit.effect("f")["fit"])
     last = fit.effect("x:f").query("f == 'c'")

@@ -66,7 +66,7 @@ def test_the_model_is_told_in_words(page_of, no_figures):
 
 def test_the_report_opens_with_its_findings(page_of, no_figures):
     text = page_of(example("sampler")).text
-    order = ("Almost surely in the model", "power of ozone is about", "baseline is May", "Priors")
+    order = ("Almost surely in the model", "power of ozone is about", "baseline is 'May'", "Priors")
     assert sorted(order, key=text.index) == list(order)
 
 

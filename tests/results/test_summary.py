@@ -152,4 +152,4 @@ def test_labels_stay_whole_and_a_column_keeps_one_notation():
     text = str(fit.summary())
     assert text.count("household") == text.count(f"poly(`{long}`, 2)") > 3
     assert "e+" not in text
-    assert "The baseline is first level for f." in flowing(fit)
+    assert "The baseline is 'first level' for f." in flowing(fit)

@@ -76,3 +76,21 @@ test_that("levels are labelled in full, points take their group's colour, and da
   days <- data.frame(day = as.Date("2020-01-01") + 1:32, y = cars$mpg)
   expect_equal(drawn_xy("p", bma(y ~ day, days), "effects")[[1]]$x, as.double(days$day))
 })
+
+test_that("groups, contours, the spread and a family's calibration are drawn from their numbers", {
+  formula <- mpg ~ te(hp, wt) + (1 | cyl) + sigma(wt)
+  fit <- suppressWarnings(bma(formula, cars, seed = 1, draws = 50))
+  layers <- function(fit, of, kind, term = NULL) {
+    sections <- ask(fit, "plot_sections", kind = kind, term = term, level = 0.95, room = 60)
+    Filter(function(layer) layer$kind == of, unname(sections[[1]]$panels[[1]]$layers))
+  }
+  expect_equal(drawn_xy("p", fit, "groups")[[1]]$y, sort(ask(fit, "groups", term = "cyl")$mean))
+  expect_equal(drawn_xy("l", fit, "spread")[[1]]$y, layers(fit, "line", "spread")[[1]]$y)
+  areas <- layers(fit, "area", "effects", "ti(hp, wt)")
+  expect_gt(length(areas), 3)
+  polygons <- drawn("C_polygon", fit, term = "ti(hp, wt)")
+  expect_equal(lapply(polygons, `[[`, 2), lapply(areas, `[[`, "y"))
+  binary <- suppressWarnings(bma(am ~ qsec, cars, family = binomial, seed = 1, draws = 50))
+  shares <- drawn_xy("p", binary, "calibration")[[1]]$y
+  expect_equal(shares, layers(binary, "points", "calibration")[[1]]$y)
+})

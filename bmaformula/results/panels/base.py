@@ -107,6 +107,11 @@ def text(name: object, most: int = 32) -> str:
     return line if len(line) <= most + 2 else f"{line[:half]}...{line[-half:]}"
 
 
+def uniforms(count: int) -> np.ndarray:
+    """The same each time. A small seed could repeat the numbers of a user's simulated data."""
+    return np.random.default_rng(0x9E3779B97F4A7C15).random(count)
+
+
 def rule(x: float | None = None, y: float | None = None) -> Layer:
     """A line of reference."""
     return Layer("rule", x, y, color=GREY, size=0.7)

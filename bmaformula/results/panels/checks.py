@@ -45,7 +45,7 @@ def against_fitted(contents: Contents) -> Panel:
     x, y = predictor.center(contents.observed[shown]), predictor.residuals(contents.observed[shown])
     label = "Weighted residual" if (design.weights != 1).any() else "Residual"
     if any(term.parameter == "sigma" for term in design.terms):
-        label = "Residual over its spread"
+        label = "Scaled residual"
     if design.boxcox is not None:
         label += f" at power {power_table(contents, 0.95)['mean'].iloc[0]:z.2f}"
     along = Axis(f"Fitted {text(design.response, 20)}{rows.share(contents, shown)}")
@@ -57,9 +57,10 @@ def _quantile_residuals(contents: Contents) -> Panel:
     """Unlike a family's plain residuals, these have no pattern under a correct model."""
     found = transform(contents)
     layers = [rule(y=0), dots(found.center, special.ndtri(found.below), BLUE)]
-    label = f"Predicted {text(contents.design.response, 20)}{rows.share(contents, found.rows)}"
-    log = 0 < 100 * found.center.min() < found.center.max()
-    along = Axis(label, log=log and not isinstance(contents.design.family, Binomial))
+    binomial = isinstance(contents.design.family, Binomial)
+    name = "probability" if binomial else text(contents.design.response, 20)
+    log = not binomial and 0 < 100 * found.center.min() < found.center.max()
+    along = Axis(f"Predicted {name}{rows.share(contents, found.rows)}", log=log)
     return Panel("Residuals", along, Axis("Quantile residual"), layers, notes=_notes(contents))
 
 

@@ -19,6 +19,7 @@ from bmaformula.results.panels.base import (
     dots,
     rule,
     text,
+    uniforms,
 )
 
 _MOST_LEVELS = 60
@@ -38,7 +39,7 @@ def panel(
     else:
         levels, step = pd.Index(curve[along].unique()), 0.7 / len(labels)
         offsets = step * (np.arange(len(labels)) - (len(labels) - 1) / 2)
-        jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(points)) * step
+        jitter = 0.6 * step * (uniforms(len(points)) - 0.5)
         x = levels.get_indexer(points[along]) + offsets[point_group] + jitter
         grid = levels.get_indexer(curve[along]) + offsets[curve_group]
         marks = _intervals(grid, curve, curve_group, labels)

@@ -96,7 +96,7 @@ def _of_term(contents: Contents, term: int, level: float) -> list[Panel]:
         curve, points = _tables(contents, term, level, shown)
         label = f"Effect on {'median ' * bool(design.boxcox)}{name}"
         if design.family:
-            label = f"Effect on {design.family.link}({name})"
+            label = f"Effect on the {design.family.link} scale"
         marks = "dots are partial residuals" if "residual" in points else "ticks are the rows"
         note = _NOTE.format(100 * level, marks)
     panel = curves.panel(contents, curve, points, shown, label)

@@ -9,6 +9,7 @@ from scipy.special import softmax
 from bmaformula.errors import BmaError
 from bmaformula.predictors.base import Rows
 from bmaformula.results.contents import Contents
+from bmaformula.results.panels.base import uniforms
 from bmaformula.results.panels.rows import sample
 
 MOST_PARETO_K = 0.7
@@ -45,7 +46,7 @@ def transform(contents: Contents) -> Transform:
             center, below, rough = predictor.center(seen), predictor.cdf(seen), None
         else:
             center, below, own, k = table.T
-            below -= own * np.random.default_rng(0).random(len(rows))
+            below -= own * uniforms(len(rows))
             rough = int((k > MOST_PARETO_K).sum())
         _KNOWN[contents] = Transform(rows, center, np.clip(below, _LEAST, 1 - _LEAST), rough)
     return _KNOWN[contents]

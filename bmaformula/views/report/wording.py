@@ -7,7 +7,6 @@ import numpy as np
 from bmaformula.errors import listing
 from bmaformula.formula.design import Design, Term
 from bmaformula.results.contents import Contents
-from bmaformula.results.estimators import fitted_prior
 from bmaformula.views.summary.layout import clean, counted
 
 # By the `feature` of a term's special.
@@ -68,7 +67,7 @@ def _priors(contents: Contents) -> list[str]:
         "and intervals are central 95% credible intervals. Both depend on the priors and settings "
         "below."
     ]
-    if (prior := fitted_prior(contents)) and prior.name == "block-g":
+    if contents.prior and contents.prior.name == "block-g":
         found.append(
             "Each term's effect has a normal prior with a variance of its own, which is learned: "
             "a weak term is shrunk towards zero, and a strong one hardly at all."

@@ -95,7 +95,7 @@ def _baselines(contents: Contents, terms: np.ndarray) -> list[str]:
         for variable in (contents.recipe.variables[i] for i in contents.recipe.terms[term]):
             if variable.levels and f"{variable.label}[T." in columns:
                 found[variable.label] = (
-                    f"{clean(variable.levels[0], 40)} for {clean(variable.label, 40)}"
+                    f"{clean(variable.levels[0], 40)!r} for {clean(variable.label, 40)}"
                 )
     heading = "The baseline is" if len(found) == 1 else "The baselines are"
     return [f"{heading} {listing(found.values(), 20)}."] if found else []
