@@ -115,7 +115,7 @@ def _validate_fit(fit: Fit, given: dict[str, Any]) -> CrossValidation:
     contents = fit._contents
     recipe, frame, design = contents.recipe, contents.frame, contents.design
     table = fitted_table(recipe, frame)
-    own = {name: getattr(contents.options, name) for name in _OPTIONS}
+    own = {name: getattr(contents.options, name) for name in _OPTIONS} | {"prior": contents.prior}
     # Replaying the rows also names a function of the user's that a loaded fit lacks.
     weights = design.weights / recipe.replay(table, contents.functions, response=True).trials
     own |= {"family": design.family or "gaussian", "weights": recipe.weights or weights}

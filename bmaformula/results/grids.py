@@ -24,7 +24,9 @@ def plain(column: Column) -> pd.Series:
     """A column as it could have been given."""
     values = column.values
     if isinstance(values, Factor):
-        return pd.Series(pd.Categorical.from_codes(values.codes, values.levels))
+        return pd.Series(
+            pd.Categorical.from_codes(values.codes, values.levels, values.contrast == "poly")
+        )
     if column.kind == "date":
         return pd.Series(np.round(values * 86_400e6).astype("int64").astype("datetime64[us]"))
     return pd.Series(values != 0 if column.kind == "logical" else values)
@@ -33,7 +35,9 @@ def plain(column: Column) -> pd.Series:
 def changed_rows(contents: Contents, which: np.ndarray, columns: Mapping[str, Any]) -> Rows:
     """The fitted rows at these positions, with other values in some of the data's `columns`."""
     table = {name: plain(values.take(which)) for name, values in contents.frame.columns.items()}
-    new = contents.recipe.replay(pd.DataFrame(table | dict(columns)), contents.functions)
+    texts = {name: object for name in table if contents.recipe.kinds[name] == "text"}
+    changed = pd.DataFrame(table | dict(columns)).astype(texts)
+    new = contents.recipe.replay(changed, contents.functions)
     if not new.complete.all():
         absent = next(name for name, values in columns.items() if np.any(pd.isna(values)))
         raise BmaError(f"A missing value was given for {absent}. Give a value that it can take.")

@@ -40,7 +40,9 @@ def test_a_refit_keeps_the_saved_candidate_knots():
 def test_refits_of_a_saved_smooth_keep_the_default_prior_of_its_day():
     fit = bf.load(FOLDER / "even-knots.nc")
     data = {"x": fit._contents.design.x[:, 0], "y": fit._contents.design.y}
-    options = {name: getattr(fit._contents.options, name) for name in ("chains", "draws", "seed")}
+    options = {
+        name: getattr(fit._contents.options, name) for name in ("chains", "draws", "warmup", "seed")
+    }
     expected = bf.cross_validate(fit.formula, data, folds=2, prior="hyper-g/n", **options)
     np.testing.assert_allclose(bf.cross_validate(fit, folds=2).scores, expected.scores)
     assert {"block-g", "hyper-g/n"} & set(fit.sensitivity()) == {"block-g"}

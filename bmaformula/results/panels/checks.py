@@ -56,11 +56,12 @@ def against_fitted(contents: Contents) -> Panel:
 def _quantile_residuals(contents: Contents) -> Panel:
     """Unlike a family's plain residuals, these have no pattern under a correct model."""
     found = transform(contents)
-    layers = [rule(y=0), dots(found.center, special.ndtri(found.below), BLUE)]
+    fitted = contents.draws.predictor.center(contents.observed[found.rows])
+    layers = [rule(y=0), dots(fitted, special.ndtri(found.below), BLUE)]
     binomial = isinstance(contents.design.family, Binomial)
     name = "probability" if binomial else text(contents.design.response, 20)
-    log = not binomial and 0 < 100 * found.center.min() < found.center.max()
-    along = Axis(f"Predicted {name}{rows.share(contents, found.rows)}", log=log)
+    log = not binomial and 0 < 100 * fitted.min() < fitted.max()
+    along = Axis(f"Fitted {name}{rows.share(contents, found.rows)}", log=log)
     return Panel("Residuals", along, Axis("Quantile residual"), layers, notes=_notes(contents))
 
 
