@@ -52,15 +52,15 @@ def _check_columns(design: Design, chosen: np.ndarray) -> list[str]:
         raise BmaError(f"keep() holds collinear columns: {listing(names[kept][groups[0]])}.")
     notes = [
         f"{term.label} has {term.stop - term.start} columns, but {rows} rows support at most "
-        f"{rows - 3}: it is in no model."
+        f"{rows - 3}: only the block-g prior can take it into a model."
         for term in design.terms
         if chosen[term.start] and term.stop - term.start > rows - 3
     ]
     if groups := _collinear_groups(x):
         described = listing(["(" + listing(names[group]) + ")" for group in groups], 5)
         notes.append(
-            f"These columns are collinear: {described}. No model holds all of one group, so "
-            "their inclusion probabilities share the evidence."
+            f"These columns are collinear: {described}. The data cannot tell those of a group "
+            "apart, so their inclusion probabilities share the evidence."
         )
     return notes
 

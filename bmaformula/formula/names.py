@@ -17,6 +17,7 @@ from bmaformula.formula.syntax import Node, quote
 from bmaformula.formula.table import column, matrices_of, missing_column
 from bmaformula.formula.terms import Formula
 from bmaformula.formula.times import Times, as_times, unit_of, untimed
+from bmaformula.rdata.facts import facts_of
 
 _READS_TEXT = ("factor", "as.factor", "ordered", "C", "relevel", "as.numeric", "as.integer")
 _TIME_TYPES = (dt.date, dt.timedelta, np.datetime64, np.timedelta64, pd.Period)
@@ -55,14 +56,14 @@ def resolve_names(
     parts = [part for name in names for part in matrices.get(name, [name])]
     columns = {name: read_column(column(table, name), name) for name in parts}
     for name in dict.fromkeys(name for node in variables for name in _undeclared(node)):
-        is_read = name in columns and name not in table.attrs.get("computed", ())
+        is_read = name in columns and name not in facts_of(table).computed
         if is_read and columns[name].kind == "text":
             check_not_numbers(_factor(columns[name]), name, table.index)
     for name in columns:
         if name in formula.dotted:
             _check_dotted(name, columns[name])
     return columns, Memory(
-        states=deepcopy(table.attrs.get("states", {})),
+        states=deepcopy(facts_of(table).states),
         constants=constants,
         units=_units(variables, columns, table, constants),
         matrices={name: matrices[name] for name in names if name in matrices},

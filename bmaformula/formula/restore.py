@@ -11,6 +11,7 @@ from bmaformula.formula.evaluate import CONSTANTS
 from bmaformula.formula.recipe import Recipe
 from bmaformula.formula.syntax import parse
 from bmaformula.formula.times import ZONED
+from bmaformula.rdata.facts import Facts
 
 
 def fitted_table(recipe: Recipe, frame: Frame) -> pd.DataFrame:
@@ -22,8 +23,7 @@ def fitted_table(recipe: Recipe, frame: Frame) -> pd.DataFrame:
     columns |= {name: np.nan for name in parse(recipe.formula).names() if name not in known}
     table = pd.DataFrame(columns, pd.RangeIndex(len(frame.index))).set_axis(frame.index)
     settled = {key: {ZONED: state[ZONED]} for key, state in memory.states.items() if ZONED in state}
-    table.attrs = {"units": memory.units, "matrices": memory.matrices, "states": settled}
-    return table
+    return Facts(memory.units, matrices=memory.matrices, states=settled).attached(table)
 
 
 def _as_given(column: Column) -> Any:

@@ -10,6 +10,7 @@ from bmaformula.errors import BmaError, hosted, suggestion
 from bmaformula.formula.collation import in_order
 from bmaformula.formula.mistyped import decimal_comma, skipping_spaces
 from bmaformula.rdata.embedded import is_from_r, table_from_r
+from bmaformula.rdata.facts import Facts, facts_of
 from bmaformula.rdata.values import spread_matrices
 
 
@@ -48,8 +49,7 @@ def _from_columns(columns: Mapping[Any, Any], argument: str) -> pd.DataFrame:
         raise BmaError(
             f"The columns of {argument} must be one-dimensional and of one length ({error})."
         ) from None
-    table.attrs = {"matrices": matrices} if matrices else {}
-    return table
+    return Facts(matrices=matrices).attached(table)
 
 
 def _from_foreign(data: Any, argument: str) -> pd.DataFrame:
@@ -89,7 +89,7 @@ def _from_polars(series: Any) -> Any:
 
 def matrices_of(table: pd.DataFrame) -> dict[str, list[str]]:
     """The columns over which each matrix of the table was spread."""
-    found = table.attrs.get("matrices", {})
+    found = facts_of(table).matrices
     return {name: parts for name, parts in found.items() if set(parts) <= set(table.columns)}
 
 

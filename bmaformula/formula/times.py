@@ -11,6 +11,7 @@ from dateutil.tz import gettz
 from pandas.api import types
 
 from bmaformula.errors import BmaError
+from bmaformula.rdata.facts import facts_of
 from bmaformula.records import record
 
 SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -90,17 +91,15 @@ def _in_utc(value: Any) -> Any:
 
 def unit_of(series: pd.Series) -> str | None:
     """The unit of a column of durations, or of R's date-times, which `rdata` notes."""
-    if unit := series.attrs.get("units", {}).get(series.name):
+    if unit := facts_of(series).units.get(series.name):
         return unit
     return "days" if types.infer_dtype(series) in ("timedelta64", "timedelta") else None
 
 
 def zone_of(series: pd.Series) -> Any:
     """The time zone in which text is read beside a column of dates, if there is one."""
-    if (name := series.attrs.get("zones", {}).get(series.name)) is not None:
+    if (name := facts_of(series).zones.get(series.name)) is not None:
         return gettz(name or None)  # that of the R session; no name is the system's
-    if isinstance(series.dtype, pd.ArrowDtype):
-        return getattr(series.dtype.pyarrow_dtype, "tz", None)
     return getattr(series.dropna().iloc[0], "tzinfo", None) if series.notna().any() else None
 
 
@@ -154,9 +153,11 @@ def beside(times: Times, other: Any, state: dict[str, Any]) -> Any:
 
 
 def _localized(days: Any, zone: Any) -> Any:
-    stamps = pd.Series(np.round(np.ravel(days) * _DAY * 1e6).astype("datetime64[us]"))
-    local = stamps.dt.tz_localize(zone, np.ones(len(stamps), dtype=bool), "shift_forward")
-    return days_since_1970(local).reshape(np.shape(days))
+    """The instants at which the clocks of that zone show these times."""
+    shown = np.round(np.ravel(days) * _DAY * 1e6).astype("datetime64[us]").tolist()
+    localize = getattr(zone, "localize", lambda time: time.replace(tzinfo=zone))  # pytz has its own
+    instants = pd.Series([localize(time) for time in shown], dtype=object)
+    return days_since_1970(instants).reshape(np.shape(days))
 
 
 def add(left: Any, right: Any, sign: float, state: dict[str, Any]) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from bmaformula.rdata.facts import Facts
 from bmaformula.rdata.wire import NA_INTEGER, Vector
 
 
@@ -29,8 +30,8 @@ def as_python(vector: Vector) -> Any:
         return _table(vector)
     if {"Date", "POSIXct", "difftime"} & set(_attribute(vector, "class")):
         times = pd.Series(_column(vector, len(vector.elements)), name="")
-        times.attrs["units"] = {"": _unit(vector)}
-        return times
+        unit = _unit(vector)
+        return Facts(units={"": unit} if unit else {}).attached(times)
     items = (
         [as_python(item) for item in vector.elements] if vector.type == "list" else _items(vector)
     )
@@ -63,10 +64,7 @@ def _table(frame: Vector) -> pd.DataFrame:
     table = table.set_axis(index).set_axis([name for name, _ in columns], axis=1)
     units = {name: unit for name, vector in given if (unit := _unit(vector))}
     zones = {name: zone for name, vector in given for zone in _attribute(vector, "zone")}
-    known: dict[str, Any] = {"units": units, "zones": zones, "matrices": matrices}
-    known["computed"] = _attribute(frame, "computed")  # by calls in the formula
-    table.attrs = {key: found for key, found in known.items() if found}
-    return table
+    return Facts(units, zones, matrices, tuple(_attribute(frame, "computed"))).attached(table)
 
 
 def spread_matrices(named: list[tuple[Any, Any]]) -> tuple[list[tuple[Any, Any]], dict[str, Any]]:

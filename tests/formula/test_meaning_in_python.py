@@ -91,6 +91,12 @@ def test_one_cell_of_text_among_numbers_is_located(row, cell, advice):
     assert "na_values" not in str(caught.value)
 
 
+def test_the_users_own_attrs_mean_nothing():
+    data = DATA.copy()
+    data.attrs = {"units": {"a": "m"}, "matrices": 1}
+    assert_array_equal(design("y ~ as.numeric(a)", data).x[:, 0], data.a)
+
+
 def test_a_matrix_in_a_dict_is_one_term():
     matrix = DATA[["a", "b"]].to_numpy()
     built = model("y ~ .", {"y": DATA.y.to_numpy(), "m": matrix})

@@ -98,7 +98,7 @@ def test_the_table_is_not_modified():
     [
         (np.ones((9, 2)), "must be a pandas, polars or Arrow table"),
         (sample().iloc[0], r"iloc\[\[i\]\]"),
-        (sample().assign(a=np.array([10**400] * 36, object)), "too large"),
+        (sample().assign(a=lambda d: pd.Series(10**400, d.index, object)), "too large"),
         ("data.csv", "not str"),
         ({"y": [1, 2, 3], "a": [1, 2]}, "of one length"),
         ({"y": sample().y, "a": sample().a.reset_index(drop=True)}, "different indexes"),
