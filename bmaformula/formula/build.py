@@ -202,7 +202,7 @@ def _without_terms(
     if family is not None:
         success = levels[1] if levels else None
         return replace(design, family=family, offset=offset, success=success), described
-    variables.warnings += suspect_gaussian(y, node.label, formula.offsets)
+    variables.warnings += suspect_gaussian(y, node.label, offset)
     if boxcox is not None:
         try:
             boxcox.check(y - offset, node.label)

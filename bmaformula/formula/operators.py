@@ -79,6 +79,8 @@ def _comparable(symbol: str, left: Any, right: Any, recall: Recall) -> tuple[Any
             left = times.beside(right, plain(left), recall.state)
         return defined(left), defined(right)
     if symbol not in _MATCHES:
+        if times.spells_dates(plain(left)) and times.spells_dates(plain(right)):
+            return times.read_instants(plain(left)).values, times.read_instants(plain(right)).values
         return ranks(left, right, symbol, recall.state)
     names = [np.frompyfunc(level_name, 1, 1)(plain(untimed(value))) for value in (left, right)]
     for side, other in ((left, 1), (right, 0)):

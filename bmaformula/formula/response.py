@@ -13,6 +13,7 @@ from bmaformula.formula.evaluate import Evaluator
 from bmaformula.formula.syntax import Node
 from bmaformula.linear_algebra import is_constant
 
+_LOG_EXPOSURE = 30  # no log of an exposure is larger
 _WHOLE = 1e-3  # how far the successes of a rounded proportion may lie from a whole number, as in R
 
 
@@ -139,17 +140,17 @@ def check_varies(y: np.ndarray, offset: np.ndarray, name: str, family: Family | 
         raise BmaError(f"The response {name} is constant ({y[0]:g}): there is nothing to fit.")
 
 
-def suspect_gaussian(y: np.ndarray, name: str, offsets: list[Node]) -> list[str]:
+def suspect_gaussian(y: np.ndarray, name: str, offset: np.ndarray) -> list[str]:
     """Warnings of a response that seems meant for another family."""
     if ((y == 0) | (y == 1)).all():
         return [
             f"The response {name} is 0 or 1, but its errors are modelled as continuous: this is a "
             f"linear probability model, not a logistic regression ({_argument('binomial')})."
         ]
-    logged = [node for node in offsets if node.is_call("log", "np.log", "numpy.log")]
-    if logged and (y >= 0).all() and (y == np.rint(y)).all():
+    is_logarithm = (offset != np.rint(offset)).any() and np.abs(offset).max() < _LOG_EXPOSURE
+    if is_logarithm and (y >= 0).all() and (y == np.rint(y)).all():
         return [
-            f"The response {name} holds counts, and the offset {logged[0].label} is subtracted "
-            f"from them as they are. For a rate, give {_argument('poisson')}."
+            f"The response {name} holds counts, and the offset is subtracted from them as they "
+            f"are. If it is the log of an exposure, give {_argument('poisson')}."
         ]
     return []

@@ -100,7 +100,9 @@ def dropped_rows(columns: Mapping[str, Column], weights: np.ndarray) -> tuple[li
         f"{hosted('a word such as None or NA', 'NA')} is one of its levels, read the file with "
         f"{keep}."
         for name, gap in gaps.items()
-        if name in columns and columns[name].kind == "text" and (gap & filled).mean() > 0.1
+        if name in columns
+        and columns[name].kind in ("text", "category")
+        and (gap & filled).mean() > 0.1
     ]
 
 

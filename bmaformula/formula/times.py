@@ -116,10 +116,16 @@ def as_times(series: pd.Series) -> Times:
     return replace(times, values=float(times.values[0])) if len(series) == 1 else times
 
 
+def spells_dates(texts: Any) -> bool:
+    """Whether every value has the form that `read_instants` takes."""
+    return all(_ISO.fullmatch(str(text).strip()) for text in pd.unique(np.ravel(texts)))
+
+
 def read_instants(texts: Any) -> Instants:
     """Text such as "2021-03-01" or "2021-03-01 08:30", the forms that R reads."""
-    stamps = pd.Series([_read_instant(str(text)) for text in np.ravel(texts)], dtype=object)
-    values = days_since_1970(stamps).reshape(np.shape(texts))
+    codes, distinct = pd.factorize(np.ravel(texts))
+    stamps = pd.Series([_read_instant(str(text)) for text in distinct], dtype=object)
+    values = days_since_1970(stamps)[codes].reshape(np.shape(texts))
     return Instants(values, local=zone_of(stamps) is None)
 
 

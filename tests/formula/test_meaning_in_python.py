@@ -16,6 +16,7 @@ DATA = sample().assign(
     day=pd.date_range("2021-02-20", periods=36),
     local=pd.date_range("2021-02-28 10:00", periods=36, freq="h", tz="Asia/Tokyo"),
     wait=pd.to_timedelta(np.arange(36) ** 2, "min"),
+    spelt=pd.date_range("2021-02-20", periods=36).strftime("%Y-%m-%d"),
     digits=[str(i % 7 * 1.5) for i in range(36)],
 )
 STEP = np.arange(36) >= 9  # from 1 March
@@ -31,6 +32,8 @@ START = {
     ("call", "expected"),
     [
         ("I(day >= '2021-03-01')", STEP),
+        ("I(spelt >= '2021-03-01')", STEP),
+        ("I(spelt >= stamp)", STEP),
         ("I('2021-03-01' <= day)", STEP),
         ("I(day >= as.Date('2021-03-01'))", STEP),
         *((f"I(day >= {name})", STEP) for name in ("stamp", "date", "number")),
