@@ -13,13 +13,14 @@
 #' | `s(x, by = f)` | a shared curve and each level's departure; for a number, a varying slope |
 #' | `s(x, period =)`, `s(x, bs = "cc")` | a cycle; without `period`, the ends of the data meet |
 #' | `s(x, z)`, `te(x, z)` | `s(x) + s(z) + ti(x, z)`, where `ti()` is the interaction alone |
-#' | `(1 \| g)`, `(x \| g)`, `(x \|\| g)`, `(1 \| a/b)` | group effects, as in lme4 |
 #' | `sigma(s(x) + f)` | terms for the log of the errors' standard deviation |
 #' | `lo(x, w =, degree = 3)` | local polynomials averaged over their degree; the only predictor |
 #' | `boxcox(y, powers =, shift = 0)` | the power of the response is averaged over |
 #' | `boxcox(x)` | the power of a predictor is averaged over |
 #' | `outliers(probability =, variance =, candidates =)` | rows may have an inflated variance |
 #' | `outliers("t")` | Student errors with unknown degrees of freedom |
+#'
+#' Group effects are written as in lme4: `(1 | g)`, `(x | g)`, `(x || g)`, `(1 | a/b)`.
 #'
 #' `candidates` are row names, or positions in `data`. The intercept is always in, so `- 1` needs
 #' a factor that stands in for it. `.` leaves out the column of weights, groups, and the columns
@@ -39,7 +40,8 @@
 #' @param subset,weights,na.action As in [lm()]. `weights` are precisions, or with a `family` as in
 #'   [glm()]. Rows of weight zero are left out.
 #' @param prior On the coefficients: a name or an object. The default is `"hyper-g/n"` for linear
-#'   terms, and `"block-g"` with `s()`, a surface, a group term, `sigma()` or a family. See [priors].
+#'   terms, and `"block-g"` with `s()`, a surface, a group term, `sigma()` or a family. See
+#'   [priors].
 #' @param model_prior `"beta-binomial"` (the default, unless `prior` brings its own), `"uniform"`,
 #'   or an object. See [priors].
 #' @param search `"enumerate"`, `"gibbs"` or `"mc3"`. `"auto"` enumerates whenever that is quick.
@@ -49,9 +51,9 @@
 #'   R's generator, so that [set.seed()] repeats the fit.
 #' @param progress `TRUE`, `FALSE`, or `"auto"` for a bar on long runs in a terminal.
 #' @param family `gaussian`, `binomial` (with the link logit, probit or cloglog), `poisson`,
-#'   `Gamma(link = "log")` or `"negative-binomial"`: a name, a function or its result, as in [glm()].
-#'   A binomial response is 0 or 1, a logical, a factor of two levels, `cbind(successes, failures)`,
-#'   or a proportion with the trials as `weights`.
+#'   `Gamma(link = "log")` or `"negative-binomial"`: a name, a function or its result, as in
+#'   [glm()]. A binomial response is 0 or 1, a logical, a factor of two levels,
+#'   `cbind(successes, failures)`, or a proportion with the trials as `weights`.
 #' @return An object of class `bma_fit`, which [saveRDS()] can save. See [summary.bma_fit()],
 #'   [inclusion()], [predict.bma_fit()], [plot.bma_fit()] and [tidy.bma_fit()].
 #' @aliases bmaformula bmaformula-package

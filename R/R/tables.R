@@ -9,17 +9,12 @@ plain_column <- function(x) {
     # A level that is itself NA, as from addNA(), is a level and not a missing value.
     levels <- replace(levels(x), is.na(levels(x)), "<NA>")
     structure(as.integer(x), levels = levels, class = c(if (is.ordered(x)) "ordered", "factor"))
-  } else if (is.matrix(x) && ncol(x) > 1 && (is.numeric(x) || is.logical(x))) {
+  } else if (is_basis(x)) {
     structure(as.double(x), dim = dim(x), columns = colnames(x))
   } else if (is.data.frame(x) || length(x) != NROW(x)) {
     unusable(paste("a row of an R", if (is.data.frame(x)) "data frame" else "array"))
   } else if (is_time(x)) {
-    structure(
-      replace(as.double(x), !is.finite(as.double(x)), NA),
-      class = if (inherits(x, "POSIXt")) "POSIXct" else intersect(class(x), c("Date", "difftime")),
-      units = attr(x, "units"),
-      zone = if (inherits(x, "POSIXt")) Sys.getenv("TZ") # in which R reads text beside it
-    )
+    plain_time(x)
   } else {
     switch(typeof(x),
       logical = as.logical(x),
@@ -29,6 +24,19 @@ plain_column <- function(x) {
       unusable(paste("an element of an R", typeof(x)))
     )
   }
+}
+
+is_basis <- function(x) {
+  is.matrix(x) && ncol(x) > 1 && (is.numeric(x) || is.logical(x))
+}
+
+plain_time <- function(x) {
+  structure(
+    replace(as.double(x), !is.finite(as.double(x)), NA),
+    class = if (inherits(x, "POSIXt")) "POSIXct" else intersect(class(x), c("Date", "difftime")),
+    units = attr(x, "units"),
+    zone = if (inherits(x, "POSIXt")) Sys.getenv("TZ") # in which R reads text beside it
+  )
 }
 
 is_time <- function(x) {

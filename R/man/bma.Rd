@@ -32,7 +32,8 @@ bma(
 \code{\link[=glm]{glm()}}. Rows of weight zero are left out.}
 
 \item{prior}{On the coefficients: a name or an object. The default is \code{"hyper-g/n"} for linear
-terms, and \code{"block-g"} with \code{s()}, a surface, a group term, \code{sigma()} or a family. See \link{priors}.}
+terms, and \code{"block-g"} with \code{s()}, a surface, a group term, \code{sigma()} or a family. See
+\link{priors}.}
 
 \item{model_prior}{\code{"beta-binomial"} (the default, unless \code{prior} brings its own), \code{"uniform"},
 or an object. See \link{priors}.}
@@ -48,9 +49,9 @@ R's generator, so that \code{\link[=set.seed]{set.seed()}} repeats the fit.}
 \item{progress}{\code{TRUE}, \code{FALSE}, or \code{"auto"} for a bar on long runs in a terminal.}
 
 \item{family}{\code{gaussian}, \code{binomial} (with the link logit, probit or cloglog), \code{poisson},
-\code{Gamma(link = "log")} or \code{"negative-binomial"}: a name, a function or its result, as in \code{\link[=glm]{glm()}}.
-A binomial response is 0 or 1, a logical, a factor of two levels, \code{cbind(successes, failures)},
-or a proportion with the trials as \code{weights}.}
+\code{Gamma(link = "log")} or \code{"negative-binomial"}: a name, a function or its result, as in
+\code{\link[=glm]{glm()}}. A binomial response is 0 or 1, a logical, a factor of two levels,
+\code{cbind(successes, failures)}, or a proportion with the trials as \code{weights}.}
 }
 \value{
 An object of class \code{bma_fit}, which \code{\link[=saveRDS]{saveRDS()}} can save. See \code{\link[=summary.bma_fit]{summary.bma_fit()}},
@@ -69,7 +70,6 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
    \code{s(x, by = f)} \tab a shared curve and each level's departure; for a number, a varying slope \cr
    \code{s(x, period =)}, \code{s(x, bs = "cc")} \tab a cycle; without \code{period}, the ends of the data meet \cr
    \code{s(x, z)}, \code{te(x, z)} \tab \code{s(x) + s(z) + ti(x, z)}, where \code{ti()} is the interaction alone \cr
-   \verb{(1 \| g)}, \verb{(x \| g)}, \verb{(x \|\| g)}, \verb{(1 \| a/b)} \tab group effects, as in lme4 \cr
    \code{sigma(s(x) + f)} \tab terms for the log of the errors' standard deviation \cr
    \code{lo(x, w =, degree = 3)} \tab local polynomials averaged over their degree; the only predictor \cr
    \code{boxcox(y, powers =, shift = 0)} \tab the power of the response is averaged over \cr
@@ -78,6 +78,8 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
    \code{outliers("t")} \tab Student errors with unknown degrees of freedom \cr
 }
 
+
+Group effects are written as in lme4: \code{(1 | g)}, \code{(x | g)}, \code{(x || g)}, \code{(1 | a/b)}.
 
 \code{candidates} are row names, or positions in \code{data}. The intercept is always in, so \code{- 1} needs
 a factor that stands in for it. \code{.} leaves out the column of weights, groups, and the columns

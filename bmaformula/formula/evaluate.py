@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError, hosted, shortened, suggestion
+from bmaformula.errors import HOST_IS_R, BmaError, hosted, shortened, suggestion
 from bmaformula.formula.columns import Column, Factor, as_factor, level_name
 from bmaformula.formula.factors import CONTRASTS, crossed, to_factor
 from bmaformula.formula.foreign import call_function, find_function
@@ -16,7 +16,7 @@ from bmaformula.formula.functions import FORMER, FUNCTIONS, YIELDING, builtin, w
 from bmaformula.formula.memory import Memory, Recall
 from bmaformula.formula.operators import operate
 from bmaformula.formula.syntax import Node
-from bmaformula.formula.times import Durations, Instants, untimed
+from bmaformula.formula.times import Durations, Instants, spelt, untimed
 from bmaformula.formula.values import numeric, plain
 from bmaformula.terms import SPECIAL_TERMS, YIELDING_TERMS
 from bmaformula.terms.base import Special
@@ -109,6 +109,9 @@ class Evaluator:
         if node.kind == "operator" and node.value == ":":
             return crossed(*(self.groups(part, labels) for part in node.parts))
         value = self.variable(node, labels)
+        if isinstance(self.evaluate(node), Instants):
+            codes, days = pd.factorize(np.ravel(plain(value)), sort=True)
+            return Factor(codes, tuple(spelt(days)))
         if not isinstance(value, Factor) and value.size != len(labels):
             raise BmaError(f"The group {node.label} must be one column, not {value.shape[1]}.")
         value = value if isinstance(value, Factor) else value.reshape(-1)
@@ -173,14 +176,16 @@ class Evaluator:
         args, kwargs = self._arguments(node, skip)
         signature = inspect.signature(function)
         names = [name for name in signature.parameters if name not in ("state", "values")]
-        spelt = [name.replace("_", ".") for name in names]
+        dotted = [name.replace("_", ".") for name in names]
         if node.value == "seq" and "from" in kwargs:
             kwargs["start"] = kwargs.pop("from")
+        if builtin(node.value) and (HOST_IS_R.get() or not self.fitting):
+            kwargs = {_in_full(name, names, kwargs): value for name, value in kwargs.items()}
         if function is FUNCTIONS["cbind"]:  # its tags only name the columns
             args, kwargs = [self.evaluate(part) for part in node.parts], {}
         for name in kwargs:
             if name not in names:
-                hint = suggestion(name, spelt)
+                hint = suggestion(name, dotted)
                 raise BmaError(f"In {node.label}: unknown argument {name!r}. {hint}")
         if "state" in signature.parameters:
             kwargs["state"] = self._recall(node).state
@@ -188,7 +193,7 @@ class Evaluator:
             signature.bind(*args, **kwargs)
         except TypeError as error:
             raise BmaError(
-                f"In {node.label}: {error}. {node.value}() takes {', '.join(spelt)}."
+                f"In {node.label}: {error}. {node.value}() takes {', '.join(dotted)}."
             ) from None
         return _guarded(node, lambda: with_times(function, args, kwargs, self._recall(node)))
 
@@ -251,6 +256,12 @@ class Evaluator:
             name, [*_FORMULA_ONLY, *YIELDING_TERMS, *FUNCTIONS]
         )
         raise BmaError(f"Unknown function {name}(). {hint}")
+
+
+def _in_full(name: str, names: list[str], given: Mapping[str, Any]) -> str:
+    """As in R, the start of an argument's name stands for it, if it fits no other."""
+    longer = [known for known in names if known.startswith(name) and known not in given]
+    return longer[0] if name not in names and len(longer) == 1 else name
 
 
 def _same(expected: np.ndarray, found: np.ndarray) -> bool:

@@ -116,6 +116,12 @@ def as_times(series: pd.Series) -> Times:
     return replace(times, values=float(times.values[0])) if len(series) == 1 else times
 
 
+def spelt(days: np.ndarray) -> list[str]:
+    """Instants as text in UTC, with only the digits that each needs."""
+    stamps = np.round(days * _DAY * 1e5).astype("int64") * 10
+    return np.datetime_as_string(stamps.astype("datetime64[us]"), unit="auto").tolist()
+
+
 def spells_dates(texts: Any) -> bool:
     """Whether every value has the form that `read_instants` takes."""
     return all(_ISO.fullmatch(str(text).strip()) for text in pd.unique(np.ravel(texts)))

@@ -94,6 +94,13 @@ def test_one_cell_of_text_among_numbers_is_located(row, cell, advice):
     assert "na_values" not in str(caught.value)
 
 
+def test_a_group_of_dates_is_named_by_them():
+    data = DATA.assign(day=DATA.day.iloc[[9, 0] * 18].to_numpy())
+    built = model("y ~ (1 | day)", data)
+    assert built.design.terms[0].special.levels == ("2021-02-20", "2021-03-01")
+    assert replay(built, DATA[8:10]).tolist() == [[-1], [1]]
+
+
 def test_the_users_own_attrs_mean_nothing():
     data = DATA.copy()
     data.attrs = {"units": {"a": "m"}, "matrices": 1}

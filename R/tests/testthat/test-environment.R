@@ -43,6 +43,7 @@ test_that("R evaluates the user's functions, on R's own types", {
 test_that("splines and matrices are one term each, and predict as in lm()", {
   new <- transform(mtcars[3:6, ], wt = wt + 3)
   expect_like_lm(mpg ~ splines::ns(wt, 3) + poly(hp, qsec, degree = 2), mtcars, new)
+  expect_like_lm(mpg ~ poly(wt, deg = 2) + cut(hp, seq(50, 350, length = 3)), mtcars)
   waves <- function(x) cbind(sin(x), cos(x))
   expect_like_lm(mpg ~ waves(wt) * am, mtcars, new)
   data <- data.frame(y = mtcars$mpg, m = I(as.matrix(mtcars[c("wt", "hp")])))
