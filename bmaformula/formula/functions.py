@@ -18,7 +18,7 @@ from bmaformula.formula.columns import as_factor
 from bmaformula.formula.factors import FACTOR_FUNCTIONS
 from bmaformula.formula.memory import Recall
 from bmaformula.formula.summaries import quantile, scale, summary
-from bmaformula.formula.times import Times, beside, read_instants, untimed
+from bmaformula.formula.times import Times, beside, counted, read_instants, untimed
 from bmaformula.formula.values import aligned, defined, is_text, numeric, plain
 
 
@@ -156,7 +156,12 @@ def _named(names: str) -> list[Callable[..., Any]]:
 
 _TAKE_TIMES = _named("I as.numeric as.integer")
 _KEEP_TIMES = _named("min max mean median sum quantile abs round floor ceiling trunc")
+_COUNT_TIMES = _named("ifelse cbind")  # which in R give the bare numbers, in their own unit
 _COMBINE_TIMES = _named("c pmin pmax")
+
+
+def _bare(value: Any) -> Any:
+    return counted(value, value.unit) if isinstance(value, Times) else value
 
 
 def with_times(
@@ -165,6 +170,8 @@ def with_times(
     """Call a function. Most see the plain numbers of times, and some give times back."""
     if function in _TAKE_TIMES:
         return function(*args, **kwargs)
+    if function in _COUNT_TIMES:
+        return function(*map(_bare, args), **{name: _bare(value) for name, value in kwargs.items()})
     found = [value for value in args if isinstance(value, Times)]
     times = min(found, key=lambda value: getattr(value, "local", False), default=None)
     if times is not None and function in _COMBINE_TIMES:

@@ -94,6 +94,7 @@ BY_ROW = [
     "as.numeric(stamp + 3600 * {few})",
     "sin(2 * pi * as.numeric(stamp) / 86400)",
     "as.numeric(wait * {size})",
+    "ifelse({test}, stamp, wait)",
     "as.numeric(wait, units = 'hours')",
     "factor({factor})",
     "factor(g, levels = c('c', 'a', 'b'), labels = c('C', 'A', 'B'), ordered = {truth})",
