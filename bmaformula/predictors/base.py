@@ -154,11 +154,6 @@ class Predictor(ABC):
         raise BmaError("This model has no sigma() in its formula.")
 
 
-def error_limit(largest: np.ndarray | float) -> np.ndarray:
-    """How many σ a replicated error may have, given the `largest` that the data showed."""
-    return np.maximum(2 * largest, 5.0)
-
-
 def tails(level: float) -> np.ndarray:
     """The probabilities at the ends of a central interval."""
     return np.array([(1 - level) / 2, (1 + level) / 2])

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bmaformula import boxcox
-from bmaformula.errors import warn
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import (
     Added,
@@ -16,9 +15,9 @@ from bmaformula.predictors.base import (
     FactorColumns,
     Predictor,
     Rows,
-    error_limit,
     tails,
 )
+from bmaformula.predictors.bounds import error_limit, held_back, position_range
 from bmaformula.predictors.functions import average_over_draws, population, tangent, uncentred
 from bmaformula.predictors.generalized import generalized_coefficients
 from bmaformula.predictors.noise import Noise
@@ -27,10 +26,6 @@ from bmaformula.predictors.scale import PowerScale, Scale
 from bmaformula.predictors.smearing import gauss_rule
 from bmaformula.records import record
 
-# Under a transformed response, in multiples of the largest response: how large a replicate may be,
-# or a draw that is to be averaged.
-_MOST_MULTIPLE = 3.0
-_MOST_HELD = 0.025  # the share of a row's draws that may be held back without a warning
 _MOST_SPREAD = 100.0  # as a logarithm; far beyond the data, it keeps squares finite
 
 
@@ -67,10 +62,13 @@ class Regression(Predictor):
     def center(self, rows: Rows) -> np.ndarray:
         if not self._transformed:
             return average_over_draws(self.mean or self.function, rows.x) + rows.offset
-        return self._finish(self._in_chunks(rows, self._median_position)) + rows.offset
+        return self._finish(self._median_position(rows)) + rows.offset
 
     def _median_position(self, rows: Rows) -> np.ndarray:
-        return np.median(self.scale.inverse(self.function.values(rows.x)), axis=1)
+        def median(some: Rows) -> np.ndarray:
+            return np.median(self.scale.inverse(self.function.values(some.x)), axis=1)
+
+        return self._in_chunks(rows, median)
 
     def centers(self, rows: Rows) -> np.ndarray:
         position = self.scale.inverse(self.function.values(rows.x))
@@ -96,17 +94,7 @@ class Regression(Predictor):
     def held(self, values: np.ndarray, rows: Rows, seen: Rows) -> np.ndarray:
         if not isinstance(self.scale, PowerScale):
             return values
-        origin = rows.offset[:, None] - self.scale.shift
-        largest = np.nanmax(seen.y - seen.offset + self.scale.shift, initial=0)
-        typical = np.median(values - origin, axis=1, keepdims=True)
-        self.scale.check_reach(np.log(np.maximum(typical / self.scale.unit, 1)))
-        ceiling = origin + _MOST_MULTIPLE * np.maximum(largest, typical)
-        if ((values > ceiling).mean(axis=1) > _MOST_HELD).any():
-            warn(
-                f"For some values, more than {_MOST_HELD:.1%} of the draws lie far above every "
-                "response. They are held back in means and standard deviations; go by the interval."
-            )
-        return np.minimum(values, ceiling)
+        return held_back(self.scale, values, rows, seen)
 
     def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
         scales = self.noise.stratified_scales()
@@ -140,12 +128,10 @@ class Regression(Predictor):
         return self._working_residuals(rows) / self._sigmas(rows)
 
     def _log_likelihood(self, rows: Rows) -> np.ndarray:
-        stretch = self._stretch(rows)
-        errors = self._working_residuals(rows) / stretch / self.noise.sigma
+        stretch, sigma = self._stretch(rows), self.noise.sigma
+        standard = self.noise.log_density(self._working_residuals(rows) / stretch / sigma)
         jacobian = self.scale.log_jacobian(self._position(rows))
-        return (
-            self.noise.log_density(errors) - np.log(stretch) - np.log(self.noise.sigma) + jacobian
-        )
+        return standard - np.log(stretch) - np.log(sigma) + jacobian
 
     def log_likelihood(self, rows: Rows) -> np.ndarray:
         return self._in_chunks(rows, self._log_likelihood)
@@ -188,19 +174,9 @@ class Regression(Predictor):
         return self._in_chunks(rows, draw)
 
     def _replicated_range(self, seen: Rows) -> Callable[[Rows], tuple[Any, Any]]:
-        """The least and largest position of a replicate, which follow a fit beyond those `seen`."""
-        if not self._transformed:
+        if not isinstance(self.scale, PowerScale):
             return lambda rows: (-np.inf, np.inf)
-        fitted, shown = self._in_chunks(seen, self._median_position), self._position(seen)
-        margin = np.log(_MOST_MULTIPLE)
-
-        def bounds(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-            own = self._median_position(rows)[:, None]
-            self.scale.check_reach(own)
-            low = shown.min() + np.minimum(own - fitted.min(), 0) - 2 * margin
-            return low, shown.max() + np.maximum(own - fitted.max(), 0) + margin
-
-        return bounds
+        return position_range(self.scale, seen, self._median_position)
 
     def residuals(self, rows: Rows) -> np.ndarray:
         scale = self.scale
@@ -233,9 +209,8 @@ class Regression(Predictor):
 
         table = self._in_chunks(Rows.at(grid), summaries)
         if not self._transformed:
-            table[:, 0] = average_over_draws(
-                self.mean.part(columns, rows.x) if self.mean else part, grid
-            )
+            exact = self.mean.part(columns, rows.x) if self.mean else part
+            table[:, 0] = average_over_draws(exact, grid)
         return table
 
     def added(self, columns: np.ndarray, seen: Rows) -> Added:
@@ -281,6 +256,5 @@ class Regression(Predictor):
         spread = self.spread
         if spread is None:
             return super().log_sigma()
-        return Regression(
-            replace(spread, level=spread.level + np.log(self.noise.sigma)), self.noise
-        )
+        level = spread.level + np.log(self.noise.sigma)
+        return Regression(replace(spread, level=level), self.noise)

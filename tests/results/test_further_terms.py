@@ -100,6 +100,10 @@ def test_quantile_residuals_are_uniform_and_a_saved_fit_says_the_same(name, requ
     assert all(panels(fit, kind) for kind in catalogue.kinds(fit._contents))
 
 
+def test_a_family_without_terms_still_has_a_trace():
+    assert panels(short_fit("won ~ 1", DATA, family="binomial"), "trace")[0].title == "Intercept"
+
+
 def test_a_binary_calibration_plot_counts_the_successes(binary):
     (panel,) = panels(binary, "calibration")
     (points,) = layers(panel, "observed")

@@ -13,6 +13,7 @@ from bmaformula.results.panels import picking, rows
 from bmaformula.results.panels.base import BLACK, FAINT_INK, Axis, Layer, Panel, dots, text
 
 _FARTHEST = 0.1  # from the nearest row, where both ranges are 1
+_LABEL_SIZE = (0.16, 0.08)
 _MOST_ROWS = 50_000
 _BELOW, _ABOVE = "#3D9BD0", "#E8843C"
 NOTE = (
@@ -47,18 +48,20 @@ def panel(contents: Contents, term: int, surface: pd.DataFrame) -> Panel:
     lines: Any = contour_generator(u, v, height, line_type="Separate", fill_type="OuterOffset")
     steps = np.asarray(MaxNLocator(8).tick_values(height.min(), height.max()))
     fills, contours, labels = [], [], []
+    taken: list[np.ndarray] = []
     for low, high in pairwise(steps):
         middle = (low + high) / 2
         color, depth = _ABOVE if middle > 0 else _BELOW, abs(middle) / np.abs(steps).max()
         for points, starts in zip(*lines.filled(low, high), strict=True):
             x, y = placed(_with_holes(points, starts))
             fills.append(Layer("area", x, y, color=color, opacity=0.85 * depth))
-        paths: list[np.ndarray] = sorted(lines.lines(high), key=len)
+        paths = lines.lines(high)
         for path in paths:
             x, y = placed(path)
             contours.append(Layer("line", x, y, color=FAINT_INK, size=0.6, name="contour"))
-        if paths:
-            x, y = placed(paths[-1][[np.abs(paths[-1] - 0.5).max(axis=1).argmin()]])
+        if paths and (spot := _free_spot(np.vstack(paths), taken)) is not None:
+            taken.append(spot)
+            x, y = placed(spot[None])
             labels.append(Layer("labels", x, y, texts=[f"{high:z.6g}"], color=BLACK, style="right"))
     shown = rows.sample(contents)
     marks = replace(dots(data[0][shown], data[1][shown], FAINT_INK), size=1.5, opacity=0.4)
@@ -68,6 +71,13 @@ def panel(contents: Contents, term: int, surface: pd.DataFrame) -> Panel:
     return Panel(
         title, x_axis, Axis(text(names[1]), column=names[1]), layers, remark, notes=(NOTE,)
     )
+
+
+def _free_spot(points: np.ndarray, taken: list[np.ndarray]) -> np.ndarray | None:
+    """The most central of a contour's points at which a label covers no other."""
+    for other in taken:
+        points = points[(np.abs(points - other) > _LABEL_SIZE).any(axis=1)]
+    return points[((points - 0.5) ** 2).sum(axis=1).argmin()] if len(points) else None
 
 
 def _with_holes(points: np.ndarray, starts: np.ndarray) -> np.ndarray:
