@@ -35,9 +35,9 @@ class RealSet(NamedTuple):
         """k is 10, or less where a fold may have fewer values."""
         return self.terms(lambda name, values: f"s({name}, k = {min(10, values - 4)})")
 
-    def pairs(self):
+    def pairs(self, seed=0):
         """The training rows and the held-out rows of each fold."""
-        folds = np.random.default_rng(0).permutation(len(self.data)) % FOLDS
+        folds = np.random.default_rng(seed).permutation(len(self.data)) % FOLDS
         return [(self.data[folds != fold], self.data[folds == fold]) for fold in range(FOLDS)]
 
     def with_noise(self):

@@ -13,9 +13,8 @@ from bmaformula.terms.bases import Basis, Entries
 class Expansion(Component):
     """`coefficients` is (function, draw).
 
-    B-splines stay constant beyond the fitted range, where nothing tells how the curve goes on. To
-    widen the intervals there, each draw leaves either end with a slope in u of its own: `drift` is
-    (end, draw), with a mean of 0.
+    B-splines stay constant beyond the fitted range. `drift` is (4, draw), and adds to them there:
+    it multiplies the distances in u below 0 and above 1, and then those distances in x.
     """
 
     column: int
@@ -35,10 +34,11 @@ class Expansion(Component):
         return np.bincount(entries.places.ravel(), entries.values.ravel(), self.basis.size)
 
     def _beyond(self, x: np.ndarray) -> np.ndarray:
-        """(row, end): the distance in u past each end."""
+        """(row, 4): what `drift` multiplies."""
         assert isinstance(self.basis, BSplines)
-        u = self.basis.axis.at(x)
-        return np.maximum(np.column_stack([-u, u - 1]), 0)
+        axis = self.basis.axis
+        u, plain = axis.at(x), (x[:, axis.column] - axis.origin) / axis.span
+        return np.maximum(np.column_stack([-u, u - 1, -plain, plain - 1]), 0)
 
     def at(self, x: np.ndarray, mean: bool = False) -> np.ndarray:
         if mean:

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from bmaformula.engines.block_g.chain import SPREAD
+from bmaformula.engines.block_g.beyond import continuation
 from bmaformula.engines.block_g.layout import Layout
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Arrays, Samples
@@ -89,6 +90,7 @@ def predictor(
         scale = PowerScale(responses.powers[draws["power"]], responses.unit, design.boxcox.shift)
         return Regression(function, noise, scale, spread=varying)
     average = {name: means[name][None] for name in ("coefficients", "effects")}
+    average["all"] = draws["coefficients"] * spread[:, None]
     mean = _function(problem, problem.mean.layout, average, center[:1], spread[:1])
     return Regression(function, noise, Scale(), mean, spread=varying)
 
@@ -102,7 +104,10 @@ def _function(
     unit: np.ndarray | None = None,
     rng: np.random.Generator | None = None,
 ) -> Additive:
-    """center + spread · the fitted sum. Without `rng`, nothing is added for the unknown."""
+    """center + spread · the fitted sum. Without `rng`, nothing is added for the unknown.
+
+    Where `draws` is only their mean, it also has "all" of them, on the response's scale.
+    """
     design, coefficients = problem.design, draws["coefficients"] * spread[:, None]
     origin = np.average(design.x, axis=0, weights=design.weights)
     level, slopes = center + coefficients[:, 0], np.zeros((len(spread), len(origin)))
@@ -114,10 +119,10 @@ def _function(
             level += own @ ((origin[basis.columns] - basis.center) @ basis.turn)
             continue
         drift = None
-        if rng is not None and isinstance(basis, BSplines) and not basis.axis.periodic:
-            first = 3 * (own[:, 1] - own[:, 0]) / basis.vector[4]
-            last = 3 * (own[:, -1] - own[:, -2]) / (1 - basis.vector[-5])
-            drift = np.array([first, last]) * rng.standard_normal((2, len(own)))
+        if isinstance(basis, BSplines) and not basis.axis.periodic:
+            siblings = [other for other in layout.placed if other.term == one.term]
+            drift = continuation(siblings, draws.get("all", coefficients), rng)
+            drift = drift.mean(axis=1, keepdims=True) if "all" in draws else drift
         column = design.terms[one.term].start
         curves.append(Expansion(column, basis, np.ascontiguousarray(own.T), drift))
     first = 0
