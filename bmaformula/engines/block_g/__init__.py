@@ -29,8 +29,8 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Sample the posterior of docs/methods/block-g.md."""
     if options.search == "enumerate":
         raise BmaError(
-            "The block g prior cannot be enumerated, as each term has its own g. Leave out search=, "
-            'or use "gibbs" or "mc3".'
+            "The block g prior cannot be enumerated, as each term has its own g. Leave out "
+            'search=, or use "gibbs" or "mc3".'
         )
     model_prior = options.model_prior or BetaBinomial()
     space = model_space(design, model_prior, options.only)

@@ -79,7 +79,7 @@ def _memory(
 
 
 class GaussianChain:
-    """A `Chain` for `inference.chains.sample`. Its first outliers are those that `suspicion` says."""
+    """A `Chain` for `inference.chains.sample`. It starts with the outliers of `suspicion`."""
 
     def __init__(
         self, problem: Problem, memory: Memory, suspicion: np.ndarray, rng: np.random.Generator

@@ -137,7 +137,7 @@ def _check_size(layout: Layout, design: Design) -> None:
         )
         most = min(limits.BLOCK_FUNCTIONS, limits.SAMPLER_CELLS // max(largest, 1))
         raise BmaError(
-            f"Under the block g prior the terms have {layout.size:,} columns, and the limit here is "
-            f"{most:,}. The widest term is {design.terms[int(sizes.argmax())].label}. Use fewer "
-            "terms, levels or knots."
+            f"Under the block g prior the terms have {layout.size:,} columns, and the limit here "
+            f"is {most:,}. The widest term is {design.terms[int(sizes.argmax())].label}. Use "
+            "fewer terms, levels or knots."
         )

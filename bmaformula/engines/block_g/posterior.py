@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from bmaformula.engines.block_g.chain import SPREAD
 from bmaformula.engines.block_g.beyond import continuation
+from bmaformula.engines.block_g.chain import SPREAD
 from bmaformula.engines.block_g.layout import Layout
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Arrays, Samples
@@ -65,7 +65,7 @@ def of_spread(arrays: Arrays) -> Arrays:
 
 
 def _working_scale(problem: Problem, draws: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By draw: the response's center and spread, and the unit of the prior's standard deviations."""
+    """By draw: the response's center and spread, and the unit of the prior's √τ."""
     power = draws.get("power", np.zeros(len(draws["included"]), dtype=int))
     spread = problem.responses.spread[power]
     return problem.responses.center[power], spread, spread * draws.get("sigma", 1.0)
@@ -199,7 +199,7 @@ def _smooths(problem: Problem, samples: Samples) -> dict[str, Labelled]:
 
 
 def _covariances(problem: Problem, draws: Arrays) -> list[tuple[int, Plane, np.ndarray]]:
-    """Each group term, what its effects multiply, and (draw, effect, effect) of Λ; 0 if it is out."""
+    """Each group term, what its effects multiply, and Λ by draw, which is 0 if it is out."""
     found, first = [], 0
     for grouping in problem.mean.layout.groupings:
         done = 0

@@ -84,7 +84,7 @@ def _price(problem: Problem, draws: Arrays) -> np.ndarray:
 
 
 class _Monitor:
-    """The fit at rows spread over the data, the scales, and indicators of terms, powers and outliers."""
+    """The fit at rows spread over the data, the scales, and the terms, powers and outliers."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, rows = problem, len(problem.design.y)
