@@ -12,6 +12,7 @@ from bmaformula.engines.local.student import StudentMixture
 from bmaformula.errors import BmaError
 from bmaformula.inference.draws import Labelled
 from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows
+from bmaformula.predictors.bounds import error_limit
 from bmaformula.predictors.noise import Noise
 from bmaformula.records import record
 
@@ -191,7 +192,7 @@ class LocalPolynomials(Predictor):
             variance = (curve.probability * noise).sum(axis=1) * self.units.weight
             return self.residuals(some) / self.units.y / np.sqrt(np.maximum(variance, 1e-100))
 
-        return self._simulate(rows, rng(np.abs(seen.in_chunks(errors, _WIDTH)).max()))
+        return self._simulate(rows, rng, error_limit(np.abs(seen.in_chunks(errors, _WIDTH)).max()))
 
     def _simulate(self, rows: Rows, rng: np.random.Generator, limit: ArrayLike) -> np.ndarray:
         """An error of more than `limit` σ gives way to an ordinary one."""
