@@ -5,6 +5,7 @@ That lets numba's reference counting be switched off, which would otherwise domi
 """
 
 import hashlib
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -81,6 +82,11 @@ def _kernel_modules(name: str, found: set[str]) -> set[str]:
         if source.startswith("bmaformula.") and source not in found:
             _kernel_modules(source, found)
     return found
+
+
+def cores() -> int:
+    """How many threads can run kernels at once."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Notice(event.Listener):

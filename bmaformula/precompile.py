@@ -1,7 +1,6 @@
 """`python -m bmaformula.precompile`: compiles the default engines, so that no first fit waits."""
 
 import argparse
-import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bmaformula.api import bma
+from bmaformula.compiled import cores
 from bmaformula.errors import BmaWarning
 
 Fits = list[tuple[str, dict[str, Any]]]
@@ -37,9 +37,8 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m bmaformula.precompile", description=__doc__)
     parser.add_argument("--all", action="store_true", help="the papers' priors and lo() too")
     wanted = DEFAULTS | OTHERS if parser.parse_args().all else DEFAULTS
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     print("Compiling bmaformula's engines, which can take a few minutes.", flush=True)
-    with ProcessPoolExecutor(min(cores or 1, len(DEFAULTS)), get_context("spawn")) as processes:
+    with ProcessPoolExecutor(min(cores(), len(DEFAULTS)), get_context("spawn")) as processes:
         names = {processes.submit(_fit, fits): name for name, fits in wanted.items()}
         for done in as_completed(names):
             done.result()

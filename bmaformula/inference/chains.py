@@ -2,7 +2,6 @@
 
 import copy
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bmaformula.compiled import cores
 from bmaformula.inference.diagnostics import Diagnostics, diagnose
 from bmaformula.inference.options import DEFAULT_DRAWS, Options, Runtime
 from bmaformula.inference.progress import progress_bar
@@ -161,10 +161,9 @@ class _Runner:
 
 @contextmanager
 def _runner(chains: list[Chain], runtime: Runtime, total: int) -> Iterator[_Runner]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with (
         progress_bar(runtime, "Sampling", total, "iterations") as bar,
-        ThreadPoolExecutor(min(len(chains), cores or 1)) as threads,
+        ThreadPoolExecutor(min(len(chains), cores())) as threads,
     ):
         yield _Runner(chains, runtime.executor or threads, bar)
 

@@ -32,7 +32,8 @@ class Additive:
         total = (x[:, columns] - self.center[columns]) @ slopes
         for curve in self.curves:
             total += curve.at(x)
-        return total + self.level
+        total += self.level
+        return total
 
     def average(self, x: np.ndarray) -> np.ndarray:
         """(draw,): the mean over the rows."""

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bmaformula.compiled import cores
 from bmaformula.errors import BmaError
 from bmaformula.linear_algebra import chunks
 
@@ -43,6 +45,13 @@ class Rows:
     def in_chunks(self, compute: Callable[["Rows"], np.ndarray], width: int) -> np.ndarray:
         """`compute(self)`, part by part."""
         return np.concatenate([compute(part) for part in self.parts(width)])
+
+    def in_threads(self, compute: Callable[["Rows"], np.ndarray], width: int) -> np.ndarray:
+        """Likewise on all cores, for a `compute` that neither draws at random nor warns."""
+        first, *rest = self.parts(width)
+        done = [compute(first)]  # here, where any compiling hears Ctrl-C
+        with ThreadPoolExecutor(cores()) as threads:
+            return np.concatenate([*done, *threads.map(compute, rest)])
 
 
 class FactorColumns(NamedTuple):

@@ -21,7 +21,7 @@ from bmaformula.predictors.bounds import error_limit, held_back, position_range
 from bmaformula.predictors.functions import average_over_draws, population, tangent, uncentred
 from bmaformula.predictors.generalized import generalized_coefficients
 from bmaformula.predictors.noise import Noise
-from bmaformula.predictors.quantiles import mixture_quantile
+from bmaformula.predictors.quantiles import MixtureQuantiles
 from bmaformula.predictors.scale import PowerScale, Scale
 from bmaformula.predictors.smearing import gauss_rule
 from bmaformula.records import record
@@ -97,16 +97,16 @@ class Regression(Predictor):
         return held_back(self.scale, values, rows, seen)
 
     def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
-        scales = self.noise.stratified_scales()
+        quantiles = MixtureQuantiles(self.noise.stratified_scales(), self.scale, tails(level))
 
         def bounds(some: Rows) -> np.ndarray:
             z = self.function.values(some.x)
             if not new_response:
                 return np.quantile(self.scale.inverse(z), tails(level), axis=1).T
-            sd = scales * self._stretch(some)
-            return np.column_stack([mixture_quantile(z, sd, self.scale, p) for p in tails(level)])
+            return quantiles(z, self._stretch(some))
 
-        return self._finish(self._in_chunks(rows, bounds)) + rows.offset[:, None]
+        width = max(len(self.noise.sigma), rows.x.shape[1])
+        return self._finish(rows.in_threads(bounds, width)) + rows.offset[:, None]
 
     def _working_residuals(self, rows: Rows) -> np.ndarray:
         """(row, draw), on the working scale."""
