@@ -108,12 +108,14 @@ def mixture_quantile(mean: np.ndarray, sd: np.ndarray, scale: Scale, p: float) -
             score = special.ndtri(special.ndtr(t).mean(axis=1))
             rate = (np.exp(scale.log_slope(here) - t * t / 2) / sd).mean(axis=1)
             step = here + (target - score) * np.exp(-score * score / 2) / rate
+            short = np.abs(step - here) * (np.exp(scale.log_slope(here)) / sd).max(axis=1) < 1
         low[rows] = np.where(score < target, here, low[rows])
         high[rows] = np.where(score < target, high[rows], here)
         inside = (step >= low[rows]) & (step <= high[rows])
         close = np.abs(score - target) < _TOLERANCE
         middle = np.where(close, here, (low[rows] + high[rows]) / 2)
-        position[rows] = np.where(inside, step, middle)
+        # The last step goes unchecked, and in a gap between components it would be a leap.
+        position[rows] = np.where(inside & (short | ~close), step, middle)
         going = ~close & (position[rows] != here)
         if not going.any():
             break
