@@ -5,8 +5,8 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -148,7 +148,7 @@ class _Runner:
         try:
             results = []
             for future in futures:
-                results.append(future.result())
+                results.append(_awaited(future))
                 self.bar.update(0 if local else len(keep))
         except BaseException:
             self.stop.set()
@@ -157,6 +157,14 @@ class _Runner:
             raise
         self.chains = [result[0] for result in results]
         return [result[1] for result in results], [result[2] for result in results]
+
+
+def _awaited(future: Future) -> Any:
+    """Its result. Inside R, Ctrl-C does not end a wait that has no time-out."""
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(timeout=_SLICE)
+    return future.result()
 
 
 @contextmanager
