@@ -9,9 +9,12 @@
 #'
 #' @param python A Python 3.11 or later: its executable, or the folder of a virtual environment.
 #'   Without `source` it must have bmaformula already. With `source` it is used only to make a new
-#'   environment, and the default is the `python3` on the `PATH`.
+#'   environment, and the default is the first suitable Python on the `PATH`. reticulate needs one
+#'   that was built with its shared library, which is checked before anything is installed.
 #' @param source Where to install bmaformula from, into an environment of its own: the folder of a
 #'   checkout, a wheel, or a git URL. Running it again replaces that environment.
+#' @param compile Whether to compile the default methods now, which takes a few minutes. Otherwise
+#'   the first fit by each method waits for it.
 #' @return The path of the Python executable, invisibly.
 #' @examples
 #' \dontrun{
@@ -19,18 +22,24 @@
 #' bma_setup(python = "~/bmaformula/.venv")
 #' }
 #' @export
-bma_setup <- function(python = NULL, source = NULL) {
+bma_setup <- function(python = NULL, source = NULL, compile = TRUE) {
   if (is.null(python) && is.null(source)) {
     abort("Give source= or python=. ", setup_advice)
   }
+  if (!isTRUE(compile) && !isFALSE(compile)) {
+    abort("compile must be TRUE or FALSE.")
+  }
   requirement <- if (!is.null(source)) read_source(source)
-  python <- find_python(python)
+  python <- suitable_python(python, to_install = !is.null(source))
   if (!is.null(source)) {
     python <- install_from(requirement, python)
   }
   check_python(python)
   dir.create(dirname(choice_file()), recursive = TRUE, showWarnings = FALSE)
   writeLines(python, choice_file())
+  if (compile && !run_python(python, "-P", "-m", "bmaformula.precompile", shown = TRUE)$ok) {
+    caution("Compiling stopped; any cause is shown above. Each first fit will compile its method.")
+  }
   message("bmaformula will use ", python)
   if (reticulate::py_available()) {
     message("Python is running in this session already, so restart R first.")
@@ -75,45 +84,8 @@ read_source <- function(source) {
   normalizePath(source)
 }
 
-find_python <- function(python) {
-  if (is.null(python)) {
-    candidates <- Sys.which(c("python3", "python"))
-  } else {
-    check_path(python, "python")
-    inside <- file.path(python, c("bin/python", "Scripts/python.exe", "python.exe"))
-    candidates <- c(inside, python, Sys.which(python))
-  }
-  found <- unname(candidates[utils::file_test("-f", candidates)])
-  if (length(found) == 0) {
-    place <- if (is.null(python)) "on the PATH" else paste0("at '", python, "'")
-    abort("There is no Python ", place, ". Give python= the path of Python 3.11 or later.")
-  }
-  # The executable of a virtual environment is a link that must not be followed.
-  file.path(normalizePath(dirname(found[1])), basename(found[1]))
-}
-
-# What Python printed, with `ok` for its success.
-run_python <- function(python, ...) {
-  # R puts the system's libraries first, so a Python from pyenv would load the system's libpython.
-  libraries <- Sys.getenv("LD_LIBRARY_PATH")
-  if (nzchar(libraries)) {
-    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
-    folders <- strsplit(libraries, ":", fixed = TRUE)[[1]]
-    system_own <- grepl("^(/usr)?/lib(64)?(/[^/]+-linux-[^/]+)?/?$", folders)
-    Sys.setenv(LD_LIBRARY_PATH = paste(folders[!system_own], collapse = ":"))
-  }
-  output <- suppressWarnings(system2(python, shQuote(c(...)), stdout = TRUE, stderr = TRUE))
-  list(ok = is.null(attr(output, "status")), lines = as.vector(output))
-}
-
 install_from <- function(requirement, python) {
-  if (!run_python(python, "-c", "import sys; sys.exit(sys.version_info < (3, 11))")$ok) {
-    abort(python, " is not Python 3.11 or later. Give python= one that is.")
-  }
-  folder <- file.path(tools::R_user_dir("bmaformula", "data"), "python")
-  if (startsWith(python, normalizePath(folder, mustWork = FALSE))) {
-    abort("python must lie outside ", folder, ", which is replaced. Restart R, or name another.")
-  }
+  folder <- own_environment()
   step <- function(failure, ...) {
     run <- run_python(...)
     if (!run$ok) {

@@ -4,15 +4,19 @@
 \alias{bma_setup}
 \title{Point R at a Python that has bmaformula, or make one}
 \usage{
-bma_setup(python = NULL, source = NULL)
+bma_setup(python = NULL, source = NULL, compile = TRUE)
 }
 \arguments{
 \item{python}{A Python 3.11 or later: its executable, or the folder of a virtual environment.
 Without \code{source} it must have bmaformula already. With \code{source} it is used only to make a new
-environment, and the default is the \code{python3} on the \code{PATH}.}
+environment, and the default is the first suitable Python on the \code{PATH}. reticulate needs one
+that was built with its shared library, which is checked before anything is installed.}
 
 \item{source}{Where to install bmaformula from, into an environment of its own: the folder of a
 checkout, a wheel, or a git URL. Running it again replaces that environment.}
+
+\item{compile}{Whether to compile the default methods now, which takes a few minutes. Otherwise
+the first fit by each method waits for it.}
 }
 \value{
 The path of the Python executable, invisibly.

@@ -59,7 +59,7 @@ def installed(rscript, tmp_path_factory):
 @pytest.fixture(scope="session")
 def hosts(r, rscript, installed):
     """For each host, a function that runs a script in a new process and returns the outcome."""
-    set_up = f"bmaformula::bma_setup(python = '{sys.executable}')"
+    set_up = f"bmaformula::bma_setup(python = '{sys.executable}', compile = FALSE)"
     subprocess.run([rscript, "-e", set_up], env=installed, check=True, capture_output=True)
 
     def runner(command, environment):

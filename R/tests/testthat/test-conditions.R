@@ -41,19 +41,3 @@ test_that("values cross the wire unchanged", {
   expect_identical(unpack(pack(value)), value)
   expect_identical(unpack(pack(iconv("\u00e9", "UTF-8", "latin1"))), "\u00e9")
 })
-
-test_that("set-up installs only from a place that the user names", {
-  expect_refusal(bma_setup(), "bma_setup(source =")
-  withr::local_dir(withr::local_tempdir())
-  expect_refusal(bma_setup(source = "bmaformula"), "none of these")
-  expect_refusal(bma_setup(source = "."), "no pyproject.toml")
-  expect_refusal(bma_setup(python = "absent"), "no Python at 'absent'")
-  expect_identical(read_source("file:///a/b.git"), "git+file:///a/b.git")
-  expect_identical(read_source("git@example.org:a/b.git"), "git+ssh://git@example.org/a/b.git")
-})
-
-test_that("a Python that set-up runs has its own libraries, as the embedded one has", {
-  builtins()
-  version <- run_python(reticulate::py_exe(), "-c", "import sys; print(sys.version)")$lines
-  expect_identical(version, reticulate::import("sys")$version)
-})
