@@ -80,6 +80,11 @@ fold_labels <- function(folds, size, rows) {
 #' @export
 compare <- function(...) {
   results <- list(...)
+  ours <- function(x) inherits(x, c("bma_cv", "bma_fit"))
+  is_ours <- function(x) ours(x) || (is.list(x) && any(vapply(unclass(x), ours, TRUE)))
+  if (!any(vapply(results, is_ours, TRUE)) && !is.null(other <- masked("compare"))) {
+    return(other(...))
+  }
   labels <- vapply(as.list(substitute(list(...)))[-1], function(x) deparse(x, nlines = 1), "")
   if (length(results) == 1 && !inherits(results[[1]], "bma_cv")) {
     results <- as.list(results[[1]])

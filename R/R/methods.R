@@ -2,13 +2,20 @@
 #'
 #' A term that is out of a model counts as zero. For `s()`, and for every column once anything is
 #' Box-Cox transformed, the coefficient is the slope of the response's median, averaged over the
-#' rows. The columns of a factor are named like `f[T.b]`, for level `b` in treatment coding.
+#' rows. With a family, coefficients are on the link's scale. The columns of a factor are named like
+#' `f[T.b]`, for level `b` in treatment coding.
+#'
+#' `anova()`, `AIC()`, `BIC()`, `logLik()`, `step()` and `df.residual()` have no meaning for an
+#' average of models. Their errors say what to use.
 #'
 #' @param object A fit from [bma()].
 #' @param parm The names or positions of the coefficients; all by default.
 #' @param level The posterior probability of the central interval.
-#' @param ... Not used.
-#' @return `coef()` gives the posterior means, and `confint()` a matrix of credible intervals.
+#' @param complete,... Not used.
+#' @return `coef()` gives the posterior means, `confint()` a matrix of credible intervals, and
+#'   `vcov()` the posterior covariances. `sigma()` is the posterior mean of the errors' scale in an
+#'   ordinary row of weight 1, and an error where a model has no single one.
+#'
 #'   `summary()` prints the rows, priors, terms, top models, outliers, powers and diagnostics; its
 #'   element `coefficients` is a data frame of `mean`, `sd`, `lower`, `upper` and `inclusion`.
 #' @examples
@@ -33,9 +40,9 @@ print.bma_summary <- function(x, ...) {
 
 #' @export
 print.bma_fit <- function(x, digits = 3, ...) {
-  writeLines(strwrap(c(paste("Model average of", x$text), paste(x$nobs, "rows;", x$method)),
-    exdent = 2
-  ))
+  family <- if (has_family(x)) paste0(x$distribution$name, " with a ", x$distribution$link, " link")
+  facts <- paste(c(paste(x$nobs, "rows"), family, x$method), collapse = "; ")
+  writeLines(strwrap(c(paste("Model average of", x$text), facts), exdent = 2))
   if (length(x$inclusion) > 0) {
     cat("\nInclusion probabilities:\n")
     print(round(x$inclusion, digits))
@@ -92,80 +99,75 @@ formula.bma_fit <- function(x, ...) {
   if (is.null(x$formula)) read_formula(x$text, globalenv()) else x$formula
 }
 
-#' Predictions from a model average
-#'
-#' The prediction is the posterior mean or, under Box-Cox, the median, on the response's own scale.
-#'
-#' @param object A fit from [bma()].
-#' @param newdata A data frame with every variable that has a value for each row, even one that the
-#'   fit took from the formula's environment. Its incomplete rows get `NA`. By default, the rows
-#'   that were fitted.
-#' @param interval `"credible"`, or its synonym `"confidence"`, is for the regression function, and
-#'   `"prediction"` for a new response.
-#' @param level The probability of the interval.
-#' @param estimator The average (`"bma"`), the most probable model (`"hpm"`), or the model of the
-#'   terms with probability 1/2 or more (`"mpm"`).
-#' @param weights Those of the new responses: numbers, or a one-sided formula that is evaluated in
-#'   `newdata`. By default, the column that was named in fitting.
-#' @param type Only `"response"`.
-#' @param ... Not used.
-#' @return `predict()` gives a vector named by row or, with an interval, a matrix of `fit`, `lwr`
-#'   and `upr`. After [na.exclude()], results for the fitted rows have `NA` for those left out.
-#'
-#'   `score()` gives the mean squared error, the mean log predictive density (higher is better), the
-#'   share of responses inside their prediction interval, and the number of complete rows.
-#' @examples
-#' fit <- bma(mpg ~ wt + hp + qsec, data = mtcars, subset = 1:28)
-#' predict(fit, mtcars[29:32, ], interval = "prediction")
-#' score(fit, mtcars[29:32, ])
-#' head(residuals(fit))
+#' @rdname summary.bma_fit
 #' @export
-predict.bma_fit <- function(object, newdata = NULL, interval = "none", level = 0.95,
-                            estimator = "bma", weights = NULL, type = "response", ...) {
+vcov.bma_fit <- function(object, complete = TRUE, ...) {
   refuse_dots(...)
-  choose_one(type, "response", "type")
-  table <- prediction_table(object, newdata, interval, level, estimator, weights)
-  values <- if (ncol(table) == 1) {
-    named_column(table, "fit")
-  } else {
-    matrix(unlist(table), ncol = 3, dimnames = list(row.names(table), c("fit", "lwr", "upr")))
+  values <- as.matrix(ask(object, "covariance"))
+  rownames(values)[1] <- colnames(values)[1] <- "(Intercept)"
+  values
+}
+
+#' @rdname summary.bma_fit
+#' @importFrom stats sigma
+#' @export
+sigma.bma_fit <- function(object, ...) {
+  refuse_dots(...)
+  facts <- ask(object, "facts")
+  why <- if (has_family(object)) {
+    paste0(
+      "The spread of a ", object$distribution$name, " response follows from its mean",
+      if (!is.null(facts$dispersion)) " and the dispersion, which summary() shows"
+    )
+  } else if ("boxcox(y)" %in% facts$features) {
+    "Under boxcox(y) the errors' scale differs with the power"
+  } else if ("sigma()" %in% facts$features || is.null(facts$sigma)) {
+    "In this model the errors' scale differs from row to row"
   }
-  if (is.null(newdata)) stats::napredict(object$na.action, values) else values
+  if (!is.null(why)) {
+    abort(why, ", so there is no one sigma. See predict(interval = \"prediction\").")
+  }
+  facts$sigma
 }
 
-prediction_table <- function(fit, newdata, interval, level, estimator = "bma", weights = NULL) {
-  valid <- c("none", "confidence", "credible", "prediction")
-  interval <- choose_one(interval, valid, "interval")
-  table <- ask(fit, "predict",
-    newdata = if (!is.null(newdata)) new_rows(fit, newdata),
-    interval = if (interval != "none") interval,
-    level = level, estimator = estimator, weights = new_weights(weights, newdata)
+has_family <- function(fit) {
+  !is.null(fit$distribution)
+}
+
+has_feature <- function(fit, feature) {
+  feature %in% ask(fit, "facts")$features
+}
+
+#' @export
+anova.bma_fit <- function(object, ...) {
+  abort(
+    "A model average has no F or likelihood-ratio tests. inclusion(fit) gives the evidence for ",
+    "each term, and compare() of cross_validate() results compares fits."
   )
-  table[] <- lapply(table, function(x) replace(x, is.nan(x), NA))
-  table
 }
 
-#' @rdname predict.bma_fit
+# AIC() and BIC() come here too.
 #' @export
-fitted.bma_fit <- function(object, ...) {
-  refuse_dots(...)
-  stats::napredict(object$na.action, named_column(ask(object, "fitted"), "fitted"))
+logLik.bma_fit <- function(object, ...) {
+  abort(
+    "A model average has no maximised likelihood, and so no logLik(), AIC() or BIC(). Compare ",
+    "fits with loo::loo(fit), or with compare() of cross_validate() results."
+  )
 }
 
-#' @rdname predict.bma_fit
+# step(), add1() and drop1() come here.
 #' @export
-residuals.bma_fit <- function(object, type = "response", ...) {
-  refuse_dots(...)
-  choose_one(type, "response", "type")
-  stats::naresid(object$na.action, named_column(ask(object, "fitted"), "residual"))
+extractAIC.bma_fit <- function(fit, scale, k = 2, ...) {
+  abort(
+    "A model average has weighed every set of terms already. See inclusion(fit) and ",
+    "top_models(fit)."
+  )
 }
 
-#' @rdname predict.bma_fit
 #' @export
-score <- function(object, newdata, level = 0.95, estimator = "bma", weights = NULL) {
-  check_fit(object)
-  ask(object, "score",
-    newdata = new_rows(object, newdata, response = TRUE),
-    level = level, estimator = estimator, weights = new_weights(weights, newdata)
+df.residual.bma_fit <- function(object, ...) {
+  abort(
+    "The averaged models differ in size, so there is no one number of residual degrees of ",
+    "freedom. confint() and predict(interval = ) need none; nobs() counts the rows."
   )
 }

@@ -44,6 +44,7 @@ read_model <- function(formula, data, weights, subset, na_action, caller) {
   table <- only_columns(kept$table, setdiff(names(columns), "(weights)"))
   shown <- only_columns(sources, c(recipe$columns, inside))
   recipe$values <- NULL
+  recipe$constants <- constants
   list(
     given = list(
       formula = expression_text(rewritten$formula),

@@ -57,20 +57,24 @@ new_rows <- function(fit, newdata, response = FALSE) {
   recipe <- fit$recipe
   needed <- if (response) names(recipe$calls) else intersect(names(recipe$calls), recipe$predictors)
   for (name in needed) {
-    absent <- setdiff(recipe$reads[[name]], names(newdata))
-    if (length(absent) > 0) {
-      abort("newdata has no column '", absent[1], "', which ", name, " reads.")
-    }
-    sources <- only_columns(newdata, recipe$reads[[name]])
-    newdata[[name]] <- evaluate(recipe$calls[[name]], sources, recipe$env)
-    if (!gives(recipe$calls[[name]], recipe$probe, recipe$env, recipe$expected[[name]])) {
-      abort(name, " no longer gives the values that it gave in fitting. Restore it, or refit.")
-    }
+    newdata[[name]] <- computed_column(name, recipe, newdata)
   }
   if (!is.null(recipe) && all(recipe$columns %in% names(newdata))) {
     newdata <- only_columns(newdata, recipe$columns)
   }
   plain_table(newdata)
+}
+
+computed_column <- function(name, recipe, newdata) {
+  absent <- setdiff(recipe$reads[[name]], names(newdata))
+  if (length(absent) > 0) {
+    abort("newdata has no column '", absent[1], "', which ", name, " reads.")
+  }
+  values <- evaluate(recipe$calls[[name]], only_columns(newdata, recipe$reads[[name]]), recipe$env)
+  if (!gives(recipe$calls[[name]], recipe$probe, recipe$env, recipe$expected[[name]])) {
+    abort(name, " no longer gives the values that it gave in fitting. Restore it, or refit.")
+  }
+  values
 }
 
 # As in predict.lm(): numbers, or a one-sided formula that is evaluated in newdata.

@@ -6,6 +6,8 @@
 #'   and past 2,000 rows, the outlier sets are summed out.
 #' @param term A term's label, as in `inclusion()`, or its variable.
 #' @param level The posterior probability of the central interval.
+#' @param at In place of the grid: values of the term's first numeric column, a list of values by
+#'   column, which are crossed, or a data frame of them.
 #' @return `inclusion()` gives the posterior probability that each term is in the model, as a named
 #'   vector. The others give data frames.
 #'
@@ -23,7 +25,7 @@
 #' top_models(fit, 3, outliers = FALSE)
 #' subset(outliers(fit), probability > 0.5)
 #' transformations(fit)
-#' head(effect(fit, "s(Temp)"))
+#' effect(fit, "s(Temp)", at = c(60, 75, 90))
 #' head(diagnostics(fit))
 #' @export
 inclusion <- function(fit) {
@@ -51,8 +53,15 @@ transformations <- function(fit, level = 0.95) {
 
 #' @rdname inclusion
 #' @export
-effect <- function(fit, term, level = 0.95) {
-  table <- with_dates(ask(fit, "effect", term = term, level = level), fit)
+effect <- function(fit, term, level = 0.95, at = NULL) {
+  at <- if (is.data.frame(at)) {
+    plain_table(as_frame(at, "at"))
+  } else if (is.list(at)) {
+    plain_settings(at, "at")
+  } else if (!is.null(at)) {
+    plain_constant(at)
+  }
+  table <- with_dates(ask(fit, "effect", term = term, level = level, at = at), fit)
   row.names(table) <- NULL
   table
 }

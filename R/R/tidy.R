@@ -29,7 +29,7 @@ generics::augment
 #'     the `top.probability` of a set of terms, whether the chains `converged`, and the `method`.
 #'   * `augment()`: the rows with `.fitted`, and `.lower` and `.upper` for an interval. Fitted rows
 #'     also get `.resid` and, with `outliers()` in the formula, `.outlier` (its probability) and
-#'     `.weight`.
+#'     `.weight`. All are on the response's scale, also with a family.
 #'   * `posterior::as_draws_df()`: the draws, named like `coef[x]`, `included[x]` and `sigma`.
 #' @examples
 #' fit <- bma(mpg ~ wt + hp + qsec, data = mtcars)
@@ -70,7 +70,7 @@ augment.bma_fit <- function(x, data = NULL, newdata = NULL, interval = "none", c
   if (!is.null(data) && !is.null(newdata)) {
     abort("Give data or newdata, not both.")
   }
-  added <- prediction_table(x, newdata, interval, conf.level)
+  added <- prediction_table(x, newdata, interval, level = conf.level)
   names(added) <- c(".fitted", ".lower", ".upper")[seq_along(added)]
   if (is.null(newdata)) {
     added$.resid <- ask(x, "fitted")$residual

@@ -17,7 +17,7 @@ outliers(fit)
 
 transformations(fit, level = 0.95)
 
-effect(fit, term, level = 0.95)
+effect(fit, term, level = 0.95, at = NULL)
 
 diagnostics(fit)
 }
@@ -32,6 +32,9 @@ and past 2,000 rows, the outlier sets are summed out.}
 \item{level}{The posterior probability of the central interval.}
 
 \item{term}{A term's label, as in \code{inclusion()}, or its variable.}
+
+\item{at}{In place of the grid: values of the term's first numeric column, a list of values by
+column, which are crossed, or a data frame of them.}
 }
 \value{
 \code{inclusion()} gives the posterior probability that each term is in the model, as a named
@@ -56,6 +59,6 @@ inclusion(fit)
 top_models(fit, 3, outliers = FALSE)
 subset(outliers(fit), probability > 0.5)
 transformations(fit)
-head(effect(fit, "s(Temp)"))
+effect(fit, "s(Temp)", at = c(60, 75, 90))
 head(diagnostics(fit))
 }

@@ -4,6 +4,8 @@
 \alias{summary.bma_fit}
 \alias{coef.bma_fit}
 \alias{confint.bma_fit}
+\alias{vcov.bma_fit}
+\alias{sigma.bma_fit}
 \title{Summary and coefficients of a model average}
 \usage{
 \method{summary}{bma_fit}(object, ...)
@@ -11,25 +13,37 @@
 \method{coef}{bma_fit}(object, ...)
 
 \method{confint}{bma_fit}(object, parm, level = 0.95, ...)
+
+\method{vcov}{bma_fit}(object, complete = TRUE, ...)
+
+\method{sigma}{bma_fit}(object, ...)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=bma]{bma()}}.}
 
-\item{...}{Not used.}
-
 \item{parm}{The names or positions of the coefficients; all by default.}
 
 \item{level}{The posterior probability of the central interval.}
+
+\item{complete, ...}{Not used.}
 }
 \value{
-\code{coef()} gives the posterior means, and \code{confint()} a matrix of credible intervals.
+\code{coef()} gives the posterior means, \code{confint()} a matrix of credible intervals, and
+\code{vcov()} the posterior covariances. \code{sigma()} is the posterior mean of the errors' scale in an
+ordinary row of weight 1, and an error where a model has no single one.
+
 \code{summary()} prints the rows, priors, terms, top models, outliers, powers and diagnostics; its
 element \code{coefficients} is a data frame of \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{inclusion}.
 }
 \description{
 A term that is out of a model counts as zero. For \code{s()}, and for every column once anything is
 Box-Cox transformed, the coefficient is the slope of the response's median, averaged over the
-rows. The columns of a factor are named like \code{f[T.b]}, for level \code{b} in treatment coding.
+rows. With a family, coefficients are on the link's scale. The columns of a factor are named like
+\code{f[T.b]}, for level \code{b} in treatment coding.
+}
+\details{
+\code{anova()}, \code{AIC()}, \code{BIC()}, \code{logLik()}, \code{step()} and \code{df.residual()} have no meaning for an
+average of models. Their errors say what to use.
 }
 \examples{
 fit <- bma(Fertility ~ ., data = swiss)

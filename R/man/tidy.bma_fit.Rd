@@ -45,7 +45,7 @@ Data frames.
 the \code{top.probability} of a set of terms, whether the chains \code{converged}, and the \code{method}.
 \item \code{augment()}: the rows with \code{.fitted}, and \code{.lower} and \code{.upper} for an interval. Fitted rows
 also get \code{.resid} and, with \code{outliers()} in the formula, \code{.outlier} (its probability) and
-\code{.weight}.
+\code{.weight}. All are on the response's scale, also with a family.
 \item \code{posterior::as_draws_df()}: the draws, named like \code{coef[x]}, \code{included[x]} and \code{sigma}.
 }
 }

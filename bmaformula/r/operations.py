@@ -17,7 +17,8 @@ from bmaformula.errors import BmaError
 from bmaformula.families import read_family
 from bmaformula.fit import Fit, from_bytes, to_bytes
 from bmaformula.formula.functions import FUNCTIONS
-from bmaformula.r import plotting
+from bmaformula.r import generics, plotting
+from bmaformula.results.groups import group_terms, named_groups
 from bmaformula.terms import SPECIAL_TERMS, YIELDING_TERMS
 
 
@@ -31,11 +32,12 @@ def perform(operation: str, given: dict[str, Any], saved: bytes | None = None) -
 def portable(fit: Fit) -> dict[str, Any]:
     """What R keeps of a fit: its bytes, and enough to print it without Python."""
     contents = fit._contents
-    diagnostics = contents.draws.diagnostics
+    diagnostics, family = contents.draws.diagnostics, contents.design.family
     return {
         "saved": to_bytes(fit),
         "text": fit.formula,
         "response": contents.design.response,
+        "distribution": family and {"name": family.name, "link": family.link},
         "method": contents.draws.method,
         "seed": fit.seed,
         "inclusion": fit.inclusion,
@@ -131,6 +133,39 @@ def _models(fit: Fit, n: Any, outliers: Any) -> pd.DataFrame:
     return table if has_sets and "probability" in fit.outliers() else table.drop(columns="outliers")
 
 
+def _predict(fit: Fit, population: bool = False, estimator: str = "bma", **given: Any) -> Any:
+    if population:
+        return generics.for_population(fit, estimator).predict(**given)
+    return fit.predict(estimator=estimator, **given)
+
+
+def _row_draws(fit: Fit, population: bool = False, **given: Any) -> dict[str, Any]:
+    return generics.row_draws(generics.for_population(fit) if population else fit, **given)
+
+
+def _contrast(fit: Fit, a: Any, b: Any, **given: Any) -> pd.Series:
+    return fit.contrast(_settings(a), _settings(b), **given)
+
+
+def _effect(fit: Fit, at: Any = None, **given: Any) -> pd.DataFrame:
+    return fit.effect(at=_settings(at) if isinstance(at, dict) else at, **given)
+
+
+def _settings(tables: dict[str, pd.DataFrame] | None) -> dict[str, pd.Series]:
+    """Each setting comes as a table, which keeps its type and spreads a matrix over columns."""
+    return {str(name): column for one in (tables or {}).values() for name, column in one.items()}
+
+
+def _groups(fit: Fit, term: Any, level: Any) -> pd.DataFrame:
+    """The group terms that `term` names, or else all, in one table."""
+    contents = fit._contents
+    specials = group_terms(contents)
+    terms = list(specials) if specials and term is None else named_groups(contents, term)
+    tables = [fit.groups(contents.labels[t], level) for t in terms]
+    table = pd.concat(tables, keys=[specials[t].factor for t in terms], names=["group"])
+    return table.reset_index().set_axis(pd.RangeIndex(1, len(table) + 1))
+
+
 def _draws(fit: Fit) -> pd.DataFrame:
     """One column for each scalar, named like `coef[x]`, as R's posterior package names them."""
     posterior = fit.posterior
@@ -154,20 +189,28 @@ _WITHOUT_FIT: dict[str, Callable[..., Any]] = {
 _ON_FIT: dict[str, Callable[..., Any]] = {
     "coef": Fit.coef,
     "cross_validate": _validate_fit,
-    "contrast": Fit.contrast,
+    "contrast": _contrast,
     "diagnostics": lambda fit: fit.diagnostics,
     "draws": _draws,
-    "effect": Fit.effect,
+    "effect": _effect,
     "fitted": lambda fit: fit.fitted.to_frame().assign(residual=fit.residuals.to_numpy()),
-    "groups": Fit.groups,
+    "groups": _groups,
     "models": _models,
     "outliers": Fit.outliers,
-    "predict": Fit.predict,
+    "predict": _predict,
     "report": Fit.report,
     "score": Fit.score,
     "sensitivity": Fit.sensitivity,
     "summary": lambda fit: str(fit.summary()).splitlines(),
     "transformations": Fit.transformations,
+    "covariance": generics.covariance,
+    "design_matrix": generics.design_matrix,
+    "facts": generics.facts,
+    "observed": generics.observed,
+    "row_draws": _row_draws,
+    "scaled_residuals": generics.scaled_residuals,
+    "term_parts": generics.term_parts,
+    "variables": generics.variables,
     "plot_kinds": plotting.kinds,
     "plot_sections": plotting.sections,
 }

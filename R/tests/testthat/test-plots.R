@@ -84,7 +84,7 @@ test_that("groups, contours, the spread and a family's calibration are drawn fro
     sections <- ask(fit, "plot_sections", kind = kind, term = term, level = 0.95, room = 60)
     Filter(function(layer) layer$kind == of, unname(sections[[1]]$panels[[1]]$layers))
   }
-  expect_equal(drawn_xy("p", fit, "groups")[[1]]$y, sort(ask(fit, "groups", term = "cyl")$mean))
+  expect_equal(drawn_xy("p", fit, "groups")[[1]]$y, sort(groups(fit, "cyl")$mean))
   expect_equal(drawn_xy("l", fit, "spread")[[1]]$y, layers(fit, "line", "spread")[[1]]$y)
   areas <- layers(fit, "area", "effects", "ti(hp, wt)")
   expect_gt(length(areas), 3)

@@ -1,0 +1,175 @@
+# nolint start: object_name_linter. Some of these are methods for the generics of other packages.
+
+#' The difference that other settings make
+#'
+#' The prediction with the columns set as in `a`, less that with `b`, averaged over the fitted rows.
+#' Their other columns keep their values.
+#'
+#' emmeans has a `contrast()` too. Whichever package is attached last, both kinds of call work.
+#'
+#' @param object A fit from [bma()].
+#' @param a,b Lists of values by column: one value, or one for each fitted row.
+#' @param level The posterior probability of the central interval.
+#' @param point `"mean"` compares means under `boxcox(y)`, and not medians.
+#' @param type `"response"`, or `"link"` for the linear predictor.
+#' @param ... For a fit, the arguments above.
+#' @return The posterior `mean`, `lower` and `upper`, and the `probability` that it is positive.
+#' @examples
+#' fit <- bma(breaks ~ wool * tension, data = warpbreaks)
+#' contrast(fit, list(tension = "H"), list(tension = "L"))
+#' @export
+contrast <- function(object, ...) {
+  for_fit(contrast.bma_fit, "contrast", object, ...)
+}
+
+#' @rdname contrast
+#' @exportS3Method emmeans::contrast
+contrast.bma_fit <- function(object, a, b, level = 0.95, point = NULL, type = "response", ...) {
+  refuse_dots(...)
+  if (missing(a) || missing(b)) {
+    abort("Give two settings, as in contrast(fit, list(g = \"b\"), list(g = \"a\")).")
+  }
+  ask(object, "contrast",
+    a = plain_settings(with_computed(object, a), "a"),
+    b = plain_settings(with_computed(object, b), "b"),
+    level = level, point = point, scale = choose_one(type, c("response", "link"), "type")
+  )
+}
+
+#' Group effects
+#'
+#' Each level's departure from the population, on the scale of [effect()].
+#'
+#' dplyr has a `groups()` too. If dplyr is attached last, `groups(fit)` still works, but further
+#' arguments need `bmaformula::groups()`.
+#'
+#' @param x,object A fit from [bma()].
+#' @param term A group term's label, or the name of its factor. By default, all group terms.
+#' @param level The posterior probability of the central interval.
+#' @param ... For a fit, the arguments above.
+#' @return `groups()` gives a data frame of `group`, `level`, which `effect` it is, and its `mean`,
+#'   `sd`, `lower` and `upper`. `ranef()`, the generic of nlme and lme4, gives the means as lme4
+#'   does, in a data frame for each group. `fixef()` is `coef()`.
+#' @examples
+#' \donttest{
+#' set.seed(1)
+#' fit <- bma(weight ~ Time + (1 | Chick), data = ChickWeight)
+#' head(groups(fit, "Chick"))
+#' }
+#' @export
+groups <- function(x, ...) {
+  for_fit(groups.bma_fit, "groups", x, ...)
+}
+
+#' @rdname groups
+#' @exportS3Method dplyr::groups
+groups.bma_fit <- function(x, term = NULL, level = 0.95, ...) {
+  refuse_dots(...)
+  ask(x, "groups", term = term, level = level)
+}
+
+#' @rdname groups
+#' @exportS3Method nlme::ranef
+ranef.bma_fit <- function(object, ...) {
+  refuse_dots(...)
+  table <- groups.bma_fit(object)
+  table$effect[table$effect == "Intercept"] <- "(Intercept)"
+  in_order <- function(x) factor(x, unique(x))
+  lapply(split(table, in_order(table$group)), function(one) {
+    as.data.frame(tapply(one$mean, list(in_order(one$level), in_order(one$effect)), sum))
+  })
+}
+
+#' @rdname groups
+#' @exportS3Method nlme::fixef
+fixef.bma_fit <- function(object, ...) {
+  coef.bma_fit(object, ...)
+}
+
+# nolint end
+
+#' Inclusion under other priors
+#'
+#' Refits under a few priors that suit the formula, changing one at a time.
+#'
+#' @param fit A fit from [bma()].
+#' @param ... Not used for a fit. Any other object goes with these to the `sensitivity()` of another
+#'   attached package.
+#' @return A data frame of inclusion probabilities, with a row for each term and a column for each
+#'   prior. The first is `as fitted`.
+#' @examples
+#' sensitivity(bma(Fertility ~ ., data = swiss))
+#' @export
+sensitivity <- function(fit, ...) {
+  own <- function(fit, ...) {
+    refuse_dots(...)
+    ask(fit, "sensitivity")
+  }
+  for_fit(own, "sensitivity", fit, ...)
+}
+
+# Calls `.own` on a fit. Anything else is for the function of that name which this package masks.
+for_fit <- function(.own, .name, .first, ...) {
+  if (!missing(.first) && inherits(.first, "bma_fit")) {
+    return(.own(.first, ...))
+  }
+  other <- masked(.name)
+  if (is.null(other)) {
+    check_fit(if (!missing(.first)) .first)
+  }
+  if (missing(.first)) other(...) else other(.first, ...)
+}
+
+masked <- function(name) {
+  for (place in setdiff(grep("^package:", search(), value = TRUE), "package:bmaformula")) {
+    found <- get0(name, as.environment(place), mode = "function", inherits = FALSE)
+    if (!is.null(found) && !identical(environment(found), environment(masked))) {
+      return(found)
+    }
+  }
+  NULL
+}
+
+# Each setting as a table of one column, which is how Python learns its type.
+plain_settings <- function(settings, argument) {
+  check_settings(settings, argument)
+  settings <- as.list(settings)
+  Map(function(name, x) plain_table(new_frame(settings[name], seq_len(NROW(x)))),
+    names(settings), settings
+  )
+}
+
+check_settings <- function(settings, argument) {
+  names <- names(settings)
+  if (length(settings) > 0 && (is.null(names) || !all(nzchar(names)) || anyDuplicated(names))) {
+    abort(argument, " must give values by column, each once, as in list(group = \"b\").")
+  }
+}
+
+# Python knows a call that R evaluates, such as hinge(x), only as a column. So where a setting
+# changes what the call reads, the call gets a setting too.
+with_computed <- function(fit, settings) {
+  settings <- as.list(settings)
+  recipe <- fit$recipe
+  changed <- Filter(
+    function(name) any(recipe$reads[[name]] %in% names(settings)),
+    intersect(names(recipe$calls), recipe$predictors)
+  )
+  if (length(changed) == 0) {
+    return(settings)
+  }
+  rows <- fit$model
+  read <- intersect(names(settings), unlist(recipe$reads[changed]))
+  for (name in read) {
+    if (!NROW(settings[[name]]) %in% c(1, nrow(rows))) {
+      abort("Give ", name, " one value, or one for each of the ", nrow(rows), " fitted rows.")
+    }
+    rows[[name]] <- like_column(settings[[name]], rows[[name]])
+  }
+  computed <- lapply(stats::setNames(nm = changed), computed_column, recipe, rows)
+  c(settings[!names(settings) %in% setdiff(read, recipe$predictors)], computed)
+}
+
+like_column <- function(values, column) {
+  if (is.factor(column)) factor(values, levels(column), ordered = is.ordered(column)) else values
+}

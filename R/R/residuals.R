@@ -1,0 +1,100 @@
+#' Fitted values, residuals and deviance of a model average
+#'
+#' `fitted()` is on the response's scale, and residuals are taken from it.
+#'
+#' @param object A fit from [bma()].
+#' @param type For `residuals()`: `"response"`, `"deviance"`, `"pearson"` or `"working"`, as in
+#'   [residuals.glm()]. The default is `"deviance"` with a family, and otherwise `"response"`. For a
+#'   Gaussian response, `"pearson"` and `"deviance"` undo the weights, `sigma()` and the Box-Cox
+#'   power, so that all rows have one variance. For `weights()`, only `"prior"`.
+#' @param ... Not used.
+#' @return `fitted()`, `residuals()` and `weights()` give a value for each fitted row, and after
+#'   [na.exclude()] `NA` for those left out. Binomial weights are the trials; a Gaussian fit without
+#'   weights has `NULL`.
+#'
+#'   `deviance()` is the sum of the squared deviance residuals. With `boxcox(y)`, `outliers()` or
+#'   `sigma()` it is an error. `family()` gives R's family object; a negative binomial one has the
+#'   posterior median of theta, and needs the MASS package.
+#' @examples
+#' fit <- bma(mpg ~ wt + hp + qsec, data = mtcars, weights = carb)
+#' head(cbind(fitted(fit), residuals(fit), residuals(fit, "pearson"), weights(fit)))
+#' deviance(fit)
+#' @export
+residuals.bma_fit <- function(object, type = NULL, ...) {
+  refuse_dots(...)
+  if (is.null(type)) {
+    type <- if (has_family(object)) "deviance" else "response"
+  }
+  type <- choose_one(type, c("response", "deviance", "pearson", "working"), "type")
+  stats::naresid(object$na.action, residuals_of(object, type))
+}
+
+residuals_of <- function(fit, type) {
+  if (!has_family(fit) && type %in% c("deviance", "pearson")) {
+    return(ask(fit, "scaled_residuals"))
+  }
+  table <- ask(fit, "fitted")
+  raw <- named_column(table, "residual")
+  if (!has_family(fit) || type == "response") {
+    return(raw)
+  }
+  family <- family.bma_fit(fit)
+  seen <- ask(fit, "observed")
+  mu <- table$fitted
+  switch(type,
+    deviance = sign(raw) * sqrt(pmax(family$dev.resids(seen$y, mu, seen$weight), 0)),
+    pearson = raw * sqrt(seen$weight / pmax(family$variance(mu), .Machine$double.xmin)),
+    working = raw / family$mu.eta(family$linkfun(mu))
+  )
+}
+
+#' @rdname residuals.bma_fit
+#' @export
+fitted.bma_fit <- function(object, ...) {
+  refuse_dots(...)
+  stats::napredict(object$na.action, named_column(ask(object, "fitted"), "fitted"))
+}
+
+#' @rdname residuals.bma_fit
+#' @importFrom stats weights
+#' @export
+weights.bma_fit <- function(object, type = "prior", ...) {
+  refuse_dots(...)
+  choose_one(type, "prior", "type")
+  weights <- named_column(ask(object, "observed"), "weight")
+  if (has_family(object) || any(weights != 1)) stats::naresid(object$na.action, weights)
+}
+
+#' @rdname residuals.bma_fit
+#' @export
+deviance.bma_fit <- function(object, ...) {
+  refuse_dots(...)
+  part <- c(
+    intersect(c("boxcox(y)", "sigma()"), ask(object, "facts")$features),
+    if (object$has_outliers) "outliers()"
+  )
+  if (length(part) > 0) {
+    abort(
+      "With ", part[1], " the errors are not normal with one variance, so there is no deviance. ",
+      "Use loo::loo(fit), cross_validate(fit) or score()."
+    )
+  }
+  sum(residuals_of(object, "deviance")^2)
+}
+
+#' @rdname residuals.bma_fit
+#' @importFrom stats family
+#' @export
+family.bma_fit <- function(object, ...) {
+  refuse_dots(...)
+  if (!has_family(object)) {
+    return(stats::gaussian())
+  }
+  link <- object$distribution$link
+  switch(object$distribution$name,
+    binomial = stats::binomial(link),
+    poisson = stats::poisson(link),
+    gamma = stats::Gamma(link),
+    MASS::negative.binomial(ask(object, "facts")$dispersion, link)
+  )
+}

@@ -1,0 +1,181 @@
+"""What R's generics need of a fit, beyond the members of `Fit`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmaformula import checks, limits
+from bmaformula.errors import BmaError
+from bmaformula.families import Binomial
+from bmaformula.fit import Fit
+from bmaformula.predictors.additive import Additive
+from bmaformula.predictors.base import Predictor, Rows
+from bmaformula.predictors.functions import average_over_draws, population
+from bmaformula.predictors.linked import Linked
+from bmaformula.predictors.regression import Regression
+from bmaformula.results import grids
+from bmaformula.results.prediction import Query, quantity, read_query
+
+_WILD = 10  # standard deviations; under Box-Cox a few draws of a coefficient may be nearly infinite
+
+
+def for_population(fit: Fit, estimator: str = "bma") -> Fit:
+    """The estimator as a fit of its own, in which every group effect is 0."""
+    contents, predictor = fit._contents, fit._predictor(estimator)
+    if isinstance(predictor, Regression) and predictor.mean:
+        predictor = replace(predictor, mean=population(predictor.mean))
+    if isinstance(predictor, Regression | Linked):
+        predictor = replace(predictor, function=population(predictor.function))
+    draws = replace(contents.draws, predictor=predictor)
+    return Fit(replace(contents, draws=draws), contents.functions)
+
+
+def facts(fit: Fit) -> dict[str, Any]:
+    """The formula's `features`, the posterior mean of `sigma` and the median `dispersion`."""
+    contents, predictor = fit._contents, fit._contents.draws.predictor
+    dispersion = getattr(predictor, "dispersion", None)
+    return {
+        "features": sorted(contents.design.features),
+        "chains": contents.draws.chains,
+        "draws": len(contents.draws.included),
+        "sigma": predictor.noise.sigma.mean() if isinstance(predictor, Regression) else None,
+        "dispersion": None if dispersion is None else np.median(dispersion),
+    }
+
+
+def observed(fit: Fit) -> pd.DataFrame:
+    """The response and the weight of each fitted row."""
+    seen = fit._contents.observed
+    return pd.DataFrame({"y": seen.y, "weight": seen.weights}, fit._contents.rows)
+
+
+def variables(fit: Fit) -> pd.DataFrame:
+    """The columns of the data that the formula reads."""
+    columns = {name: grids.plain(values) for name, values in fit._contents.frame.columns.items()}
+    return pd.DataFrame(columns).set_axis(fit._contents.rows)
+
+
+def scaled_residuals(fit: Fit) -> pd.Series:
+    """Residuals that have one variance under the model."""
+    contents = fit._contents
+    return pd.Series(contents.draws.predictor.residuals(contents.observed), contents.rows)
+
+
+def covariance(fit: Fit) -> pd.DataFrame:
+    """The draws' correlations with the `sd` of `coef()`, which is exact where the engine's is."""
+    contents, table = fit._contents, fit.coef()
+    draws = contents.coefficients.draws[:, np.append(True, contents.design.coefficient_columns)]
+    draws, sd = draws[~np.isnan(draws[:, 0])], table["sd"].to_numpy()
+    departures = draws - table["mean"].to_numpy()
+    if contents.design.boxcox:
+        departures = np.clip(departures, -_WILD * sd, _WILD * sd)
+    departures -= departures.mean(axis=0)
+    lengths = np.linalg.norm(departures, axis=0)
+    scaled = departures * sd / np.where(lengths > 0, lengths, 1)
+    values = scaled.T @ scaled
+    np.fill_diagonal(values, sd**2)
+    return pd.DataFrame(values, table.index, table.index)
+
+
+def design_matrix(fit: Fit, newdata: Any) -> dict[str, Any]:
+    """The `columns` that have a coefficient, and the position from 1 of each one's `term`."""
+    design, query = fit._contents.design, read_query(fit._contents, newdata, None)
+    shown = np.flatnonzero(design.coefficient_columns)
+    columns = {design.columns[j]: query.rows.x[:, j] for j in shown}
+    table = query.table({"(Intercept)": np.ones(len(query.rows))} | columns)
+    return {"columns": table, "term": np.append(0, design.column_term[shown] + 1)}
+
+
+def term_parts(fit: Fit, newdata: Any, estimator: str, se: Any) -> dict[str, Any]:
+    """What each term of the mean adds, centred over the fitted rows, and the `constant` left."""
+    contents, predictor = fit._contents, fit._predictor(estimator)
+    design = contents.design
+    if design.boxcox or not isinstance(predictor, Regression | Linked):
+        raise BmaError(
+            f"Under {'boxcox(y)' if design.boxcox else 'lo()'} a prediction is not a sum of terms. "
+            "Use effect(fit, term, at = ) for one term's effect."
+        )
+    query, mean = read_query(contents, newdata, None), getattr(predictor, "mean", None)
+    mean = mean or predictor.function
+    own = {t.label: np.arange(t.start, t.stop) for t in design.terms if t.parameter == "mean"}
+    if not own:
+        raise BmaError("This model has no terms, only an intercept.")
+
+    def spread(part: Additive) -> np.ndarray:
+        return query.rows.in_chunks(lambda some: part.values(some.x).std(axis=1), contents.width)
+
+    parts = {t: average_over_draws(mean.part(j, design.x), query.rows.x) for t, j in own.items()}
+    found = {"fit": query.table(parts), "constant": mean.average(design.x).mean()}
+    if checks.flag("se.fit", se):
+        draws = predictor.function
+        found["se"] = query.table({t: spread(draws.part(j, design.x)) for t, j in own.items()})
+    return found
+
+
+def row_draws(
+    fit: Fit,
+    what: str,
+    newdata: Any,
+    weights: Any = None,
+    count: Any = None,
+    seed: int | None = None,
+) -> dict[str, Any]:
+    """(draw, row) `values`, and the `rows` with their weights.
+
+    `count` draws are picked at random. Without it all are given, chain after chain.
+    """
+    contents, predictor = fit._contents, fit._contents.draws.predictor
+    transformed, total = contents.design.boxcox is not None, len(contents.draws.included)
+    needs = {"log_lik": "response", "predict": "weights", "epred": "weights" * transformed}
+    query = read_query(contents, newdata, weights, needs.get(what, ""))
+    rng = np.random.default_rng(seed)
+    wanted = total if count is None else checks.count("The number of draws", count, 1)
+    if wanted > total and what != "predict":
+        raise BmaError(f"The fit has {total:,} draws, so it cannot give {wanted:,}.")
+    if (cells := wanted * len(query.index)) > limits.R_DRAW_CELLS:
+        raise BmaError(
+            f"{wanted:,} draws of {len(query.index):,} rows are {cells:,} values; the limit is "
+            f"{limits.R_DRAW_CELLS:,}. Ask for fewer draws or rows, or use score()."
+        )
+    compute = _by_draw(fit, predictor, what, rng)
+    rounds = []
+    for done in range(0, wanted, total):  # more new responses than draws take several rounds
+        picked = np.arange(total) if count is None else rng.permutation(total)[: wanted - done]
+        # A part is as large as memory allows, since each replicate first reads all fitted rows.
+        parts = query.rows.parts(max(contents.width // 40, 1))
+        rounds.append(np.vstack([compute(part)[:, picked] for part in parts]))
+    return {
+        "values": _padded(query, np.hstack(rounds)).T,
+        "rows": query.table({"weight": query.rows.weights}),
+    }
+
+
+def _by_draw(fit: Fit, predictor: Predictor, what: str, rng: np.random.Generator) -> Any:
+    """The function from rows to (row, draw) values."""
+    contents = fit._contents
+
+    def new_responses(rows: Rows) -> np.ndarray:
+        y = predictor.replicate(rows, contents.observed, rng)
+        binomial = isinstance(contents.design.family, Binomial)
+        return np.rint(y * rows.weights[:, None]) if binomial else y
+
+    def without_offset(rows: Rows) -> np.ndarray:
+        scale = "link" if contents.design.family else "response"
+        return quantity(contents, predictor, None, scale).held(rows) - rows.offset[:, None]
+
+    if what == "epred":
+        return quantity(contents, predictor, "mean", "response").held
+    if what == "linpred":
+        return quantity(contents, predictor, None, "link").held
+    others = {"predict": new_responses, "log_lik": predictor.log_likelihood, "grid": without_offset}
+    return others[what]
+
+
+def _padded(query: Query, values: np.ndarray) -> np.ndarray:
+    if query.complete.all():
+        return values
+    padded = np.full((len(query.index), values.shape[1]), np.nan)
+    padded[query.complete] = values
+    return padded
