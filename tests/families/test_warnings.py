@@ -1,0 +1,55 @@
+"""Separation and overdispersion. Any warning that a test does not expect is an error."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import bmaformula as bf
+from tests.engines.block_g import columns, oracle
+from tests.families.test_integration import slope_masses
+
+X = np.linspace(-1, 1, 40)
+F = np.resize(list("abcd"), 40)
+
+
+def test_complete_separation_has_the_finite_posterior_of_the_bounded_prior():
+    y, column = (X > 0).astype(int), columns.scaled(X, np.full(40, 1 / 40))[:, 0]
+    with pytest.warns(bf.BmaWarning, match="Separation: x can predict"):
+        fit = bf.bma("y ~ keep(x)", {"x": X, "y": y}, family="binomial", draws=5000, seed=1)
+    edges = np.linspace(0, 120, 241)
+    slopes, levels = (edges[1:] + edges[:-1]) / 2, np.linspace(-20, 20, 161)
+    eta = levels[:, None, None] + np.outer(slopes, column)
+    logs = special.log_expit((2 * y - 1) * eta).sum(axis=2) + np.log(slope_masses(edges))
+    exact = oracle.Exact(special.logsumexp(logs, axis=0), random=False)
+    exact.check("slope", slopes / X.std(), fit.posterior.coef[..., 1], fit.coef()["mean"]["x"])
+    assert np.isfinite(fit.predict(interval="credible")).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    "family", [bf.families.Binomial(link="probit"), bf.families.Binomial(link="cloglog"), "poisson"]
+)
+def test_a_level_without_events_is_named_and_finite(family):
+    y = np.random.default_rng(0).integers(0, 2, 40) * (F != "c")
+    with pytest.warns(bf.BmaWarning, match="Separation: f can predict"):
+        fit = bf.bma("y ~ x + keep(f)", {"x": X, "f": F, "y": y}, family=family, seed=1)
+    assert np.isfinite(fit.coef()).all(axis=None)
+    assert fit.coef()["upper"]["f[T.c]"] < 0.5
+    assert 0 < fit.fitted[F == "c"].max() < fit.fitted[F != "c"].min()
+
+
+def test_two_rows_of_overlap_are_no_separation():
+    y = (X > 0).astype(int)
+    y[[19, 20]] = 1, 0
+    assert bf.bma("y ~ x", {"x": X, "y": y}, family="binomial", seed=1).inclusion["x"] > 0.99
+
+
+def test_only_overdispersed_counts_fitted_as_poisson_are_warned_of():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=300)
+    mean = np.exp(1 + 0.5 * x)
+    data = {"x": x, "plain": rng.poisson(mean), "wide": rng.poisson(rng.gamma(2, mean / 2))}
+    with pytest.warns(bf.BmaWarning, match='varies 2.* times.*family="negative-binomial"'):
+        bf.bma("wide ~ x", data, family="poisson", seed=1)
+    bf.bma("plain ~ x", data, family="poisson", seed=1)
+    theta = bf.bma("wide ~ x", data, family="negative-binomial", seed=1).posterior.dispersion
+    assert theta.quantile(0.001) < 2 < theta.quantile(0.999)
