@@ -50,7 +50,7 @@ def test_one_slope_against_quadrature(family):
     edges = np.sinh(np.linspace(-2, 2.5, 61))
     slopes, masses = np.r_[0, (edges[1:] + edges[:-1]) / 2], np.r_[1, slope_masses(edges)]
     levels = np.linspace(-2.5, 3.5, 51)
-    sizes = np.exp(np.arange(-3, 12, 0.6)) if family in DISPERSED else np.ones(1)
+    sizes = np.exp(np.arange(-3, 18, 0.7)) if family in DISPERSED else np.ones(1)
     k, level, size = (v.ravel() for v in np.meshgrid(range(len(slopes)), levels, sizes))
     eta = level[:, None] + np.outer(slopes[k], column)
     logs = oracle.log_likelihood(family, y, eta + OFFSET, weights, size[:, None])
