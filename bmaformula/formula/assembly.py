@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 from bmaformula.errors import BmaError, listing
-from bmaformula.formula.groups import group_terms
+from bmaformula.formula.groups import group_terms, strata_terms
 from bmaformula.formula.layout import Pending
 from bmaformula.formula.smooths import SMOOTH_CALLS, smooth_terms
 from bmaformula.formula.syntax import Node
@@ -61,6 +61,8 @@ def _expanded(term: ParsedTerm, side: Side, variables: Variables) -> list[Pendin
         raise BmaError(f"In {term.label}: {node.value}() cannot interact.{hint}")
     if node.is_bar:
         return group_terms(node, variables)
+    if node.is_call("Error"):
+        return strata_terms(node, variables)
     if node.is_call(*SMOOTH_CALLS):
         return smooth_terms(node, variables)
     if node.is_call("sigma"):

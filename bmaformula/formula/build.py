@@ -28,6 +28,7 @@ from bmaformula.formula.response import (
     whole_successes,
 )
 from bmaformula.formula.rows import candidate_rows, complete_rows, dropped_rows, read_weights
+from bmaformula.formula.smooths import refuse_settings
 from bmaformula.formula.syntax import Node
 from bmaformula.formula.table import variable_names
 from bmaformula.formula.terms import Formula, read_formula
@@ -111,6 +112,7 @@ def _build(
     weights_name = weights if isinstance(weights, str) else None
     own = frozenset(name for name in YIELDING_TERMS if find_function(name, scope))
     formula = read_formula(text, variable_names(table), weights_name, own)
+    refuse_settings(formula)
     columns, memory = resolve_names(formula, table, scope)
     zones = {name: zone_of(table[name]) for name in columns if columns[name].kind == "date"}
 

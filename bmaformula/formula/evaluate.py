@@ -33,8 +33,6 @@ CONSTANTS: dict[str, Any] = {
 _FORMULA_ONLY = (*SPECIAL_TERMS, "keep", "offset", "outliers")
 _IN_PLACE_OF = {  # functions of other packages
     **dict.fromkeys(("cr", "cc", "rcs", "pspline"), "For a spline, use s(), ns() or bs()."),
-    "t2": "For a surface, use te().",
-    "Error": "For an error stratum, write a group term such as (1 | g).",
     "interaction": "For the combinations of two factors, write factor(f:g).",
     "is.na": "Incomplete rows are dropped first; add the indicator to the table.",
     "Treatment": "Set the baseline with relevel(f, 'level').",

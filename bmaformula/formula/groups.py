@@ -1,4 +1,4 @@
-"""`(x | g)`: the group terms that lme4's notation stands for."""
+"""The group terms that lme4's `(x | g)` and aov's `Error(a/b)` stand for."""
 
 from dataclasses import replace
 
@@ -30,6 +30,22 @@ def group_terms(node: Node, variables: Variables) -> list[Pending]:
         for group in groups
         for label, slopes, intercept in effects
     ]
+
+
+def strata_terms(node: Node, variables: Variables) -> list[Pending]:
+    """`Error(a/b)`, as `aov` takes it: an intercept for each level of each stratum."""
+    if node.tags != ("",) or not (strata := read_side(node.parts[0], node).terms):
+        raise BmaError(f"In {node.label}: Error() takes one sum of groups, as in Error(a/b).")
+    terms = []
+    for stratum in strata:
+        group = parse(":".join(part.text for part in stratum.variables))
+        if len(variables.evaluator.groups(group, variables.rows).levels) < len(variables.rows):
+            terms.append(group_term("1", group, [], True, variables))
+        else:
+            variables.notes.append(
+                f"In {node.label}, {group.label} has one row in each level, so it is the residual."
+            )
+    return terms
 
 
 def group_term(

@@ -1,4 +1,4 @@
-"""`s()`, `te()` and `ti()`: the terms that each stands for."""
+"""`s()`, `te()`, `t2()` and `ti()`: the terms that each stands for."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from bmaformula.formula.encode import Coding
 from bmaformula.formula.groups import group_term
 from bmaformula.formula.layout import Pending
 from bmaformula.formula.syntax import Node, call, parse
+from bmaformula.formula.terms import Formula
 from bmaformula.formula.times import Durations, Instants, counted
 from bmaformula.formula.variables import Variables
 from bmaformula.terms.cycle import Cycle
@@ -19,14 +20,20 @@ from bmaformula.terms.smooth import Smooth
 from bmaformula.terms.surface import Surface
 from bmaformula.terms.varying import ByLevel, ByNumber
 
-SMOOTH_CALLS = ("s", "te", "ti")
+SMOOTH_CALLS = ("s", "te", "t2", "ti")
 _PLAIN_BASES = ("tp", "ts", "cr", "cs", "ps", "ad")
 _CYCLIC_BASES = ("cc", "cp")
+_BY_LEVEL_BASES = ("fs", "sz")
+_FALSE = ("FALSE", "F", "False")
 _FEWEST_VALUES = 3  # that tell a curve from a line
 _IN_PLACE_OF = {
     "fx": "For a fixed spline that is always in, write keep(ns(x, df = 4)).",
     "sp": "The smoothness is averaged over: leave it out, or limit the knots with k=.",
     "m": "Curves are cubic splines on selected knots: leave it out.",
+    "id": "Each smooth has its own smoothness: leave it out.",
+    "pc": "Each effect is centred over the data: leave it out, and see contrast().",
+    "mc": "ti() leaves out both margins: leave it out, and add s() for those that you want.",
+    "xt": "Bases take no further settings: leave it out. Soap films and fields are not offered.",
 }
 
 
@@ -47,14 +54,33 @@ def _read_settings(
         raise BmaError("knots= and k= mean the same; give one.")
     bases = [] if bs is None else np.ravel(bs).tolist()
     for basis in bases:
-        if basis in ("fs", "sz"):
-            raise BmaError("For a curve in each level, write s(x, by=f).")
-        if basis not in (valid := (*_PLAIN_BASES, *_CYCLIC_BASES, "re")):
+        if basis not in (valid := (*_PLAIN_BASES, *_CYCLIC_BASES, *_BY_LEVEL_BASES, "re")):
             raise BmaError(
-                f"bs={basis!r} is not offered. Leave it out, or use {listing(valid, 9)}."
+                f"bs={basis!r} is not offered. Leave it out, or use {listing(valid, len(valid))}."
             )
     period = None if period is None else checks.number("period", period, 0)
     return _Settings(k if knots is None else knots, period, bases)
+
+
+def refuse_settings(formula: Formula) -> None:
+    """Refuse mgcv's settings that have no counterpart, whatever their values name."""
+    for side in formula.mean, formula.sigma:
+        nodes = [node for term in side.terms for node in term.variables if side.is_special(node)]
+        for node in filter(lambda node: node.is_call(*SMOOTH_CALLS), nodes):
+            if node.tags.count("") > 2 and "d" in node.tags:
+                raise _too_many_variables(node)
+            for tag, part in node.arguments:
+                if tag in _IN_PLACE_OF and not (tag == "fx" and part.text in _FALSE):
+                    raise BmaError(
+                        f"In {node.label}: {tag}= has no counterpart. {_IN_PLACE_OF[tag]}"
+                    )
+
+
+def _too_many_variables(node: Node) -> BmaError:
+    return BmaError(
+        f"In {node.label}: a smooth takes one or two variables, not {node.tags.count('')}. Add a "
+        "surface for each pair that interacts, as in s(a, b) + s(a, c)."
+    )
 
 
 def smooth_terms(node: Node, variables: Variables) -> list[Pending]:
@@ -75,10 +101,9 @@ def smooth_terms(node: Node, variables: Variables) -> list[Pending]:
             raise BmaError(f'In {node.label}: bs="re" takes no other setting. Write (x | g).')
         return [_random_effect(node, inputs, variables)]
     if len(inputs) > 2:
-        raise BmaError(
-            f"In {node.label}: a smooth takes one or two variables, not {len(inputs)}. Add a "
-            "surface for each pair that interacts, as in s(a, b) + s(a, c)."
-        )
+        raise _too_many_variables(node)
+    if any(basis in _BY_LEVEL_BASES for basis in settings.bases):
+        return smooth_terms(_with_by(node, inputs, variables), variables)
     if plain := [basis for basis in settings.bases if basis in _PLAIN_BASES]:
         variables.notes.append(
             f'In {node.label}, bs="{plain[0]}" makes no difference: the basis is chosen from the '
@@ -98,18 +123,26 @@ def smooth_terms(node: Node, variables: Variables) -> list[Pending]:
     return _varying(node, by[0], curve, variables) if by else [curve]
 
 
+def _with_by(node: Node, inputs: list[Node], variables: Variables) -> Node:
+    """mgcv's curve for each level, `s(x, f, bs="fs")`, as `s(x, by=f)`."""
+    evaluator = variables.evaluator
+    factors = [p for p in inputs if isinstance(evaluator.variable(p, variables.rows), Factor)]
+    if (len(inputs), len(factors)) != (2, 1) or "by" in node.tags:
+        raise BmaError(f"In {node.label}: this bs= takes a number and a factor. Write s(x, by=f).")
+    others = [(tag, part) for tag, part in node.arguments if tag != "bs" and part not in factors]
+    curves = call("s", [*others, ("by", factors[0])])
+    variables.notes.append(f"{node.label} is fitted as {curves.label}.")
+    return curves
+
+
 def _settings(node: Node, variables: Variables) -> _Settings:
     evaluator, named = variables.evaluator, []
     for tag, part in node.arguments:
-        if tag == "fx" and part.text in ("FALSE", "F", "False"):
-            continue
-        if tag in _IN_PLACE_OF:
-            raise BmaError(f"In {node.label}: {tag}= has no counterpart. {_IN_PLACE_OF[tag]}")
         if tag == "period" and isinstance(period := evaluator.evaluate(part), Durations):
             x = evaluator.evaluate(node.parts[0])
             unit = "days" if isinstance(x, Instants) else getattr(x, "unit", period.unit)
             part = Node("number", repr(float(counted(period, unit))), part.text)
-        if tag not in ("", "by"):
+        if tag not in ("", "by", "fx"):
             named.append((tag, part))
     return evaluator.apply(_read_settings, replace(call(node.value, named), text=node.text))
 

@@ -208,16 +208,20 @@ class _Parser:
             value = re.sub(r"\\([\\`\"'])", r"\1", token.text[1:-1])
             return Node("string" if token.kind == "string" else "name", value, token.text)
         if self._symbol() == "(":
-            parts, tags = self._arguments(")", depth)
             function = re.sub(r"^(base|stats|splines|mgcv|bmaformula)::", "", token.text)
+            parts, tags = self._arguments(")", depth, may_skip=function == "C")
             return Node("call", function, self.text[start : self.end], parts, tags)
         return Node("name", token.text, token.text)
 
-    def _arguments(self, closer: str, depth: int) -> tuple[tuple[Node, ...], tuple[str, ...]]:
+    def _arguments(
+        self, closer: str, depth: int, may_skip: bool = False
+    ) -> tuple[tuple[Node, ...], tuple[str, ...]]:
+        """With `may_skip`, an empty place stands for NULL, as in `C(f, , 1)`."""
         self._advance()
         parts, tags = [], []
         while self._symbol() != closer:
-            part, tag = self.expression(0, depth), ""
+            is_empty = may_skip and self._symbol() == ","
+            part, tag = Node("name", "NULL", "NULL") if is_empty else self.expression(0, depth), ""
             if self._symbol() == "=" and part.kind == "name":
                 self._advance()
                 part, tag = self.expression(0, depth), part.value

@@ -67,7 +67,7 @@ def read_formula(
     response, right = tree.parts
     if response.kind == "operator" and response.value == "~":
         raise BmaError(f"A formula has one '~' and one response, not {response.label!r}.")
-    if right.is_bar:
+    if right.is_bar and right.parts[0].kind != "number":  # y ~ 1 | g has only one reading
         raise BmaError(f"In {right.label}: a group term needs brackets, as in y ~ x + (1 | g).")
     formula = Formula(response, Side(own), Side(own))
     taken = {weights, *response.names()}

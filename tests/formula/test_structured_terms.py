@@ -32,6 +32,11 @@ TERMS = {
     },
     "(a || f) + a + (1|f)": {"a": [], "(1 | f)": [], "(0 + a | f)": []},
     "(1 | f/g)": {"(1 | f)": [], "(1 | f:g)": []},
+    "1 | f": {"(1 | f)": []},
+    "a + Error(f/g)": {"a": [], "(1 | f)": [], "(1 | f:g)": []},
+    "Error(f/a)": {"(1 | f)": []},
+    "t2(a, b)": {"s(a)": [], "s(b)": [], "ti(a, b)": ["s(a)", "s(b)"]},
+    "s(f, a, bs='sz')": {"f": [], "s(a)": [], "s(a, by=f)": ["f", "s(a)"]},
     "s(k, bs='re') + s(a, f, bs='re')": {"(1 | k)": [], "(0 + a | f)": []},
     "sigma(s(a) + f + a:f) + a": {
         "a": [],
@@ -80,6 +85,10 @@ def test_settings():
     assert found.features == {"s()", "s(by=)", "sigma()"}
 
 
+def test_a_skipped_argument_keeps_its_default():
+    assert_array_equal(design("y ~ C(f, , 1)").x, design("y ~ C(f, how.many=1)").x)
+
+
 def test_a_duration_is_a_period_for_dates():
     data = DATA.assign(at=pd.date_range("2021-03-01", periods=36, freq="h"))
     assert (
@@ -106,7 +115,7 @@ def test_the_dot_is_read_apart_for_the_mean_and_for_sigma():
     assert labels("y ~ s(a) + sigma(. - f)", data) == ["s(a)", "sigma(a)", "sigma(b)"]
 
 
-@pytest.mark.parametrize("name", ["te", "ti", "sigma", "ns", "bs", "cbind"])
+@pytest.mark.parametrize("name", ["te", "ti", "t2", "Error", "sigma", "ns", "bs", "cbind"])
 def test_the_callers_function_comes_before_a_newer_builtin(name):
     built = model(f"y ~ {name}(a, b)", **{name: np.hypot})
     assert_array_equal(replay(built, DATA)[:, 0], np.hypot(DATA.a, DATA.b))
@@ -117,6 +126,8 @@ def test_the_callers_function_comes_before_a_newer_builtin(name):
     [
         ("s(a, bs='cr')", 'bs="cr" makes no difference'),
         ("s(a, bs='cc')", "the ends of the data meet"),
+        ("s(a, f, bs='fs', k=4)", "is fitted as s(a, k=4, by=f)"),
+        ("Error(f/a)", "f:a has one row in each level, so it is the residual"),
         ("te(a, b, k=c(4, 5))", "knots makes no difference"),
         ("s(a) + s(a, by=f, k=4)", "The knots of s(a) stand for those of s(a, k=4)"),
     ],
@@ -139,6 +150,11 @@ def test_a_setting_that_is_not_followed_as_written_gets_a_note(formula, note):
         ("s(a, fx=TRUE)", r"keep\(ns"),
         ("s(a, sp=1)", "no counterpart"),
         ("s(a, m=1)", "no counterpart"),
+        ("s(a, xt=list(nb=absent))", "xt= has no counterpart"),
+        ("sigma(s(a, id=1))", "id= has no counterpart"),
+        ("te(a, b, c, d=c(1, 2))", "one or two variables, not 3"),
+        ("s(a, b, bs='fs')", "a number and a factor"),
+        ("Error(1)", "one sum of groups"),
         ("s(a, bs='gp')", "not offered"),
         ("s(a, period=-1)", "period must be"),
         ("s(k, period=2)", "only 1 point"),
