@@ -20,7 +20,8 @@
 #' | `outliers(probability =, variance =, candidates =)` | rows may have an inflated variance |
 #' | `outliers("t")` | Student errors with unknown degrees of freedom |
 #'
-#' Group effects are written as in lme4: `(1 | g)`, `(x | g)`, `(x || g)`, `(1 | a/b)`.
+#' Group effects are written as in lme4: `(1 | g)`, `(x | g)`, `(x || g)`, `(1 | a/b)`; or as in
+#' [aov()]: `Error(a/b)`.
 #'
 #' `candidates` are row names, or positions in `data`. The intercept is always in, so `- 1` needs
 #' a factor that stands in for it. `.` leaves out the column of weights, groups, and the columns
@@ -54,6 +55,8 @@
 #'   `Gamma(link = "log")` or `"negative-binomial"`: a name, a function or its result, as in
 #'   [glm()]. A binomial response is 0 or 1, a logical, a factor of two levels,
 #'   `cbind(successes, failures)`, or a proportion with the trials as `weights`.
+#' @param offset As in [glm()], the same as `offset()` in the formula.
+#' @param ... Not used. Arguments of other model functions get an error that says what to write.
 #' @return An object of class `bma_fit`, which [saveRDS()] can save. See [summary.bma_fit()],
 #'   [inclusion()], [predict.bma_fit()], [plot.bma_fit()] and [tidy.bma_fit()].
 #' @aliases bmaformula bmaformula-package
@@ -69,9 +72,13 @@
 bma <- function(formula, data = NULL, subset = NULL, weights = NULL,
                 na.action = getOption("na.action"), # nolint: object_name_linter.
                 prior = NULL, model_prior = NULL, search = "auto", chains = 4, draws = NULL,
-                warmup = NULL, seed = NULL, progress = "auto", family = "gaussian") {
+                warmup = NULL, seed = NULL, progress = "auto", family = "gaussian", offset = NULL,
+                ...) {
+  refuse_others(...)
+  refuse_dots(...)
   model <- read_model(
-    formula, data, substitute(weights), substitute(subset), na.action, parent.frame()
+    formula, data, substitute(weights), substitute(subset), substitute(offset), na.action,
+    parent.frame()
   )
   options <- sampling_options(
     prior, model_prior, search, chains, draws, warmup, seed, progress, family
@@ -79,9 +86,29 @@ bma <- function(formula, data = NULL, subset = NULL, weights = NULL,
   new_fit(request("fit", c(model$given, options)), model, match.call())
 }
 
+# Arguments of other model functions, with what to write for each.
+in_place_of <- c(
+  random = "Put group terms in the formula, as in y ~ x + (1 | g).",
+  correlation = "Errors are independent here, given the terms; a group term or s(time) may serve.",
+  contrasts = "Put them in the formula, as in C(f, sum).",
+  knots = "Put them in the formula, as in s(x, knots = c(2, 5)) or s(x, period = 24).",
+  select = "Leave it out: every term outside keep() is selected.",
+  method = "Leave it out: the prior picks the method.",
+  REML = "Leave it out: variances have a posterior, and are not estimated.",
+  iter = "Write draws =, which counts those of each chain after the warm-up.",
+  cores = "Leave it out: the chains run on all cores."
+)
+
+refuse_others <- function(...) {
+  for (name in intersect(...names(), names(in_place_of))) {
+    abort("There is no argument ", name, ". ", in_place_of[[name]])
+  }
+}
+
 sampling_options <- function(prior = NULL, model_prior = NULL, search = "auto", chains = 4,
                              draws = NULL, warmup = NULL, seed = NULL, progress = "auto",
                              family = "gaussian", ...) {
+  refuse_others(...)
   refuse_dots(...)
   if (is.function(prior) || is.function(model_prior)) {
     abort("A prior must be a name or an object, not a function: call it, as in prior_g(100).")

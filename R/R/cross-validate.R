@@ -25,11 +25,12 @@
 #' @export
 cross_validate <- function(formula, data = NULL, folds = 10, repeats = 1, estimator = "bma",
                            level = 0.95, subset = NULL, weights = NULL,
-                           na.action = getOption("na.action"), ...) { # nolint: object_name_linter.
+                           na.action = getOption("na.action"), # nolint: object_name_linter.
+                           ..., offset = NULL) {
   scoring <- list(repeats = repeats, estimator = estimator, level = level)
   if (inherits(formula, "bma_fit")) {
-    if (any(c("data", "subset", "weights", "na.action") %in% names(match.call()))) {
-      abort("A fit brings its own rows: leave out data, subset, weights and na.action.")
+    if (any(c("data", "subset", "weights", "offset", "na.action") %in% names(match.call()))) {
+      abort("A fit brings its own rows: leave out data, subset, weights, offset and na.action.")
     }
     refuse_learned(formula$recipe)
     if (!is.null(formula$rows) && length(folds) != formula$nobs) {
@@ -40,7 +41,8 @@ cross_validate <- function(formula, data = NULL, folds = 10, repeats = 1, estima
     result <- request("cross_validate", given, formula$saved)
   } else {
     model <- read_model(
-      formula, data, substitute(weights), substitute(subset), na.action, parent.frame()
+      formula, data, substitute(weights), substitute(subset), substitute(offset), na.action,
+      parent.frame()
     )
     refuse_learned(model$recipe)
     scoring$folds <- fold_labels(folds, nrow(model$sources), model$rows[model$sent])

@@ -61,12 +61,16 @@ frame_of <- function(fit, formula) {
   stats::model.frame(terms, data, na.action = stats::na.pass, drop.unused.levels = TRUE)
 }
 
-# Puts in the value of each summary that R computed from all the rows, such as IQR(x).
+# Puts in the value of each summary that R computed from all the rows, such as IQR(x), and the
+# column of each call that stands for one.
 with_learned <- function(expression, recipe) {
-  if (!is.call(expression) || length(recipe$learned) == 0) {
+  if (!is.call(expression) || length(c(recipe$learned, recipe$detached)) == 0) {
     return(expression)
   }
   text <- expression_text(expression)
+  if (text %in% recipe$detached) {
+    return(as.name(text))
+  }
   if (text %in% names(recipe$constants)) {
     return(recipe$constants[[text]])
   }
@@ -75,14 +79,15 @@ with_learned <- function(expression, recipe) {
 
 # The formula as lm() could read it. That of the `population` has no groups and no sigma().
 plain_formula <- function(fit, population = FALSE) {
-  formula <- formula.bma_fit(fit)
+  formula <- with_offset(formula.bma_fit(fit), fit$recipe$offset)
   env <- if (is.null(fit$recipe)) environment(formula) else fit$recipe$env
   plain <- function(side) {
     map_variables(side, through = setdiff(term_operators, c("|", "||", "keep")), function(x) {
-      grouping <- called(x) %in% c("|", "||") || is_random_smooth(x, env)
+      joins <- called(x) %in% c("|", "||") || is_term(x, "Error", env)
+      grouping <- joins || is_random_smooth(x, env)
       if (called(x) == "outliers" || (population && (grouping || is_sigma(x, env)))) {
         1
-      } else if (called(x) %in% c("|", "||", "keep") || is_sigma(x, env)) {
+      } else if (joins || called(x) == "keep" || is_sigma(x, env)) {
         sum_of(lapply(as.list(x)[-1], function(part) with_intercept(plain(part))))
       } else {
         unwrapped(x, env)
@@ -109,7 +114,7 @@ unwrapped <- function(x, env) {
   }
   given <- as.list(x)[-1]
   names <- if (is.null(names(given))) character(length(given)) else names(given)
-  several <- called(x) %in% c("s", "te", "ti")
+  several <- called(x) %in% c("s", "te", "t2", "ti")
   variables <- if (several) given[names %in% c("", "x", "by")] else given[1]
   variables <- lapply(Filter(function(v) length(all.vars(v)) > 0, variables), function(v) {
     if (called(v) %in% term_operators) call("I", v) else v

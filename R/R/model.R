@@ -1,9 +1,10 @@
 # From a formula and R's data arguments to the one table and the constants that Python gets.
 
 # Returns what is `given` to Python, and the `recipe` that prepares new rows in the same way.
-# `weights` and `subset` are unevaluated.
-read_model <- function(formula, data, weights, subset, na_action, caller) {
-  formula <- read_formula(formula, caller)
+# `weights`, `subset` and `offset` are unevaluated.
+read_model <- function(formula, data, weights, subset, offset, na_action, caller) {
+  written <- read_formula(formula, caller)
+  formula <- with_offset(written, offset)
   env <- environment(formula)
   if (is.function(data) || inherits(data, "family")) {
     abort("The second argument is the data. Name the family, as in family = binomial.")
@@ -22,9 +23,11 @@ read_model <- function(formula, data, weights, subset, na_action, caller) {
   by_row <- has_rows(outside, nrow(data))
   sources <- with_columns(data, outside[by_row])
   recipe <- make_recipe(rewritten, sources, outside[!by_row], env)
+  recipe$offset <- offset
+  sources <- with_columns(sources, recipe$values[recipe$detached])
 
   columns <- with_columns(sources, recipe$values[names(recipe$calls)])
-  constants <- c(outside[!by_row], recipe$values[!names(recipe$values) %in% names(recipe$calls)])
+  constants <- c(outside[!by_row], recipe$values[!names(recipe$values) %in% names(columns)])
   constants <- constants[names(constants) %in% all.vars(rewritten$formula)]
   check_variables(rewritten$formula, columns, constants)
   read <- c(all.vars(rewritten$formula), dots$mean, dots$sigma)
@@ -48,12 +51,12 @@ read_model <- function(formula, data, weights, subset, na_action, caller) {
   list(
     given = list(
       formula = expression_text(rewritten$formula),
-      data = structure(plain_table(table), computed = names(recipe$calls)),
+      data = structure(plain_table(table), computed = c(names(recipe$calls), recipe$detached)),
       weights = if (is.null(weights_name)) kept$table[["(weights)"]] else weights_name,
       missing = kept$missing,
       constants = lapply(Filter(is.atomic, constants), plain_constant)
     ),
-    formula = if (dotted) expand_dots(formula, dots, env) else formula,
+    formula = if (dotted) expand_dots(written, dots, env) else written,
     recipe = recipe, sources = shown, rows = rows, sent = kept$sent, omission = kept$omission
   )
 }
@@ -64,11 +67,25 @@ read_formula <- function(formula, caller) {
       abort("Cannot read the formula: ", conditionMessage(error))
     })
   }
+  if (is.list(formula) && length(formula) > 0 && called(formula[[1]]) == "~") {
+    abort(
+      "bma() takes one formula, and not a list: it has one response, and a second formula only ",
+      "for the errors' spread, as in y ~ s(x) + sigma(s(x))."
+    )
+  }
   if (called(formula) != "~" || length(formula) != 3) {
     abort("The first argument must be a formula with a response, such as y ~ x.")
   }
   env <- if (is.null(environment(formula))) caller else environment(formula)
   stats::as.formula(call("~", formula[[2]], formula[[3]]), env)
+}
+
+with_offset <- function(formula, offset) {
+  if (!is.null(offset)) {
+    right <- if (called(formula[[3]]) %in% c("|", "||")) call("(", formula[[3]]) else formula[[3]]
+    formula[[3]] <- call("+", right, call("offset", offset))
+  }
+  formula
 }
 
 # Stands for a `data` that was left out: as many rows as the response has.

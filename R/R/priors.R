@@ -7,7 +7,8 @@
 #'
 #' | `prior` | Takes, beside linear terms |
 #' |---|---|
-#' | `"hyper-g/n"`, `"hyper-g"`, `"zellner-siow"` | `s()`, `boxcox(y)`, either `outliers()` |
+#' | `"block-g"` | all smooths, groups, `sigma()`, families, `boxcox(y)`, either `outliers()` |
+#' | `"hyper-g/n"`, `"hyper-g"`, `"zellner-siow"` | plain `s()`, `boxcox(y)`, either `outliers()` |
 #' | `"unit-information"`, `"bric"`, `"ric"`, `prior_g(g)` | the same |
 #' | `"eb-local"`, `"eb-global"`, `"bic"`, `"null-mixture"`, `prior_g(g, mean)` | nothing |
 #' | `"smith-kohn"` | `s()`, `boxcox(y)`, `outliers()` |

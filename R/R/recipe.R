@@ -1,7 +1,8 @@
 # The calls that R evaluates for a formula: once in fitting, and again for new rows.
 
 # `calls` give a value for each row; `values` also has those of the others, which are constants,
-# `learned` if they come from the rows.
+# `learned` if they come from the rows. A call that reads no column and yet has a value for each row,
+# such as gl(2, 10), is `detached`: it is a column of its own.
 # `env` holds copies of what the calls name, so that a saved fit has them.
 make_recipe <- function(rewritten, sources, constants, env) {
   named <- unique(as.character(unlist(lapply(rewritten$calls, all.names))))
@@ -11,12 +12,14 @@ make_recipe <- function(rewritten, sources, constants, env) {
 
   values <- lapply(rewritten$calls, evaluate, sources, env)
   by_row <- has_rows(values, nrow(sources))
-  # A basis, such as one of the splines2 package, says how to repeat it on new rows.
-  calls <- Map(stats::makepredictcall, values[by_row], rewritten$calls[by_row])
   reads <- lapply(rewritten$calls, function(call) intersect(names_read(call), names(sources)))
+  repeated <- by_row & lengths(reads) > 0
+  # A basis, such as one of the splines2 package, says how to repeat it on new rows.
+  calls <- Map(stats::makepredictcall, values[repeated], rewritten$calls[repeated])
   recipe <- list(
     calls = calls, reads = reads, env = env, values = values,
     learned = names(values)[!by_row & lengths(reads) > 0],
+    detached = names(values)[by_row & !repeated],
     predictors = all.vars(rewritten$formula[[3]])
   )
   first <- seq_len(min(nrow(sources), 100))

@@ -13,8 +13,12 @@ defines <- function(env, name) {
   is_own(get0(name, env, mode = "function"))
 }
 
+is_term <- function(expression, name, env) {
+  called(expression) == name && !defines(env, name)
+}
+
 is_sigma <- function(expression, env) {
-  called(expression) == "sigma" && !defines(env, "sigma")
+  is_term(expression, "sigma", env)
 }
 
 operators <- c(
@@ -111,6 +115,11 @@ rewrite_formula <- function(formula, data) {
   env <- environment(formula)
   calls <- list()
 
+  set_aside <- function(expression) {
+    text <- expression_text(expression)
+    calls[[text]] <<- expression
+    as.name(text)
+  }
   rewrite <- function(expression) {
     if (!is.call(expression) || !needs_r(expression, env)) {
       return(expression)
@@ -118,9 +127,14 @@ rewrite_formula <- function(formula, data) {
     if (is_builtin(expression, env) && !called(expression) %in% gap_fillers) {
       return(map_arguments(expression, rewrite))
     }
-    text <- expression_text(expression)
-    calls[[text]] <<- expression
-    as.name(text)
+    set_aside(expression)
+  }
+  variable <- function(expression) {
+    # Such as c(1, 4, 9): it reads no column, and so can only be one.
+    written_out <- is.call(expression) && length(all.vars(expression)) == 0 &&
+      !called(expression) %in% c(wrappers(env), "outliers") &&
+      exists(called(expression), env, mode = "function")
+    if (written_out) set_aside(expression) else rewrite(expression)
   }
   visit <- function(expression) {
     if (is_sigma(expression, env)) {
@@ -130,10 +144,10 @@ rewrite_formula <- function(formula, data) {
       rows <- evaluate(expression[["candidates"]], data, env)
       expression[["candidates"]] <- candidate_names(rows, data)
     }
-    rewrite(expression)
+    variable(expression)
   }
 
-  sides <- list(rewrite(formula[[2]]), map_variables(formula[[3]], visit))
+  sides <- list(variable(formula[[2]]), map_variables(formula[[3]], visit))
   list(formula = as.call(c(as.name("~"), sides)), calls = calls)
 }
 

@@ -5,7 +5,7 @@ plain_table <- function(data) {
 }
 
 plain_column <- function(x) {
-  if (is.factor(x)) {
+  if (is.factor(x) && length(x) == NROW(x)) {
     # A level that is itself NA, as from addNA(), is a level and not a missing value.
     levels <- replace(levels(x), is.na(levels(x)), "<NA>")
     structure(as.integer(x), levels = levels, class = c(if (is.ordered(x)) "ordered", "factor"))

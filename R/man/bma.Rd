@@ -20,7 +20,9 @@ bma(
   warmup = NULL,
   seed = NULL,
   progress = "auto",
-  family = "gaussian"
+  family = "gaussian",
+  offset = NULL,
+  ...
 )
 }
 \arguments{
@@ -52,6 +54,10 @@ R's generator, so that \code{\link[=set.seed]{set.seed()}} repeats the fit.}
 \code{Gamma(link = "log")} or \code{"negative-binomial"}: a name, a function or its result, as in
 \code{\link[=glm]{glm()}}. A binomial response is 0 or 1, a logical, a factor of two levels,
 \code{cbind(successes, failures)}, or a proportion with the trials as \code{weights}.}
+
+\item{offset}{As in \code{\link[=glm]{glm()}}, the same as \code{offset()} in the formula.}
+
+\item{...}{Not used. Arguments of other model functions get an error that says what to write.}
 }
 \value{
 An object of class \code{bma_fit}, which \code{\link[=saveRDS]{saveRDS()}} can save. See \code{\link[=summary.bma_fit]{summary.bma_fit()}},
@@ -79,7 +85,8 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
 }
 
 
-Group effects are written as in lme4: \code{(1 | g)}, \code{(x | g)}, \code{(x || g)}, \code{(1 | a/b)}.
+Group effects are written as in lme4: \code{(1 | g)}, \code{(x | g)}, \code{(x || g)}, \code{(1 | a/b)}; or as in
+\code{\link[=aov]{aov()}}: \code{Error(a/b)}.
 
 \code{candidates} are row names, or positions in \code{data}. The intercept is always in, so \code{- 1} needs
 a factor that stands in for it. \code{.} leaves out the column of weights, groups, and the columns

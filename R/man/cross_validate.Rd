@@ -14,7 +14,8 @@ cross_validate(
   subset = NULL,
   weights = NULL,
   na.action = getOption("na.action"),
-  ...
+  ...,
+  offset = NULL
 )
 }
 \arguments{
@@ -35,6 +36,8 @@ each row of \code{data}.}
 
 \item{...}{Other arguments of \code{\link[=bma]{bma()}}. One \code{seed} gives the same folds to any formula that uses
 the same rows.}
+
+\item{offset}{As in \code{\link[=glm]{glm()}}, the same as \code{offset()} in the formula.}
 }
 \value{
 A list of class \code{bma_cv}. \code{scores} has \code{mse}, \code{log_score} and the other rows of

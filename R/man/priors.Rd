@@ -55,7 +55,8 @@ which \code{\link[=bma]{bma()}} checks.
 \details{
 The prior on the coefficients also picks the method.\tabular{ll}{
    \code{prior} \tab Takes, beside linear terms \cr
-   \code{"hyper-g/n"}, \code{"hyper-g"}, \code{"zellner-siow"} \tab \code{s()}, \code{boxcox(y)}, either \code{outliers()} \cr
+   \code{"block-g"} \tab all smooths, groups, \code{sigma()}, families, \code{boxcox(y)}, either \code{outliers()} \cr
+   \code{"hyper-g/n"}, \code{"hyper-g"}, \code{"zellner-siow"} \tab plain \code{s()}, \code{boxcox(y)}, either \code{outliers()} \cr
    \code{"unit-information"}, \code{"bric"}, \code{"ric"}, \code{prior_g(g)} \tab the same \cr
    \code{"eb-local"}, \code{"eb-global"}, \code{"bic"}, \code{"null-mixture"}, \code{prior_g(g, mean)} \tab nothing \cr
    \code{"smith-kohn"} \tab \code{s()}, \code{boxcox(y)}, \code{outliers()} \cr

@@ -21,6 +21,34 @@ test_that("data may be left out", {
   expect_equal(coef(ours), coef(lm(mtcars$mpg ~ mtcars$wt)))
 })
 
+test_that("a call that reads no column stands for one", {
+  parts <- list(z = mtcars$qsec)
+  formula <- c(1:31, 40) ~ keep(gl(2, 16) + parts$z + wt)
+  ours <- bma(formula, mtcars, subset = 3:30, prior = flat)
+  theirs <- lm(c(1:31, 40) ~ gl(2, 16) + parts$z + wt, mtcars, subset = 3:30)
+  expect_equal(fitted(ours), fitted(theirs))
+  expect_equal(model.frame(ours), model.frame(theirs), ignore_attr = "terms")
+  expect_refusal(predict(ours, mtcars), "newdata has no column 'gl(2, 16)'")
+})
+
+test_that("offset = is that of lm(), in new rows, refits and folds too", {
+  ours <- bma(mpg ~ keep(wt), mtcars, offset = log(hp), prior = flat, seed = 1)
+  theirs <- lm(mpg ~ wt, mtcars, offset = log(hp))
+  expect_equal(predict(ours, mtcars[1:3, ]), predict(theirs, mtcars[1:3, ]))
+  expect_equal(model.offset(model.frame(ours)), log(mtcars$hp))
+  expect_equal(coef(update(ours, . ~ ., offset = qsec)), coef(update(theirs, offset = qsec)))
+  folds <- cross_validate(mpg ~ keep(wt), mtcars, 2, offset = log(hp), prior = flat, seed = 1)
+  expect_equal(folds$scores, cross_validate(ours, folds = 2)$scores)
+})
+
+test_that("what other model functions take gets an error that says what to write", {
+  expect_refusal(bma(mpg ~ wt, mtcars, random = ~ 1 | cyl), "(1 | g)")
+  expect_refusal(bma(mpg ~ wt, mtcars, priors = "bic"), "Unknown argument priors")
+  expect_refusal(bma(list(mpg ~ wt, ~wt), mtcars), "sigma(s(x))")
+  levels <- structure(gl(2, 32), dim = c(32, 2))
+  expect_refusal(bma(mpg ~ levels, mtcars), "array")
+})
+
 test_that("the dot holds only columns of the data, and never the response", {
   z <- mtcars$qsec
   half <- function(x) x / 2

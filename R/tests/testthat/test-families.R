@@ -47,6 +47,12 @@ test_that("emmeans undoes the link and takes an offset", {
   expect_equal(predict(grid), unname(predict(counts, new)) + log(50))
 })
 
+test_that("aov()'s strata are group terms, and the last is the residual", {
+  fit <- bma(extra ~ keep(group + Error(ID / group)), sleep, seed = 1)
+  expect_named(inclusion(fit), c("group", "(1 | ID)"))
+  expect_length(predict(fit, sleep["group"], re.form = NA), 20)
+})
+
 test_that("group effects are shown, and can be left out", {
   fit <- bma(height ~ keep(age + (1 | Seed)), Loblolly, seed = 1)
   table <- groups(fit)
