@@ -10,7 +10,7 @@ HILLS = bf.datasets.load("hills")
 @pytest.mark.parametrize(
     ("formula", "prior", "message"),
     [
-        ("time ~ s(dist)", "bic", r'bic does not take s\(\).*prior="hyper-g/n"'),
+        ("time ~ s(dist)", "bic", r'bic does not take s\(\).*prior="block-g"'),
         ("time ~ boxcox(dist)", "bric", r'boxcox\(x\).*prior="spike-slab"'),
         ('time ~ dist + outliers("t")', "smith-kohn", 'prior="hyper-g/n"'),
         ("time ~ lo(dist)", "bric", "prior= left out"),

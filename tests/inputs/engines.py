@@ -28,6 +28,10 @@ class Engine(NamedTuple):
         return self.first == "lo(a)"
 
     @property
+    def is_block_g(self):
+        return self.prior == "block-g" or (self.prior is None and self.first == "s(a)")
+
+    @property
     def untransformed(self):
         """Without Box-Cox, which needs positive values and depends on their origin."""
         return self._replace(response="y", first=self.first.replace("boxcox(a)", "a"))

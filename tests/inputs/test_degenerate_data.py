@@ -11,6 +11,7 @@ import bmaformula as bf
 from tests.formula.tables import sample
 from tests.inputs.engines import (
     ENGINES,
+    Engine,
     assert_finite,
     assert_identical,
     assert_same_inclusion,
@@ -29,7 +30,8 @@ def test_collinear_columns_are_named(engine):
         found = engine.fit(data, "b + twin + c + w + total")
     assert "(b, twin)" in str(caught[0].message) and "(c, w, total)" in str(caught[0].message)
     assert_finite(found)
-    assert not any({"b", "twin"} <= set(terms) for terms in found.models(100).terms)
+    together = any({"b", "twin"} <= set(terms) for terms in found.models(100).terms)
+    assert engine.is_block_g or not together  # the other priors need columns of full rank
 
 
 @every_regression
@@ -97,7 +99,7 @@ def test_unusable_data_is_refused_with_its_cause(formula, data, message):
 def test_an_exact_line_is_found(engine):
     data = sample().assign(y=lambda d: 2 * d.a)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The response is fitted exactly")
+        warnings.filterwarnings("ignore", "The response is fitted exactly|The terms fit y exactly")
         found = engine.fit(data)
     assert_finite(found)
     assert found.inclusion.iloc[0] > 0.99
@@ -114,10 +116,10 @@ def test_a_response_that_nothing_explains(engine):
     assert engine.alone or found.inclusion["b"] < 0.5
 
 
-@over(
+@over(  # on linear terms, the engines with curves under a g prior are plain enumeration
     engine._replace(first="a", last="")
-    for engine in ENGINES
-    if engine.name != "student" and not engine.alone
+    for engine in [*ENGINES, Engine("block-g", "block-g")]
+    if engine.first != "lo(a)" and (engine.first != "s(a)" or engine.prior == "smith-kohn")
 )
 def test_a_million_rows_with_a_close_fit(engine):
     rng = np.random.default_rng(3)
@@ -173,9 +175,8 @@ def test_a_smooth_of_few_values_has_few_knots_and_says_so(engine, values):
 
 @every_engine
 @pytest.mark.parametrize("kind", [bool, int])
-@pytest.mark.filterwarnings(
-    "ignore:.*cannot fully discount"
-)  # outliers() may fit one value exactly
+# outliers() may fit one value exactly.
+@pytest.mark.filterwarnings("ignore:.*cannot fully discount|The terms fit y exactly")
 def test_a_binary_response_is_warned_of(engine, kind):
     data = sample().assign(y=lambda d: (d.y > d.y.median()).astype(kind))
     with pytest.warns(bf.BmaWarning, match="modelled as continuous|responses are equal") as issued:
