@@ -64,7 +64,7 @@ def shortened(text: str, most: int) -> str:
 def suggestion(name: object, valid: Iterable[str]) -> str:
     """A sentence that offers the nearest valid name, or else lists the valid ones."""
     by_lower = {option.lower(): option for option in valid}
-    close = difflib.get_close_matches(str(name).lower()[:200], by_lower, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(str(name).lower()[:200], by_lower, n=1, cutoff=0.6)
     if close:
         return f"Did you mean {by_lower[close[0]]!r}?"
     return f"Choose from: {listing(by_lower.values(), 16)}." if by_lower else ""

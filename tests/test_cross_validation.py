@@ -191,6 +191,14 @@ def test_warnings_are_issued_once():
     assert caught[2].category is bf.ConvergenceWarning
 
 
+@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+def test_warnings_that_differ_only_in_their_numbers_are_joined():
+    rng = np.random.default_rng(0)
+    data = {"y": rng.negative_binomial(1, 0.1, 90), "x": rng.random(90)}
+    with pytest.warns(bf.BmaWarning, match=r"^In 3 of 3 fits, such as: y varies [^\n]*$"):
+        bf.cross_validate("y ~ x", data, family="poisson", folds=3, draws=20, seed=1)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

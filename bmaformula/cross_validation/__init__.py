@@ -1,7 +1,8 @@
 """`cross_validate()`: how well a formula and its priors predict rows that the fit did not see."""
 
+import re
 import warnings
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -26,6 +27,7 @@ from bmaformula.results.estimators import read_estimator
 
 _MOST_REPEATS = 1000
 _MOST_WARNINGS = 5
+_NUMBER = re.compile(r"(?<= )\d[\d,.]*(?=[ %])")
 _OPTIONS = ("prior", "model_prior", "search", "chains", "draws", "warmup", "seed")
 
 
@@ -154,8 +156,15 @@ def _warn_once(
 ) -> None:
     for message in of_all_rows:
         warn(message)
-    counts = Counter(note for one in outcomes for note in one.warnings if note not in of_all_rows)
-    lines = [f"In {n} of {len(outcomes)} fits: {note}" for note, n in counts.most_common()]
+    kinds = defaultdict(list)  # messages that differ only in their numbers are of one kind
+    for one in outcomes:
+        own = {_NUMBER.sub("#", note): note for note in one.warnings if note not in of_all_rows}
+        for kind, note in own.items():
+            kinds[kind].append(note)
+    lines = [
+        f"In {len(notes)} of {len(outcomes)} fits{', such as' * (len(set(notes)) > 1)}: {notes[0]}"
+        for notes in sorted(kinds.values(), key=len, reverse=True)
+    ]
     if len(lines) > _MOST_WARNINGS:
         lines[_MOST_WARNINGS:] = [f"There were {len(lines) - _MOST_WARNINGS} other warnings."]
     if lines:

@@ -32,7 +32,9 @@ CONSTANTS: dict[str, Any] = {
 }
 _FORMULA_ONLY = (*SPECIAL_TERMS, "keep", "offset", "outliers")
 _IN_PLACE_OF = {  # functions of other packages
-    **dict.fromkeys(("cr", "cc", "rcs", "pspline"), "For a spline, use s(), ns() or bs()."),
+    **dict.fromkeys(("cr", "cc", "rcs", "pspline", "gp"), "For a spline, use s(), ns() or bs()."),
+    "trials": "For a binomial response, write cbind(successes, failures).",
+    "Surv": "Censored responses are not offered.",
     "interaction": "For the combinations of two factors, write factor(f:g).",
     "is.na": "Incomplete rows are dropped first; add the indicator to the table.",
     "Treatment": "Set the baseline with relevel(f, 'level').",

@@ -39,6 +39,8 @@ def operate(node: Node, values: list[Any], recall: Recall) -> Any:
     left, right = values
     if symbol == ":" and isinstance(left, Factor) and isinstance(right, Factor):
         return crossed(left, right)
+    if symbol == ":" and (isinstance(left, Factor) or isinstance(right, Factor)):
+        raise BmaError("Here ':' crosses two factors. Put factor() around the side that is none.")
     if symbol == ":":
         return sequence(untimed(left), untimed(right))
     if symbol == "~":

@@ -62,6 +62,21 @@ def test_only_builtin_and_the_callers_own_functions_run(function):
         model(f"y ~ {function}(a)", own=np.sqrt, __builtins__=builtins)
 
 
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("gp(a)", r"use s\(\)"),
+        ("trials(a)", r"cbind\(successes"),
+        ("s(a, df=4)", "Choose from: knots"),
+        ("lgo(a)", "Did you mean 'lo"),
+        ("s(a, by=f:(b > 0))", r"Put factor\(\) around"),
+    ],
+)
+def test_advice_fits_what_was_written(term, advice):
+    with pytest.raises(BmaError, match=advice):
+        model(f"y ~ {term}")
+
+
 def test_replay_runs_only_the_functions_that_it_is_given():
     built = model("y ~ own(a)", own=np.sqrt)
     with pytest.raises(BmaError, match=r"functions=\{'own': own\}"):

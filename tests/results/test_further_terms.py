@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from scipy import special, stats
 
@@ -150,6 +151,16 @@ def test_curves_by_level_and_contours_are_the_effects(rich):
     assert len(areas) > 3
     assert not any(((area.x > 0.75) & (area.y > 0.75)).any() for area in areas)
     assert len(rich.plot(term="ti(x, z)", ax=Figure().subplots()).axes[0].patches) == len(areas)
+
+
+def test_a_long_title_is_whole_and_clear_of_its_remark():
+    data = DATA.rename(columns={"hour": "time_of_day"})
+    figure = short_fit("y ~ s(time_of_day, period=1) + x + f", data).plot("effects")
+    pyplot.close(figure)
+    figure.draw_without_rendering()
+    title, remark = figure.axes[0]._left_title, figure.axes[0]._right_title
+    assert title.get_text() == "s(time_of_day, period=1)\n"
+    assert title.get_window_extent().y1 - remark.get_window_extent().y1 > title.get_fontsize()
 
 
 def test_the_spread_is_drawn_as_sigma_itself(rich):

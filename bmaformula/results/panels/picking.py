@@ -36,4 +36,4 @@ def heading(contents: Contents, term: int) -> tuple[str, str]:
     """The title of a term's panel, and its remark."""
     selected = contents.draws.predictor.has_coefficients and not contents.design.terms[term].keep
     remark = f"inclusion {contents.draws.inclusion[term]:.2f}" * selected
-    return text(contents.labels[term], 22), remark
+    return text(contents.labels[term], 30), remark

@@ -13,6 +13,7 @@ from bmaformula.results.panels import picking, rows
 from bmaformula.results.panels.base import BLACK, FAINT_INK, Axis, Layer, Panel, dots, text
 
 _FARTHEST = 0.1  # from the nearest row, where both ranges are 1
+_SLIGHT = 0.2  # of the response's spread, or on a link's scale; a lower surface stays pale
 _LABEL_SIZE = (0.16, 0.08)
 _MOST_ROWS = 50_000
 _BELOW, _ABOVE = "#3D9BD0", "#E8843C"
@@ -47,11 +48,13 @@ def panel(contents: Contents, term: int, surface: pd.DataFrame) -> Panel:
 
     lines: Any = contour_generator(u, v, height, line_type="Separate", fill_type="OuterOffset")
     steps = np.asarray(MaxNLocator(8).tick_values(height.min(), height.max()))
+    unit = 1.0 if contents.design.family else contents.design.y.std()
+    deepest = max(np.abs(steps).max(), _SLIGHT * unit)
     fills, contours, labels = [], [], []
     taken: list[np.ndarray] = []
     for low, high in pairwise(steps):
         middle = (low + high) / 2
-        color, depth = _ABOVE if middle > 0 else _BELOW, abs(middle) / np.abs(steps).max()
+        color, depth = _ABOVE if middle > 0 else _BELOW, abs(middle) / deepest
         for points, starts in zip(*lines.filled(low, high), strict=True):
             x, y = placed(_with_holes(points, starts))
             fills.append(Layer("area", x, y, color=color, opacity=0.85 * depth))

@@ -14,6 +14,7 @@ _DASHES: dict[str, Any] = dict(zip(DASHES, _PATTERNS, strict=True))
 _MARKERS = dict(zip((*MARKERS, "diamond", "tick", "cap"), "os^vPXD|_", strict=True))
 _MOST_TICKS = 30
 _MOST_NAMES = 5
+_TITLE_LETTERS = 12  # per inch of the Axes before they are laid out
 _SIDES = {(1, 0): ("left", "center"), (-1, 0): ("right", "center"), (0, 1): ("center", "bottom")}
 
 
@@ -21,8 +22,7 @@ def draw(panel: Panel, ax: Axes) -> None:
     """Names come last, since the room for them depends on the limits."""
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small")
-    ax.set_title(plain(panel.title), loc="left", fontsize="medium")
-    ax.set_title(plain(panel.remark), loc="right", fontsize="small", color=FAINT_INK)
+    _heading(ax, panel.title, panel.remark)
     layers = [layer for layer in panel.layers if np.size(layer.x) and layer.kind != "names"]
     marks = [_mark(ax, layer, 1 + place / len(layers)) for place, layer in enumerate(layers)]
     _axis(ax, "x", panel.x, any(np.asarray(layer.x).dtype.kind == "M" for layer in layers))
@@ -37,6 +37,15 @@ def draw(panel: Panel, ax: Axes) -> None:
 def plain(text: str) -> str:
     """Text that matplotlib will not read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def _heading(ax: Axes, title: str, remark: str) -> None:
+    """The title goes above the remark where both would not fit on one line."""
+    room = _TITLE_LETTERS * ax.bbox.width / ax.figure.dpi
+    above = "\n" * bool(remark and len(title) + 0.85 * len(remark) > room)
+    size = "small" if len(title) > room else "medium"
+    ax.set_title(plain(title) + above, loc="left", fontsize=size)
+    ax.set_title(plain(remark), loc="right", fontsize="small", color=FAINT_INK)
 
 
 def _mark(ax: Axes, layer: Layer, order: float) -> Any:

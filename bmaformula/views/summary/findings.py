@@ -85,7 +85,8 @@ def _meanings(contents: Contents) -> list[str]:
     found = [] if family else [_sigma_meaning(contents)]
     if family and family.dispersion:
         variance = "mean + mean^2 / theta" if family.discrete else "mean^2 / shape"
-        found.append(f"The variance of a response is {variance}.")
+        weighted = not family.discrete and (contents.design.weights != 1).any()
+        found.append(f"The variance of a response is {variance}{', at weight 1' * bool(weighted)}.")
     if "group_sd" in contents.draws.parameters:
         scale = f" on the {family.link} scale" if family else ""
         found.append(f"A group's sd is that of its levels' effects{scale}, and 0 where it is out.")
