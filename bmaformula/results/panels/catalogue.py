@@ -104,10 +104,9 @@ def _overview(contents: Contents, wanted: Wanted) -> Sections:
     elif 2 < count <= _FEW_TERMS:
         small += panels("inclusion")
     small += panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
-    small.append(checks.against_fitted(contents))
-    rows, columns = shape(max(len(small), wanted.least))
-    fillers = [checks.normal_plot, checks.histogram]
+    ranked = [checks.against_fitted, checks.normal_plot, checks.histogram]
     if isinstance(contents.design.family, Binomial):
-        fillers = [checks.reliability, checks.normal_plot]
-    small += [check(contents) for check in fillers[: rows * columns - len(small)]]
+        ranked = [checks.reliability, checks.against_fitted, checks.normal_plot]
+    rows, columns = shape(max(len(small) + 1, wanted.least))
+    small += [check(contents) for check in ranked[: rows * columns - len(small)]]
     return [section for section in (tall, small) if section]
