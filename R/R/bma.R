@@ -90,6 +90,7 @@ bma <- function(formula, data = NULL, subset = NULL, weights = NULL,
 in_place_of <- c(
   random = "Put group terms in the formula, as in y ~ x + (1 | g).",
   correlation = "Errors are independent here, given the terms; a group term or s(time) may serve.",
+  rho = "Errors are independent here, given the terms; s(time) may serve.",
   contrasts = "Put them in the formula, as in C(f, sum).",
   knots = "Put them in the formula, as in s(x, knots = c(2, 5)) or s(x, period = 24).",
   select = "Leave it out: every term outside keep() is selected.",
