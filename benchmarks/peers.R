@@ -21,12 +21,19 @@ from_gaulss <- function(fit, new) {
   found <- predict(fit, new, type = "response")
   data.frame(fit = found[, 1], sigma = 1 / found[, 2])
 }
+spreads <- function(fit, new) {
+  found <- as.data.frame(lme4::VarCorr(fit))
+  found <- found[is.na(found$var2), ]
+  written <- vapply(lme4::findbars(model), \(term) deparse(term[[3]]), "")
+  data.frame(fit = found$sdcor[order(match(found$grp, written))])
+}
 inclusion <- function(fit, new) data.frame(fit = coef(fit, order.by.pip = FALSE)[, "PIP"])
 
 # Each method is a function that fits, and one that reads the fit.
 methods <- list(
   gam = list(\(d) gam(model, data = d, method = "REML"), from_mgcv),
   gam_select = list(\(d) gam(model, data = d, method = "REML", select = TRUE), from_mgcv),
+  gam_cycle = list(\(d) gam(model, data = d, method = "REML", knots = list(x = 0:1)), from_mgcv),
   scat = list(\(d) gam(model, scat(), d, method = "REML"), from_mgcv),
   scat_select = list(\(d) gam(model, scat(), d, method = "REML", select = TRUE), from_mgcv),
   binomial = selecting(binomial),
@@ -35,6 +42,8 @@ methods <- list(
   gaulss = list(\(d) gam(list(model, model[-2]), gaulss(), d, method = "REML"), from_gaulss),
   lm = list(\(d) lm(model, d), \(fit, new) data.frame(fit = predict(fit, new))),
   lmer = list(\(d) lme4::lmer(model, d), \(fit, new) data.frame(fit = predict(fit, new))),
+  spreads_gaussian = list(\(d) lme4::lmer(model, d), spreads),
+  spreads_binomial = list(\(d) lme4::glmer(model, d, binomial), spreads),
   bam = list(\(d) bam(model, data = d, discrete = TRUE), from_mgcv),
   loess = list(
     \(d) loess(model, d, control = loess.control(surface = "direct")),
