@@ -11,6 +11,8 @@ from bmaformula.terms.blocks import Candidates, TermRows, standardized
 _SHIFTS = np.geomspace(0.003, 100, 24)
 _ALREADY_STRAIGHT = 0.99  # the correlation between x and its straightened values
 _SKEWNESS_POINTS = 2000
+_SLOPE_REACH = 10.0  # in gaps between candidates: the distance over which a slope is counted
+_FEW_CANDIDATES = 30  # fewer count as this many
 _KERNEL_POINTS = np.linspace(0, 1, 21)
 _KERNEL_SHARE = 0.998  # of a kernel's variance, that its leading functions hold
 
@@ -115,13 +117,17 @@ class BSplines(Basis):
     def at(self, x: np.ndarray) -> Entries:
         return self.of(self.axis.at(x))
 
+    def rates(self, u: np.ndarray) -> Entries:
+        """Their derivatives in u, inside 0 to 1."""
+        values, places = self.of(u, 2)
+        values = 3 * values / (self.vector[places + 4] - self.vector[places + 1])
+        return Entries(-np.diff(values, axis=1, prepend=0, append=0), places[:, :1] + np.arange(4))
+
     def slopes(self, x: np.ndarray) -> Entries:
         u = self.axis.at(x)
-        values, places = self.of(u, 2)
-        rate = np.where(np.abs(u - 0.5) <= 0.5 + 1e-12, self.axis.slope(x), 0)[:, None]
-        values = 3 * rate * values / (self.vector[places + 4] - self.vector[places + 1])
-        slopes = -np.diff(values, axis=1, prepend=0, append=0)
-        return Entries(slopes, places[:, :1] + np.arange(4))
+        values, places = self.rates(u)
+        rate = np.where(np.abs(u - 0.5) <= 0.5 + 1e-12, self.axis.slope(x), 0)
+        return Entries(values * rate[:, None], places)
 
 
 class Cubics(NamedTuple):
@@ -145,24 +151,33 @@ def cubics(axis: Axis, inner: np.ndarray) -> Cubics:
 def as_candidates(
     basis: BSplines, rows: TermRows, columns: np.ndarray, less: np.ndarray
 ) -> Candidates:
-    """The columns less their fit on `less`, under a measure of half the rows and half uniform u.
+    """The columns less their fit on `less`, over half the rows and half uniform u.
 
-    The uniform half restrains a curve between the rows, where the data cannot.
+    The uniform half restrains a curve between the rows, where the data cannot. The measure adds
+    the mean squared slope, so that a spike through one row costs more than a broad bend. Many
+    candidates are there for fine detail, so the slope then counts for less.
     """
     points, masses = np.polynomial.legendre.leggauss(4)
     edges = basis.vector[3:-3]
     gaps = np.diff(edges)[:, None] / 2
-    u = np.append(basis.axis.at(rows.x), edges[:-1, None] + gaps * (points + 1))
-    weights = np.append(rows.weights, gaps * masses) / 2
-    (values, places), measure = basis.of(u), np.zeros((basis.size, basis.size))
-    starts = np.arange(basis.size - 3)
-    for i, j in np.ndindex(4, 4):
-        sums = np.bincount(places[:, 0], weights * values[:, i] * values[:, j], len(starts))
-        measure[starts + i, starts + j] += sums
+    even, masses = (edges[:-1, None] + gaps * (points + 1)).ravel(), (gaps * masses).ravel()
+    u, weights = np.append(basis.axis.at(rows.x), even), np.append(rows.weights, masses) / 2
+    measure = _products(basis.of(u), weights, basis.size)
     fit = np.linalg.solve(less @ measure @ less.T, less @ measure @ columns.T)
     columns = columns - fit.T @ less
+    reach = _SLOPE_REACH / max(len(edges) - 2, _FEW_CANDIDATES)
+    measure += reach**2 * _products(basis.rates(even), masses, basis.size)
     lengths = np.sqrt(((columns @ measure) * columns).sum(axis=1))
     return Candidates(columns / np.maximum(lengths, 1e-300)[:, None], measure)
+
+
+def _products(entries: Entries, weights: np.ndarray, size: int) -> np.ndarray:
+    """The weighted cross-products of cubic B-splines, or of their derivatives."""
+    (values, places), found, starts = entries, np.zeros((size, size)), np.arange(size - 3)
+    for i, j in np.ndindex(4, 4):
+        sums = np.bincount(places[:, 0], weights * values[:, i] * values[:, j], len(starts))
+        found[starts + i, starts + j] += sums
+    return found
 
 
 @record

@@ -107,8 +107,11 @@ def knot_sets(u, candidates, w, ends):
     for size, chance in enumerate(sizes / sizes.sum(), 1):
         for knots in combinations(range(total), size):
             nodes = np.r_[0, np.sort(candidates[list(knots)]), 1]
-            splines = CubicSpline(nodes, np.eye(size + 2)[:, 1:-1], bc_type=ends)(points)
-            columns = orthonormal(splines, [points] * (ends == "natural"), measure)
+            splines = CubicSpline(nodes, np.eye(size + 2)[:, 1:-1], bc_type=ends)
+            columns = orthonormal(splines(points), [points] * (ends == "natural"), measure)
+            slopes = np.gradient(columns[len(u) :], UNIFORM, axis=0) * 10 / max(total, 30)
+            root = np.linalg.cholesky(np.eye(size) + slopes.T @ slopes / len(UNIFORM))
+            columns = np.linalg.solve(root, columns.T).T
             choices.append(Choice(columns[: len(u)], chance / comb(total, size), knots))
     return Block(choices, 0.3)
 
