@@ -6,6 +6,7 @@ from scipy import special
 
 import bmaformula as bf
 from tests.engines.block_g import columns, oracle
+from tests.engines.block_g.comparison import run
 from tests.families.test_integration import slope_masses
 
 X = np.linspace(-1, 1, 40)
@@ -15,7 +16,7 @@ F = np.resize(list("abcd"), 40)
 def test_complete_separation_has_the_finite_posterior_of_the_bounded_prior():
     y, column = (X > 0).astype(int), columns.scaled(X, np.full(40, 1 / 40))[:, 0]
     with pytest.warns(bf.BmaWarning, match="Separation: x can predict"):
-        fit = bf.bma("y ~ keep(x)", {"x": X, "y": y}, family="binomial", draws=5000, seed=1)
+        fit = run("y ~ keep(x)", {"x": X, "y": y}, 5000, family="binomial")
     edges = np.linspace(0, 120, 241)
     slopes, levels = (edges[1:] + edges[:-1]) / 2, np.linspace(-20, 20, 161)
     eta = levels[:, None, None] + np.outer(slopes, column)

@@ -38,7 +38,9 @@ from bmaformula.engines.block_g.kernels.stand_in import (
 )
 from bmaformula.priors.space import Space
 
-_NEWTON_STEPS = 8  # to the starting model's mode, before the first iteration
+_LEAST_NEWTON_STEPS, _MOST_NEWTON_STEPS = 8, 60
+_SHORT_STEP, _ANY_STEP = 1.0, 1e4  # from a row's anchor to its working response
+_SETTLING = 16  # iterations
 _MOST_LEAPS = 16.0
 _MOST_DISPERSION = 1e10
 _LEVEL_SPREAD = 1.3  # of the proposal for a level's noise, whose tails may be wider than under q
@@ -159,6 +161,62 @@ def _update_dispersion(rng: np.random.Generator, like: Likelihood, steps: int, r
         at.dispersion_step *= np.exp((step > 0) * rate * (accepted - 0.4))
 
 
+@kernel
+def _restate(like: Likelihood, f: Factor, o: Opened, groups: Groups, terms: Terms) -> None:
+    """Bring the factor up to date with a new stand-in."""
+    sum_out(groups, like.gram, terms.included)
+    factorize(f, o, groups.products)
+
+
+@kernel
+def _start(
+    rng: np.random.Generator, like: Likelihood, f: Factor, o: Opened, groups: Groups, terms: Terms
+) -> None:
+    """Newton steps from `eta` to the starting model's mode, which are short while it is far."""
+    at, values, is_far = like.at[0], o.spare[1], True
+    for step in range(_MOST_NEWTON_STEPS):
+        observe(like, like.eta)
+        renew(like, np.bool_(True), np.bool_(False), _SHORT_STEP if is_far else _ANY_STEP)
+        _restate(like, f, o, groups, terms)
+        fill(values, 0.0, ZERO, f.at[0].columns)
+        set_coefficients(f, values, like.coefficients)
+        at.excess = evaluate(like, groups, like.coefficients)
+        if at.constant and step > 2:
+            _update_dispersion(rng, like, np.intp(12), 0.0)
+            at.excess = evaluate(like, groups, like.coefficients)
+        if step + 1 >= _LEAST_NEWTON_STEPS and not is_far:
+            break
+        is_far = False
+        for i in range(len(like.eta)):
+            is_far |= abs(like.eta[i] - like.anchor[i]) > _SHORT_STEP / 4
+
+
+@kernel
+def _update_stand_in(
+    like: Likelihood,
+    f: Factor,
+    o: Opened,
+    groups: Groups,
+    terms: Terms,
+    tuning: int,
+    new_responses: bool,
+) -> None:
+    """While the chain settles, the stand-in follows it and allows only short steps. Otherwise it
+    would overstate a strong term that is out, and L/q would refuse every proposal to add it.
+
+    It is then remade from means, after 32, 64, ... iterations and a little before tuning ends.
+    """
+    done, last = f.at[0].iteration, tuning - tuning // 8
+    settled = tuning // 2 if new_responses else min(tuning // 2, _SETTLING)
+    is_doubled = done & (done - 1) == 0 and 3 * done < 2 * last
+    due = 0 < done < tuning and (done <= settled or done == last or is_doubled)
+    if due or new_responses:
+        short = _SHORT_STEP / 2 if new_responses else _SHORT_STEP  # log σ enters twice over
+        renew(like, due, new_responses, short if done < settled else _ANY_STEP)
+        _restate(like, f, o, groups, terms)
+        like.at[0].excess = evaluate(like, groups, like.coefficients)
+
+
 @entry
 def iterate(
     rng: np.random.Generator,
@@ -189,26 +247,8 @@ def iterate(
             for b in range(len(f.blocks)):
                 if f.blocks[b].knots:
                     set_knots(f, sets, o.spare[0], b, f.blocks[b].width)
-        # The stand-in is remade after 4, 8, 16, ... iterations, and a little before tuning ends.
-        last = plan.tuning - plan.tuning // 8
-        due = (
-            tuning
-            and done >= 4
-            and (done == last or (done & (done - 1) == 0 and 3 * done < 2 * last))
-        )
-        for step in range(_NEWTON_STEPS if done == 0 else int(due or new_responses)):
-            if done == 0:
-                observe(like, like.eta)
-            renew(like, done == 0 or due, new_responses)
-            sum_out(groups, like.gram, terms.included)
-            factorize(f, o, products)
-            if done == 0:
-                fill(values, 0.0, ZERO, at.columns)
-                set_coefficients(f, values, like.coefficients)
-            now.excess = evaluate(like, groups, like.coefficients)
-            if done == 0 and now.constant and step > 2:
-                _update_dispersion(rng, like, np.intp(12), 0.0)
-                now.excess = evaluate(like, groups, like.coefficients)
+            _start(rng, like, f, o, groups, terms)
+        _update_stand_in(like, f, o, groups, terms, plan.tuning, new_responses)
 
         update_blocks(rng, f, o, sets, grid, products, space, terms, plan, groups, like)
         if plan.gibbs:

@@ -112,10 +112,11 @@ def observe(like: Likelihood, eta: np.ndarray) -> None:
 
 
 @kernel
-def renew(like: Likelihood, from_sums: bool, at_anchor: bool) -> None:
+def renew(like: Likelihood, from_sums: bool, at_anchor: bool, longest: float) -> None:
     """Make the stand-in whose slope and curvature match the likelihood's.
 
     `from_sums` moves the anchor, and resets them. The match is to their means, unless `at_anchor`.
+    A row gets more curvature if its working response would lie over `longest` from its anchor.
     """
     at, weights, out = like.at[0], like.slopes, like.out
     for i in range(len(like.y)):
@@ -126,7 +127,7 @@ def renew(like: Likelihood, from_sums: bool, at_anchor: bool) -> None:
         if at_anchor:
             eta = like.anchor[i] + like.offset[i]
             _call(at.row, eta, like.y[i], like.weights[i], at.dispersion, out)
-        weights[i] = max(out[2], 1e-4 * abs(out[1]), 1e-10)
+        weights[i] = max(out[2], abs(out[1]) / longest, 1e-10)
         like.rows.y[0, i] = like.anchor[i] + out[1] / weights[i]
     at.observed *= not from_sums
     sum_afresh(like.gram, like.rows, weights)
