@@ -8,7 +8,7 @@ from bmaformula.records import record
 from bmaformula.terms.bases import Basis, Entries, Mixed
 from bmaformula.terms.blocks import Candidates, TermRows, standardized
 
-_SHIFTS = np.geomspace(0.003, 100, 24)
+_LEAST_SHIFT, _MOST_SHIFT, _SHIFTS = 0.003, 100, 24
 _ALREADY_STRAIGHT = 0.99  # the correlation between x and its straightened values
 _SKEWNESS_POINTS = 2000
 _SLOPE_REACH = 10.0  # in gaps between candidates: the distance over which a slope is counted
@@ -69,11 +69,14 @@ def straightened(rows: TermRows, column: int) -> Axis:
 
     own = scores(plain.scaled(values))
     origin, span = (low, high - low) if own**3 @ weights >= 0 else (high, low - high)
-    logs = scores(np.log((values - origin) / span + _SHIFTS[:, None]))
+    # Beside a far value, the others need a smaller shift to leave them room for knots.
+    least = min(_LEAST_SHIFT, 3 * float(np.median((np.unique(values) - origin) / span)))
+    shifts = np.geomspace(least, _MOST_SHIFT, _SHIFTS)
+    logs = scores(np.log((values - origin) / span + shifts[:, None]))
     best = int(np.argmin(np.abs((logs * logs * logs) @ weights)))
-    if abs((logs[best] * own) @ weights) > _ALREADY_STRAIGHT:
+    if least == _LEAST_SHIFT and abs((logs[best] * own) @ weights) > _ALREADY_STRAIGHT:
         return plain
-    return Axis(column, origin, span, float(_SHIFTS[best]))
+    return Axis(column, origin, span, float(shifts[best]))
 
 
 @record

@@ -40,7 +40,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     samples = run_chains(problem, options, runtime)
     settings, rng = _settings(design, model_prior, knots), options.generator(-3)
     draws = as_draws(problem, samples, options.chains, options.sampler, settings, rng)
-    warnings = cautions.exact_fit(problem, samples.draws)
+    warnings = cautions.crowded_knots(problem) + cautions.exact_fit(problem, samples.draws)
     if isinstance(draws.predictor, Linked):
         warnings += cautions.family_cautions(problem, draws.predictor)
     return replace(draws, notes=notes, warnings=warnings, resolved_prior=options.prior)

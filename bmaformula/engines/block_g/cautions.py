@@ -8,8 +8,10 @@ from bmaformula.families.poisson import Poisson
 from bmaformula.families.separation import separating_columns
 from bmaformula.inference.chains import Arrays
 from bmaformula.predictors.linked import Linked
+from bmaformula.terms.axes import BSplines
 
 _NEAR_THE_BOUND = 1.0  # in log τ
+_NARROW = 1e-4  # in u: knots within this width are collinear to rounding
 _SAMPLED_ROWS = 5000
 _SAMPLED_DRAWS = 100
 _OVERDISPERSED = 1.3  # the least ratio of the variances that is worth a warning
@@ -27,6 +29,23 @@ def exact_fit(problem: Problem, draws: Arrays) -> list[str]:
         "The block g prior cannot resolve smaller errors, so sigma and the intervals may be too "
         'large. prior="hyper-g/n" can.'
     ]
+
+
+def crowded_knots(problem: Problem) -> list[str]:
+    """If far values squeeze a fifth of a curve's candidates into a sliver of its axis."""
+    found = []
+    for part in filter(None, (problem.mean, problem.spread)):
+        for position, block, _ in part.layout.placed:
+            basis, term = getattr(block.basis, "left", block.basis), problem.design.terms[position]
+            knots = basis.vector[4:-4] if isinstance(basis, BSplines) else np.zeros(0)
+            fifth = max(len(knots) // 5, 2)
+            if (knots[fifth:] - knots[:-fifth] < _NARROW).any():
+                found.append(
+                    f"Many knots of {term.label} lie within a ten-thousandth of its range, where "
+                    "it may be unable to bend. Check its variable for far, wrong values, or smooth "
+                    "its logarithm."
+                )
+    return found
 
 
 def family_cautions(problem: Problem, fitted: Linked) -> list[str]:

@@ -82,7 +82,7 @@ def group(label, levels, *slopes, **settings):
 
 
 def axis(x, w):
-    """The map from x to u, and whether it is other than a line."""
+    """The map from x to u, and whether it is other than a line. x has no very far value."""
     x, shifts = np.asarray(x), np.geomspace(0.003, 100, 24)
 
     def skewness(values):

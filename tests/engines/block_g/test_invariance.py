@@ -68,3 +68,23 @@ def test_nearly_tied_values_give_no_swing(reading):
     fit = bf.bma("y ~ s(x)" if knots is None else "y ~ s(x, knots=knots)", data, seed=1)
     grid = np.linspace(0.1, 1.1, 101)
     assert np.abs(fit.predict({"x": grid}).fit - np.sin(4 * grid)).max() < 0.7
+
+
+def with_far_values(*far):
+    rng = np.random.default_rng(0)
+    x = rng.random(300)
+    data = {"x": np.r_[x, far], "y": np.r_[np.sin(6 * x) + rng.normal(0, 0.2, 300), [0] * len(far)]}
+    return data, np.sin(6 * x)
+
+
+@pytest.mark.parametrize("far", [1e4, -1e6, 1e9])
+def test_one_far_value_leaves_the_others_their_curve(far):
+    data, truth = with_far_values(far)
+    assert (run("y ~ s(x)", data, 100).fitted[:300] - truth).std() < 0.1  # half of sigma
+
+
+def test_far_values_on_both_sides_get_a_warning_and_no_wild_fit():
+    with pytest.warns(bf.BmaWarning, match="s.x. lie within a ten-thousandth"):
+        fit = run("y ~ s(x)", with_far_values(-1e4, 1e4)[0], 100)
+    assert fit.fitted.abs().max() < 2
+    assert fit.posterior.sigma.min() > 0.15

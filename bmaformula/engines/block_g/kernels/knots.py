@@ -167,7 +167,10 @@ def move_knots(
         distance = int((total / 3 + 2) ** (rng.random() ** 2))
         new = old + (distance if rng.random() < 0.5 else -distance)
         if 0 <= new < total and not chance < _try_knot(f, o, sets, products, b, last, new) - gain:
-            _try_knot(f, o, sets, products, b, last, old)
+            # Not by _try_knot: in the last slot, the old knot may fall short of the tolerance.
+            place_knot(f, sets, o.spare[0], b, last, old)
+            describe_knot(f, o, products, b, last)
+            factor_rows(o, block.log_tau, last, count)
 
 
 @kernel
