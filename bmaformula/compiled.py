@@ -18,7 +18,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
-from bmaformula.linking import KernelPipeline
+from bmaformula.linking import EntryPipeline, KernelPipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -60,9 +60,9 @@ def entry(function: F) -> F:
     text = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in sources)
     function.__qualname__ += "_" + hashlib.sha256(text).hexdigest()[:10]
     try:
-        return _compile(function, cache=True)
+        return _compile(function, cache=True, pipeline_class=EntryPipeline)
     except RuntimeError:  # no folder is writable: compile once per process
-        return _compile(function)
+        return _compile(function, pipeline_class=EntryPipeline)
 
 
 def _vectorized(function: F) -> F:

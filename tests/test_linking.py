@@ -1,4 +1,7 @@
-"""Kernels that are linked in unoptimized give the same results as any others."""
+"""Kernels linked in unoptimized, or given tuples by reference, give the usual results."""
+
+import gc
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -6,6 +9,7 @@ import pytest
 
 from bmaformula import linking
 from bmaformula.compiled import kernel
+from bmaformula.references import by_reference
 
 HOOKS = linking._HOOKS
 
@@ -36,3 +40,33 @@ def test_nested_kernels_with_and_without_numbas_hooks(monkeypatch, hooks):
     first, second = numba.njit(lambda a: total(a)), numba.njit(lambda a: total(a) - square(a[2]))
     assert (first(np.arange(4.0)), second(np.arange(4.0))) == (14, 10)
     assert ran == set(HOOKS) & set(hooks)
+
+
+@by_reference
+class Inner(NamedTuple):
+    values: np.ndarray
+
+
+@by_reference
+class Outer(NamedTuple):
+    step: float
+    inner: Inner
+    table: np.ndarray
+
+
+def test_tuples_by_reference_nest_and_their_arrays_may_overlap():
+    @kernel
+    def shift(inner, step):
+        inner.values[1] += step
+
+    @numba.njit(pipeline_class=linking.EntryPipeline, _nrt=False)  # an entry, but for its cache
+    def run(outer):
+        before = outer.table[0, 1]
+        shift(outer.inner, outer.step)
+        return outer.table[0, 1] - before
+
+    for dtype, step in [(float, 0.5), (int, 3)]:
+        table = np.ones((2, 2), dtype)
+        assert run(Outer(step, Inner(table[0]), table)) == step
+        assert table.sum() == 4 + step
+    assert gc.isenabled()

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import add_scaled, copy, dot, fill, kernel
+from bmaformula.references import by_reference
 
 # A block's functions are start:start + size, and G has `band` diagonals to each side among them.
 # Its candidates, if it has any, are first_knot:first_knot + knots. It now has `width` columns, and
@@ -30,6 +31,7 @@ POINT = np.dtype([("columns", "i8"), ("response", "i8"), ("iteration", "i8"), ("
 ZERO = np.intp(0)  # a literal 0 would compile its callee once more
 
 
+@by_reference
 class Factor(NamedTuple):
     """Column a of the model belongs to block `owner[a]`.
 
@@ -47,6 +49,7 @@ class Factor(NamedTuple):
     at: np.ndarray
 
 
+@by_reference
 class Opened(NamedTuple):
     """The block that is out of L. `z` is Z', and `rest` is m, for all of its functions.
 

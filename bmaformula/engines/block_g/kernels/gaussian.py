@@ -29,12 +29,14 @@ from bmaformula.engines.block_g.kernels.scales import Lattice
 from bmaformula.inference.error_prior import NORMAL, ErrorPrior
 from bmaformula.priors.errors import STUDENT_DOF
 from bmaformula.priors.space import Space
+from bmaformula.references import by_reference
 
 SCALARS = np.dtype(
     [("power", "i8"), ("outliers", "i8"), ("sigma", "f8"), ("share", "f8"), ("nu", "f8")]
 )
 
 
+@by_reference
 class Powers(NamedTuple):
     """By power: the log Jacobian, and the sum over iterations of its probability.
 

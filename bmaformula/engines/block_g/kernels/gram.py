@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import Flag, copy, entry, fill, kernel
+from bmaformula.references import by_reference
 
 _WORN = 1e-4  # a sum that falls to this share of its peak has lost too many digits
 
 
+@by_reference
 class Rows(NamedTuple):
     """Row i of B has `values[i]` at `places[i]`, in rising order. `y` is (response, row).
 
@@ -26,6 +28,7 @@ class Rows(NamedTuple):
     z: np.ndarray
 
 
+@by_reference
 class Gram(NamedTuple):
     """`products` is G, under the rows' `weights`. Products of two responses are left at 0.
 

@@ -19,6 +19,7 @@ from bmaformula.engines.block_g.kernels.factor import ZERO, back_solve
 from bmaformula.engines.block_g.kernels.gram import Gram
 from bmaformula.engines.block_g.kernels.scales import log_prior
 from bmaformula.priors.block_g import LKJ_SHAPE
+from bmaformula.references import by_reference
 
 # A grouping's effects are first:first + count. Unless it is the largest, it has the functions from
 # `start` on, level after level.
@@ -38,6 +39,7 @@ class Levels(NamedTuple):
     t: np.ndarray
 
 
+@by_reference
 class Groups(NamedTuple):
     """Row e of `shape` is effect e's log variance, then its partial correlations with earlier ones.
 

@@ -23,11 +23,13 @@ from bmaformula.engines.block_g.kernels.factor import (
     factor_rows,
 )
 from bmaformula.inference.knots import KNOT_RATIO
+from bmaformula.references import by_reference
 
 _TOLERANCE = 1e-11  # a knot is refused if less of its column than this is new
 _TRIAL_RATIO = 0.6  # like KNOT_RATIO, for the set with which a block that is out tries to enter
 
 
+@by_reference
 class KnotSets(NamedTuple):
     """All but `measure` go by candidate, or by slot: slot i of a block is first_knot + i.
 

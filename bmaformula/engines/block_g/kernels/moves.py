@@ -31,8 +31,10 @@ from bmaformula.engines.block_g.kernels.scales import Lattice, lay_lattice
 from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_draw, settle_trial
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
 from bmaformula.priors.space import Space, can_flip
+from bmaformula.references import by_reference
 
 
+@by_reference
 class Terms(NamedTuple):
     """Which terms are in, the `size[0]` selectable ones among them, and sums of their `chances`."""
 
@@ -41,6 +43,7 @@ class Terms(NamedTuple):
     chances: np.ndarray
 
 
+@by_reference
 class Plan(NamedTuple):
     """Blocks without knots are `swappable`, and `pairs` of them are alike.
 

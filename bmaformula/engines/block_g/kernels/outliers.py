@@ -17,10 +17,12 @@ from bmaformula.inference.error_prior import MIXTURE, ErrorPrior
 from bmaformula.inference.row_errors import Errors, draw_share, draw_states
 from bmaformula.inference.student import draw_precision, log_likelihood, median_precision, step_dof
 from bmaformula.priors.errors import STUDENT_DOF
+from bmaformula.references import by_reference
 
 _STEPS = 2  # of σ with the share of outliers; twice as many with ν
 
 
+@by_reference
 class Robust(NamedTuple):
     """A row's weight is `base` times its precision. `squares` are its squared errors over σ²/base.
 

@@ -7,8 +7,10 @@ import numpy as np
 from bmaformula.compiled import add_scaled, copy, kernel
 from bmaformula.engines.block_g.kernels.factor import ZERO, Factor
 from bmaformula.engines.block_g.kernels.knots import KnotSets
+from bmaformula.references import by_reference
 
 
+@by_reference
 class Output(NamedTuple):
     """By draw. A block that is out has `widths` 0. `root` is the factor of each grouping's Λ."""
 
@@ -20,6 +22,7 @@ class Output(NamedTuple):
     root: np.ndarray
 
 
+@by_reference
 class Sums(NamedTuple):
     """Over iterations: of each candidate's being a knot, and of coefficients or their means."""
 

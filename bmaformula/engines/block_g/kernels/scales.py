@@ -16,11 +16,13 @@ import numpy as np
 from bmaformula.compiled import add_scaled, dot, fill, kernel, log_sum_exp
 from bmaformula.engines.block_g.kernels.factor import ZERO, Opened
 from bmaformula.priors.block_g import LEAST_LOG_TAU
+from bmaformula.references import by_reference
 
 _SPACING = 1.5  # for one column; it shrinks with the root of their number
 _LEAST_SPACING = 0.1
 
 
+@by_reference
 class Lattice(NamedTuple):
     """log τ is at most `top`. `logs` holds the points' posterior masses, and `points` log τ."""
 

@@ -24,6 +24,7 @@ from bmaformula.engines.block_g.kernels.factor import (
 )
 from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows, sum_afresh
 from bmaformula.engines.block_g.kernels.groups import Groups, set_effects, set_residuals
+from bmaformula.references import by_reference
 
 ROW_SIGNATURE = types.void(*[types.float64] * 4, types.CPointer(types.float64))
 # `row` and `constant` are the addresses of the family's functions; 0 if there is none. `excess` is
@@ -32,6 +33,7 @@ _REALS = ("excess", "dispersion", "dispersion_step", "leaps", "observed")
 STANDING = np.dtype([("row", "i8"), ("constant", "i8"), *((name, "f8") for name in _REALS)])
 
 
+@by_reference
 class Likelihood(NamedTuple):
     """`rows.y[0]` is the working response, and `gram.weights` are the working weights.
 
