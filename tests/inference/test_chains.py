@@ -1,10 +1,12 @@
 """How chains are run: seeds, executors, interruption, progress and diagnostics."""
 
+import _thread
 import multiprocessing
 import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -137,12 +139,15 @@ def test_a_run_stops_at_its_cap_and_says_what_to_change():
     assert "draws=" in found.advice(4)
 
 
-def test_ctrl_c_stops_the_chains():
+@pytest.mark.parametrize("wakes", [True, False])
+def test_ctrl_c_stops_the_chains(wakes):
+    """Inside R, Ctrl-C sets Python's flag but wakes no waiting thread, like `interrupt_main`."""
     chains = [Autoregression(seed, 0.0, pause=0.001) for seed in range(4)]
     main = threading.main_thread().ident
     if threading.get_ident() != main:
         pytest.skip("signals reach only the main thread")
-    timer = threading.Timer(0.5, signal.pthread_kill, (main, signal.SIGINT))
+    press = partial(signal.pthread_kill, main, signal.SIGINT) if wakes else _thread.interrupt_main
+    timer = threading.Timer(0.5, press)
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # it may be ignored
     try:
         timer.start()
