@@ -83,11 +83,9 @@ plain_formula <- function(fit, population = FALSE) {
   env <- if (is.null(fit$recipe)) environment(formula) else fit$recipe$env
   plain <- function(side) {
     map_variables(side, through = setdiff(term_operators, c("|", "||", "keep")), function(x) {
-      joins <- called(x) %in% c("|", "||") || is_term(x, "Error", env)
-      grouping <- joins || is_random_smooth(x, env)
-      if (called(x) == "outliers" || (population && (grouping || is_sigma(x, env)))) {
+      if (called(x) == "outliers" || (population && is_about_spread(x, env))) {
         1
-      } else if (joins || called(x) == "keep" || is_sigma(x, env)) {
+      } else if (called(x) == "keep" || holds_terms(x, env)) {
         sum_of(lapply(as.list(x)[-1], function(part) with_intercept(plain(part))))
       } else {
         unwrapped(x, env)
@@ -98,8 +96,13 @@ plain_formula <- function(fit, population = FALSE) {
   stats::as.formula(sides, formula_scope(fit$recipe$constants, env))
 }
 
-is_random_smooth <- function(x, env) {
-  called(x) == "s" && identical(evaluate(x[["bs"]], NULL, env), "re")
+holds_terms <- function(x, env) {
+  called(x) %in% c("|", "||") || is_term(x, "Error", env) || is_sigma(x, env)
+}
+
+# Whether the term says how groups or errors vary, and adds nothing to the population's mean.
+is_about_spread <- function(x, env) {
+  holds_terms(x, env) || (called(x) == "s" && identical(evaluate(x[["bs"]], NULL, env), "re"))
 }
 
 # In (0 + x | g), the 0 is not about the model's intercept.

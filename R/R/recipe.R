@@ -1,8 +1,8 @@
 # The calls that R evaluates for a formula: once in fitting, and again for new rows.
 
 # `calls` give a value for each row; `values` also has those of the others, which are constants,
-# `learned` if they come from the rows. A call that reads no column and yet has a value for each row,
-# such as gl(2, 10), is `detached`: it is a column of its own.
+# `learned` if they come from the rows. A call that reads no column and yet has a value for each
+# row, such as gl(2, 10), is `detached`: it is a column of its own.
 # `env` holds copies of what the calls name, so that a saved fit has them.
 make_recipe <- function(rewritten, sources, constants, env) {
   named <- unique(as.character(unlist(lapply(rewritten$calls, all.names))))

@@ -110,6 +110,13 @@ needs_r <- function(expression, env) {
   !is_builtin(expression, env) || any(vapply(as.list(expression)[-1], needs_r, TRUE, env))
 }
 
+# Such as c(1, 4, 9): a call that reads no column, and so can only be one.
+is_written_out <- function(expression, env) {
+  is.call(expression) && length(all.vars(expression)) == 0 &&
+    !called(expression) %in% c(wrappers(env), "outliers") &&
+    exists(called(expression), env, mode = "function")
+}
+
 # The formula with names in place of the calls that R must evaluate, and those `calls` by name.
 rewrite_formula <- function(formula, data) {
   env <- environment(formula)
@@ -130,11 +137,7 @@ rewrite_formula <- function(formula, data) {
     set_aside(expression)
   }
   variable <- function(expression) {
-    # Such as c(1, 4, 9): it reads no column, and so can only be one.
-    written_out <- is.call(expression) && length(all.vars(expression)) == 0 &&
-      !called(expression) %in% c(wrappers(env), "outliers") &&
-      exists(called(expression), env, mode = "function")
-    if (written_out) set_aside(expression) else rewrite(expression)
+    if (is_written_out(expression, env)) set_aside(expression) else rewrite(expression)
   }
   visit <- function(expression) {
     if (is_sigma(expression, env)) {
