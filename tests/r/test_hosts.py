@@ -20,7 +20,8 @@ MANY = [f"predictor_{i}" for i in range(50)]
 CASES = [
     ("g_prior", f"y ~ {MIXED} + hinged + `体重 kg`", "NULL", None),
     ("g_prior", f"y ~ {' + '.join(MANY)}", "prior_g(50)", bf.priors.G(50)),
-    ("g_prior", f"boxcox(y) ~ s(z, k = 4) + {MIXED} + outliers()", "NULL", None),
+    ("g_prior", f"boxcox(y) ~ s(z, k = 4) + {MIXED} + outliers()", '"hyper-g/n"', "hyper-g/n"),
+    ("block_g", f"boxcox(y) ~ s(z, k = 4) + {MIXED} + outliers()", "NULL", None),
     ("prior_mean", f"y ~ {MIXED}", "prior_null_mixture(2)", bf.priors.NullMixture(2)),
     ("smith_kohn", f"scale(y) ~ s(z) + {MIXED}", "prior_smith_kohn(50)", bf.priors.SmithKohn(50)),
     (
