@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError, hosted, suggestion
+from bmaformula.errors import BmaError, hosted, listing, suggestion
 from bmaformula.predictors.base import Rows, tails
 from bmaformula.results.contents import Contents
 from bmaformula.results.grids import changed_rows
+from bmaformula.results.groups import group_terms
 from bmaformula.results.prediction import Quantity, quantity
 
 _ROUNDING = 1e-13  # relative to the predictions; a difference within it is none
@@ -51,7 +52,15 @@ def _rows(contents: Contents, argument: str, settings: Any) -> Rows:
     every = np.arange(len(contents.rows))
     series = {name: pd.Series(v if np.ndim(v) else [v]) for name, v in settings.items()}
     columns = {name: v.iloc[every % len(v)].set_axis(every) for name, v in series.items()}
-    return changed_rows(contents, every, columns)
+    rows = changed_rows(contents, every, columns)
+    for term, group in group_terms(contents).items():
+        # All unseen levels share one draw, so two of them would seem not to differ.
+        if (rows.x[:, contents.design.terms[term].start] < 0).any():
+            raise BmaError(
+                f"{argument} gives {group.factor} a level that the fit never saw. Its levels are "
+                f"{listing(group.levels)}."
+            )
+    return rows
 
 
 def _average(contents: Contents, wanted: Quantity, rows: Rows) -> np.ndarray:

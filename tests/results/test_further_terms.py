@@ -108,8 +108,22 @@ def test_a_family_without_terms_still_has_a_trace():
 def test_a_binary_calibration_plot_counts_the_successes(binary):
     (panel,) = panels(binary, "calibration")
     (points,) = layers(panel, "observed")
-    bins = pd.qcut(binary.fitted, 10)
-    np.testing.assert_allclose(points.y, (DATA["won"] == "yes").groupby(bins).mean())
+    assert len(points.y) == 10
+    assert points.y.mean() == pytest.approx((DATA["won"] == "yes").mean())
+    assert points.x.mean() == pytest.approx(transform(binary._contents).center.mean())
+    assert np.ptp(points.x) > 0.6
+
+
+@pytest.mark.parametrize(("formula", "sd"), [("y ~ keep((1 | g))", 1.5), ("y ~ 1", 0)])
+def test_a_correct_binary_model_looks_calibrated(formula, sd):
+    """Bins by the fit fail the first model, and bins by the left-out prediction the second."""
+    rng, g = np.random.default_rng(0), np.arange(900) // 3
+    y = rng.random(900) < special.expit(rng.normal(0, sd, 300)[g])
+    fit = short_fit(formula, {"y": y, "g": g}, family="binomial", draws=200)
+    (points,) = layers(panels(fit, "calibration")[0], "observed")
+    squares = 90 * (points.y - points.x) ** 2 / (points.x * (1 - points.x))
+    assert len(squares) == 10
+    assert stats.chi2.sf(squares.sum(), 10) > 1e-3
 
 
 def test_group_effects_are_what_a_level_adds_to_the_population(rich):
@@ -122,6 +136,8 @@ def test_group_effects_are_what_a_level_adds_to_the_population(rich):
     assert list(first.x.levels) == intercepts.sort_values().index.tolist()
     np.testing.assert_array_equal(layers(second, "effect")[0].y, np.sort(slopes))
     assert "sd of (x | g): x" in words(rich)
+    with pytest.raises(bf.BmaError, match="a gives g a level that the fit never saw"):
+        rich.contrast({"g": 77}, {"g": 78})
     with pytest.raises(bf.BmaError, match=r"Use groups\("):
         rich.effect("(x | g)")
     with pytest.raises(bf.BmaError, match=r"not a group term. Choose from: \(x \| g\)"):
@@ -151,6 +167,12 @@ def test_curves_by_level_and_contours_are_the_effects(rich):
     assert len(areas) > 3
     assert not any(((area.x > 0.75) & (area.y > 0.75)).any() for area in areas)
     assert len(rich.plot(term="ti(x, z)", ax=Figure().subplots()).axes[0].patches) == len(areas)
+
+
+def test_a_curve_of_the_spread_is_found_by_its_variable():
+    fit = short_fit("y ~ x + sigma(s(x) + f)", DATA, draws=20)
+    for name in ("x", "s(x)", "sigma(x)", "sigma(s(x))"):
+        assert [panel.title for panel in panels(fit, "spread", name)] == ["sigma(s(x))"]
 
 
 def test_a_long_title_is_whole_and_clear_of_its_remark():

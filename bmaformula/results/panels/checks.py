@@ -6,7 +6,18 @@ from scipy import special
 from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels import rows
-from bmaformula.results.panels.base import BLUE, GREY, Axis, Layer, Panel, Wanted, dots, rule, text
+from bmaformula.results.panels.base import (
+    BLUE,
+    GREY,
+    Axis,
+    Layer,
+    Panel,
+    Wanted,
+    dots,
+    rule,
+    text,
+    uniforms,
+)
 from bmaformula.results.panels.left_out import MOST_PARETO_K, transform
 from bmaformula.results.tables import outlier_table, power_table
 
@@ -94,15 +105,21 @@ def calibration(contents: Contents) -> list[Panel]:
 
 
 def reliability(contents: Contents) -> Panel:
-    """The share of successes against their predicted probability, in bins of equally many rows."""
+    """The share of successes against their predicted probability, in bins of equally many rows.
+
+    A row's bin must not follow its own response. The fit does, if the model is flexible. So does
+    the left-out prediction among rows that are alike, where it is lower for each success than for
+    any failure. That prediction plus noise of its own posterior spread does neither.
+    """
     from scipy.stats import binom
 
     found = transform(contents)
     seen, count = contents.observed[found.rows], len(found.rows)
-    # Left out, a success is predicted lower than a failure of the same x, so bins go by the fit.
-    fitted = contents.draws.predictor.center(seen)
-    edges = np.quantile(fitted, np.linspace(0, 1, 6 if count < 200 else 11)[1:-1])
-    place = np.searchsorted(edges, fitted)
+    draws = contents.draws.predictor.centers
+    spread = seen.in_chunks(lambda some: draws(some).std(axis=1), contents.width)
+    key = found.center + spread * special.ndtri(uniforms(count))
+    edges = np.quantile(key, np.linspace(0, 1, 6 if count < 200 else 11)[1:-1])
+    place = np.searchsorted(edges, key)
     bins = [place == one for one in np.unique(place)]
     trials = np.array([seen.weights[own].sum() for own in bins])
     predicted, observed = (
@@ -117,7 +134,8 @@ def reliability(contents: Contents) -> Panel:
         Layer("points", predicted, observed, size=4.5, name="observed"),
     ]
     along = Axis(f"Predicted probability{rows.share(contents, found.rows)}")
-    return Panel("Calibration", along, Axis("Share of successes"), layers, notes=_notes(contents))
+    notes = _notes(contents)[:1]  # nothing here is randomized
+    return Panel("Calibration", along, Axis("Share of successes"), layers, notes=notes)
 
 
 def histogram(contents: Contents) -> Panel:

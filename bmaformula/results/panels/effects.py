@@ -60,8 +60,9 @@ def spread(contents: Contents, wanted: Wanted) -> list[Panel]:
     own = {term.label: t for t, term in enumerate(terms) if term.parameter == "sigma"}
     chosen = list(own.values())
     if wanted.term is not None:
-        bare = {label[len("sigma(") : -1]: label for label in own}
-        bare |= {terms[t].variable: label for label, t in reversed(own.items())}
+        full = {terms[t].variable: label for label, t in reversed(own.items())}
+        full |= {label: label for label in own}
+        bare = full | {name[len("sigma(") : -1]: label for name, label in full.items()}
         asked = [bare.get(str(name), name) for name in picking.names(wanted.term)]
         chosen = [own[checks.choice("term of sigma()", name, own)] for name in asked]
     return [panel for term in chosen for panel in _attempt(contents, term, wanted.level)]

@@ -87,7 +87,7 @@ def _list_of_terms(contents: Contents, wanted: Wanted, title: str) -> tuple[list
     if wanted.term is not None:
         terms, notes = picking.named_terms(contents, wanted.term), ()
     labels = contents.labels
-    y = Axis(levels=[text(labels[term], 24) for term in terms])
+    y = Axis(levels=[text(labels[term], 30) for term in terms])
     return terms, Panel(title, Axis(), y, [], notes=notes, height=1.1 + 0.18 * len(terms))
 
 
