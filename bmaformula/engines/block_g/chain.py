@@ -11,6 +11,7 @@ import numpy as np
 from bmaformula.engines.block_g.kernels import family, gaussian
 from bmaformula.engines.block_g.kernels.moves import Plan, Terms
 from bmaformula.engines.block_g.kernels.outliers import Robust
+from bmaformula.engines.block_g.kernels.powers import Powers
 from bmaformula.engines.block_g.kernels.stand_in import ROW_SIGNATURE, STANDING, Likelihood
 from bmaformula.engines.block_g.memory import Memory, allocate, allocate_groups, empty_gram
 from bmaformula.engines.block_g.problem import Part, Problem
@@ -88,9 +89,7 @@ class GaussianChain:
         self.memory, self.rows, self.prior, self.rng = memory, part.rows, prior, rng
         held, weights = len(suspicion), problem.design.weights
         self.gram = empty_gram(part.layout, len(offsets), held) if held else part.gram
-        self.powers = gaussian.Powers(
-            len(weights) - 1, offsets, *(np.zeros(len(offsets)) for _ in range(3))
-        )
+        self.powers = Powers(len(weights) - 1, offsets, *(np.zeros(len(offsets)) for _ in range(3)))
         errors = starting_errors(prior, suspicion)
         self.robust = Robust(
             errors=errors,

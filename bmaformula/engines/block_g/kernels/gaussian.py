@@ -1,76 +1,38 @@
 """One iteration for a Gaussian response.
 
-With the coefficients summed out, a response y leaves the sum of squares y'Wy - t't, so the power
-and σ are drawn together. The blocks then move, the coefficients are drawn, and given those the
-largest grouping and the errors are updated. Only the errors need the rows.
+With the coefficients summed out, the power and σ are drawn together, and the blocks move. Then the
+coefficients are drawn, and given those the largest grouping and the errors are updated. Only the
+errors need the rows.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bmaformula.compiled import choose, copy, dot, entry, fill, kernel, log_sum_exp
+from bmaformula.compiled import entry, fill
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
     Opened,
     factorize,
-    project,
     set_coefficients,
 )
-from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows, reweigh
+from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows
 from bmaformula.engines.block_g.kernels.group_moves import update_grouping
 from bmaformula.engines.block_g.kernels.groups import penalty, set_effects, set_residuals, sum_out
 from bmaformula.engines.block_g.kernels.knots import KnotSets, set_knots
 from bmaformula.engines.block_g.kernels.moves import Plan, Terms, swap_blocks, update_blocks
 from bmaformula.engines.block_g.kernels.outliers import Robust, update_errors, update_influential
+from bmaformula.engines.block_g.kernels.powers import Powers, draw_power, jump_power, set_weights
 from bmaformula.engines.block_g.kernels.records import Output, Sums, accumulate, record
 from bmaformula.engines.block_g.kernels.scales import Lattice
-from bmaformula.inference.error_prior import NORMAL, ErrorPrior
+from bmaformula.inference.error_prior import MIXTURE, NORMAL, ErrorPrior
 from bmaformula.priors.errors import STUDENT_DOF
 from bmaformula.priors.space import Space
-from bmaformula.references import by_reference
 
 SCALARS = np.dtype(
     [("power", "i8"), ("outliers", "i8"), ("sigma", "f8"), ("share", "f8"), ("nu", "f8")]
 )
-
-
-@by_reference
-class Powers(NamedTuple):
-    """By power: the log Jacobian, and the sum over iterations of its probability.
-
-    `dof` is the number of rows less the intercept. `squares` and `logs` are for passing use.
-    """
-
-    dof: int
-    offsets: np.ndarray
-    sums: np.ndarray
-    squares: np.ndarray
-    logs: np.ndarray
-
-
-@kernel
-def _draw_power(
-    rng: np.random.Generator, f: Factor, o: Opened, products: np.ndarray, powers: Powers
-) -> int:
-    """And σ. It sets t for the response that it draws."""
-    at, count = f.at[0], len(powers.offsets)
-    first = len(products) - count
-    project(f, products, first, count, o.z)
-    for power in range(count):
-        whole = products[first + power, first + power]
-        left = max(whole - dot(o.z[power], o.z[power], ZERO, at.columns), 1e-15 * whole)
-        powers.squares[power] = left
-        powers.logs[power] = powers.offsets[power] - powers.dof / 2 * np.log(left)
-    total = log_sum_exp(powers.logs, count)
-    for power in range(count):
-        powers.sums[power] += np.exp(powers.logs[power] - total)
-    power = choose(rng, powers.logs, count)
-    at.response = first + power
-    at.variance = powers.squares[power] / (2 * rng.standard_gamma(powers.dof / 2))
-    copy(f.response[0], o.z[power], ZERO, at.columns)
-    return power
 
 
 @entry
@@ -107,9 +69,7 @@ def iterate(
                 if f.blocks[b].knots:
                     set_knots(f, sets, o.spare[0], b, f.blocks[b].width)
         for turn in range(2):  # before and after the influential rows move
-            for i in range(len(r.weights)):
-                r.weights[i] = r.base[i] * r.errors.precision[i]
-            stale = reweigh(gram, rows, r.weights) or at.iteration == 0
+            stale = set_weights(r, r.errors, gram, rows) or at.iteration == 0
             if groups is not None:
                 sum_out(groups, gram, terms.included)
                 stale = True
@@ -118,7 +78,9 @@ def iterate(
             if turn or not (at.iteration and len(r.influential)):
                 break
             update_influential(rng, f, o.z, prior, r, rows.y[at.response - size])
-        power = _draw_power(rng, f, o, products, powers)
+        if groups is None and prior.kind == MIXTURE and at.iteration:
+            jump_power(rng, f, o, gram, rows, powers, prior, r)
+        power = draw_power(rng, f, o, products, powers)
         update_blocks(rng, f, o, sets, grid, products, space, terms, plan, None, None)
         if plan.gibbs:
             swap_blocks(rng, f, o, products, space, terms, plan, None, None)

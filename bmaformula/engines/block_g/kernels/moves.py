@@ -165,7 +165,7 @@ def update_blocks(
         terms.chances[block.term] += (probability if alone else 1.0) / (block.last - block.first)
         if f.at[0].iteration < plan.tuning:
             block.usual_width += (block.width - block.usual_width) / 8
-            block.trials = int(4 + block.knots / 8 + 4 * block.usual_width)
+            block.trials = int(4 + block.knots / 8 + 2 * block.usual_width)
 
 
 @kernel

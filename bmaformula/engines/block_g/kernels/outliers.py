@@ -79,7 +79,7 @@ def update_influential(
 
 
 @kernel
-def _mixture_likelihood(prior: ErrorPrior, r: Robust, share: float, log_scale: float) -> float:
+def mixture_likelihood(prior: ErrorPrior, r: Robust, share: float, log_scale: float) -> float:
     """The log likelihood with σ multiplied by exp(log_scale). One logarithm serves many rows."""
     factor, height, series = np.exp(-2 * log_scale) / 2, np.exp(prior.log_weights[1]), r.logs
     for order in range(4):  # of the wider states' density, exact to 1e-10 where it is used
@@ -109,6 +109,14 @@ def _mixture_likelihood(prior: ErrorPrior, r: Robust, share: float, log_scale: f
 
 
 @kernel
+def adopt_states(prior: ErrorPrior, r: Robust) -> None:
+    """Those of `spare`."""
+    r.errors.outliers[0] = r.spare.outliers[0]
+    for i in prior.open:
+        r.errors.state[i], r.errors.precision[i] = r.spare.state[i], r.spare.precision[i]
+
+
+@kernel
 def update_errors(
     rng: np.random.Generator, prior: ErrorPrior, r: Robust, columns: int, penalty: float
 ) -> float:
@@ -131,7 +139,7 @@ def update_errors(
                     new_share = 1 / (1 + np.exp(-jump) * (1 - share) / share)
                     moved -= 1.5 * (new_share - share)
                 new = prior.a * np.log(new_share) + prior.b * np.log1p(-new_share)
-            new += _mixture_likelihood(prior, r, new_share, moved)
+            new += mixture_likelihood(prior, r, new_share, moved)
         else:
             if step:
                 new_place, change = step_dof(rng, place)
@@ -146,9 +154,7 @@ def update_errors(
     if mixture:
         draw_states(rng, prior, share, r.squares, r.spare, r.logs)
         if r.spare.outliers[0] <= prior.most:
-            errors.outliers[0] = r.spare.outliers[0]
-            for i in prior.open:
-                errors.state[i], errors.precision[i] = r.spare.state[i], r.spare.precision[i]
+            adopt_states(prior, r)
         else:  # the prior forbids so many, which undoes the whole move
             for i in range(rows):
                 r.squares[i] *= factor
