@@ -6,6 +6,10 @@ suppressPackageStartupMessages({
   library(BMS)
 })
 
+if (!grepl("openblas", extSoftVersion()[["BLAS"]])) {
+  stop("The reference BLAS would slow the peers: apt-get install libopenblas0-pthread")
+}
+
 from_mgcv <- function(fit, new) {
   found <- predict(fit, new, se.fit = TRUE)
   data.frame(fit = found$fit, se = found$se.fit, sigma = sqrt(fit$sig2))
@@ -79,7 +83,13 @@ set.seed(1)
 found <- lapply(split(given, given$pair_), function(pair) {
   columns <- setdiff(names(pair), c("pair_", "new_"))
   training <- pair[pair$new_ == 0, columns]
-  seconds <- system.time(fit <- suppressWarnings(method[[1]](training)))[["elapsed"]]
+  fitting <- function() suppressMessages(suppressWarnings(method[[1]](training)))
+  if (pair$pair_[1] == 0 && nrow(training) < 5000 && !startsWith(arguments[1], "bms")) {
+    setTimeLimit(elapsed = 2) # a first call loads code, and is not timed
+    try(fitting(), silent = TRUE)
+    setTimeLimit()
+  }
+  seconds <- system.time(fit <- fitting())[["elapsed"]]
   cbind(method[[2]](fit, pair[pair$new_ == 1, columns]), seconds, pair_ = pair$pair_[1])
 })
 write.csv(do.call(rbind, found), arguments[4], row.names = FALSE)

@@ -1,5 +1,6 @@
 """Runs the peers in R, and prints tables."""
 
+import os
 import subprocess
 import tempfile
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 SCRIPT = Path(__file__).with_suffix(".R")
+THREADS = os.environ.get("PEER_THREADS", "1")  # of R's OpenBLAS
 
 
 def run_peer(method, formula, pairs):
@@ -23,7 +25,8 @@ def run_peer(method, formula, pairs):
     with tempfile.TemporaryDirectory() as folder:
         given, found = Path(folder, "given.csv"), Path(folder, "found.csv")
         pd.concat(parts).to_csv(given, index=False)
-        subprocess.run(["Rscript", SCRIPT, method, formula, given, found], check=True)
+        command = ["Rscript", SCRIPT, method, formula, given, found]
+        subprocess.run(command, env=os.environ | {"OPENBLAS_NUM_THREADS": THREADS}, check=True)
         return [table for _, table in pd.read_csv(found).groupby("pair_")]
 
 

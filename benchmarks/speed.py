@@ -1,4 +1,4 @@
-"""Wall time of the whole warm `bma()` call beside BMS and mgcv, and its peak memory.
+"""Wall time of the whole warm `bma()` call beside BMS, mgcv and lme4, and its peak memory.
 
 python -m benchmarks.speed [PART ...]
 
@@ -24,6 +24,7 @@ from benchmarks.peers import print_table, run_peer
 
 SMOOTH = ["nox", "rm", "dis", "tax", "lstat"]
 LINEAR = "crim + zn + indus + chas + age + rad + ptratio + black"
+README = "boxcox(ozone) ~ s(temp) + s(wind) + solar_r + month + outliers()"
 BASELINE = "import formulaic, xarray"
 
 
@@ -39,12 +40,25 @@ def additive(rows, outliers):
     return curves.contaminate(data, 2.0, rng, 0.05) if outliers else data
 
 
+def binary(rows):
+    data = curves.additive(curves.GU_WAHBA[:3], rows, 0.0, rng := np.random.default_rng(0))
+    return data.assign(y=1 * (rng.logistic(size=rows) < (data["f"] - data["f"].mean()) / 3))
+
+
+def grouped(rows, groups):
+    rng = np.random.default_rng(0)
+    x, level = rng.normal(size=rows), rng.integers(groups, size=rows)
+    y = x + rng.normal(0, 0.7, groups)[level] + rng.normal(size=rows)
+    return pd.DataFrame({"x": x, "g": [f"g{one}" for one in level], "y": y})
+
+
 def _measure(formula, make, settings, repeats):
     warnings.simplefilter("ignore", bf.ConvergenceWarning)  # it has a column
     data, seconds = make[0](*make[1:]), []
     for prior, search in (("hyper-g/n", "gibbs"), ("hyper-g/n", "enumerate")):  # load the kernels
         bf.bma("y ~ .", linear(50, 3), prior=prior, search=search, progress=False)
-    bf.bma("y ~ s(x0)", linear(50, 3), progress=False)
+    if "s(" in formula or "|" in formula:
+        bf.bma(formula, data.head(500), draws=10, progress=False, **settings)
     for seed in range(repeats):
         start = time.perf_counter()
         fit = bf.bma(formula, data, seed=seed, progress=False, **settings)
@@ -122,31 +136,54 @@ def many_outliers():
     yield row("the same, 1,000,000 rows", ours(formula, (additive, 10**6, True)))
 
 
+def many_binary():
+    for rows in (10**4, 10**5):
+        found = ours("y ~ s(x1) + s(x2) + s(x3)", (binary, rows), family="binomial")
+        yield row(f"{rows:,} binary rows, three smooths", found)
+
+
+def many_groups():
+    peer = theirs("lmer", "y ~ x + (1 | g)", grouped(10**5, 5000))["seconds"].iloc[0]
+    found = ours("y ~ x + (1 | g)", (grouped, 10**5, 5000), 3)
+    yield row("100,000 rows in 5,000 groups", found, "`lmer`", peer)
+
+
+def intervals():
+    data, formula, marks = additive(50_000, True), "y ~ s(x1) + s(x2) + outliers()", []
+    for rows in (data.head(500), data):
+        marks.append(time.perf_counter())
+        fit = bf.bma(formula, rows, seed=0, progress=False)
+        marks.append(time.perf_counter())
+        fit.predict(interval="prediction")
+    fitting, predicting = np.diff([*marks, time.perf_counter()])[2:]
+    task = "prediction intervals for 50,000 rows, two smooths, `outliers()`"
+    yield row(task, [predicting, "", ""], "the fit", fitting)
+
+
 def first_use():
     def seconds(code, repeats=5):
         times = []
         for _ in range(repeats):
             start = time.perf_counter()
-            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+            subprocess.run(
+                [sys.executable, "-c", code], env=environment, check=True, capture_output=True
+            )
             times.append(time.perf_counter() - start)
         return float(np.median(times))
 
-    fit = "import bmaformula as bf; bf.bma('{}', bf.datasets.load('hills'), progress=False)"
+    fit = "import bmaformula as bf; bf.bma('{}', bf.datasets.load('airquality'), seed=1)"
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
         peer = seconds(BASELINE)
-        libraries = seconds("import formulaic, xarray, numba, arviz_stats")
-        yield row("import also numba and arviz-stats", [libraries, "", ""], BASELINE, peer)
-        for name, terms in (("enumerated", "dist + climb"), ("sampled", "s(dist) + outliers()")):
-            code = fit.format(f"time ~ {terms}")
-            first, later = seconds(code, 1), seconds(code)
-            yield row(f"compiling for the first {name} fit", [first - later, "", ""])
-            task = f"import and a small {name} fit"
-            yield row(task, [later, "", ""], BASELINE, peer)
+        for name, formula in (("the README's fit", README), ("an enumeration", "ozone ~ .")):
+            code = fit.format(formula)
+            for when, repeats in (("installation", 1), ("process", 3)):
+                found = [seconds(code, repeats), "", ""]
+                yield row(f"{name} in a new {when}", found, f"`{BASELINE}`", peer)
 
 
-TASKS = (enumeration, fls, many_columns, boston, many_rows, many_outliers, first_use)
-PARTS = {task.__name__: task for task in TASKS}
+TASKS = (enumeration, fls, many_columns, boston, many_rows, many_outliers, many_binary, many_groups)
+PARTS = {task.__name__: task for task in (*TASKS, intervals, first_use)}
 
 if __name__ == "__main__":
     header = ["Task", "Seconds", "Peak MB", "Converged", "Peer", "Its seconds", "Times faster"]

@@ -54,3 +54,15 @@ def test_only_overdispersed_counts_fitted_as_poisson_are_warned_of():
     bf.bma("plain ~ x", data, family="poisson", seed=1)
     theta = bf.bma("wide ~ x", data, family="negative-binomial", seed=1).posterior.dispersion
     assert theta.quantile(0.001) < 2 < theta.quantile(0.999)
+
+
+def test_overdispersed_trials_are_warned_of_and_the_remedy_works():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=100)
+    data = {"x": x, "row": np.arange(100), "plain": rng.binomial(20, special.expit(x))}
+    data["wide"] = rng.binomial(20, special.expit(x + rng.normal(size=100)))
+    with pytest.warns(bf.BmaWarning, match=r"as a binomial count.*\(1 \| row\)"):
+        bf.bma("cbind(wide, 20 - wide) ~ x", data, family="binomial", seed=1)
+    bf.bma("cbind(plain, 20 - plain) ~ x", data, family="binomial", seed=1)
+    fit = bf.bma("cbind(wide, 20 - wide) ~ x + (1 | row)", data, family="binomial", seed=1)
+    assert fit.posterior.group_sd.quantile(0.001) < 1 < fit.posterior.group_sd.quantile(0.999)

@@ -4,6 +4,7 @@ import numpy as np
 
 from bmaformula.engines.block_g.problem import Problem
 from bmaformula.errors import hosted, listing
+from bmaformula.families.binomial import Binomial
 from bmaformula.families.poisson import Poisson
 from bmaformula.families.separation import separating_columns
 from bmaformula.inference.chains import Arrays
@@ -24,10 +25,11 @@ def exact_fit(problem: Problem, draws: Arrays) -> list[str]:
     pressing = (draws["log_tau"] > problem.top - _NEAR_THE_BOUND) & (draws["widths"] > 0) & own
     if problem.design.family is not None or pressing.any(axis=1).mean() < 0.25:
         return []
+    apart = ", outliers apart," if problem.design.outliers else ""
     return [
-        f"The terms fit {problem.design.response} exactly, or to about a millionth of its spread. "
-        "The block g prior cannot resolve smaller errors, so sigma and the intervals may be too "
-        'large. prior="hyper-g/n" can.'
+        f"The terms fit {problem.design.response}{apart} exactly, or to about a millionth of its "
+        "spread. The block g prior cannot resolve smaller errors, so sigma and the intervals may "
+        'be too large. prior="hyper-g/n" can.'
     ]
 
 
@@ -49,7 +51,7 @@ def crowded_knots(problem: Problem) -> list[str]:
 
 
 def family_cautions(problem: Problem, fitted: Linked) -> list[str]:
-    """Separation, and a Poisson response that varies too much."""
+    """Separation, and counts that vary too much."""
     return _separation(problem, fitted) + _overdispersion(problem, fitted)
 
 
@@ -74,23 +76,33 @@ def _separation(problem: Problem, fitted: Linked) -> list[str]:
 
 def _overdispersion(problem: Problem, fitted: Linked) -> list[str]:
     """Pearson's statistic at drawn coefficients, against its mean and spread under the model."""
-    if not isinstance(fitted.family, Poisson):
+    design, binomial = problem.design, isinstance(fitted.family, Binomial)
+    rows = np.flatnonzero(design.weights > 1 if binomial else design.weights)
+    if not len(rows) or not (binomial or isinstance(fitted.family, Poisson)):
         return []
-    design, step = problem.design, max(len(fitted.function.level) // _SAMPLED_DRAWS, 1)
-    rows = np.arange(0, len(design.y), max(len(design.y) // _SAMPLED_ROWS, 1))
+    rows = rows[:: max(len(rows) // _SAMPLED_ROWS, 1)]
+    step = max(len(fitted.function.level) // _SAMPLED_DRAWS, 1)
     parts = np.array_split(rows, len(rows) // 500 + 1)
     eta = np.vstack([fitted.function.values(design.x[part])[:, ::step] for part in parts])
     mean = fitted.family.mean(eta if design.offset is None else eta + design.offset[rows, None])
-    scale, weights = np.maximum(mean, 0.5), design.weights[rows]  # rare counts would swamp it
-    found = weights @ ((design.y[rows, None] - mean) ** 2 / scale)
-    expected = weights @ (mean / scale)
-    spread = np.sqrt(weights**2 @ ((2 * mean**2 + mean) / scale**2))
+    # Of the counts: a binomial's weights are its trials, and a Poisson count has endless ones.
+    weights, ones = design.weights[rows], np.ones(len(rows))
+    weights, trials = (ones, weights[:, None]) if binomial else (weights, ones[:, None])
+    variance = trials * mean * (1 - mean * binomial)
+    scale = np.maximum(variance, 0.5)  # rare counts would swamp it
+    found = weights @ ((trials * (design.y[rows, None] - mean)) ** 2 / scale)
+    expected = weights @ (variance / scale)
+    spread = np.sqrt(weights**2 @ ((2 * variance**2 + variance) / scale**2))
     ratio = float(np.median(found / expected))
     if ratio < _OVERDISPERSED or np.median((found - expected) / spread) < _CLEAR:
         return []
-    remedy = hosted('family="negative-binomial"', 'family = "negative-binomial"')
+    remedy = "The negative binomial allows for that: use " + hosted(
+        'family="negative-binomial"', 'family = "negative-binomial"'
+    )
+    if binomial:
+        remedy = "An effect for each row allows for that: number the rows, and add (1 | row)"
     return [
-        f"{problem.design.response} varies {ratio:.1f} times as much as a Poisson count would, so "
-        f"intervals are too narrow and terms enter too easily. The negative binomial allows for "
-        f"that: use {remedy}."
+        f"{design.response} varies {ratio:.1f} times as much as a "
+        f"{'binomial' if binomial else 'Poisson'} count would, so intervals are too narrow and "
+        f"terms enter too easily. {remedy}."
     ]
