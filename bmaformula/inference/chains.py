@@ -48,7 +48,7 @@ class Schedule(NamedTuple):
 
     A run first keeps `draws` draws, one in `thin`. It then grows until it passes its diagnostics
     or reaches `most`, and is thinned to `most_draws`. `most` should follow from the problem's size,
-    never from a clock.
+    never from a clock. A run goes past it while it promises to pass within `overtime` times that.
     """
 
     warmup: int
@@ -56,6 +56,12 @@ class Schedule(NamedTuple):
     thin: int = 1
     draws: int = DEFAULT_DRAWS // 2
     most_draws: int = DEFAULT_DRAWS
+    overtime: int = 1
+
+    def cap(self, total: int, found: Diagnostics) -> int:
+        """For a run that has failed after `total` iterations."""
+        longest = self.overtime * self.most
+        return longest if total >= self.most and total * found.lack() <= longest else self.most
 
 
 @dataclass
@@ -102,10 +108,10 @@ def sample(
             draws = _joined([stage.draws[c] for c in range(len(chains)) for stage in stages])
             used = total - stages[0].start
             found = diagnose(monitor(draws), len(chains), used, warmup + total - used, thin)
-            if found.converged or options.draws is not None or total >= schedule.most:
+            if found.converged or options.draws is not None or total >= schedule.cap(total, found):
                 break
             del draws  # they may be large
-            longer = min(total * found.shortfall(), schedule.most)
+            longer = min(total * found.shortfall(), schedule.cap(total, found))
             thin *= 1 + (longer > thin * schedule.most_draws)
             longer = thin * math.ceil(longer / thin)
             runner.bar.total += (longer - total) * len(chains)

@@ -35,9 +35,13 @@ class Diagnostics:
     def converged(self) -> bool:
         return bool(self.passed.all())
 
+    def lack(self) -> float:
+        """How many times its least ESS a failed run needs."""
+        return LEAST_ESS / max(float(self.ess[~self.passed].min()), 1)
+
     def shortfall(self) -> float:
         """How many times longer a failed run should become next, from 1.25 to 2."""
-        return float(np.clip(1.1 * LEAST_ESS / max(self.ess[~self.passed].min(), 1), 1.25, 2))
+        return float(np.clip(1.1 * self.lack(), 1.25, 2))
 
     def advice(self, chains: int) -> str:
         """The warning for a run that has not converged."""

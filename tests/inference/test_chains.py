@@ -117,9 +117,9 @@ class Autoregression:
         return {"one": np.array(ones)}
 
 
-def run(chains, most, draws=None):
+def run(chains, most, draws=None, **schedule):
     options = Options(None, None, "auto", len(chains), draws, None, 0)
-    return sample(chains, dict, Schedule(warmup=10, most=most), options, Runtime())
+    return sample(chains, dict, Schedule(warmup=10, most=most, **schedule), options, Runtime())
 
 
 def test_a_run_grows_and_thins_until_it_passes():
@@ -137,6 +137,15 @@ def test_a_run_stops_at_its_cap_and_says_what_to_change():
     assert found.iterations == 2000
     assert not found.converged
     assert "draws=" in found.advice(4)
+
+
+def test_only_a_run_that_promises_to_pass_goes_into_overtime():
+    slow, stuck = (
+        run([Autoregression(seed, held) for seed in range(4)], most=4000, overtime=10).diagnostics
+        for held in (0.98, 1.0)
+    )
+    assert slow.converged and slow.iterations > 4000
+    assert not stuck.converged and stuck.iterations <= 4000
 
 
 @pytest.mark.parametrize("wakes", [True, False])
