@@ -27,6 +27,14 @@ def test_a_strong_term_enters_the_chains_that_start_without_it(family, effect):
     assert_holds(fit.posterior.coef[..., 2], effect)
 
 
+def test_a_term_that_is_out_as_the_stand_in_is_fixed_can_return():
+    """Three of five rows have an event, and ten of the others. Some chain will have it out."""
+    rows = np.arange(ROWS)
+    data = {"f": rows < 5, "y": (rows < 3) | (rows >= ROWS - 10)}
+    fit = bf.bma("y ~ f", data, family="binomial", chains=16, draws=400, seed=1)
+    assert fit.posterior.included.mean("draw").min() > 0.5  # quadrature gives 0.98
+
+
 def test_a_gamma_response_of_small_shape():
     y = np.random.default_rng(0).gamma(0.1, np.exp(3 * X) / 0.1)
     fit = bf.bma("y ~ x", {"x": X, "y": y}, family="gamma", seed=1)

@@ -39,7 +39,7 @@ from bmaformula.engines.block_g.kernels.stand_in import (
 from bmaformula.priors.space import Space
 
 _LEAST_NEWTON_STEPS, _MOST_NEWTON_STEPS = 8, 60
-_SHORT_STEP, _ANY_STEP = 1.0, 1e4  # from a row's anchor to its working response
+_SHORT_STEP, _LONG_STEP = 1.0, 6.0  # from a row's anchor to its working response
 _SETTLING = 16  # iterations
 _MOST_LEAPS = 16.0
 _MOST_DISPERSION = 1e10
@@ -176,7 +176,7 @@ def _start(
     at, values, is_far = like.at[0], o.spare[1], True
     for step in range(_MOST_NEWTON_STEPS):
         observe(like, like.eta)
-        renew(like, np.bool_(True), np.bool_(False), _SHORT_STEP if is_far else _ANY_STEP)
+        renew(like, np.bool_(True), np.bool_(False), _SHORT_STEP if is_far else _LONG_STEP)
         _restate(like, f, o, groups, terms)
         fill(values, 0.0, ZERO, f.at[0].columns)
         set_coefficients(f, values, like.coefficients)
@@ -205,14 +205,15 @@ def _update_stand_in(
     would overstate a strong term that is out, and L/q would refuse every proposal to add it.
 
     It is then remade from means, after 32, 64, ... iterations and a little before tuning ends.
+    Steps stay bounded, so that a term which was out all that while can still enter.
     """
     done, last = f.at[0].iteration, tuning - tuning // 8
     settled = tuning // 2 if new_responses else min(tuning // 2, _SETTLING)
     is_doubled = done & (done - 1) == 0 and 3 * done < 2 * last
     due = 0 < done < tuning and (done <= settled or done == last or is_doubled)
     if due or new_responses:
-        short = _SHORT_STEP / 2 if new_responses else _SHORT_STEP  # log σ enters twice over
-        renew(like, due, new_responses, short if done < settled else _ANY_STEP)
+        step = _SHORT_STEP if done < settled else _LONG_STEP
+        renew(like, due, new_responses, step / 2 if new_responses else step)  # log σ enters twice
         _restate(like, f, o, groups, terms)
         like.at[0].excess = evaluate(like, groups, like.coefficients)
 
