@@ -47,7 +47,7 @@ class NegativeBinomial(Family):
 def _row(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
     odds = math.exp(eta) / dispersion
     chance = odds / (1.0 + odds)
-    out[0] = weight * (y * eta - (y + dispersion) * math.log1p(odds))
+    out[0] = weight * (y * eta - (y + dispersion) * math.log(1.0 + odds))
     out[1] = weight * (y - (y + dispersion) * chance)
     out[2] = weight * (y + dispersion) * chance / (1.0 + odds)
 

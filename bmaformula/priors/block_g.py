@@ -6,6 +6,7 @@ MOST_G = 1e13  # τ times the rows, past which cross-products no longer resolve 
 # Under a family, a block of one column then moves the linear predictor by 20 for each of its
 # standard deviations. The bound gives a separated fit a posterior mean.
 MOST_FAMILY_TAU = 400.0
+FAMILY_SCALE = 0.25  # of τ there, as effects on a log or logit scale are seldom as large as 1
 
 LKJ_SHAPE = 2.0  # of the correlations between a group's effects
 

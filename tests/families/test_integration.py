@@ -37,7 +37,7 @@ def fit_family(family, right, y, weights, draws, **settings):
 def slope_masses(edges):
     """The prior probability of a slope's lying between each pair of edges."""
     taus = np.geomspace(prior.LEAST_TAU, prior.MOST_FAMILY_TAU, 2001)
-    masses = -np.diff((1 + taus) ** -0.5)
+    masses = -np.diff((1 + taus / prior.FAMILY_SCALE) ** -0.5)
     below = special.ndtr(edges[:, None] / (taus[1:] * taus[:-1]) ** 0.25) @ masses
     return np.diff(below) / masses.sum()
 

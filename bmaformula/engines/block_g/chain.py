@@ -12,6 +12,7 @@ from bmaformula.engines.block_g.kernels import family, gaussian
 from bmaformula.engines.block_g.kernels.moves import Plan, Terms
 from bmaformula.engines.block_g.kernels.outliers import Robust
 from bmaformula.engines.block_g.kernels.powers import Powers
+from bmaformula.engines.block_g.kernels.scales import lattice
 from bmaformula.engines.block_g.kernels.stand_in import ROW_SIGNATURE, STANDING, Likelihood
 from bmaformula.engines.block_g.memory import Memory, allocate, allocate_groups, empty_gram
 from bmaformula.engines.block_g.problem import Part, Problem
@@ -21,7 +22,7 @@ from bmaformula.inference.draws import OUTLIER_SET_ROWS
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, STUDENT
 from bmaformula.inference.options import Options
 from bmaformula.inference.row_errors import starting_errors
-from bmaformula.priors.block_g import MOST_FAMILY_TAU
+from bmaformula.priors.block_g import FAMILY_SCALE, MOST_FAMILY_TAU
 
 SPREAD = "spread "  # the prefix of the draws and sums of log σ's predictor
 _PINNED = -40.0  # the log τ of an intercept that stays at 0
@@ -71,9 +72,9 @@ def _memory(
     plan, responses = Plan(gibbs, tuning, swappable, part.pairs), len(part.rows.y)
     rows, curves = len(problem.design.y), max((blocks["knots"] > 0).sum(), 1)
     knots = min(rows // 4 // curves, 40 // curves**2 + 2, 4 if linked else rows)
-    top = np.log(MOST_FAMILY_TAU) if linked else problem.top
+    grid = lattice(np.log(MOST_FAMILY_TAU), FAMILY_SCALE) if linked else lattice(problem.top, 1.0)
     height = max(responses, len(problem.influential))
-    memory = allocate(part.template, problem.space, terms, plan, top, height, knots, rng)
+    memory = allocate(part.template, problem.space, terms, plan, grid, height, knots, rng)
     if linked or part.layout.groupings:
         return memory._replace(groups=allocate_groups(part.layout, responses, rng))
     return memory

@@ -10,7 +10,7 @@ from bmaformula.engines.block_g.kernels.groups import EFFECT, GROUPING, Groups, 
 from bmaformula.engines.block_g.kernels.knots import KnotSets
 from bmaformula.engines.block_g.kernels.moves import Plan, Terms
 from bmaformula.engines.block_g.kernels.records import Output, Sums
-from bmaformula.engines.block_g.kernels.scales import Lattice, lattice
+from bmaformula.engines.block_g.kernels.scales import Lattice
 from bmaformula.engines.block_g.layout import Layout
 from bmaformula.priors.space import Space
 
@@ -109,15 +109,15 @@ def allocate(
     space: Space,
     terms: Terms,
     plan: Plan,
-    top: float,
+    grid: Lattice,
     height: int,
     knots_each: int,
     rng: np.random.Generator,
 ) -> Memory:
     """At a start where the terms that are in have all of their blocks, with τ = 1.
 
-    Smooths get up to `knots_each` knots, since dropping knots is easier than finding a curve. `top`
-    bounds log τ, and `height` is the most rows that are projected at once besides a block's.
+    Smooths get up to `knots_each` knots, since dropping knots is easier than finding a curve.
+    `height` is the most rows that are projected at once besides a block's.
     """
     layout, blocks, (knots, reach) = shared.layout, shared.blocks.copy(), shared.candidates.shape
     inside = (blocks["term"] < 0) | np.append(terms.included, True)[blocks["term"]]
@@ -148,7 +148,7 @@ def allocate(
     )
     effects = layout.groupings[0].size if layout.groupings else 0
     sums = Sums(np.zeros(knots), np.zeros(size), np.zeros(effects))
-    return Memory(factor, opened, sets, lattice(top), space, terms, plan, sums, None)
+    return Memory(factor, opened, sets, grid, space, terms, plan, sums, None)
 
 
 def allocate_groups(layout: Layout, responses: int, rng: np.random.Generator) -> Groups:

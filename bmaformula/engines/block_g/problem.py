@@ -13,7 +13,7 @@ from bmaformula.inference.knots import Knots
 from bmaformula.inference.responses import Responses, centred_responses
 from bmaformula.inference.trimmed import trimmed_fit
 from bmaformula.linear_algebra import chunks
-from bmaformula.priors.block_g import MOST_FAMILY_TAU, MOST_G
+from bmaformula.priors.block_g import MOST_G
 from bmaformula.priors.space import Space
 
 _PILOT_ROWS = 2000
@@ -60,9 +60,8 @@ class Problem:
 
     @property
     def top(self) -> float:
-        """The bound on the mean's log τ."""
-        rows = len(self.design.y)
-        return float(np.log(MOST_FAMILY_TAU if self.design.family else MOST_G / rows))
+        """The bound on a Gaussian mean's log τ."""
+        return float(np.log(MOST_G / len(self.design.y)))
 
 
 def pose(design: Design, knots: list[Knots], space: Space, rng: np.random.Generator) -> Problem:

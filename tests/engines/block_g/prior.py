@@ -8,7 +8,7 @@ from scipy.special import beta
 
 from tests.engines.block_g.columns import scaled
 
-LEAST_TAU, MOST_FAMILY_TAU = np.exp(-14), 400.0
+LEAST_TAU, MOST_FAMILY_TAU, FAMILY_SCALE = np.exp(-14), 400.0, 0.25
 LADDER = 25 * 100.0 ** np.arange(6)
 RUNGS = 4.0 ** -np.arange(6) / np.sum(4.0 ** -np.arange(6))
 DOF = np.r_[1:11, 20:101:10]
@@ -100,9 +100,10 @@ def pick(rng, size, values, chances):
     return np.asarray(values)[rng.choice(len(chances), size, p=chances)]
 
 
-def draw_tau(rng, size, most):
-    """The chance of exceeding τ is (1 + τ)^(-1/2), before the bounds."""
-    return rng.uniform((1 + most) ** -0.5, (1 + LEAST_TAU) ** -0.5, size) ** -2 - 1
+def draw_tau(rng, size, most, scale):
+    """The chance of exceeding τ is (1 + τ/scale)^(-1/2), before the bounds."""
+    chances = (1 + np.array([most, LEAST_TAU]) / scale) ** -0.5
+    return scale * (rng.uniform(*chances, size) ** -2 - 1)
 
 
 def _group_piece(rng, place, term, variances, w):
@@ -119,12 +120,13 @@ def _group_piece(rng, place, term, variances, w):
 def draw_states(rng, size, terms, w, family=False, model_prior=beta_binomial):
     included, pieces = pick(rng, size, *models(terms, model_prior)), []
     for place, term in enumerate(terms):
-        most = MOST_FAMILY_TAU if family or term.label.startswith("sigma(") else 1e13 / len(w)
+        linked = family or term.label.startswith("sigma(")
+        most, scale = (MOST_FAMILY_TAU, FAMILY_SCALE) if linked else (1e13 / len(w), 1.0)
         if term.levels is None:
             inside = pick(rng, size, *patterns(term)) & included[:, [place]]
         else:
             inside = included[:, [place] * (term.intercept + len(term.slopes))]
-        taus = inside * draw_tau(rng, inside.shape, most)
+        taus = inside * draw_tau(rng, inside.shape, most, scale)
         if term.levels is not None:
             pieces.append(_group_piece(rng, place, term, taus, w))
         for sd, (choices, _) in zip(np.sqrt(taus).T, term.blocks, strict=False):

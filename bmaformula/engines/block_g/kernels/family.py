@@ -61,14 +61,14 @@ def _column_values(f: Factor, o: Opened, sets: KnotSets, like: Likelihood, out: 
 
 
 @kernel
-def _update_taus(rng: np.random.Generator, f: Factor, values: np.ndarray, top: float) -> None:
+def _update_taus(rng: np.random.Generator, f: Factor, values: np.ndarray, grid: Lattice) -> None:
     """Given θ."""
     a = np.intp(1)
     while a < f.at[0].columns:
         block = f.blocks[f.owner[a]]
         if block.grouping == 0:
             squares = dot(values, values, a, a + block.width)
-            block.log_tau = draw_given_coefficients(rng, block.log_tau, top, block.width, squares)
+            block.log_tau = draw_given_coefficients(rng, block.log_tau, grid, block.width, squares)
         a += block.width
 
 
@@ -257,9 +257,9 @@ def iterate(
         for b in range(len(f.blocks) - 1, -1, -1):
             if f.blocks[b].grouping > 0 or (b == 0 and grouped):
                 set_residuals(groups, like.gram, at.response, like.coefficients)
-                update_grouping(rng, f, o, groups, space, terms, grid.top, b, like)
+                update_grouping(rng, f, o, groups, space, terms, grid, b, like)
         _column_values(f, o, sets, like, values)
-        _update_taus(rng, f, values, grid.top)
+        _update_taus(rng, f, values, grid)
         if grouped:
             sum_out(groups, like.gram, terms.included)
         factorize(f, o, products)

@@ -87,7 +87,7 @@ def iterate(
         if groups is not None:
             for b in range(len(f.blocks)):
                 if f.blocks[b].grouping > 0:
-                    update_grouping(rng, f, o, groups, space, terms, grid.top, b, None)
+                    update_grouping(rng, f, o, groups, space, terms, grid, b, None)
 
         sigma, columns, squares = np.sqrt(at.variance), at.columns - 1, 0.0
         fill(values, 0.0, ZERO, at.columns)
@@ -99,7 +99,7 @@ def iterate(
             squares += values[a] ** 2 * np.exp(-f.blocks[f.owner[a]].log_tau)
         if groups is not None:
             set_residuals(groups, gram, at.response, coefficients)
-            update_grouping(rng, f, o, groups, space, terms, grid.top, ZERO, None)
+            update_grouping(rng, f, o, groups, space, terms, grid, ZERO, None)
             for i in range(len(effects)):
                 groups.noise[i] = sigma * rng.standard_normal()
             set_effects(groups)

@@ -29,6 +29,7 @@ from bmaformula.engines.block_g.kernels.groups import (
     propose_shape,
 )
 from bmaformula.engines.block_g.kernels.moves import Terms, set_term, term_odds
+from bmaformula.engines.block_g.kernels.scales import Lattice
 from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_values, settle_trial
 from bmaformula.priors.space import Space
 
@@ -38,14 +39,20 @@ _TRIALS = 6  # for each entry of Λ; half as many under a family, where they cos
 
 @kernel
 def _propose(
-    rng: np.random.Generator, groups: Groups, space: Space, terms: Terms, g: int, e: int, top: float
+    rng: np.random.Generator,
+    groups: Groups,
+    space: Space,
+    terms: Terms,
+    g: int,
+    e: int,
+    grid: Lattice,
 ) -> float:
     """Change an effect's shape, or flip its term. Returns all of the log ratio but the evidence."""
     term = groups.members[e].term
     inside = terms.included[term]
     if not (space.free[term] and rng.random() < _FLIP_SHARE):
-        return propose_shape(rng, groups, g, e, top) if inside else -np.inf
-    ratio = term_odds(space, terms, term) + birth_weight(rng, groups, e, top, not inside)
+        return propose_shape(rng, groups, g, e, grid) if inside else -np.inf
+    ratio = term_odds(space, terms, term) + birth_weight(rng, groups, e, grid, not inside)
     set_term(terms, term, not inside)
     return -ratio if inside else ratio
 
@@ -58,7 +65,7 @@ def update_grouping(
     groups: Groups,
     space: Space,
     terms: Terms,
-    top: float,
+    grid: Lattice,
     b: int,
     like: Any,
 ) -> None:
@@ -85,7 +92,7 @@ def update_grouping(
         inside = terms.included[member.term]
         for i in range(member.first, member.last):
             copy(groups.saved[i], groups.shape[i], ZERO, groups.shape.shape[1])
-        ratio = _propose(rng, groups, space, terms, g, e, top)
+        ratio = _propose(rng, groups, space, terms, g, e, grid)
         accepted, new = ratio > -np.inf, old
         if accepted:
             new = group_evidence(groups, levels, terms.included, g, variance)

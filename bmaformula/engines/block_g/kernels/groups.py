@@ -17,7 +17,7 @@ import numpy as np
 from bmaformula.compiled import add_scaled, below, copy, dot, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import ZERO, back_solve
 from bmaformula.engines.block_g.kernels.gram import Gram
-from bmaformula.engines.block_g.kernels.scales import log_prior
+from bmaformula.engines.block_g.kernels.scales import Lattice, log_prior
 from bmaformula.priors.block_g import LKJ_SHAPE
 from bmaformula.references import by_reference
 
@@ -226,21 +226,23 @@ def _vine_power(size: int, order: int) -> float:
 
 
 @kernel
-def propose_shape(rng: np.random.Generator, groups: Groups, g: int, e: int, top: float) -> float:
+def propose_shape(rng: np.random.Generator, groups: Groups, g: int, e: int, grid: Lattice) -> float:
     """A random step in one entry of an effect's `shape`. Returns the log of the priors' ratio."""
     member, shape = groups.members[e], groups.shape[e]
     place, small = below(rng, 1 + e - member.first), 2 / np.sqrt(groups.groupings[g].levels)
     step, old = rng.standard_normal() * small * (4 / small) ** (rng.random() ** 2), shape[place]
     if place == 0:
         shape[0] += step
-        return log_prior(shape[0], top) - log_prior(old, top)
+        return log_prior(shape[0], grid) - log_prior(old, grid)
     shape[place] = np.tanh(np.arctanh(old) + step / 2)
     power = _vine_power(member.last - member.first, place - 1) + 1
     return power * (np.log1p(-(shape[place] ** 2)) - np.log1p(-(old**2)))
 
 
 @kernel
-def birth_weight(rng: np.random.Generator, groups: Groups, e: int, top: float, new: bool) -> float:
+def birth_weight(
+    rng: np.random.Generator, groups: Groups, e: int, grid: Lattice, new: bool
+) -> float:
     """The log of prior over proposal for the shape of an effect's term, drawn first if `new`."""
     member, total = groups.members[e], 0.0
     for i in range(member.first, member.last):
@@ -252,5 +254,5 @@ def birth_weight(rng: np.random.Generator, groups: Groups, e: int, top: float, n
                 one = rng.standard_gamma(half)
                 shape[1 + order] = 2 * one / (one + rng.standard_gamma(half)) - 1
         score = (shape[0] - _BIRTH_MEAN) / _BIRTH_SD
-        total += log_prior(shape[0], top) + score**2 / 2 + np.log(_BIRTH_SD * np.sqrt(2 * np.pi))
+        total += log_prior(shape[0], grid) + score**2 / 2 + np.log(_BIRTH_SD * np.sqrt(2 * np.pi))
     return total

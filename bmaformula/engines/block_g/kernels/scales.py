@@ -1,4 +1,4 @@
-"""A block's τ, whose prior density is (1 + τ)^(-3/2) / 2 between two bounds.
+"""A block's τ, whose prior density is (1 + τ/s)^(-3/2) / 2s between two bounds.
 
 Reflections turn M into a tridiagonal T, and m into a multiple of the first unit vector. The pivots
 p of I + τT, taken from the last to the first, then give the Bayes factor at any τ in one short
@@ -24,30 +24,31 @@ _LEAST_SPACING = 0.1
 
 @by_reference
 class Lattice(NamedTuple):
-    """log τ is at most `top`. `logs` holds the points' posterior masses, and `points` log τ."""
+    """log τ is at most `top`, and its prior density is τ (1 + τ/scale)^(-3/2) exp(`level`).
+
+    `logs` holds the points' posterior masses, and `points` log τ.
+    """
 
     top: float
+    scale: float
+    level: float
     points: np.ndarray
     logs: np.ndarray
 
 
-def lattice(top: float) -> Lattice:
+def lattice(top: float, scale: float) -> Lattice:
     """With room for the finest spacing."""
-    return Lattice(top, *np.zeros((2, int((top - LEAST_LOG_TAU) / (0.7 * _LEAST_SPACING)) + 2)))
+    beyond = (1 + np.exp([LEAST_LOG_TAU, top]) / scale) ** -0.5
+    count = int((top - LEAST_LOG_TAU) / (0.7 * _LEAST_SPACING)) + 2
+    return Lattice(top, scale, -np.log(2 * scale * np.ptp(beyond)), *np.zeros((2, count)))
 
 
 @kernel
-def _log_mass(top: float) -> float:
-    """Of the prior between its bounds."""
-    return np.log((1 + np.exp(LEAST_LOG_TAU)) ** -0.5 - (1 + np.exp(top)) ** -0.5)
-
-
-@kernel
-def log_prior(log_tau: float, top: float) -> float:
+def log_prior(log_tau: float, grid: Lattice) -> float:
     """The density of log τ."""
-    if not LEAST_LOG_TAU <= log_tau <= top:
+    if not LEAST_LOG_TAU <= log_tau <= grid.top:
         return -np.inf
-    return log_tau - 1.5 * np.log1p(np.exp(log_tau)) - np.log(2.0) - _log_mass(top)
+    return log_tau - 1.5 * np.log1p(np.exp(log_tau) / grid.scale) + grid.level
 
 
 @kernel
@@ -87,7 +88,7 @@ def lay_lattice(
     count = int((grid.top - LEAST_LOG_TAU - offset) / spacing) + 1
     tau, step = np.exp(LEAST_LOG_TAU + offset), np.exp(spacing)
     for point in range(count):
-        pivot, product, log_product = 1.0, (1.0 + tau) ** 3, 0.0
+        pivot, product, log_product = 1.0, (1.0 + tau / grid.scale) ** 3, 0.0
         for i in range(width - 1, -1, -1):
             pivot = max(1.0 + tau * (diagonal[i] - tau * squares[i + 1] / pivot), 1.0)
             product *= pivot
@@ -97,18 +98,18 @@ def lay_lattice(
         fit = tau * squares[0] / (pivot * variance)
         grid.logs[point] = grid.points[point] + (fit - log_product - np.log(product)) / 2
         tau *= step
-    return count, log_sum_exp(grid.logs, count) + np.log(spacing / 2) - _log_mass(grid.top)
+    return count, log_sum_exp(grid.logs, count) + np.log(spacing) + grid.level
 
 
 @kernel
 def draw_given_coefficients(
-    rng: np.random.Generator, log_tau: float, top: float, width: int, squares: float
+    rng: np.random.Generator, log_tau: float, grid: Lattice, width: int, squares: float
 ) -> float:
     """Metropolis steps on log τ, given the sum of squares of the block's coefficients, at σ = 1."""
     old = -np.inf
     for step in range(5):  # the first only evaluates the start
         moved = log_tau + (step > 0) * 3.0 * rng.standard_normal() / np.sqrt(width)
-        new = log_prior(moved, top) - (width * moved + squares * np.exp(-moved)) / 2
+        new = log_prior(moved, grid) - (width * moved + squares * np.exp(-moved)) / 2
         if np.log(rng.random()) < new - old:
             log_tau, old = moved, new
     return log_tau
