@@ -13,6 +13,7 @@ _ALREADY_STRAIGHT = 0.99  # the correlation between x and its straightened value
 _SKEWNESS_POINTS = 2000
 _SLOPE_REACH = 10.0  # in gaps between candidates: the distance over which a slope is counted
 _FEW_CANDIDATES = 30  # fewer count as this many
+_GAUSS_RULE = np.polynomial.legendre.leggauss(4)
 _KERNEL_POINTS = np.linspace(0, 1, 21)
 _KERNEL_SHARE = 0.998  # of a kernel's variance, that its leading functions hold
 
@@ -160,7 +161,7 @@ def as_candidates(
     the mean squared slope, so that a spike through one row costs more than a broad bend. Many
     candidates are there for fine detail, so the slope then counts for less.
     """
-    points, masses = np.polynomial.legendre.leggauss(4)
+    points, masses = _GAUSS_RULE
     edges = basis.vector[3:-3]
     gaps = np.diff(edges)[:, None] / 2
     even, masses = (edges[:-1, None] + gaps * (points + 1)).ravel(), (gaps * masses).ravel()
