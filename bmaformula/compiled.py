@@ -24,7 +24,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # numba compiles a kernel again for each literal that it is passed. np.bool_(True) is no literal.
 Flag = bool | np.bool_
-ZERO = cast(int, np.int64(0))  # nor is this
+Int = cast(type[int], np.int64)  # nor is Int(1)
+ZERO = Int(0)
 
 # Sums may be reordered so that they vectorize; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {

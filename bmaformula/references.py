@@ -81,7 +81,7 @@ def _from_python(reference: Reference, source: Any, c: Any) -> NativeValue:
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
+    def generic_resolve(self, reference: Reference, name: str) -> Any:  # type: ignore[override]
         held = reference.held
         return held[held.fields.index(name)] if name in held.fields else None
 

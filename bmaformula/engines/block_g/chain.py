@@ -151,7 +151,9 @@ class FamilyChain:
         self.like = Likelihood(
             part.rows._replace(y=np.zeros((1, len(y)))),
             empty_gram(layout, 1, len(y)),
-            *(np.array(values, dtype=float) for values in (y, weights, offset)),
+            y=np.array(y, dtype=float),
+            weights=np.array(weights, dtype=float),
+            offset=np.array(offset, dtype=float),
             **{name: np.zeros(layout.size) for name in ("coefficients", "trial", "shift")},
             eta=start - offset,
             **{name: np.zeros(len(y)) for name in ("excesses", "slopes", "anchor")},

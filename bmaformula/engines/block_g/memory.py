@@ -153,7 +153,8 @@ def allocate(
 
 def allocate_groups(layout: Layout, responses: int, rng: np.random.Generator) -> Groups:
     """At random variances near 1, and no correlations."""
-    groupings, members = np.zeros(len(layout.groupings), GROUPING), []
+    groupings = np.zeros(len(layout.groupings), GROUPING)
+    members: list[tuple[int, int, int]] = []
     for g, grouping in enumerate(layout.groupings):
         groupings[g] = grouping.levels.count, len(members), grouping.effects, grouping.start
         for term, basis in zip(grouping.terms, grouping.bases, strict=True):

@@ -214,7 +214,8 @@ def _covariances(problem: Problem, draws: Arrays) -> list[tuple[int, Plane, np.n
 
 def group_parameters(problem: Problem, draws: Arrays) -> dict[str, Labelled]:
     """Standard deviations and correlations of the effects, as lme4 reports them."""
-    sds, correlations, unit = {}, {}, _working_scale(problem, draws)[2]
+    sds: Arrays = {}
+    correlations, unit = {}, _working_scale(problem, draws)[2]
     for position, plane, covariance in _covariances(problem, draws):
         term = problem.design.terms[position]
         assert isinstance(term.special, Group)

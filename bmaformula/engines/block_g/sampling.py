@@ -23,7 +23,7 @@ _OVERTIME = 10
 _WIDE = 2000  # values in a draw, past which fewer are kept
 _GROSS = 5.0**2  # a squared residual from the high-breakdown fit
 _DECISIVE = 20.0  # a difference in log posterior
-_TRIAL = {"draws": 6, "warmup": 25}
+_TRIAL: dict[str, Any] = {"draws": 6, "warmup": 25}
 
 
 def run_chains(problem: Problem, options: Options, runtime: Runtime) -> Samples:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, copy, dot, fill, kernel
+from bmaformula.compiled import ZERO, Int, add_scaled, copy, dot, fill, kernel
 from bmaformula.references import by_reference
 
 # A block's functions are start:start + size, and G has `band` diagonals to each side among them.
@@ -28,7 +28,6 @@ BLOCK = np.dtype([(n, "i8") for n in _COUNTS.split()] + [(n, "f8") for n in _REA
 
 # L has `columns` rows. The response in use is row `response` of G, and σ² is `variance`.
 POINT = np.dtype([("columns", "i8"), ("response", "i8"), ("iteration", "i8"), ("variance", "f8")])
-ZERO = np.intp(0)  # a literal 0 would compile its callee once more
 
 
 @by_reference
@@ -84,7 +83,7 @@ def project(f: Factor, table: np.ndarray, start: int, count: int, z: np.ndarray)
 @kernel
 def solve_response(f: Factor, products: np.ndarray) -> None:
     """Set t, for the present L."""
-    project(f, products, f.at[0].response, np.intp(1), f.response)
+    project(f, products, f.at[0].response, Int(1), f.response)
 
 
 @kernel

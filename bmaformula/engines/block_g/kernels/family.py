@@ -8,7 +8,7 @@ given its block's coefficients, which reaches tails where the stand-in is poor, 
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, copy, dot, entry, fill, kernel
+from bmaformula.compiled import Int, add_scaled, copy, dot, entry, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -63,7 +63,7 @@ def _column_values(f: Factor, o: Opened, sets: KnotSets, like: Likelihood, out: 
 @kernel
 def _update_taus(rng: np.random.Generator, f: Factor, values: np.ndarray, grid: Lattice) -> None:
     """Given θ."""
-    a = np.intp(1)
+    a = Int(1)
     while a < f.at[0].columns:
         block = f.blocks[f.owner[a]]
         if block.grouping == 0:
@@ -90,7 +90,7 @@ def _set_force(like: Likelihood, f: Factor, o: Opened, groups: Groups) -> None:
         back_solve_levels(groups, pull)
         for i in range(len(pull)):
             add_scaled(slope, -pull[i], like.gram.cross[i], ZERO, size)
-    project(f, o.spare, ZERO, np.intp(1), o.z)
+    project(f, o.spare, ZERO, Int(1), o.z)
 
 
 @kernel
@@ -182,7 +182,7 @@ def _start(
         set_coefficients(f, values, like.coefficients)
         at.excess = evaluate(like, groups, like.coefficients)
         if at.constant and step > 2:
-            _update_dispersion(rng, like, np.intp(12), 0.0)
+            _update_dispersion(rng, like, Int(12), 0.0)
             at.excess = evaluate(like, groups, like.coefficients)
         if step + 1 >= _LEAST_NEWTON_STEPS and not is_far:
             break
@@ -268,7 +268,7 @@ def iterate(
         for turn in range(2 * grouped):
             _update_levels(rng, like, groups, 0.8 * turn)
         if now.constant:
-            _update_dispersion(rng, like, np.intp(2), 0.3 * tuning)
+            _update_dispersion(rng, like, Int(2), 0.3 * tuning)
             now.excess = evaluate(like, groups, like.coefficients)
         if tuning:
             now.leaps = min(max(now.leaps * np.exp(0.4 * (0.75 - chance)), 1.0), _MOST_LEAPS)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import Flag, copy, entry, fill, kernel
+from bmaformula.compiled import ZERO, Flag, copy, entry, fill, kernel
 from bmaformula.references import by_reference
 
 _WORN = 1e-4  # a sum that falls to this share of its peak has lost too many digits
@@ -90,8 +90,8 @@ def sum_afresh(gram: Gram, rows: Rows, weights: np.ndarray) -> None:
     """Sum all of the rows under these weights."""
     for table in (gram.products, gram.own, gram.cross):
         for a in range(len(table)):
-            fill(table[a], 0.0, np.intp(0), table.shape[1])
-    copy(gram.weights, weights, np.intp(0), len(weights))
+            fill(table[a], 0.0, ZERO, table.shape[1])
+    copy(gram.weights, weights, ZERO, len(weights))
     _add_rows(gram, rows, weights)
 
 

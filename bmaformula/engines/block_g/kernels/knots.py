@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, below, copy, dot, fill, kernel
+from bmaformula.compiled import Int, add_scaled, below, copy, dot, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -128,7 +128,7 @@ def _move_last(f: Factor, o: Opened, sets: KnotSets, b: int, slot: int) -> None:
         _rotate(schur[i], schur[i + 1], cos, sin, last + 1)
         _rotate(f.vectors[first + i], f.vectors[first + i + 1], cos, sin, block.size)
         _rotate(o.cross[i], o.cross[i + 1], cos, sin, f.at[0].columns)
-        _rotate(o.m[i:], o.m[i + 1 :], cos, sin, np.intp(1))
+        _rotate(o.m[i:], o.m[i + 1 :], cos, sin, Int(1))
     factor_rows(o, block.log_tau, slot, last)
 
 

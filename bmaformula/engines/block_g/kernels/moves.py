@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import below, choose, copy, kernel
+from bmaformula.compiled import Int, below, choose, copy, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -100,7 +100,7 @@ def _update_opened(
     gibbs: bool,
 ) -> float:
     """Its knots, and its τ or absence, in random order. Returns its probability of being in."""
-    block, probability, knots_turn = f.blocks[b], 0.0, below(rng, np.intp(2))
+    block, probability, knots_turn = f.blocks[b], 0.0, below(rng, Int(2))
     for turn in range(2):
         inside = f.inside[b]
         if turn == knots_turn:
@@ -193,7 +193,7 @@ def swap_blocks(
     """A block that is out takes the place and the τ of one that is in: like pairs, then any."""
     for step in range(len(plan.pairs) + 1):
         if step < len(plan.pairs):
-            side = below(rng, np.intp(2))
+            side = below(rng, Int(2))
             old, new = plan.pairs[step, side], plan.pairs[step, 1 - side]
         else:
             old = pick_term(rng, plan.swappable, f.inside, np.bool_(True))

@@ -7,13 +7,13 @@ When a block's coefficients move, all others follow by their regression on it un
 their own noise fixed. So L/q changes in only as many directions as the block has.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from bmaformula.compiled import add_scaled, copy, fill, kernel
+from bmaformula.compiled import Flag, add_scaled, copy, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -61,7 +61,7 @@ class Likelihood(NamedTuple):
     at: np.ndarray
 
 
-@intrinsic
+@cast(Any, intrinsic)
 def _call(_: Any, address: Any, eta: Any, y: Any, weight: Any, dispersion: Any, out: Any) -> Any:
     """Call a family's function by its address, so that one compiled sampler serves them all."""
 
@@ -114,7 +114,7 @@ def observe(like: Likelihood, eta: np.ndarray) -> None:
 
 
 @kernel
-def renew(like: Likelihood, from_sums: bool, at_anchor: bool, longest: float) -> None:
+def renew(like: Likelihood, from_sums: Flag, at_anchor: Flag, longest: float) -> None:
     """Make the stand-in whose slope and curvature match the likelihood's.
 
     `from_sums` moves the anchor, and resets them. The match is to their means, unless `at_anchor`.
