@@ -67,6 +67,23 @@ def test_terms_knots_weights_outliers_and_powers_together(everything, search):
     exact.check("sigma", everything["log sigma"], np.log(draws.sigma / np.sqrt(data.w.mean())))
 
 
+def test_powers_that_have_outliers_of_their_own():
+    """The least response is an outlier under one power, and the greatest under another."""
+    y, even = np.array([0.25, 1.0, 1.3, 1.1, 1.6, 1.5, 1.9, 5.0]), np.full(8, 1 / 8)
+    states = prior.grid_states([c.number("x", x[:8], even)], np.arange(-10, 12, 1.0))
+    sets, powers = np.array(list(product((0, 1), repeat=8))), np.array([-1, 0, 1])
+    omega = np.repeat(np.where(sets, 25.0, 1.0), len(states.weight), axis=0)
+    responses = [stats.boxcox(y / stats.gmean(y), power) for power in powers]
+    given = oracle.gaussian(np.tile(states.covariance(8), (len(sets), 1, 1)), omega, responses)
+    logs = np.reshape([one.evidence for one in given], (3, len(sets), -1)) + np.log(states.weight)
+    logs = special.logsumexp(logs, axis=2) + np.log(0.2 / 0.8) * sets.sum(axis=1)
+    exact = oracle.Exact(logs.ravel(), random=False)
+    formula = "boxcox(y, c(-1, 0, 1)) ~ x + outliers(probability=0.2, variance=25)"
+    fit = run(formula, {"x": x[:8], "y": y}, 8000)
+    exact.check("outliers", np.tile(sets, (3, 1)), outlier_draws(fit)[:, :8])
+    exact.check("powers", np.repeat(np.eye(3), len(sets), 0), fit.posterior.power.values == powers)
+
+
 def test_each_knot_of_two_like_smooths_under_heredity_and_a_cap():
     table, knots = data.assign(y=0.8 * np.sin(6 * x) + data.noise), np.arange(1, 6) / 6
     terms = [
