@@ -11,6 +11,7 @@ from bmaformula.terms.blocks import Candidates, TermRows, standardized
 _LEAST_SHIFT, _MOST_SHIFT, _SHIFTS = 0.003, 100, 24
 _ALREADY_STRAIGHT = 0.99  # the correlation between x and its straightened values
 _SKEWNESS_POINTS = 2000
+_MEASURE_POINTS = 20_000
 _SLOPE_REACH = 10.0  # in gaps between candidates: the distance over which a slope is counted
 _FEW_CANDIDATES = 30  # fewer count as this many
 _GAUSS_RULE = np.polynomial.legendre.leggauss(4)
@@ -54,12 +55,8 @@ class Axis:
 
 def straightened(rows: TermRows, column: int) -> Axis:
     """The axis on which the column is least skewed; the plain one if that is hardly different."""
-    values, weights = rows.x[:, column], rows.weights
-    low, high = float(values.min()), float(values.max())
-    if len(values) > _SKEWNESS_POINTS:
-        order, shares = np.argsort(values), (np.arange(_SKEWNESS_POINTS) + 0.5) / _SKEWNESS_POINTS
-        values = values[order[np.searchsorted(np.cumsum(weights[order]), shares)]]
-        weights = np.full(_SKEWNESS_POINTS, 1 / _SKEWNESS_POINTS)
+    values, weights = rows.at_most(_SKEWNESS_POINTS, column)
+    low, high = float(rows.x[:, column].min()), float(rows.x[:, column].max())
     plain = Axis(column, low, high - low)
     if np.ptp(values) == 0:
         return plain
@@ -165,7 +162,8 @@ def as_candidates(
     edges = basis.vector[3:-3]
     gaps = np.diff(edges)[:, None] / 2
     even, masses = (edges[:-1, None] + gaps * (points + 1)).ravel(), (gaps * masses).ravel()
-    u, weights = np.append(basis.axis.at(rows.x), even), np.append(rows.weights, masses) / 2
+    values, weights = rows.at_most(_MEASURE_POINTS, basis.axis.column)
+    u, weights = np.append(basis.axis.scaled(values), even), np.append(weights, masses) / 2
     measure = _products(basis.of(u), weights, basis.size)
     fit = np.linalg.solve(less @ measure @ less.T, less @ measure @ columns.T)
     columns = columns - fit.T @ less

@@ -25,6 +25,18 @@ class TermRows(NamedTuple):
     given: np.ndarray
     knots: np.ndarray | None = None
 
+    def at_most(self, count: int, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """A column's values and their weights, or `count` even quantiles if there are more."""
+        values, shares = self.x[:, column], (np.arange(count) + 0.5) / count
+        if len(values) <= count:
+            return values, self.weights
+        if np.ptp(self.weights) == 0:  # sorting alone is much quicker
+            found = np.sort(values)[(shares * len(values)).astype(int)]
+        else:
+            order = np.argsort(values)
+            found = values[order[np.searchsorted(np.cumsum(self.weights[order]), shares)]]
+        return found, np.full(count, 1 / count)
+
 
 class Candidates(NamedTuple):
     """`columns` is (knot, function). A chosen set is made orthonormal under `measure`."""
