@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint vignettes bench papers
+.PHONY: demo test lint vignettes bench bench-quick papers
 
 demo: .venv/base
 	@$(BIN)/python examples/airquality.py
@@ -20,14 +20,25 @@ lint: .venv/dev
 vignettes: .venv/dev
 	$(BIN)/python -m vignettes.render
 
-# The peers need R: apt-get install r-cran-bms r-cran-mgcv r-cran-kernsmooth
-# SLID=path/to/SLID.csv adds a data set that is not shipped.
-bench: .venv/base
+# docs/benchmarks.md lists the R packages that the peers need.
+bench: .venv/bench
+	$(BIN)/python -m benchmarks.real
+	$(BIN)/python -m benchmarks.real --split 1 --seeds 1 plain
+	$(BIN)/python -m benchmarks.real --split 2 --seeds 1 plain
+	$(BIN)/python -m benchmarks.real --held-out --seeds 1
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.local_speed
 	$(BIN)/python -m benchmarks.gottardo_raftery --only speed
-	$(BIN)/python -m benchmarks.accuracy clean real $(if $(SLID),--slid $(SLID))
+	$(BIN)/python -m benchmarks.accuracy clean
 	$(BIN)/python -m benchmarks.accuracy outliers --replications 12
+	$(BIN)/python -m benchmarks.terms
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.r_examples
+
+bench-quick: .venv/bench
+	$(BIN)/python -m benchmarks.real --seeds 1 plain families
+	$(BIN)/python -m benchmarks.speed fls boston many_rows many_groups first_use
+	$(BIN)/python -m benchmarks.terms --replications 2 groups spread
 
 papers: .venv/test
 	for name in smith_kohn hoeting gottardo_raftery local_polynomials null_mixture; do \
@@ -40,6 +51,10 @@ $(BIN)/python:
 
 .venv/base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/bench: pyproject.toml | .venv/test
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	@touch $@
 
 .venv/test .venv/dev: .venv/%: pyproject.toml | $(BIN)/python

@@ -1,8 +1,8 @@
-"""Squared error and coverage of the default fit, beside mgcv and other smoothers.
+"""Squared error and coverage of the default fit on simulated curves, beside other smoothers.
 
-python -m benchmarks.accuracy [--replications N] [--slid SLID.csv] [--most-k K] [PART ...]
+python -m benchmarks.accuracy [--replications N] [--most-k K] [PART ...]
 
-The parts are clean, outliers and real. SLID.csv is carData's SLID table, which is not shipped.
+The parts are clean and outliers.
 """
 
 import argparse
@@ -10,7 +10,6 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.stats import gmean
 
 import bmaformula as bf
@@ -57,16 +56,6 @@ PROBLEMS = [
     *(Problem(name, [f], 200, curves.spread(f) / 6, 30) for name, f in curves.PLAIN.items()),
     Problem("additive, one null term", curves.GU_WAHBA, 400, 2.0, 20),
 ]
-REAL = {  # the response, the smooths with mgcv's k, and the linear terms
-    "mcycle": ("accel", {"times": 30}, []),
-    "ethanol": ("NOx", {"E": 30}, ["C"]),
-    "boston": (
-        "medv",
-        dict.fromkeys(["nox", "rm", "dis", "tax", "lstat"], 20),
-        ["crim", "zn", "indus", "chas", "age", "rad", "ptratio", "black"],
-    ),
-    "slid": ("wages", {"age": 20, "education": 20}, ["sex", "language"]),
-}
 
 
 def error(found, pairs, truth="f"):
@@ -83,9 +72,8 @@ def ours(formula, pairs):
         fit = bf.bma(formula, data, seed=seed, progress=False)
         band, interval = (fit.predict(new, kind, LEVEL) for kind in ("credible", "prediction"))
         found.append(band)
-        response = new[formula.split()[0]]
-        inside = [new.get("f", response).between(band["lower"], band["upper"]).mean()]
-        inside.append(response.between(interval["lower"], interval["upper"]).mean())
+        inside = [new["f"].between(band["lower"], band["upper"]).mean()]
+        inside.append(new["y"].between(interval["lower"], interval["upper"]).mean())
         covered.append([*inside, fit.diagnostics["passed"].all()])
     return found, np.mean(covered, axis=0)
 
@@ -106,51 +94,24 @@ def simulated(arguments, outliers, totals):
         yield [problem.name, problem.rows, *totals[-1], *others]
 
 
-def real_pairs(name, slid):
-    data = pd.read_csv(slid).dropna() if name == "slid" else bf.datasets.load(name)
-    folds = np.random.default_rng(0).permutation(len(data)) % 10
-    return [(data[folds != fold], data[folds == fold]) for fold in range(10)]
-
-
-def real(slid, totals):
-    for name, (response, smooths, linear) in REAL.items():
-        if name == "slid" and slid is None:
-            yield [name, "not given", "", "", ""]
-            continue
-        pairs = real_pairs(name, slid)
-        mine = " + ".join([*(f"s({x})" for x in smooths), *linear])
-        sized = " + ".join([*(f"s({x}, k = {k})" for x, k in smooths.items()), *linear])
-        theirs = error(run_peer("gam", f"{response} ~ {sized}", pairs), pairs, response)
-        found, coverage = ours(f"{response} ~ {mine}", pairs)
-        totals.append([error(found, pairs, response) / theirs, np.nan, *coverage[1:]])
-        yield [name, sum(map(len, pairs[0])), totals[-1][0], *coverage[1:]]
-
-
 def conclude(totals):
     ratios, bands, intervals, _ = np.transpose(totals)
     print(f"\nGeometric mean {gmean(ratios):.2f}, worst {ratios.max():.2f}. ", end="")
-    print(f"Mean coverage: bands {np.nanmean(bands):.1%}, intervals {intervals.mean():.1%}.")
+    print(f"Mean coverage: bands {bands.mean():.1%}, intervals {intervals.mean():.1%}.")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["clean", "real", "outliers"])
+    parser.add_argument("parts", nargs="*", default=["clean", "outliers"])
     parser.add_argument("--replications", type=int, default=40)
-    parser.add_argument("--slid")
     parser.add_argument("--most-k", type=int, default=300, help="a bound on mgcv's basis size")
-    arguments, totals = parser.parse_args(), []
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore", bf.ConvergenceWarning)  # counted in a column instead
     header = ["Problem", "Rows", "Error ratio", "Band", "Interval", "Converged"]
-    if "clean" in arguments.parts:
-        rows = simulated(arguments, False, totals)
-        print_table([*header, "`lo()`", "loess", "Kernel"], rows)
-    if "real" in arguments.parts:
-        print_table([*header[:3], *header[4:]], real(arguments.slid, totals))
-    if totals:
-        conclude(totals)
-    if "outliers" in arguments.parts:
-        totals = []
-        print_table(header, simulated(arguments, True, totals))
+    for part in arguments.parts:
+        outliers, totals = {"clean": False, "outliers": True}[part], []
+        others = [] if outliers else ["`lo()`", "loess", "Kernel"]
+        print_table([*header, *others], simulated(arguments, outliers, totals))
         conclude(totals)
 
 

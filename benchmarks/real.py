@@ -1,6 +1,6 @@
 """Five-fold cross-validation on real data, beside mgcv, `lm` and gradient boosting.
 
-python -m benchmarks.real [--held-out] [--seeds N] [--only NAME ...] [PART ...]
+python -m benchmarks.real [--held-out] [--split N] [--seeds N] [--only NAME ...] [PART ...]
 
 The parts are plain, composed, noise and families. Every method sees the same folds, and every fit
 of ours has the default settings. Times are of the whole warm call, summed over the folds.
@@ -115,7 +115,8 @@ def families(one, _):
 
 def report(part, arguments):
     """A row for each set, and then the means: geometric ones of the ratios."""
-    sets = list(real_sets(part is not families, arguments.held_out, arguments.only))
+    sets = real_sets(part is not families, arguments.held_out, arguments.only)
+    sets = [one._replace(split=arguments.split) for one in sets]
     if not sets:
         return
     ours("y ~ .", sets[0].pairs()[:1], family=sets[0].family, prior="block-g")  # load the kernels
@@ -130,6 +131,7 @@ def main(words=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--held-out", action="store_true", help="the sets that chose no default")
+    parser.add_argument("--split", type=int, default=0, help="the seed of the folds")
     parser.add_argument("--seeds", type=int, default=3, help="of the plain fits")
     parser.add_argument("--only", nargs="+", default=())
     arguments = parser.parse_args(words)

@@ -14,11 +14,15 @@ LEAST_VALUES = 10  # for a numeric column to be smoothed
 
 
 class RealSet(NamedTuple):
-    """`data` has the response `y`, which is 0 or 1 if binomial, and no missing values."""
+    """`data` has the response `y`, which is 0 or 1 if binomial, and no missing values.
+
+    `split` seeds its division into folds.
+    """
 
     name: str
     family: str
     data: pd.DataFrame
+    split: int = 0
 
     @property
     def smoothed(self):
@@ -35,9 +39,9 @@ class RealSet(NamedTuple):
         """k is 10, or less where a fold may have fewer values."""
         return self.terms(lambda name, values: f"s({name}, k = {min(10, values - 4)})")
 
-    def pairs(self, seed=0):
+    def pairs(self):
         """The training rows and the held-out rows of each fold."""
-        folds = np.random.default_rng(seed).permutation(len(self.data)) % FOLDS
+        folds = np.random.default_rng(self.split).permutation(len(self.data)) % FOLDS
         return [(self.data[folds != fold], self.data[folds == fold]) for fold in range(FOLDS)]
 
     def with_noise(self):
