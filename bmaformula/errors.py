@@ -64,7 +64,10 @@ def shortened(text: str, most: int) -> str:
 def suggestion(name: object, valid: Iterable[str]) -> str:
     """A sentence that offers the nearest valid name, or else lists the valid ones."""
     by_lower = {option.lower(): option for option in valid}
-    close = difflib.get_close_matches(str(name).lower()[:200], by_lower, n=1, cutoff=0.6)
+    given = str(name).lower()[:200]
+    # R lets an argument's name be cut short.
+    completed = [option for option in by_lower if len(given) > 2 and option.startswith(given)]
+    close = difflib.get_close_matches(given, by_lower, n=1, cutoff=0.6) or completed
     if close:
         return f"Did you mean {by_lower[close[0]]!r}?"
     return f"Choose from: {listing(by_lower.values(), 16)}." if by_lower else ""

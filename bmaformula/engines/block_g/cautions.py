@@ -25,10 +25,10 @@ def exact_fit(problem: Problem, draws: Arrays) -> list[str]:
     pressing = (draws["log_tau"] > problem.top - _NEAR_THE_BOUND) & (draws["widths"] > 0) & own
     if problem.design.family is not None or pressing.any(axis=1).mean() < 0.25:
         return []
-    apart = ", outliers apart," if problem.design.outliers else ""
+    apart = ", in the rows that are not outliers" if problem.design.outliers else ""
     return [
-        f"The terms fit {problem.design.response}{apart} exactly, or to about a millionth of its "
-        "spread. The block g prior cannot resolve smaller errors, so sigma and the intervals may "
+        f"The terms fit {problem.design.response} exactly, or to about a millionth of its spread"
+        f"{apart}. The block g prior cannot resolve smaller errors, so sigma and the intervals may "
         'be too large. prior="hyper-g/n" can.'
     ]
 
