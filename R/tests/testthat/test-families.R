@@ -19,7 +19,7 @@ test_that("predict() follows predict.glm()", {
 })
 
 test_that("residuals are those that glm() has at the same fitted values", {
-  fit <- bma(cbind(ncases, ncontrols) ~ alcgp, esoph, family = binomial("probit"), seed = 1)
+  fit <- bma(cbind(ncases, ncontrols) ~ agegp + alcgp, esoph, family = binomial("probit"), seed = 1)
   same <- glm(cbind(ncases, ncontrols) ~ 0 + offset(qnorm(fitted(fit))), binomial("probit"), esoph)
   expect_equal(residuals(fit), residuals(same))
   for (type in c("pearson", "working", "response")) {
@@ -27,7 +27,7 @@ test_that("residuals are those that glm() has at the same fitted values", {
   }
   expect_equal(deviance(fit), deviance(same))
   expect_equal(weights(fit), weights(same))
-  expect_named(model.frame(fit), c("cbind(ncases, ncontrols)", "alcgp"))
+  expect_named(model.frame(fit), c("cbind(ncases, ncontrols)", "agegp", "alcgp"))
   expect_equal(rowSums(simulate(fit)$sim_1), weights(same), ignore_attr = TRUE)
 })
 
