@@ -120,10 +120,17 @@ def report(part, arguments):
     if not sets:
         return
     ours("y ~ .", sets[0].pairs()[:1], family=sets[0].family, prior="block-g")  # load the kernels
-    table = pd.DataFrame({(one.name, len(one.data)): part(one, arguments) for one in sets}).T
-    means = [stats.gmean(own) if "ratio" in name else own.mean() for name, own in table.items()]
-    rows = [[*index, *values] for index, *values in table.itertuples()]
-    print_table([part.__name__, "Rows", *table], [*rows, ["mean", "", *means]])
+    found = [part(sets[0], arguments)]
+
+    def rows():
+        yield [sets[0].name, len(sets[0].data), *found[0].values()]
+        for one in sets[1:]:
+            found.append(part(one, arguments))
+            yield [one.name, len(one.data), *found[-1].values()]
+        table = pd.DataFrame(found).items()
+        yield ["mean", "", *(stats.gmean(v) if "ratio" in name else v.mean() for name, v in table)]
+
+    print_table([part.__name__, "Rows", *found[0]], rows())
 
 
 def main(words=None):

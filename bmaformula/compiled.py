@@ -18,6 +18,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
+from bmaformula import elementary
 from bmaformula.linking import EntryPipeline, KernelPipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -55,15 +56,21 @@ def also_compiled(function: F) -> F:
 
 def entry(function: F) -> F:
     """Compile a function that Python calls, and cache the result on disk."""
-    # numba checks only the function's own file for changes. Putting a digest of every module that
-    # it draws kernels from into the cache's name keeps an edit there from running stale code.
-    sources = sorted(_kernel_modules(function.__module__, set()))
-    text = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in sources)
-    function.__qualname__ += "_" + hashlib.sha256(text).hexdigest()[:10]
+    function.__qualname__ += "_" + fingerprint(function.__module__)
     try:
         return _compile(function, cache=True, pipeline_class=EntryPipeline)
     except RuntimeError:  # no folder is writable: compile once per process
         return _compile(function, pipeline_class=EntryPipeline)
+
+
+def fingerprint(module: str) -> str:
+    """A digest of the module and of those that it draws kernels from, for the name of a cache.
+
+    numba checks only a function's own file for changes, so an edit elsewhere would run stale code.
+    """
+    sources = sorted(_kernel_modules(module, {elementary.__name__}))
+    text = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in sources)
+    return hashlib.sha256(text).hexdigest()[:10]
 
 
 def _vectorized(function: F) -> F:

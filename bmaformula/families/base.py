@@ -7,8 +7,10 @@ import numpy as np
 
 from bmaformula.errors import BmaError, listing
 
-# (eta, y, weight, dispersion, out), on single numbers and with `math` alone, since it is compiled.
-RowFunction = Callable[[float, float, float, float, Any], None]
+# Of eta, y, weight and dispersion. It is compiled, so it takes single numbers, and uses only `math`
+# and the faster `exp` and `log` of elementary.py.
+Three = tuple[float, float, float]
+RowFunction = Callable[[float, float, float, float], Three]
 
 _MOST_LOG_MEAN = 230.0
 
@@ -51,14 +53,14 @@ class Family:
         return -(y == 0).astype(float)
 
     def row(self) -> RowFunction:
-        """Writes to out[0:3] a row's log likelihood, its slope in eta, and its information.
+        """Gives a row's log likelihood, its slope in eta, and its information.
 
         The information, which is minus the second derivative or its mean, only guides proposals.
         """
         raise NotImplementedError
 
     def row_constant(self) -> RowFunction | None:
-        """Writes to out[0] what `row` leaves out that depends on the dispersion, but not on eta."""
+        """Gives what `row` leaves out that depends on the dispersion but not on eta, and two 0s."""
         return None
 
     def variance(self, eta: np.ndarray, weights: Any, dispersion: Any) -> np.ndarray:

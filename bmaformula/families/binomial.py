@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bmaformula.families.base import Family, RowFunction
+from bmaformula.elementary import exp, log
+from bmaformula.families.base import Family, RowFunction, Three
 from bmaformula.records import record
 
 
@@ -74,16 +75,18 @@ class Binomial(Family):
         return rng.binomial(np.rint(weights).astype(np.int64), self.mean(eta)) / weights
 
 
-def _logit(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
-    small = math.exp(-abs(eta))
+def _logit(eta: float, y: float, weight: float, dispersion: float) -> Three:
+    small = exp(-abs(eta))
     large = 1.0 / (1.0 + small)
-    out[0] = weight * (y * eta - max(eta, 0.0) + math.log(large))
-    out[1] = weight * (y - (large if eta > 0 else small * large))
-    out[2] = weight * small * large * large
+    return (
+        weight * (y * eta - max(eta, 0.0) + log(large)),
+        weight * (y - (large if eta > 0 else small * large)),
+        weight * small * large * large,
+    )
 
 
-def _probit(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
-    out[0] = out[1] = out[2] = 0.0
+def _probit(eta: float, y: float, weight: float, dispersion: float) -> Three:
+    value = slope = information = 0.0
     for sign in (-1.0, 1.0):
         count, z = weight * (y if sign > 0 else 1.0 - y), sign * eta
         if count > 0:
@@ -93,15 +96,18 @@ def _probit(eta: float, y: float, weight: float, dispersion: float, out: Any) ->
             else:  # the tail's series, where erfc would underflow
                 log_cdf = log_density - math.log(-z) + math.log1p(-1 / z**2 + 3 / z**4 - 15 / z**6)
             ratio = math.exp(log_density - log_cdf)
-            out[0] += count * log_cdf
-            out[1] += count * sign * ratio
-            out[2] += count * ratio * (ratio + z)
+            value += count * log_cdf
+            slope += count * sign * ratio
+            information += count * ratio * (ratio + z)
+    return value, slope, information
 
 
-def _cloglog(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
+def _cloglog(eta: float, y: float, weight: float, dispersion: float) -> Three:
     hazard = math.exp(min(max(eta, -230.0), 230.0))
     success = -math.expm1(-hazard)
     ratio = hazard * math.exp(-hazard) / success
-    out[0] = weight * (y * math.log(success) - (1.0 - y) * hazard)
-    out[1] = weight * (y * ratio - (1.0 - y) * hazard)
-    out[2] = weight * (y * ratio * (hazard + ratio - 1.0) + (1.0 - y) * hazard)
+    return (
+        weight * (y * math.log(success) - (1.0 - y) * hazard),
+        weight * (y * ratio - (1.0 - y) * hazard),
+        weight * (y * ratio * (hazard + ratio - 1.0) + (1.0 - y) * hazard),
+    )

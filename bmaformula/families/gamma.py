@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bmaformula.families.base import Family, RowFunction
+from bmaformula.elementary import exp, log
+from bmaformula.families.base import Family, RowFunction, Three
 from bmaformula.records import record
 
 
@@ -48,13 +49,11 @@ class Gamma(Family):
         return rng.gamma(shape, self.mean(eta) / shape)
 
 
-def _row(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
-    shape, ratio = weight * dispersion, y * math.exp(-eta)
-    out[0] = shape * (math.log(ratio) - ratio + 1.0)
-    out[1] = shape * (ratio - 1.0)
-    out[2] = shape
+def _row(eta: float, y: float, weight: float, dispersion: float) -> Three:
+    shape, ratio = weight * dispersion, y * exp(-eta)
+    return shape * (log(ratio) - ratio + 1.0), shape * (ratio - 1.0), shape
 
 
-def _constant(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
+def _constant(eta: float, y: float, weight: float, dispersion: float) -> Three:
     shape = weight * dispersion
-    out[0] = shape * (math.log(shape) - 1.0) - math.lgamma(shape)
+    return shape * (math.log(shape) - 1.0) - math.lgamma(shape), 0.0, 0.0

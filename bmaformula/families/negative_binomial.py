@@ -1,14 +1,17 @@
 """Counts with mean μ and variance μ + μ²/θ. A weight multiplies a row's log likelihood."""
 
-import math
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bmaformula.families.base import Family, RowFunction
+from bmaformula.compiled import also_compiled
+from bmaformula.elementary import exp, log
+from bmaformula.families.base import Family, RowFunction, Three
 from bmaformula.families.poisson import draw_counts
 from bmaformula.records import record
+
+_FACTORS = 8
 
 
 @record
@@ -44,20 +47,31 @@ class NegativeBinomial(Family):
         return draw_counts(rng, rng.gamma(dispersion, self.mean(eta) / dispersion))
 
 
-def _row(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
-    odds = math.exp(eta) / dispersion
-    chance = odds / (1.0 + odds)
-    out[0] = weight * (y * eta - (y + dispersion) * math.log(1.0 + odds))
-    out[1] = weight * (y - (y + dispersion) * chance)
-    out[2] = weight * (y + dispersion) * chance / (1.0 + odds)
+def _row(eta: float, y: float, weight: float, dispersion: float) -> Three:
+    odds = exp(eta) / dispersion
+    rest, size = 1.0 / (1.0 + odds), y + dispersion
+    return (
+        weight * (y * eta - size * log(1.0 + odds)),
+        weight * (y - size * odds * rest),
+        weight * size * odds * rest * rest,
+    )
 
 
-def _constant(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
-    if y < 8:  # the same as below, but faster
-        rising = 1.0
-        for count in range(int(y)):
-            rising *= 1.0 + count / dispersion
-        out[0] = weight * math.log(rising)
-    else:
-        rising = math.lgamma(y + dispersion) - math.lgamma(dispersion)
-        out[0] = weight * (rising - y * math.log(dispersion))
+def _constant(eta: float, y: float, weight: float, dispersion: float) -> Three:
+    """log Γ(y + θ) - log Γ(θ) - y log θ. Eight factors of the ratio are multiplied out, and
+    Stirling's series, which is then exact to 1e-11, gives the others."""
+    rising = 1.0
+    for count in range(_FACTORS):
+        rising *= 1.0 + count / dispersion if count < y else 1.0
+    low, more = dispersion + _FACTORS, max(y - _FACTORS, 0.0)
+    high = low + more
+    others = (high - 0.5) * log(high / low) + more * (log(low / dispersion) - 1.0)
+    others += _stirling(1.0 / high) - _stirling(1.0 / low)
+    return weight * (log(rising) + others), 0.0, 0.0
+
+
+@also_compiled
+def _stirling(inverse: float) -> float:
+    """log Γ(x) - (x - ½) log x + x - log(2π)/2, given 1/x."""
+    square = inverse * inverse
+    return inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))

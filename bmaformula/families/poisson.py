@@ -1,12 +1,12 @@
 """Counts whose variance is their mean. A weight multiplies a row's log likelihood."""
 
-import math
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bmaformula.families.base import Family, RowFunction
+from bmaformula.elementary import exp
+from bmaformula.families.base import Family, RowFunction, Three
 from bmaformula.records import record
 
 _MOST_DRAWN = 1e15  # past this mean, a count equals it to seven digits
@@ -42,8 +42,6 @@ def draw_counts(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
     return np.where(mean < _MOST_DRAWN, rng.poisson(np.minimum(mean, _MOST_DRAWN)), np.rint(mean))
 
 
-def _row(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
-    mean = math.exp(eta)
-    out[0] = weight * (y * eta - mean)
-    out[1] = weight * (y - mean)
-    out[2] = weight * mean
+def _row(eta: float, y: float, weight: float, dispersion: float) -> Three:
+    mean = exp(eta)
+    return weight * (y * eta - mean), weight * (y - mean), weight * mean

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 from scipy.special import ndtri
 
 from bmaformula.errors import hosted, listing
@@ -92,11 +93,9 @@ def _rhat_and_ess(values: np.ndarray, continuous: int) -> tuple[np.ndarray, np.n
     """ArviZ's default R-hat and ESS of (quantity, chain, draw), whose first are `continuous`.
 
     R-hat is the larger of those of the draws and of their distances from the median, which shows
-    chains that differ in spread. Halving and ranking here, for all quantities at once, takes a
-    tenth of the time that ArviZ would, and lets a single chain be judged too.
+    chains that differ in spread. ArviZ takes one quantity at a time, which would be a fifth of a
+    small fit's time, and it cannot judge a single chain.
     """
-    from arviz_stats.base import array_stats
-
     half = values.shape[2] // 2
     halves = np.concatenate([values[..., :half], values[..., -half:]], axis=1)
     with np.errstate(all="ignore"):
@@ -104,11 +103,34 @@ def _rhat_and_ess(values: np.ndarray, continuous: int) -> tuple[np.ndarray, np.n
         folded = _normal_scores(np.abs(pooled - np.median(pooled, axis=1, keepdims=True)))
         pooled[:] = _normal_scores(pooled)
         stacked = np.vstack([halves, folded.reshape(-1, *halves.shape[1:])])
-        both = array_stats.rhat(stacked, method="identity")
-        ess = np.nan_to_num(array_stats.ess(halves, method="identity"))
+        both, ess = _rhat(stacked), np.nan_to_num(_ess(halves))
     rhat = both[: len(values)]
     rhat[:continuous] = np.fmax(rhat[:continuous], both[len(values) :])
     return np.nan_to_num(rhat, nan=1.0, posinf=np.inf), ess
+
+
+def _rhat(values: np.ndarray) -> np.ndarray:
+    between, within = values.mean(axis=2).var(axis=1, ddof=1), values.var(axis=2, ddof=1).mean(1)
+    return np.sqrt(between / within + 1 - 1 / values.shape[2])
+
+
+def _ess(values: np.ndarray) -> np.ndarray:
+    """Autocorrelations are summed in pairs, kept falling, until a pair is not positive (Geyer)."""
+    (count, chains, draws), means = values.shape, values.mean(axis=2)
+    length = fft.next_fast_len(2 * draws, real=True)
+    waves = fft.rfft(values - means[..., None], length)
+    covariances = fft.irfft((waves.real**2 + waves.imag**2).mean(axis=1), length) / draws
+    within = covariances[:, :1] * draws / (draws - 1)
+    variance = covariances[:, :1] + means.var(axis=1, ddof=1, keepdims=True)
+    rho = 1 - (within - covariances[:, : (draws - 1) // 2 * 2]) / variance
+    rho[:, 0] = 1
+    pairs = rho[:, ::2] + rho[:, 1::2]
+    summed = np.minimum.accumulate(pairs, axis=1)[:, :-1].clip(0)
+    rows, stop = np.arange(count), (summed > 0).sum(axis=1)
+    last = rho[rows, 2 * stop]
+    time = 2 * summed.sum(axis=1) - 1 + np.where(pairs[rows, stop] < 0, last.clip(0), last)
+    total = chains * draws
+    return np.where(variance[:, 0] > 0, total / np.maximum(time, 1 / np.log10(total)), total)
 
 
 def _normal_scores(flat: np.ndarray) -> np.ndarray:

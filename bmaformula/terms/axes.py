@@ -175,11 +175,10 @@ def as_candidates(
 
 def _products(entries: Entries, weights: np.ndarray, size: int) -> np.ndarray:
     """The weighted cross-products of cubic B-splines, or of their derivatives."""
-    (values, places), found, starts = entries, np.zeros((size, size)), np.arange(size - 3)
-    for i, j in np.ndindex(4, 4):
-        sums = np.bincount(places[:, 0], weights * values[:, i] * values[:, j], len(starts))
-        found[starts + i, starts + j] += sums
-    return found
+    values, places = entries
+    cells = (places[:, :, None] * size + places[:, None, :]).ravel()
+    products = (weights[:, None] * values)[:, :, None] * values[:, None, :]
+    return np.bincount(cells, products.ravel(), size * size).reshape(size, size)
 
 
 @record

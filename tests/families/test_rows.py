@@ -26,10 +26,7 @@ def responses(name):
 
 def row(function, eta, y, dispersion=DISPERSION):
     """(3, eta): the log likelihood, its slope, and the information."""
-    out = np.zeros((len(eta), 3))
-    for value, own in zip(eta, out, strict=True):
-        function(value, y, WEIGHT, dispersion, own)
-    return out.T
+    return np.transpose([function(value, y, WEIGHT, dispersion) for value in eta])
 
 
 @each_family

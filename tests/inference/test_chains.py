@@ -198,3 +198,18 @@ def test_a_progress_bar_makes_no_semaphore(monkeypatch):
     with progress_bar(Runtime(True), "Counting", 3, "steps") as bar:
         bar.update(3)
     assert not hasattr(TqdmDefaultWriteLock, "mp_lock")
+
+
+@pytest.mark.parametrize("draws", [8, 9, 50, 251])
+@pytest.mark.parametrize("chains", [2, 4])
+def test_rhat_and_ess_are_those_of_arviz(chains, draws):
+    from arviz_stats.base import array_stats
+    from scipy.signal import lfilter
+
+    noise = np.random.default_rng(draws).normal(size=(6, chains, draws))
+    series = [lfilter([1], [1, -rho], own) for rho in (-0.9, 0, 0.5, 0.99) for own in noise]
+    series += [own + np.arange(chains)[:, None] for own in noise]
+    found = diagnose({str(i): own.ravel() for i, own in enumerate(series)}, chains, draws, 0, 1)
+    np.testing.assert_allclose(found.ess, array_stats.ess(np.array(series)), rtol=1e-8)
+    if draws % 2 == 0:  # ArviZ's median includes the middle draw of an odd number
+        np.testing.assert_allclose(found.rhat, array_stats.rhat(np.array(series)), rtol=1e-8)

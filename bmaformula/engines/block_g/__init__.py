@@ -12,6 +12,7 @@ from bmaformula.engines.block_g.problem import pose
 from bmaformula.engines.block_g.sampling import run_chains
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
+from bmaformula.inference.blas import one_blas_thread
 from bmaformula.inference.candidates import PILOT, choose_candidates
 from bmaformula.inference.chains import run_briefly
 from bmaformula.inference.draws import Draws, Words
@@ -25,6 +26,7 @@ from bmaformula.priors.models import BetaBinomial, ModelPrior
 from bmaformula.priors.space import model_space
 
 
+@one_blas_thread()
 def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Sample the posterior of docs/methods/block-g.md."""
     if options.search == "enumerate":

@@ -1,22 +1,19 @@
 """The chains: where they start, and their calls into the compiled iterations."""
 
-import math
 from copy import deepcopy
-from functools import cache
-from typing import Any
 
-import numba
 import numpy as np
 
-from bmaformula.engines.block_g.kernels import family, gaussian
+from bmaformula.elementary import exp
+from bmaformula.engines.block_g.kernels import family, gaussian, row_loops
 from bmaformula.engines.block_g.kernels.moves import Plan, Terms
 from bmaformula.engines.block_g.kernels.outliers import Robust
 from bmaformula.engines.block_g.kernels.powers import Powers
 from bmaformula.engines.block_g.kernels.scales import lattice
-from bmaformula.engines.block_g.kernels.stand_in import ROW_SIGNATURE, STANDING, Likelihood
+from bmaformula.engines.block_g.kernels.stand_in import STANDING, Likelihood
 from bmaformula.engines.block_g.memory import Memory, allocate, allocate_groups, empty_gram
 from bmaformula.engines.block_g.problem import Part, Problem
-from bmaformula.families.base import RowFunction
+from bmaformula.families.base import RowFunction, Three
 from bmaformula.inference.chains import Arrays, Chain, drained
 from bmaformula.inference.draws import OUTLIER_SET_ROWS
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, STUDENT
@@ -98,6 +95,7 @@ class GaussianChain:
             base=(weights / weights.mean())[:held].copy(),
             weights=np.zeros(held),
             squares=np.zeros(held),
+            is_open=np.isin(np.arange(held), prior.open),
             influential=problem.influential,
             dense=part.layout.dense(part.rows, problem.influential),
             share=np.zeros(1),
@@ -159,7 +157,7 @@ class FamilyChain:
             **{name: np.zeros(len(y)) for name in ("excesses", "slopes", "anchor")},
             sums=np.zeros((3, len(y))),
             level_ratios=np.zeros(layout.groupings[0].levels.count if layout.groupings else 0),
-            out=np.zeros(3),
+            out=np.zeros((3, len(y))),
             at=at,
         )
 
@@ -167,7 +165,7 @@ class FamilyChain:
         """Run len(keep) iterations, and return the draws of those marked."""
         out, dispersions = self.memory.output(int(keep.sum())), np.zeros(keep.sum())
         for name, function in zip(("row", "constant"), self.functions, strict=True):
-            self.like.at[name] = _compiled(function).address if function else 0  # of this process
+            self.like.at[name] = row_loops.address(function)
         family.iterate(self.rng, *self.memory, self.like, new_responses, keep, out, dispersions)
         return out._asdict() | {"dispersion": dispersions}
 
@@ -204,18 +202,10 @@ class SpreadChain:
         return self.mean.collect() | _prefixed(self.spread.collect())
 
 
-def _spread_row(eta: float, y: float, weight: float, dispersion: float, out: Any) -> None:
+def _spread_row(eta: float, y: float, weight: float, dispersion: float) -> Three:
     """y is a squared error over σ²."""
-    square = y * math.exp(-2 * eta)
-    out[0], out[1], out[2] = -eta - square / 2, square - 1.0, 2.0
-
-
-@cache
-def _compiled(function: RowFunction) -> Any:
-    try:
-        return numba.cfunc(ROW_SIGNATURE, cache=True, error_model="numpy")(function)
-    except RuntimeError:  # no folder is writable
-        return numba.cfunc(ROW_SIGNATURE, error_model="numpy")(function)
+    square = y * exp(-2 * eta)
+    return -eta - square / 2, square - 1.0, 2.0
 
 
 def _collect(memory: Memory, **others: np.ndarray) -> Arrays:

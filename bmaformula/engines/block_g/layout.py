@@ -68,18 +68,23 @@ class Layout:
             level, z = grouping.at(x)
             places = level[:, None] * grouping.effects + np.arange(grouping.effects)
             parts.append((Entries(z, places), grouping.start))
-        shape = len(x), sum(entries.values.shape[1] for entries, _ in parts)
-        values, places, done = np.empty(shape), np.empty(shape, np.uint16), 0
-        for entries, start in parts:
+        count, done = sum(entries.values.shape[1] for entries, _ in parts), 0
+        values, places = np.empty((count, len(x))), np.empty((count, len(x)), np.uint16)
+        reach, ends = np.empty((count, 2), np.int64), [*(start for _, start in parts), self.size]
+        for (entries, start), stop in zip(parts, ends[1:], strict=True):
             own = slice(done, done := done + entries.values.shape[1])
-            values[:, own], places[:, own] = entries.values, entries.places + start
+            values[own], places[own] = entries.values.T, entries.places.T + start
+            is_dense = entries.values.shape[1] == stop - start
+            reach[own] = np.arange(start, stop)[:, None] + [0, 1] if is_dense else [start, stop]
         level, z = self.groupings[0].at(x) if self.groupings else (np.arange(0), x[:, :0])
-        return Rows(values, places, np.array(y, order="C"), level.copy(), np.array(z, order="C"))
+        y, z = (np.array(table, order="C") for table in (y, z))
+        return Rows(values, places, y, level.copy(), z, reach)
 
     def dense(self, rows: Rows, which: np.ndarray | slice) -> np.ndarray:
         """(row, function)."""
-        table = np.zeros((len(rows.values[which]), self.size))
-        np.put_along_axis(table, rows.places[which].astype(np.intp), rows.values[which], axis=1)
+        values, places = rows.values[:, which].T, rows.places[:, which].T.astype(np.intp)
+        table = np.zeros((len(values), self.size))
+        np.put_along_axis(table, places, values, axis=1)
         return table
 
 

@@ -79,7 +79,7 @@ def pose(design: Design, knots: list[Knots], space: Space, rng: np.random.Genera
     spread = None
     if varying:
         spread = _part(design, lay_out(design, "sigma", positions), responses.y[:1], True)
-    suspicion, influential = np.zeros(len(mean.rows.values)), np.arange(0)
+    suspicion, influential = np.zeros(mean.rows.values.shape[1]), np.arange(0)
     if errors.kind != NORMAL:
         suspicion = _suspicion(mean, design.weights / design.weights.mean(), rng)
     if errors.kind == MIXTURE and not mean.layout.groupings:
@@ -88,24 +88,23 @@ def pose(design: Design, knots: list[Knots], space: Space, rng: np.random.Genera
 
 
 def _part(design: Design, layout: Layout, y: np.ndarray, held: bool) -> Part:
-    weights, gram, pieces = (
-        design.weights / design.weights.mean(),
-        empty_gram(layout, len(y), 0),
-        [],
-    )
+    weights, gram = design.weights / design.weights.mean(), empty_gram(layout, len(y), 0)
+    pieces = []
     # A chunk stays in the processor's cache, and is summed soon enough for Ctrl-C to be heard.
     for part in chunks(len(weights), min(layout.size, 4 * len(layout.placed) + 4), 400_000):
         rows = layout.rows(design.x[part], y[:, part])
         add_rows(gram, rows, weights[part])
-        if held:
-            pieces.append(rows)
-    if len(pieces) > 1:
-        fields = zip(Rows._fields, zip(*pieces, strict=True), strict=True)
-        rows = Rows(*(np.concatenate(parts, axis=int(name == "y")) for name, parts in fields))
-    elif not held:
-        rows = Rows(*(np.array(v[:, :0] if v is rows.y else v[:0], order="C") for v in rows))
+        pieces.append(rows if held else _emptied(rows))
+    values, places, y, level, z, reach = zip(*pieces, strict=True)
+    by_column = (np.concatenate(parts, axis=1) for parts in (values, places, y))
+    rows = Rows._make([*by_column, np.concatenate(level), np.concatenate(z), reach[0]])
     shared = template(layout)
     return Part(shared, rows, gram, _like_pairs(shared.blocks, gram.products))
+
+
+def _emptied(rows: Rows) -> Rows:
+    none = rows.values[:, :0], rows.places[:, :0], rows.y[:, :0], rows.level[:0], rows.z[:0]
+    return Rows._make([*(array.copy() for array in none), rows.reach])
 
 
 def _like_pairs(blocks: np.ndarray, products: np.ndarray) -> np.ndarray:
@@ -142,7 +141,7 @@ def _modest_columns(part: Part, room: int) -> np.ndarray:
 
 
 def _times(rows: Rows, coefficients: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", rows.values, coefficients.take(rows.places))
+    return np.einsum("ij,ij->j", rows.values, coefficients.take(rows.places))
 
 
 def _suspicion(part: Part, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:

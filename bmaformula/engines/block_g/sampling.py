@@ -1,5 +1,6 @@
 """Runs the chains of a problem, watching the quantities that users read."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,6 @@ import numpy as np
 
 from bmaformula import boxcox
 from bmaformula.engines.block_g.chain import start_chains
-from bmaformula.engines.block_g.kernels.gram import Rows
 from bmaformula.engines.block_g.posterior import group_parameters, of_spread, predictor
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Arrays, Samples, Schedule, run_briefly, sample
@@ -39,7 +39,7 @@ def run_chains(problem: Problem, options: Options, runtime: Runtime) -> Samples:
 
 def _schedule(problem: Problem, width: int) -> Schedule:
     """The longest run follows from a rough count of the operations in an iteration."""
-    blocks, (rows, entries) = problem.mean.template.blocks, problem.mean.rows.values.shape
+    blocks, (entries, rows) = problem.mean.template.blocks, problem.mean.rows.values.shape
     columns = min(problem.mean.layout.size, 3 * len(blocks) + blocks["size"].max())
     operations = 2e4 + blocks["size"] @ (columns**2 + blocks["size"] ** 2 + 3000)
     operations += len(problem.mean.gram.own) * (500 + problem.mean.layout.size**2 / 4)
@@ -92,18 +92,25 @@ class _Monitor:
         self.problem, rows = problem, len(problem.design.y)
         count = min(_WATCHED_ROWS, rows)
         self.rows = ((np.arange(count) + 0.5) * rows / count).astype(int)
+        self.mean = self._fitter(problem.mean)
+        self.spread = self._fitter(problem.spread) if problem.spread else None
 
-    def _fitted(self, part: Part, draws: Arrays) -> np.ndarray:
-        rows: Rows = part.layout.rows(self.problem.design.x[self.rows], np.zeros((0, 0)))
-        fitted = part.layout.dense(rows, slice(None)) @ draws["coefficients"].T
-        for effect, z in enumerate(rows.z.T):
-            fitted += z[:, None] * draws["effects"][:, rows.level * rows.z.shape[1] + effect].T
+    def _fitter(self, part: Part) -> Callable[[Arrays], np.ndarray]:
+        rows = part.layout.rows(self.problem.design.x[self.rows], np.zeros((0, 0)))
+        dense = part.layout.dense(rows, slice(None))
+
+        def fitted(draws: Arrays) -> np.ndarray:
+            found = dense @ draws["coefficients"].T
+            for effect, z in enumerate(rows.z.T):
+                found += z[:, None] * draws["effects"][:, rows.level * rows.z.shape[1] + effect].T
+            return found
+
         return fitted
 
     def __call__(self, draws: Arrays) -> Arrays:
         problem, found = self.problem, {}
         design, responses = problem.design, problem.responses
-        fitted = {"fit": self._fitted(problem.mean, draws)}
+        fitted = {"fit": self.mean(draws)}
         if design.family is None:
             power = draws["power"]
             found["sigma"] = draws["sigma"] * responses.spread[power]
@@ -115,8 +122,8 @@ class _Monitor:
                 }
         elif design.family.dispersion:
             found[design.family.dispersion] = draws["dispersion"]
-        if problem.spread is not None:
-            fitted["spread"] = self._fitted(problem.spread, of_spread(draws))
+        if self.spread is not None:
+            fitted["spread"] = self.spread(of_spread(draws))
         for name, table in fitted.items():
             found |= {
                 f"{name} at row #{i + 1}": own for i, own in zip(self.rows, table, strict=True)

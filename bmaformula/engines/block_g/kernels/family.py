@@ -17,6 +17,7 @@ from bmaformula.engines.block_g.kernels.factor import (
     project,
     set_coefficients,
 )
+from bmaformula.engines.block_g.kernels.gram import sum_rows
 from bmaformula.engines.block_g.kernels.group_moves import update_grouping
 from bmaformula.engines.block_g.kernels.groups import (
     Groups,
@@ -77,13 +78,10 @@ def _set_force(like: Likelihood, f: Factor, o: Opened, groups: Groups) -> None:
     """Put the slope of log L/q in a, as last evaluated, in o.z[0]. It spoils the group effects."""
     slope, pull, rows = o.spare[0], groups.effects, like.rows
     size, count = len(like.trial), rows.z.shape[1]
-    fill(slope, 0.0, ZERO, size)
+    sum_rows(rows, like.slopes, like.coefficients, slope)
     fill(pull, 0.0, ZERO, len(pull))
-    for i in range(len(like.y)):
-        values, places = rows.values[i], rows.places[i]
-        for a in range(np.uintp(len(values))):
-            slope[places[a]] += like.slopes[i] * values[a]
-        for effect in range(count):
+    for effect in range(count):
+        for i in range(len(like.y)):
             pull[rows.level[i] * count + effect] += like.slopes[i] * rows.z[i, effect]
     if count:
         solve_levels(groups, groups.largest, ZERO, pull)

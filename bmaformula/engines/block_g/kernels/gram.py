@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, Flag, copy, entry, fill, kernel
+from bmaformula.compiled import ZERO, Flag, add_scaled, copy, dot, entry, fill, kernel
 from bmaformula.references import by_reference
 
 _WORN = 1e-4  # a sum that falls to this share of its peak has lost too many digits
@@ -16,9 +16,10 @@ _WORN = 1e-4  # a sum that falls to this share of its peak has lost too many dig
 
 @by_reference
 class Rows(NamedTuple):
-    """Row i of B has `values[i]` at `places[i]`, in rising order. `y` is (response, row).
+    """Row i of B has `values[:, i]` at `places[:, i]`, in rising order. `y` is (response, row).
 
-    It is in `level[i]` of the largest grouping factor, whose effects multiply `z[i]`.
+    The row is in `level[i]` of the largest grouping factor, whose effects multiply `z[i]`. Entry a
+    of any row has a place from `reach[a, 0]` to before `reach[a, 1]`.
     """
 
     values: np.ndarray
@@ -26,6 +27,7 @@ class Rows(NamedTuple):
     y: np.ndarray
     level: np.ndarray
     z: np.ndarray
+    reach: np.ndarray
 
 
 @by_reference
@@ -46,7 +48,7 @@ class Gram(NamedTuple):
 @kernel
 def _add_row(gram: Gram, rows: Rows, i: int, weight: float, whole: Flag) -> None:
     """To G's upper triangle, or to the `whole` of it."""
-    values, places, responses = rows.values[i], rows.places[i], len(rows.y)
+    values, places, responses = rows.values[:, i], rows.places[:, i], len(rows.y)
     size, effects = len(gram.products) - responses, rows.z.shape[1]
     for a in range(len(values)):
         line, value = gram.products[places[a]], weight * values[a]
@@ -116,13 +118,40 @@ def reweigh(gram: Gram, rows: Rows, weights: np.ndarray) -> bool:
 
 
 @kernel
+def _is_used(rows: Rows, a: int, coefficients: np.ndarray) -> bool:
+    """Whether entry a meets any coefficient that is not 0."""
+    return dot(coefficients, coefficients, rows.reach[a, 0], rows.reach[a, 1]) != 0.0
+
+
+@kernel
 def fit_rows(rows: Rows, coefficients: np.ndarray, effects: np.ndarray, out: np.ndarray) -> None:
     """out = B coefficients + Z effects."""
+    fill(out, 0.0, ZERO, len(out))
+    for a in range(len(rows.values)):
+        values, places, first = rows.values[a], rows.places[a], rows.reach[a, 0]
+        if not _is_used(rows, a, coefficients):
+            continue
+        if rows.reach[a, 1] == first + 1:
+            add_scaled(out, coefficients[first], values, ZERO, len(out))
+        else:
+            for i in range(np.uintp(len(out))):
+                out[i] += values[i] * coefficients[places[i]]
     count = rows.z.shape[1]
-    for i in range(len(out)):
-        values, places, total = rows.values[i], rows.places[i], 0.0
-        for a in range(np.uintp(len(values))):
-            total += values[a] * coefficients[places[a]]
-        for effect in range(count):
-            total += rows.z[i, effect] * effects[rows.level[i] * count + effect]
-        out[i] = total
+    for effect in range(count):
+        for i in range(len(out)):
+            out[i] += rows.z[i, effect] * effects[rows.level[i] * count + effect]
+
+
+@kernel
+def sum_rows(rows: Rows, factors: np.ndarray, coefficients: np.ndarray, out: np.ndarray) -> None:
+    """out = B' factors, but left at 0 in the blocks whose `coefficients` are all 0."""
+    fill(out, 0.0, ZERO, len(coefficients))
+    for a in range(len(rows.values)):
+        values, places, first = rows.values[a], rows.places[a], rows.reach[a, 0]
+        if not _is_used(rows, a, coefficients):
+            continue
+        if rows.reach[a, 1] == first + 1:
+            out[first] += dot(values, factors, ZERO, len(factors))
+        else:
+            for i in range(np.uintp(len(factors))):
+                out[places[i]] += values[i] * factors[i]

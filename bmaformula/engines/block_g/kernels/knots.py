@@ -50,9 +50,9 @@ def times_measure(
 ) -> None:
     """For a vector over the functions start:start + size."""
     for i in range(size):
-        total = 0.0
-        for j in range(max(i - 3, 0), min(i + 4, size)):
-            total += measure[start + i, 3 + j - i] * vector[j]
+        total, band = 0.0, measure[np.uintp(start + i)]
+        for place in range(7):  # the band is 0 beyond the block's ends
+            total += band[place] * vector[np.uintp(min(max(i + place - 3, 0), size - 1))]
         out[i] = total
 
 
@@ -144,6 +144,18 @@ def _try_knot(
 
 
 @kernel
+def _copy_slot(f: Factor, o: Opened, sets: KnotSets, b: int, source: int, target: int) -> None:
+    """All that is known of the last knot, to or from the free slot after it."""
+    block, first = f.blocks[b], f.blocks[b].first_knot
+    sets.chosen[first + target] = sets.chosen[first + source]
+    o.m[target], o.t[target] = o.m[source], o.t[source]
+    copy(f.vectors[first + target], f.vectors[first + source], ZERO, block.size)
+    copy(o.cross[target], o.cross[source], ZERO, f.at[0].columns)
+    for table in (sets.r[first:], o.schur, o.root):
+        copy(table[target], table[source], ZERO, block.width)
+
+
+@kernel
 def move_knots(
     rng: np.random.Generator, f: Factor, o: Opened, sets: KnotSets, products: np.ndarray, b: int
 ) -> None:
@@ -168,11 +180,10 @@ def move_knots(
         old = sets.chosen[block.first_knot + last]
         distance = int((total / 3 + 2) ** (rng.random() ** 2))
         new = old + (distance if rng.random() < 0.5 else -distance)
-        if 0 <= new < total and not chance < _try_knot(f, o, sets, products, b, last, new) - gain:
-            # Not by _try_knot: in the last slot, the old knot may fall short of the tolerance.
-            place_knot(f, sets, o.spare[0], b, last, old)
-            describe_knot(f, o, products, b, last)
-            factor_rows(o, block.log_tau, last, count)
+        if 0 <= new < total and count < total:
+            _copy_slot(f, o, sets, b, last, count)
+            if not chance < _try_knot(f, o, sets, products, b, last, new) - gain:
+                _copy_slot(f, o, sets, b, count, last)
 
 
 @kernel

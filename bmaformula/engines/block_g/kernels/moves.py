@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import Int, below, choose, copy, kernel
+from bmaformula.compiled import Int, below, copy, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -27,7 +27,7 @@ from bmaformula.engines.block_g.kernels.knots import (
     set_knots,
     trial_set_weight,
 )
-from bmaformula.engines.block_g.kernels.scales import Lattice, lay_lattice
+from bmaformula.engines.block_g.kernels.scales import Lattice, draw_point, lay_lattice
 from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_draw, settle_trial
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
 from bmaformula.priors.space import Space, can_flip
@@ -113,7 +113,7 @@ def _update_opened(
             probability = 1.0 / (1.0 + np.exp(-ratio))
             f.inside[b] = inside != (rng.random() < flip_chance(-ratio if inside else ratio, gibbs))
             if f.inside[b]:
-                block.log_tau = grid.points[choose(rng, grid.logs, count)]
+                block.log_tau = draw_point(rng, grid, count)
     if block.knots and not f.inside[b]:
         block.width = 0
     return probability

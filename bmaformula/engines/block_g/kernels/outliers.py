@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.compiled import add_scaled, choose, dot, kernel
+from bmaformula.elementary import exp, log
 from bmaformula.engines.block_g.kernels.factor import ZERO, Factor, project
 from bmaformula.inference.error_prior import MIXTURE, ErrorPrior
 from bmaformula.inference.row_errors import Errors, draw_share, draw_states
@@ -20,6 +21,7 @@ from bmaformula.priors.errors import STUDENT_DOF
 from bmaformula.references import by_reference
 
 _STEPS = 2  # of σ with the share of outliers; twice as many with ν
+_FAR = 20.0  # half of a row's square, past which the wide states' series is not used
 
 
 @by_reference
@@ -35,6 +37,7 @@ class Robust(NamedTuple):
     base: np.ndarray
     weights: np.ndarray
     squares: np.ndarray
+    is_open: np.ndarray
     influential: np.ndarray
     dense: np.ndarray
     share: np.ndarray
@@ -80,32 +83,29 @@ def update_influential(
 
 @kernel
 def mixture_likelihood(prior: ErrorPrior, r: Robust, share: float, log_scale: float) -> float:
-    """The log likelihood with σ multiplied by exp(log_scale). One logarithm serves many rows."""
+    """The log likelihood with σ multiplied by exp(log_scale)."""
     factor, height, series = np.exp(-2 * log_scale) / 2, np.exp(prior.log_weights[1]), r.logs
     for order in range(4):  # of the wider states' density, exact to 1e-10 where it is used
         series[order] = 0.0
         for j in range(2, len(prior.precisions)):
             series[order] += np.exp(prior.log_weights[j]) * prior.precisions[j] ** order
-    total, product, next_open = -len(r.squares) * log_scale, 1.0, 0
-    for i in range(len(r.squares)):
-        half = r.squares[i] * factor
-        if next_open == len(prior.open) or prior.open[next_open] != i:
-            total -= half
-            continue
-        next_open += 1
-        if half < 20.0:
-            wide = series[0] - half * (series[1] - half * (series[2] / 2 - half * series[3] / 6))
-            wide += height * np.exp(-half * prior.precisions[1])
-            product *= (1 - share) * np.exp(-half) + share * wide
-        else:
-            density = np.log1p(-share) - half
+    first, second, third, fourth = series[0], series[1], series[2] / 2, series[3] / 6
+    squares, is_open, narrowest = r.squares, r.is_open, prior.precisions[1]
+    total = -len(squares) * log_scale
+    for i in range(np.uintp(len(squares))):  # without branches, so that it is vectorized
+        half = squares[i] * factor
+        wide = first - half * (second - half * (third - half * fourth))
+        near = log((1 - share) * exp(-half) + share * (wide + height * exp(-half * narrowest)))
+        total += (near if half < _FAR else 0.0) if is_open[i] else -half
+    widest = prior.precisions[-1]
+    for i in prior.open:
+        half = squares[i] * factor
+        if not half < _FAR:
+            density = (1 - share) * exp(-half * (1 - widest))
             for j in range(1, len(prior.precisions)):
-                one = np.log(share) + prior.log_weights[j] - half * prior.precisions[j]
-                density = np.logaddexp(density, one)
-            total += density
-        if product < 1e-200:
-            total, product = total + np.log(product), 1.0
-    return total + np.log(product)
+                density += share * exp(prior.log_weights[j] - half * (prior.precisions[j] - widest))
+            total += log(density) - half * widest
+    return total
 
 
 @kernel

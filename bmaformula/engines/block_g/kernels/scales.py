@@ -13,34 +13,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, dot, fill, kernel, log_sum_exp
+from bmaformula.compiled import add_scaled, dot, fill, kernel
+from bmaformula.elementary import exp, log
 from bmaformula.engines.block_g.kernels.factor import ZERO, Opened
 from bmaformula.priors.block_g import LEAST_LOG_TAU
 from bmaformula.references import by_reference
 
 _SPACING = 1.5  # for one column; it shrinks with the root of their number
 _LEAST_SPACING = 0.1
+_FACTORS = 8  # pivots whose product cannot overflow
 
 
 @by_reference
 class Lattice(NamedTuple):
     """log τ is at most `top`, and its prior density is τ (1 + τ/scale)^(-3/2) exp(`level`).
 
-    `logs` holds the points' posterior masses, and `points` log τ.
+    `points` holds log τ, and `masses` their posterior probabilities. `spare` is for passing use.
     """
 
     top: float
     scale: float
     level: float
     points: np.ndarray
-    logs: np.ndarray
+    masses: np.ndarray
+    spare: np.ndarray
 
 
 def lattice(top: float, scale: float) -> Lattice:
     """With room for the finest spacing."""
     beyond = (1 + np.exp([LEAST_LOG_TAU, top]) / scale) ** -0.5
     count = int((top - LEAST_LOG_TAU) / (0.7 * _LEAST_SPACING)) + 2
-    return Lattice(top, scale, -np.log(2 * scale * np.ptp(beyond)), *np.zeros((2, count)))
+    level = -np.log(2 * scale * np.ptp(beyond))
+    return Lattice(top, scale, level, np.zeros(count), np.zeros(count), np.zeros((3, count)))
 
 
 @kernel
@@ -86,19 +90,41 @@ def lay_lattice(
     spacing = max(_SPACING / np.sqrt(width), _LEAST_SPACING) * (0.7 + 0.6 * rng.random())
     offset = spacing * rng.random() if np.isnan(through) else (through - LEAST_LOG_TAU) % spacing
     count = int((grid.top - LEAST_LOG_TAU - offset) / spacing) + 1
-    tau, step = np.exp(LEAST_LOG_TAU + offset), np.exp(spacing)
-    for point in range(count):
-        pivot, product, log_product = 1.0, (1.0 + tau / grid.scale) ** 3, 0.0
-        for i in range(width - 1, -1, -1):
-            pivot = max(1.0 + tau * (diagonal[i] - tau * squares[i + 1] / pivot), 1.0)
-            product *= pivot
-            if product > 1e200:
-                log_product, product = log_product + np.log(product), 1.0
-        grid.points[point] = LEAST_LOG_TAU + offset + point * spacing
-        fit = tau * squares[0] / (pivot * variance)
-        grid.logs[point] = grid.points[point] + (fit - log_product - np.log(product)) / 2
-        tau *= step
-    return count, log_sum_exp(grid.logs, count) + np.log(spacing) + grid.level
+    logs, taus, pivots, products = grid.masses, grid.spare[0], grid.spare[1], grid.spare[2]
+    points = np.uintp(count)
+    for point in range(points):
+        logs[point] = grid.points[point] = LEAST_LOG_TAU + offset + point * spacing
+        taus[point] = tau = exp(logs[point])
+        pivots[point], products[point] = 1.0, (1.0 + tau / grid.scale) ** 3
+    for i in range(width - 1, -1, -1):
+        own, beside = diagonal[i], squares[i + 1]
+        for point in range(points):
+            tau = taus[point]
+            pivots[point] = max(1.0 + tau * (own - tau * beside / pivots[point]), 1.0)
+            products[point] *= pivots[point]
+        if i % _FACTORS == 0:
+            for point in range(points):
+                logs[point], products[point] = logs[point] - log(products[point]) / 2, 1.0
+    fit, top, total = squares[0] / (2 * variance), -np.inf, 0.0
+    for point in range(points):
+        logs[point] += fit * taus[point] / pivots[point]
+    for point in range(points):
+        top = max(top, logs[point])
+    for point in range(points):
+        grid.masses[point] = exp(logs[point] - top)
+        total += grid.masses[point]
+    for point in range(points):
+        grid.masses[point] /= total
+    return count, top + np.log(total * spacing) + grid.level
+
+
+@kernel
+def draw_point(rng: np.random.Generator, grid: Lattice, count: int) -> float:
+    """log τ, from the lattice as it was laid."""
+    u, point = rng.random(), 0
+    while point < count - 1 and (u := u - grid.masses[point]) >= 0.0:
+        point += 1
+    return grid.points[point]
 
 
 @kernel

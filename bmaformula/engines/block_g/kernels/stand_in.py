@@ -7,11 +7,9 @@ When a block's coefficients move, all others follow by their regression on it un
 their own noise fixed. So L/q changes in only as many directions as the block has.
 """
 
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from bmaformula.compiled import Flag, add_scaled, copy, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
@@ -24,9 +22,9 @@ from bmaformula.engines.block_g.kernels.factor import (
 )
 from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows, sum_afresh
 from bmaformula.engines.block_g.kernels.groups import Groups, set_effects, set_residuals
+from bmaformula.engines.block_g.kernels.row_loops import call_loop
 from bmaformula.references import by_reference
 
-ROW_SIGNATURE = types.void(*[types.float64] * 4, types.CPointer(types.float64))
 # `row` and `constant` are the addresses of the family's functions; 0 if there is none. `excess` is
 # log L/q. The other reals are the dispersion, and what warm-up tunes.
 _REALS = ("excess", "dispersion", "dispersion_step", "leaps", "observed")
@@ -61,16 +59,14 @@ class Likelihood(NamedTuple):
     at: np.ndarray
 
 
-@cast(Any, intrinsic)
-def _call(_: Any, address: Any, eta: Any, y: Any, weight: Any, dispersion: Any, out: Any) -> Any:
-    """Call a family's function by its address, so that one compiled sampler serves them all."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        data = context.make_array(signature.args[-1])(context, builder, values[-1]).data
-        kind = context.get_function_pointer_type(types.ExternalFunctionPointer(ROW_SIGNATURE, id))
-        builder.call(builder.inttoptr(values[0], kind), [*values[1:-1], data])
-
-    return types.void(address, eta, y, weight, dispersion, out), generate
+@kernel
+def _call(like: Likelihood, address: int, eta: np.ndarray, dispersion: float) -> float:
+    """Fill `out` from one of the family's functions. Returns the sum of its first values."""
+    call_loop(address, dispersion, eta, like.offset, like.y, like.weights, like.out)
+    values, total = like.out[0], 0.0
+    for i in range(np.uintp(len(values))):
+        total += values[i]
+    return total
 
 
 @kernel
@@ -79,37 +75,31 @@ def evaluate(like: Likelihood, groups: Groups, coefficients: np.ndarray) -> floa
     set_residuals(groups, like.gram, len(coefficients), coefficients)
     set_effects(groups)
     fit_rows(like.rows, coefficients, groups.effects, like.eta)
-    at, out, total = like.at[0], like.out, 0.0
-    for i in range(len(like.y)):
-        _call(at.row, like.eta[i] + like.offset[i], like.y[i], like.weights[i], at.dispersion, out)
-        gap = like.eta[i] - like.rows.y[0, i]
-        like.excesses[i] = out[0] + like.gram.weights[i] * gap * gap / 2
-        like.slopes[i] = out[1] + like.gram.weights[i] * gap
-        total += like.excesses[i]
+    _call(like, like.at[0].row, like.eta, like.at[0].dispersion)
+    eta, working, weights, total = like.eta, like.rows.y[0], like.gram.weights, 0.0
+    values, slopes = like.out[0], like.out[1]
+    for i in range(np.uintp(len(eta))):
+        pull = weights[i] * (eta[i] - working[i])
+        like.excesses[i] = excess = values[i] + pull * (eta[i] - working[i]) / 2
+        like.slopes[i] = slopes[i] + pull
+        total += excess
     return total
 
 
 @kernel
 def log_likelihood(like: Likelihood, dispersion: float) -> float:
     """At `eta`, with all that depends on the dispersion."""
-    at, total = like.at[0], 0.0
-    for i in range(len(like.y)):
-        for address in (at.row, at.constant):
-            eta = like.eta[i] + like.offset[i]
-            _call(address, eta, like.y[i], like.weights[i], dispersion, like.out)
-            total += like.out[0]
-    return total
+    at, eta = like.at[0], like.eta
+    return _call(like, at.row, eta, dispersion) + _call(like, at.constant, eta, dispersion)
 
 
 @kernel
 def observe(like: Likelihood, eta: np.ndarray) -> None:
     """Add to the sums from which the next stand-in is made."""
-    at, out = like.at[0], like.out
-    for i in range(len(like.y)):
-        _call(at.row, eta[i] + like.offset[i], like.y[i], like.weights[i], at.dispersion, out)
-        like.sums[0, i] += eta[i]
-        like.sums[1, i] += out[1]
-        like.sums[2, i] += out[2]
+    at = like.at[0]
+    _call(like, at.row, eta, at.dispersion)
+    for part in range(3):
+        add_scaled(like.sums[part], 1.0, like.out[part] if part else eta, ZERO, len(eta))
     at.observed += 1
 
 
@@ -121,17 +111,17 @@ def renew(like: Likelihood, from_sums: Flag, at_anchor: Flag, longest: float) ->
     A row gets more curvature if its working response would lie over `longest` from its anchor.
     """
     at, weights, out = like.at[0], like.slopes, like.out
+    if from_sums:
+        for part in range(3):
+            means = out[part] if part else like.anchor
+            for i in range(len(means)):
+                means[i], like.sums[part, i] = like.sums[part, i] / at.observed, 0.0
+        at.observed = 0
+    if at_anchor:
+        _call(like, at.row, like.anchor, at.dispersion)
     for i in range(len(like.y)):
-        if from_sums:
-            like.anchor[i] = like.sums[0, i] / at.observed
-            out[1], out[2] = like.sums[1, i] / at.observed, like.sums[2, i] / at.observed
-            like.sums[0, i] = like.sums[1, i] = like.sums[2, i] = 0.0
-        if at_anchor:
-            eta = like.anchor[i] + like.offset[i]
-            _call(at.row, eta, like.y[i], like.weights[i], at.dispersion, out)
-        weights[i] = max(out[2], abs(out[1]) / longest, 1e-10)
-        like.rows.y[0, i] = like.anchor[i] + out[1] / weights[i]
-    at.observed *= not from_sums
+        weights[i] = max(out[2, i], abs(out[1, i]) / longest, 1e-10)
+        like.rows.y[0, i] = like.anchor[i] + out[1, i] / weights[i]
     sum_afresh(like.gram, like.rows, weights)
 
 
