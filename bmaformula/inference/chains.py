@@ -185,14 +185,14 @@ def _runner(chains: list[Chain], runtime: Runtime, total: int) -> Iterator[_Runn
 def _advance(
     chain: Chain, keep: np.ndarray, stop: threading.Event, report: Callable[[int], object]
 ) -> tuple[Chain, Arrays, Arrays]:
-    parts, done, step = [chain.advance(keep[:0])], 0, 1
+    parts, done, step = [], 0, 1
     while done < len(keep) and not stop.is_set():
         begun, piece = time.perf_counter(), keep[done : done + step]
         parts.append(chain.advance(piece))
         done += len(piece)
         report(len(piece))
-        step = max(1, int(step * min(8, _SLICE / (time.perf_counter() - begun + 1e-6))))
-    return chain, _joined(parts), chain.collect()
+        step = max(1, int(step * min(100, _SLICE / (time.perf_counter() - begun + 1e-6))))
+    return chain, _joined(parts or [chain.advance(keep[:0])]), chain.collect()
 
 
 def _advance_copy(chain: Chain, keep: np.ndarray) -> tuple[Chain, Arrays, Arrays]:

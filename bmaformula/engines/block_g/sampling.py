@@ -19,7 +19,8 @@ from bmaformula.predictors import base
 _WATCHED_ROWS = 12
 _MOST_OPERATIONS = 3e10  # for one chain, where `draws` is left out
 _MOST_ITERATIONS = 64_000
-_OVERTIME = 10
+_OVERTIME = 40
+_MANY_ROWS, _OVERTIME_WITH_MANY = 10_000, 10
 _WIDE = 2000  # values in a draw, past which fewer are kept
 _GROSS = 5.0**2  # a squared residual from the high-breakdown fit
 _DECISIVE = 20.0  # a difference in log posterior
@@ -48,7 +49,8 @@ def _schedule(problem: Problem, width: int) -> Schedule:
     operations += rows * (entries**2 if problem.errors.kind == STUDENT else 4 * entries + 150)
     most = int(np.clip(_MOST_OPERATIONS / operations, 2000, _MOST_ITERATIONS))
     most_draws = 400 if width > _WIDE else 1000
-    return Schedule(100, most, draws=250, most_draws=most_draws, overtime=_OVERTIME)
+    overtime = _OVERTIME_WITH_MANY if rows > _MANY_ROWS else _OVERTIME
+    return Schedule(100, most, draws=250, most_draws=most_draws, overtime=overtime)
 
 
 def _unmasked(problem: Problem, chains: list[Any], options: Options, runtime: Runtime) -> list[Any]:

@@ -1,0 +1,45 @@
+import threading
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from bmaformula.inference.blas import one_blas_thread
+
+
+def threads():
+    return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_threads():
+    with one_blas_thread():  # loads the libraries
+        pass
+    with threadpool_limits(2, "blas"):
+        if threads() != {2}:
+            pytest.skip("this BLAS has no threads to limit")
+        yield
+
+
+def test_the_limit_is_lifted_after_an_error(two_threads):
+    with pytest.raises(KeyboardInterrupt), one_blas_thread():
+        assert threads() == {1}
+        raise KeyboardInterrupt
+    assert threads() == {2}
+
+
+def test_the_limit_holds_until_the_last_of_two_overlapping_fits_ends(two_threads):
+    entered, may_leave = threading.Event(), threading.Event()
+
+    def later():
+        with one_blas_thread():
+            entered.set()
+            may_leave.wait(60)
+
+    other = threading.Thread(target=later)
+    with one_blas_thread():
+        other.start()
+        entered.wait(60)
+    meanwhile = threads()
+    may_leave.set()
+    other.join()
+    assert (meanwhile, threads()) == ({1}, {2})
