@@ -22,6 +22,7 @@ from bmaformula.fit import Fit
 from bmaformula.formula.build import build
 from bmaformula.formula.restore import fitted_table
 from bmaformula.formula.table import as_table
+from bmaformula.inference.blas import one_blas_thread
 from bmaformula.inference.progress import progress_bar
 from bmaformula.results.estimators import read_estimator
 
@@ -98,6 +99,7 @@ def validate_in(
         warnings.catch_warnings(record=True) as issued,
         announcing_compilation(runtime.progress is not False),
         progress_bar(runtime, "Cross-validating", len(plan), "folds") as bar,
+        one_blas_thread(),  # for all folds, however they overlap
     ):
         warnings.simplefilter("always", BmaWarning)
         for outcome in run_folds(work, plan, runtime.executor):

@@ -9,26 +9,20 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
+_held = threading.Lock()
 
-class _Limit:
-    """The setting is the whole process's, so fits that overlap share it, and the last lifts it."""
 
-    def __init__(self) -> None:
-        self.lock, self.holders, self.lifting = threading.Lock(), 0, ExitStack()
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS to one thread, unless another caller already does.
 
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self.lock:
-            if not self.holders:
-                self.lifting.enter_context(_libraries().limit(limits=1, user_api="blas"))
-            self.holders += 1
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.holders -= 1
-                if not self.holders:
-                    self.lifting.close()
+    The setting is usually the whole process's, and only the thread that made it can lift it.
+    """
+    with ExitStack() as lifting:
+        if _held.acquire(blocking=False):
+            lifting.callback(_held.release)
+            lifting.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        yield
 
 
 @cache
@@ -37,6 +31,3 @@ def _libraries() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
-
-
-one_blas_thread = _Limit()

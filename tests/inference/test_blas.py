@@ -27,7 +27,7 @@ def test_the_limit_is_lifted_after_an_error(two_threads):
     assert threads() == {2}
 
 
-def test_the_limit_holds_until_the_last_of_two_overlapping_fits_ends(two_threads):
+def test_the_limit_is_lifted_though_a_fit_on_another_thread_ends_later(two_threads):
     entered, may_leave = threading.Event(), threading.Event()
 
     def later():
@@ -39,7 +39,15 @@ def test_the_limit_holds_until_the_last_of_two_overlapping_fits_ends(two_threads
     with one_blas_thread():
         other.start()
         entered.wait(60)
-    meanwhile = threads()
+        meanwhile = threads()
     may_leave.set()
     other.join()
     assert (meanwhile, threads()) == ({1}, {2})
+
+
+def test_a_fit_that_ends_inside_another_leaves_the_limit(two_threads):
+    with one_blas_thread():
+        with one_blas_thread():
+            pass
+        assert threads() == {1}
+    assert threads() == {2}
