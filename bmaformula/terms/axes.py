@@ -12,8 +12,9 @@ _LEAST_SHIFT, _MOST_SHIFT, _SHIFTS = 0.003, 100, 24
 _ALREADY_STRAIGHT = 0.99  # the correlation between x and its straightened values
 _SKEWNESS_POINTS = 2000
 _MEASURE_POINTS = 20_000
-_SLOPE_REACH = 10.0  # in gaps between candidates: the distance over which a slope is counted
-_FEW_CANDIDATES = 30  # fewer count as this many
+_SLOPE_REACH, _BEND_REACH = 0.2, 0.125  # distances in u over which slope and curvature are counted
+_FEW_CANDIDATES = 30  # with more, the reaches shrink
+_MOST_GAPS = 100  # in a reach of curvature, past which the measure would lose its digits
 _GAUSS_RULE = np.polynomial.legendre.leggauss(4)
 _KERNEL_POINTS = np.linspace(0, 1, 21)
 _KERNEL_SHARE = 0.998  # of a kernel's variance, that its leading functions hold
@@ -155,8 +156,8 @@ def as_candidates(
     """The columns less their fit on `less`, over half the rows and half uniform u.
 
     The uniform half restrains a curve between the rows, where the data cannot. The measure adds
-    the mean squared slope, so that a spike through one row costs more than a broad bend. Many
-    candidates are there for fine detail, so the slope then counts for less.
+    the mean squared slope and curvature, so that a spike through one row costs more than a broad
+    bend. Many candidates are there for fine detail, so those then count for less.
     """
     points, masses = _GAUSS_RULE
     edges = basis.vector[3:-3]
@@ -167,10 +168,21 @@ def as_candidates(
     measure = _products(basis.of(u), weights, basis.size)
     fit = np.linalg.solve(less @ measure @ less.T, less @ measure @ columns.T)
     columns = columns - fit.T @ less
-    reach = _SLOPE_REACH / max(len(edges) - 2, _FEW_CANDIDATES)
-    measure += reach**2 * _products(basis.rates(even), masses, basis.size)
+    detail = max((len(edges) - 2) / _FEW_CANDIDATES, 1)
+    measure += (_SLOPE_REACH / detail) ** 2 * _products(basis.rates(even), masses, basis.size)
+    measure += _curvature(basis.vector, _BEND_REACH / detail**2)
     lengths = np.sqrt(((columns @ measure) * columns).sum(axis=1))
     return Candidates(columns / np.maximum(lengths, 1e-300)[:, None], measure)
+
+
+def _curvature(vector: np.ndarray, reach: float) -> np.ndarray:
+    """The integrals of reach⁴ times the products of the B-splines' second derivatives."""
+    gaps = np.diff(vector[3:-3])
+    weights = (gaps * np.minimum(reach, _MOST_GAPS * gaps) ** 4)[:, None]
+    first = 3 * np.diff(np.eye(len(vector) - 4), axis=0) / (vector[4:-1] - vector[1:-4])[:, None]
+    at_knots = 2 * np.diff(first, axis=0) / (vector[4:-2] - vector[2:-4])[:, None]
+    middle, rise = (at_knots[1:] + at_knots[:-1]) / 2, np.diff(at_knots, axis=0)  # of each line
+    return middle.T @ (weights * middle) + rise.T @ (weights * rise) / 12
 
 
 def _products(entries: Entries, weights: np.ndarray, size: int) -> np.ndarray:

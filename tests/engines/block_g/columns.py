@@ -109,8 +109,10 @@ def knot_sets(u, candidates, w, ends):
             nodes = np.r_[0, np.sort(candidates[list(knots)]), 1]
             splines = CubicSpline(nodes, np.eye(size + 2)[:, 1:-1], bc_type=ends)
             columns = orthonormal(splines(points), [points] * (ends == "natural"), measure)
-            slopes = np.gradient(columns[len(u) :], UNIFORM, axis=0) * 10 / max(total, 30)
-            root = np.linalg.cholesky(np.eye(size) + slopes.T @ slopes / len(UNIFORM))
+            slopes, k = np.gradient(columns[len(u) :], UNIFORM, axis=0), max(total / 30, 1)
+            bends = np.gradient(slopes, UNIFORM, axis=0)
+            rough = np.vstack([slopes * 0.2 / k, bends * (0.125 / k**2) ** 2])
+            root = np.linalg.cholesky(np.eye(size) + rough.T @ rough / len(UNIFORM))
             columns = np.linalg.solve(root, columns.T).T
             choices.append(Choice(columns[: len(u)], chance / comb(total, size), knots))
     return Block(choices, 0.3)
