@@ -18,7 +18,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
-from bmaformula import elementary
+from bmaformula import elementary, lanes, variates
 from bmaformula.linking import EntryPipeline, KernelPipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -68,14 +68,9 @@ def fingerprint(module: str) -> str:
 
     numba checks only a function's own file for changes, so an edit elsewhere would run stale code.
     """
-    sources = sorted(_kernel_modules(module, {elementary.__name__}))
+    sources = sorted(_kernel_modules(module, {m.__name__ for m in (elementary, lanes, variates)}))
     text = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in sources)
     return hashlib.sha256(text).hexdigest()[:10]
-
-
-def _vectorized(function: F) -> F:
-    """A loop that is optimized alone before it is inlined, as LLVM then vectorizes it better."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compile(function: F, **options: Any) -> Any:
@@ -116,22 +111,6 @@ def announcing_compilation(enabled: bool) -> Iterator[None]:
     notice.shown = not enabled
     with event.install_listener("numba:compile", notice):
         yield
-
-
-@_vectorized
-def dot(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> float:
-    """a[start:stop] @ b[start:stop]. Unsigned indices spare the test for negative ones."""
-    total = 0.0
-    for i in range(np.uintp(start), np.uintp(stop)):
-        total += a[i] * b[i]
-    return total
-
-
-@_vectorized
-def add_scaled(a: np.ndarray, factor: float, b: np.ndarray, start: int, stop: int) -> None:
-    """a[start:stop] += factor * b[start:stop]."""
-    for i in range(np.uintp(start), np.uintp(stop)):
-        a[i] += factor * b[i]
 
 
 @kernel

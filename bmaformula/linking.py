@@ -14,6 +14,7 @@ from numba.core.compiler import Compiler
 # These are not public in numba. If one goes, kernels are compiled in the usual way.
 _BASE: Any = getattr(codegen, "JITCodeLibrary", object)
 _HOOKS = ("_optimize_final_module", "_get_module_for_linking")
+_SHORT = 3  # basic blocks
 
 
 class _LinkOnly(_BASE):
@@ -25,6 +26,22 @@ class _LinkOnly(_BASE):
     def _get_module_for_linking(self) -> Any:
         self._ensure_finalized()
         return self._for_callers
+
+
+class _Whole(_BASE):
+    """An entry's kernels become its own, so that LLVM drops the arguments which they do not read.
+
+    Only short ones are inlined. Copies of the others would take time to compile, and save none.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+                is_forced = any(b"alwaysinline" in one for one in function.attributes)
+                if not is_forced and len(list(function.blocks)) > _SHORT:
+                    function.add_function_attribute("noinline")
+        super()._optimize_final_module()
 
 
 def _set_linkage(module: Any, linkage: str) -> None:
@@ -44,6 +61,12 @@ class KernelPipeline(Compiler):
 
 class EntryPipeline(Compiler):
     """Pauses Python's garbage collector, whose sweeps would take a tenth of the time to compile."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any, **named: Any) -> None:
+        if library is None and all(hasattr(_BASE, hook) for hook in _HOOKS):
+            library = _Whole(target.codegen(), "entry")
+            library.enable_object_caching()
+        super().__init__(typing, target, library, *rest, **named)
 
     def compile_extra(self, function: Any) -> Any:
         if not gc.isenabled():

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, add_scaled, dot, kernel
+from bmaformula.compiled import ZERO, kernel
+from bmaformula.vectors import add_scaled, dot
 
 
 class Ridge(NamedTuple):

@@ -70,7 +70,7 @@ def _memory(
     rows, curves = len(problem.design.y), max((blocks["knots"] > 0).sum(), 1)
     knots = min(rows // 4 // curves, 40 // curves**2 + 2, 4 if linked else rows)
     grid = lattice(np.log(MOST_FAMILY_TAU), FAMILY_SCALE) if linked else lattice(problem.top, 1.0)
-    height = max(responses, len(problem.influential))
+    height = max(responses, len(problem.influential), 4)
     memory = allocate(part.template, problem.space, terms, plan, grid, height, knots, rng)
     if linked or part.layout.groupings:
         return memory._replace(groups=allocate_groups(part.layout, responses, rng))
@@ -89,6 +89,7 @@ class GaussianChain:
         self.gram = empty_gram(part.layout, len(offsets), held) if held else part.gram
         self.powers = Powers(len(weights) - 1, offsets, *(np.zeros(len(offsets)) for _ in range(3)))
         errors = starting_errors(prior, suspicion)
+        dense = part.layout.dense(part.rows, problem.influential)
         self.robust = Robust(
             errors=errors,
             spare=deepcopy(errors),
@@ -97,7 +98,7 @@ class GaussianChain:
             squares=np.zeros(held),
             is_open=np.isin(np.arange(held), prior.open),
             influential=problem.influential,
-            dense=part.layout.dense(part.rows, problem.influential),
+            dense=np.ascontiguousarray(np.pad(dense.T, [(0, 0), (0, max(4 - len(dense), 0))])),
             share=np.zeros(1),
             logs=np.zeros(max(len(prior.precisions), 4)),
             states=np.zeros((len(prior.precisions) - 1, held), np.float32),

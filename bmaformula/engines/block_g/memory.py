@@ -7,14 +7,13 @@ import numpy as np
 from bmaformula.engines.block_g.kernels.factor import BLOCK, POINT, Factor, Opened
 from bmaformula.engines.block_g.kernels.gram import Gram
 from bmaformula.engines.block_g.kernels.groups import EFFECT, GROUPING, Groups, Levels
-from bmaformula.engines.block_g.kernels.knots import KnotSets
+from bmaformula.engines.block_g.kernels.knots import BAND, KnotSets
 from bmaformula.engines.block_g.kernels.moves import Plan, Terms
 from bmaformula.engines.block_g.kernels.records import Output, Sums
 from bmaformula.engines.block_g.kernels.scales import Lattice
 from bmaformula.engines.block_g.layout import Layout
 from bmaformula.priors.space import Space
 
-_BAND = 3  # of the cross-products of cubic B-splines
 _MOST_STARTING_KNOTS = 40
 
 
@@ -63,7 +62,7 @@ def template(layout: Layout) -> Template:
     table["term"], table["size"], table["log_tau"] = -1, 1, np.inf
     sets = [one.block.candidates for one in placed if one.block.candidates]
     shape = sum(len(one.columns) for one in sets), max((len(s.measure) for s in sets), default=0)
-    candidates, measure, knots = np.zeros(shape), np.zeros((layout.size, 2 * _BAND + 1)), 0
+    candidates, measure, knots = np.zeros(shape), np.zeros((layout.size, shape[1])), 0
     owners = np.array([-1, *(one.term for one in placed)])
     chances = np.array([0.5, *(one.block.probability for one in placed)])
     for row, (term, block, start) in zip(table[1:], placed, strict=False):
@@ -85,11 +84,9 @@ def template(layout: Layout) -> Template:
                 len(columns),
                 8 + len(columns) // 2,
             )
-            row["band"] = size if layout.groupings else _BAND
+            row["band"] = size if layout.groupings else BAND
             candidates[knots : (knots := knots + len(columns)), :size] = columns
-            for gap in range(-_BAND, _BAND + 1):
-                places = start + max(-gap, 0) + np.arange(size - abs(gap))
-                measure[places, _BAND + gap] = np.diagonal(products, gap)
+            measure[start : start + size, :size] = products
     for g, (row, grouping) in enumerate(zip(table[1 + len(placed) :], smaller, strict=True), 1):
         row["grouping"], row["start"], row["size"] = g, grouping.start, grouping.size
     table["width"] = np.where(table["knots"] > 0, 0, table["size"])
@@ -138,6 +135,7 @@ def allocate(
     )  # fmt: skip
     opened = Opened(
         z=np.zeros((max(widest, height), size)),
+        across=np.zeros((size, max(widest, height))),
         cross=np.zeros((reach, size)),
         spare=np.zeros((4, size + 1)),
         **{name: np.zeros((widest, widest)) for name in ("schur", "root")},

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, copy, dot, entry, fill, kernel
+from bmaformula.compiled import copy, entry, fill, kernel
 from bmaformula.engines.normal_gamma.problem import Problem, extends_span
 from bmaformula.priors.space import Space, can_flip
+from bmaformula.vectors import add_scaled, dot
 
 _HEADROOM = 50.0  # how far a log posterior may pass the reference before that is moved
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, copy, dot, fill, kernel
+from bmaformula.compiled import copy, fill, kernel
 from bmaformula.engines.prior_mean.problem import Problem
 from bmaformula.linear_algebra import RANK_TOLERANCE
+from bmaformula.vectors import add_scaled, dot
 
 
 class Basis(NamedTuple):

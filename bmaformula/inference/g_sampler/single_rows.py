@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, choose, dot, fill, inlined, kernel, log_sum_exp
+from bmaformula.compiled import choose, fill, inlined, kernel, log_sum_exp
 from bmaformula.inference.error_prior import MIXTURE, ErrorPrior
 from bmaformula.inference.g_sampler.data import Data
 from bmaformula.inference.g_sampler.evidence import Target, log_evidence
@@ -17,6 +17,7 @@ from bmaformula.inference.g_sampler.qr import QR, forward_substitute
 from bmaformula.inference.row_errors import Errors
 from bmaformula.inference.student import draw_precision
 from bmaformula.priors.errors import STUDENT_DOF
+from bmaformula.vectors import add_scaled, dot
 
 ROW = np.dtype([("weight", "f8"), ("leverage", "f8"), ("share", "f8")])
 _ALWAYS_WEIGHED = 0.02  # a row less likely than this to be an outlier is mostly passed over

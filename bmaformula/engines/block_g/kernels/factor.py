@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, Int, add_scaled, copy, dot, fill, kernel
+from bmaformula.compiled import ZERO, copy, fill, kernel
 from bmaformula.references import by_reference
+from bmaformula.vectors import add_rows_times, add_scaled, dot, dots, rotate, times_banded
 
 # A block's functions are start:start + size, and G has `band` diagonals to each side among them.
 # Its candidates, if it has any, are first_knot:first_knot + knots. It now has `width` columns, and
@@ -35,7 +36,7 @@ class Factor(NamedTuple):
     """Column a of the model belongs to block `owner[a]`.
 
     It is the function `source[a]` itself, or for knots the sum `vectors[source[a]]` of the block's
-    functions. `response` is t, as `solve_response` left it.
+    functions. `response` is t.
     """
 
     blocks: np.ndarray
@@ -52,11 +53,12 @@ class Factor(NamedTuple):
 class Opened(NamedTuple):
     """The block that is out of L. `z` is Z', and `rest` is m, for all of its functions.
 
-    For its columns, `cross` is Z', `schur` is M (its lower triangle), `m` is m, `root` is the
-    factor of S, and `t` is root⁻¹ m. `spare` has rows for passing use.
+    `across` is Z, if it has four or more. For its columns, `cross` is Z', `schur` is M (its lower
+    triangle), `m` is m, `root` is the factor of S, and `t` is root⁻¹ m. `spare` is for passing use.
     """
 
     z: np.ndarray
+    across: np.ndarray
     rest: np.ndarray
     cross: np.ndarray
     schur: np.ndarray
@@ -81,9 +83,20 @@ def project(f: Factor, table: np.ndarray, start: int, count: int, z: np.ndarray)
 
 
 @kernel
-def solve_response(f: Factor, products: np.ndarray) -> None:
-    """Set t, for the present L."""
-    project(f, products, f.at[0].response, Int(1), f.response)
+def project_columns(f: Factor, o: Opened, table: np.ndarray, start: int, count: int) -> None:
+    """Likewise into o.z and o.across, for four or more columns of the table, which is quicker."""
+    for a in range(f.at[0].columns):
+        block, source, row = f.blocks[f.owner[a]], f.source[a], o.across[a]
+        if block.knots:
+            fill(row, 0.0, ZERO, count)
+            corner = block.start * table.shape[1] + start
+            add_rows_times(row, 1.0, f.vectors[source], table, corner, block.size, count)
+        else:
+            copy(row, table[source][start:], ZERO, count)
+        add_rows_times(row, -1.0, f.lower[a], o.across, ZERO, a, count)
+        inverse = 1.0 / f.lower[a, a]
+        for c in range(np.uintp(count)):
+            o.z[c, a] = row[c] = row[c] * inverse
 
 
 @kernel
@@ -117,57 +130,77 @@ def set_coefficients(f: Factor, noise: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def take_out(f: Factor, b: int) -> None:
-    """Rotate the block's columns of L into the later ones, and close the gap."""
-    lower, columns, width, first = f.lower, f.at[0].columns, f.blocks[b].width, 0
+def take_out(f: Factor, o: Opened, b: int) -> None:
+    """Rotate the block's columns of L into the later ones, and close the gap.
+
+    t goes along as a last row. Columns are turned as rows of scratch space, where they are
+    contiguous, and are counted from the first after the block.
+    """
+    lower, t, width, first, column = f.lower, f.response[0], f.blocks[b].width, ZERO, o.spare[0]
     while f.owner[first] != b:
         first += 1
-    for gone in range(first, first + width):
-        for j in range(first + width, columns):
-            length = np.sqrt(lower[j, j] ** 2 + lower[j, gone] ** 2)
-            cos, sin = lower[j, j] / length, lower[j, gone] / length
-            for i in range(np.uintp(j), np.uintp(columns)):
-                kept, other = lower[i, j], lower[i, gone]
-                lower[i, j], lower[i, gone] = cos * kept + sin * other, cos * other - sin * kept
-    for i in range(first, columns - width):
-        copy(lower[i], lower[i + width], ZERO, first)
-        copy(lower[i], lower[i + width][width:], first, i + 1)
-        f.owner[i], f.source[i] = f.owner[i + width], f.source[i + width]
+    after = first + width
+    later = f.at[0].columns - after
+    for gone in range(width):
+        _read_column(f, o.z[gone], first + gone, after, ZERO)
+    for j in range(later):
+        _read_column(f, column, after + j, after, j)
+        square = column[j] ** 2
+        for gone in range(width):
+            other = o.z[gone]
+            square += other[j] ** 2
+            length = np.sqrt(square)
+            rotate(column, other, column[j] / length, other[j] / length, j + 1, later + 1)
+            column[j] = length
+        copy(lower[first + j], lower[after + j], ZERO, first)
+        for i in range(j, later):
+            lower[np.uintp(first + i), np.uintp(first + j)] = column[np.uintp(i)]
+        t[first + j] = column[later]
+        f.owner[first + j], f.source[first + j] = f.owner[after + j], f.source[after + j]
     f.at[0].columns -= width
+
+
+@kernel
+def _read_column(f: Factor, out: np.ndarray, column: int, after: int, start: int) -> None:
+    later = f.at[0].columns - after
+    for i in range(start, later):
+        out[np.uintp(i)] = f.lower[np.uintp(after + i), np.uintp(column)]
+    out[later] = f.response[0, column]
 
 
 @kernel
 def describe_knot(f: Factor, o: Opened, products: np.ndarray, b: int, slot: int) -> None:
     """Fill in Z', M and m for one column of a block of knots, given those before it."""
     block, columns, image = f.blocks[b], f.at[0].columns, o.spare[0]
-    vector, cross = f.vectors[block.first_knot + slot], o.cross[slot]
-    fill(cross, 0.0, ZERO, columns)
-    for i in range(block.size):
-        add_scaled(cross, vector[i], o.z[i], ZERO, columns)
-        low, high = max(i - block.band, 0), min(i + block.band + 1, block.size)
-        image[i] = dot(products[block.start + i][block.start :], vector, low, high)
-    for other in range(slot + 1):
-        whole = dot(f.vectors[block.first_knot + other], image, ZERO, block.size)
-        o.schur[slot, other] = whole - dot(o.cross[other], cross, ZERO, columns)
+    vector, cross, schur = f.vectors[block.first_knot + slot], o.cross[slot], o.schur[slot]
+    dots(cross, o.across, ZERO, columns, vector, block.size)
+    corner = block.start * (products.shape[1] + 1)
+    times_banded(image, vector, products, corner, block.size, block.band)
+    dots(schur, f.vectors, block.first_knot, slot + 1, image, block.size)
+    dots(image, o.cross, ZERO, slot + 1, cross, columns)
+    add_scaled(schur, -1.0, image, ZERO, slot + 1)
     o.m[slot] = dot(vector, o.rest, ZERO, block.size)
 
 
 @kernel
 def open_block(f: Factor, o: Opened, products: np.ndarray, b: int) -> None:
     """Compute Z', M and m for a block that is not in L. t must be up to date."""
-    block, columns = f.blocks[b], f.at[0].columns
-    project(f, products, block.start, block.size, o.z)
-    for i in range(block.size):
-        explained = dot(o.z[i], f.response[0], ZERO, columns)
-        o.rest[i] = products[f.at[0].response, block.start + i] - explained
+    block, columns, explained = f.blocks[b], f.at[0].columns, o.spare[0]
+    if block.size >= 4:
+        project_columns(f, o, products, block.start, block.size)
+    else:
+        project(f, products, block.start, block.size, o.z)
+    dots(explained, o.z, ZERO, block.size, f.response[0], columns)
+    copy(o.rest, products[f.at[0].response][block.start :], ZERO, block.size)
+    add_scaled(o.rest, -1.0, explained, ZERO, block.size)
     for i in range(block.width):
         if block.knots:
             describe_knot(f, o, products, b, i)
         else:
             o.m[i] = o.rest[i]
-            for j in range(i + 1):
-                whole = products[block.start + i, block.start + j]
-                o.schur[i, j] = whole - dot(o.z[i], o.z[j], ZERO, columns)
+            dots(explained, o.z, ZERO, i + 1, o.z[i], columns)
+            copy(o.schur[i], products[block.start + i][block.start :], ZERO, i + 1)
+            add_scaled(o.schur[i], -1.0, explained, ZERO, i + 1)
 
 
 @kernel

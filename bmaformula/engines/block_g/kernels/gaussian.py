@@ -29,6 +29,7 @@ from bmaformula.engines.block_g.kernels.scales import Lattice
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, ErrorPrior
 from bmaformula.priors.errors import STUDENT_DOF
 from bmaformula.priors.space import Space
+from bmaformula.variates import normal
 
 SCALARS = np.dtype(
     [("power", "i8"), ("outliers", "i8"), ("sigma", "f8"), ("share", "f8"), ("nu", "f8")]
@@ -67,7 +68,7 @@ def iterate(
         if at.iteration == 0:
             for b in range(len(f.blocks)):
                 if f.blocks[b].knots:
-                    set_knots(f, sets, o.spare[0], b, f.blocks[b].width)
+                    set_knots(f, o, sets, b, f.blocks[b].width)
         for turn in range(2):  # before and after the influential rows move
             stale = set_weights(r, r.errors, gram, rows) or at.iteration == 0
             if groups is not None:
@@ -77,7 +78,7 @@ def iterate(
                 factorize(f, o, products)
             if turn or not (at.iteration and len(r.influential)):
                 break
-            update_influential(rng, f, o.z, prior, r, rows.y[at.response - size])
+            update_influential(rng, f, o, prior, r, rows.y[at.response - size])
         if groups is None and prior.kind == MIXTURE and at.iteration:
             jump_power(rng, f, o, gram, rows, powers, prior, r)
         power = draw_power(rng, f, o, products, powers)
@@ -93,7 +94,7 @@ def iterate(
         fill(values, 0.0, ZERO, at.columns)
         set_coefficients(f, values, mean)
         for a in range(at.columns):
-            values[a] = sigma * rng.standard_normal()
+            values[a] = sigma * normal(rng)
         set_coefficients(f, values, coefficients)
         for a in range(at.columns):
             squares += values[a] ** 2 * np.exp(-f.blocks[f.owner[a]].log_tau)
@@ -101,7 +102,7 @@ def iterate(
             set_residuals(groups, gram, at.response, coefficients)
             update_grouping(rng, f, o, groups, space, terms, grid, ZERO, None)
             for i in range(len(effects)):
-                groups.noise[i] = sigma * rng.standard_normal()
+                groups.noise[i] = sigma * normal(rng)
             set_effects(groups)
             columns, squares = columns + len(effects), squares + penalty(groups, coefficients)
             mean = coefficients  # to go with the drawn effects

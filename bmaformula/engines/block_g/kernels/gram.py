@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, Flag, add_scaled, copy, dot, entry, fill, kernel
+from bmaformula.compiled import ZERO, Flag, copy, entry, fill, kernel
 from bmaformula.references import by_reference
+from bmaformula.vectors import add_scaled, dot
 
 _WORN = 1e-4  # a sum that falls to this share of its peak has lost too many digits
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, below, copy, kernel
+from bmaformula.compiled import below, copy, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -17,7 +17,6 @@ from bmaformula.engines.block_g.kernels.factor import (
     back_solve,
     open_block,
     put_back,
-    solve_response,
     take_out,
 )
 from bmaformula.engines.block_g.kernels.groups import (
@@ -32,6 +31,7 @@ from bmaformula.engines.block_g.kernels.moves import Terms, set_term, term_odds
 from bmaformula.engines.block_g.kernels.scales import Lattice
 from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_values, settle_trial
 from bmaformula.priors.space import Space
+from bmaformula.vectors import add_scaled
 
 _FLIP_SHARE = 0.25
 _TRIALS = 6  # for each entry of Λ; half as many under a family, where they cost more
@@ -74,9 +74,8 @@ def update_grouping(
     g, levels = block.grouping, groups.largest
     first, count = groups.groupings[g].first, groups.groupings[g].count
     if g:
-        take_out(f, b)
+        take_out(f, o, b)
         add_prior(groups, g, 0.0)
-        solve_response(f, groups.products)
         open_block(f, o, groups.products, b)
         levels = Levels(o.schur, o.m, o.root, o.t)
     old = group_evidence(groups, levels, terms.included, g, variance)

@@ -5,15 +5,16 @@ model's columns, and since its coefficients share one τ, the prior does not dep
 order. Working with Q keeps the digits that cross-products of neighbouring knots would lose.
 
 A set of c of the K candidates has a prior in proportion to KNOT_RATIO^c / (K choose c), for c ≥ 1.
-A new knot is made orthogonal to the others and appended. An old one is rotated to the last place,
-where its Bayes factor can be read off the factor of S.
+A new knot is made orthogonal to the others and appended. Without an old knot j, the coefficients θ
+would have n'θ = 0, where R'n is the jth unit vector. So its Bayes factor is the ratio of the prior
+to the posterior density of n'θ at 0 (Savage and Dickey). A shift is a birth and then a death.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import Int, add_scaled, below, copy, dot, fill, kernel
+from bmaformula.compiled import Int, below, copy, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -24,7 +25,9 @@ from bmaformula.engines.block_g.kernels.factor import (
 )
 from bmaformula.inference.knots import KNOT_RATIO
 from bmaformula.references import by_reference
+from bmaformula.vectors import add_rows_times, add_scaled, dot, dots, rotate, times_banded
 
+BAND = 3  # of the cross-products of cubic B-splines
 _TOLERANCE = 1e-11  # a knot is refused if less of its column than this is new
 _TRIAL_RATIO = 0.6  # like KNOT_RATIO, for the set with which a block that is out tries to enter
 
@@ -33,8 +36,8 @@ _TRIAL_RATIO = 0.6  # like KNOT_RATIO, for the set with which a block that is ou
 class KnotSets(NamedTuple):
     """All but `measure` go by candidate, or by slot: slot i of a block is first_knot + i.
 
-    `measure[f, 3 + d]` is the inner product of functions f and f + d. A slot holds the candidate
-    `chosen[slot]`, whose column of R is `r[slot]`. `saved` can keep a copy of `chosen`.
+    `measure[f, i]` is the inner product of function f with the ith of its block. A slot holds the
+    candidate `chosen[slot]`, whose column of R is `r[slot]`. `saved` can keep a copy of `chosen`.
     """
 
     candidates: np.ndarray
@@ -45,22 +48,16 @@ class KnotSets(NamedTuple):
 
 
 @kernel
-def times_measure(
-    measure: np.ndarray, start: int, size: int, vector: np.ndarray, out: np.ndarray
-) -> None:
-    """For a vector over the functions start:start + size."""
-    for i in range(size):
-        total, band = 0.0, measure[np.uintp(start + i)]
-        for place in range(7):  # the band is 0 beyond the block's ends
-            total += band[place] * vector[np.uintp(min(max(i + place - 3, 0), size - 1))]
-        out[i] = total
+def times_measure(f: Factor, sets: KnotSets, b: int, vector: np.ndarray, out: np.ndarray) -> None:
+    """For a vector over the block's functions."""
+    corner = f.blocks[b].start * sets.measure.shape[1]
+    times_banded(out, vector, sets.measure, corner, f.blocks[b].size, Int(BAND))
 
 
 @kernel
-def place_knot(f: Factor, sets: KnotSets, image: np.ndarray, b: int, slot: int, knot: int) -> bool:
+def place_knot(f: Factor, o: Opened, sets: KnotSets, b: int, slot: int, knot: int) -> bool:
     """Put a candidate in the slot, unless the earlier slots hold it, or already span it."""
-    block = f.blocks[b]
-    first, size = block.first_knot, block.size
+    first, size, image, shares = f.blocks[b].first_knot, f.blocks[b].size, o.spare[0], o.spare[1]
     for other in range(slot):
         if sets.chosen[first + other] == knot:
             return False
@@ -69,90 +66,72 @@ def place_knot(f: Factor, sets: KnotSets, image: np.ndarray, b: int, slot: int, 
     fill(r, 0.0, ZERO, slot)
     before = 1.0
     for turn in range(4):  # a pass that leaves little is repeated, to stay orthogonal
-        times_measure(sets.measure, block.start, size, vector, image)
+        times_measure(f, sets, b, vector, image)
         r[slot] = np.sqrt(max(dot(vector, image, ZERO, size), 0.0))
         if slot == 0 or turn == 3 or (turn > 0 and r[slot] > 0.01 * before):
             break
         before = r[slot]
-        for other in range(slot):
-            share = dot(f.vectors[first + other], image, ZERO, size)
-            add_scaled(vector, -share, f.vectors[first + other], ZERO, size)
-            r[other] += share
-    for i in range(size):
-        vector[i] /= r[slot]
+        dots(shares, f.vectors, first, slot, image, size)
+        add_rows_times(vector, -1.0, shares, f.vectors, first * f.vectors.shape[1], slot, size)
+        add_scaled(r, 1.0, shares, ZERO, slot)
+    inverse = 1.0 / r[slot]
+    for i in range(np.uintp(size)):
+        vector[i] *= inverse
     sets.chosen[first + slot] = knot
     return r[slot] > _TOLERANCE
 
 
 @kernel
-def set_knots(f: Factor, sets: KnotSets, image: np.ndarray, b: int, count: int) -> None:
+def set_knots(f: Factor, o: Opened, sets: KnotSets, b: int, count: int) -> None:
     """Give the block the first `count` of its `saved` knots."""
     block = f.blocks[b]
     block.width = 0
     for slot in range(count):
-        block.width += place_knot(
-            f, sets, image, b, block.width, sets.saved[block.first_knot + slot]
-        )
+        block.width += place_knot(f, o, sets, b, block.width, sets.saved[block.first_knot + slot])
 
 
 @kernel
-def _rotate(a: np.ndarray, b: np.ndarray, cos: float, sin: float, count: int) -> None:
-    for i in range(np.uintp(count)):
-        a[i], b[i] = cos * a[i] + sin * b[i], cos * b[i] - sin * a[i]
+def _turn_columns(table: np.ndarray, start: int, stop: int, i: int) -> tuple[float, float]:
+    """Rotate columns i and i + 1 of the rows start:stop, so that the first row ends at i."""
+    left, right = np.uintp(i), np.uintp(i + 1)
+    length = np.sqrt(table[start, left] ** 2 + table[start, right] ** 2)
+    cos, sin = table[start, left] / length, table[start, right] / length
+    for j in range(np.uintp(start), np.uintp(stop)):
+        one, other = table[j, left], table[j, right]
+        table[j, left], table[j, right] = cos * one + sin * other, cos * other - sin * one
+    return cos, sin
 
 
 @kernel
-def _move_last(f: Factor, o: Opened, sets: KnotSets, b: int, slot: int) -> None:
-    """Move a slot's knot to the last, and restore the triangle of R by rotating Q."""
-    block, moving = f.blocks[b], o.spare[0]
-    first, last, knot = block.first_knot, block.width - 1, sets.chosen[block.first_knot + slot]
-    r, schur = sets.r[first:], o.schur
-    fill(moving, 0.0, ZERO, last + 1)
-    copy(moving, r[slot], ZERO, slot + 1)
+def _remove(f: Factor, o: Opened, sets: KnotSets, b: int, slot: int) -> None:
+    """Drop a slot's knot, and restore the triangles of R and `root`. M and m are left behind."""
+    block = f.blocks[b]
+    first, last = block.first_knot, block.width - 1
+    for i in range(first + slot, first + last):
+        copy(sets.r[i], sets.r[i + 1], ZERO, i - first + 2)
+        sets.chosen[i] = sets.chosen[i + 1]
     for i in range(slot, last):
-        copy(r[i], r[i + 1], ZERO, i + 2)
-        sets.chosen[first + i] = sets.chosen[first + i + 1]
-    copy(r[last], moving, ZERO, last + 1)
-    sets.chosen[first + last] = knot
-    for i in range(last + 1):
-        for j in range(i):
-            schur[j, i] = schur[i, j]
-    for i in range(slot, last):
-        length = np.hypot(r[i, i], r[i, i + 1])
-        cos, sin = r[i, i] / length, r[i, i + 1] / length
-        for j in range(last + 1):
-            one, other = schur[j, i], schur[j, i + 1]
-            schur[j, i], schur[j, i + 1] = cos * one + sin * other, cos * other - sin * one
-            one, other = r[j, i], r[j, i + 1]  # above the diagonal, these are never read
-            r[j, i], r[j, i + 1] = cos * one + sin * other, cos * other - sin * one
-        _rotate(schur[i], schur[i + 1], cos, sin, last + 1)
-        _rotate(f.vectors[first + i], f.vectors[first + i + 1], cos, sin, block.size)
-        _rotate(o.cross[i], o.cross[i + 1], cos, sin, f.at[0].columns)
-        _rotate(o.m[i:], o.m[i + 1 :], cos, sin, Int(1))
-    factor_rows(o, block.log_tau, slot, last)
+        cos, sin = _turn_columns(sets.r, first + i, first + last, i)
+        rotate(f.vectors[first + i], f.vectors[first + i + 1], cos, sin, ZERO, block.size)
+        rotate(o.cross[i], o.cross[i + 1], cos, sin, ZERO, f.at[0].columns)
+        o.root[i, i + 1] = 0.0
+        rotate(o.root[i], o.root[i + 1], cos, sin, ZERO, i + 2)
+        cos, sin = _turn_columns(o.root, i, last + 1, i)
+        o.t[i], o.t[i + 1] = cos * o.t[i] + sin * o.t[i + 1], cos * o.t[i + 1] - sin * o.t[i]
+    block.width = last
 
 
 @kernel
-def _try_knot(
-    f: Factor, o: Opened, sets: KnotSets, products: np.ndarray, b: int, slot: int, knot: int
-) -> float:
-    """The log Bayes factor for a candidate in the slot, which is filled if it can be."""
-    if not place_knot(f, sets, o.spare[0], b, slot, knot):
-        return -np.inf
-    describe_knot(f, o, products, b, slot)
-    return evidence(o, f.blocks[b].log_tau, slot, slot + 1, f.at[0].variance)
-
-
-@kernel
-def _copy_slot(f: Factor, o: Opened, sets: KnotSets, b: int, source: int, target: int) -> None:
-    """All that is known of the last knot, to or from the free slot after it."""
-    block, first = f.blocks[b], f.blocks[b].first_knot
-    sets.chosen[first + target] = sets.chosen[first + source]
-    o.m[target], o.t[target] = o.m[source], o.t[source]
-    copy(f.vectors[first + target], f.vectors[first + source], ZERO, block.size)
-    copy(o.cross[target], o.cross[source], ZERO, f.at[0].columns)
-    for table in (sets.r[first:], o.schur, o.root):
-        copy(table[target], table[source], ZERO, block.width)
+def _worth(f: Factor, o: Opened, sets: KnotSets, b: int, slot: int, count: int) -> float:
+    """The log Bayes factor for a slot's knot, beside the others of the first `count`."""
+    block, n, v = f.blocks[b], o.spare[0], o.spare[1]
+    prior = posterior = mean = 0.0
+    for i in range(slot, count):  # v = root⁻¹ n
+        r, root = sets.r[block.first_knot + i], o.root[i]
+        n[i] = ((i == slot) - dot(r, n, slot, i)) / r[i]
+        v[i] = (n[i] - dot(root, v, slot, i)) / root[i]
+        prior, posterior, mean = prior + n[i] ** 2, posterior + v[i] ** 2, mean + v[i] * o.t[i]
+    return (np.log(posterior / prior) - block.log_tau + mean**2 / posterior / f.at[0].variance) / 2
 
 
 @kernel
@@ -161,29 +140,36 @@ def move_knots(
 ) -> None:
     """Births, deaths and shifts in random order, given τ."""
     block = f.blocks[b]
-    total = block.knots
+    total, changed = block.knots, block.knots
     factor_rows(o, block.log_tau, ZERO, block.width)
     for _ in range(block.trials):
-        kind, chance, count = rng.random(), np.log(rng.random()), block.width
-        if kind < 0.3:
-            if count < total:
-                gain = _try_knot(f, o, sets, products, b, count, below(rng, total))
-                block.width += chance < gain + np.log(KNOT_RATIO * total / (total - count))
+        kind, count = rng.random(), block.width
+        adds, drops, slot, ratio = not 0.3 <= kind < 0.6, kind >= 0.3, below(rng, count), 0.0
+        if count == (total if adds else 1):
             continue
-        last = count - 1
-        _move_last(f, o, sets, b, below(rng, count))
-        gain = evidence(o, block.log_tau, last, count, f.at[0].variance)
-        if kind < 0.6:
-            prior = np.log(KNOT_RATIO * total / (total - last))
-            block.width -= last > 0 and chance < -gain - prior
-            continue
-        old = sets.chosen[block.first_knot + last]
-        distance = int((total / 3 + 2) ** (rng.random() ** 2))
-        new = old + (distance if rng.random() < 0.5 else -distance)
-        if 0 <= new < total and count < total:
-            _copy_slot(f, o, sets, b, last, count)
-            if not chance < _try_knot(f, o, sets, products, b, last, new) - gain:
-                _copy_slot(f, o, sets, b, count, last)
+        if adds and drops:
+            distance = int((total / 3 + 2) ** (rng.random() ** 2))
+            knot = sets.chosen[block.first_knot + slot] + (distance if kind < 0.8 else -distance)
+        else:
+            knot = below(rng, total)
+            ratio = (adds - drops) * np.log(KNOT_RATIO * total / (total - count + drops))
+        if adds:
+            if not (0 <= knot < total and place_knot(f, o, sets, b, count, knot)):
+                continue
+            describe_knot(f, o, products, b, count)
+            ratio += evidence(o, block.log_tau, count, count + 1, f.at[0].variance)
+        if drops:
+            ratio -= _worth(f, o, sets, b, slot, count + adds)
+        if np.log(rng.random()) < ratio:
+            block.width += adds
+            if drops:
+                _remove(f, o, sets, b, slot)
+                changed = min(changed, slot)
+    for i in range(changed, block.width):  # M and m, from S's factor
+        for j in range(i + 1):
+            o.schur[i, j] = dot(o.root[i], o.root[j], ZERO, j + 1)
+        o.schur[i, i] -= np.exp(-block.log_tau)
+        o.m[i] = dot(o.root[i], o.t, ZERO, i + 1)
 
 
 @kernel
@@ -197,7 +183,7 @@ def draw_trial_set(
     slot = ZERO
     for knot in range(block.knots):
         if rng.random() * (block.knots - knot) < block.width - slot:
-            if not place_knot(f, sets, o.spare[0], b, slot, knot):
+            if not place_knot(f, o, sets, b, slot, knot):
                 return False
             describe_knot(f, o, products, b, slot)
             slot += 1

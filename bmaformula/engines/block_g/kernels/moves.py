@@ -17,7 +17,6 @@ from bmaformula.engines.block_g.kernels.factor import (
     evidence,
     open_block,
     put_back,
-    solve_response,
     take_out,
 )
 from bmaformula.engines.block_g.kernels.knots import (
@@ -141,8 +140,7 @@ def update_blocks(
             continue
         inside, width, log_tau, alone = f.inside[b], block.width, block.log_tau, _is_alone(f, b)
         if inside:
-            take_out(f, b)
-            solve_response(f, products)
+            take_out(f, o, b)
         open_block(f, o, products, b)
         copy(sets.saved, sets.chosen, block.first_knot, block.first_knot + min(width, block.knots))
         probability = _update_opened(rng, f, o, sets, grid, products, b, log_odds, plan.gibbs)
@@ -155,7 +153,7 @@ def update_blocks(
             if not accepted:
                 f.inside[b], block.log_tau = inside, log_tau
                 if block.knots:
-                    set_knots(f, sets, o.spare[0], b, width)
+                    set_knots(f, o, sets, b, width)
                     if inside:
                         open_block(f, o, products, b)
             probability = 1.0 * f.inside[b]
@@ -203,8 +201,7 @@ def swap_blocks(
         ratio = _swap_odds(f, space, terms, old, new)
         if not ratio > -np.inf:
             continue
-        take_out(f, old)
-        solve_response(f, products)
+        take_out(f, o, old)
         f.inside[old], f.inside[new] = False, True
         log_tau = f.blocks[new].log_tau = f.blocks[old].log_tau
         if like is not None:

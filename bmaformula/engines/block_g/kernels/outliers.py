@@ -11,14 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, choose, dot, kernel
+from bmaformula.compiled import choose, kernel
 from bmaformula.elementary import exp, log
-from bmaformula.engines.block_g.kernels.factor import ZERO, Factor, project
+from bmaformula.engines.block_g.kernels.factor import ZERO, Factor, Opened, project_columns
 from bmaformula.inference.error_prior import MIXTURE, ErrorPrior
 from bmaformula.inference.row_errors import Errors, draw_share, draw_states
 from bmaformula.inference.student import draw_precision, log_likelihood, median_precision, step_dof
 from bmaformula.priors.errors import STUDENT_DOF
 from bmaformula.references import by_reference
+from bmaformula.variates import normal
+from bmaformula.vectors import add_scaled, dot
 
 _STEPS = 2  # of σ with the share of outliers; twice as many with ν
 _FAR = 20.0  # half of a row's square, past which the wide states' series is not used
@@ -28,8 +30,8 @@ _FAR = 20.0  # half of a row's square, past which the wide states' series is not
 class Robust(NamedTuple):
     """A row's weight is `base` times its precision. `squares` are its squared errors over σ²/base.
 
-    The `influential` rows have the functions `dense`. `share[0]` is that of outliers. `states` and
-    `outlying` are the sums that `row_states` reads.
+    `dense` has the functions of the `influential` rows, as four or more columns. `share[0]` is that
+    of outliers. `states` and `outlying` are the sums that `row_states` reads.
     """
 
     errors: Errors
@@ -48,12 +50,12 @@ class Robust(NamedTuple):
 
 @kernel
 def update_influential(
-    rng: np.random.Generator, f: Factor, z: np.ndarray, prior: ErrorPrior, r: Robust, y: np.ndarray
+    rng: np.random.Generator, f: Factor, o: Opened, prior: ErrorPrior, r: Robust, y: np.ndarray
 ) -> None:
     """Their states in turn. Row k of z is L⁻¹ times its columns, and follows each change."""
-    columns, count, errors = f.at[0].columns, len(r.influential), r.errors
+    columns, count, errors, z = f.at[0].columns, len(r.influential), r.errors, o.z
     log_odds = np.log(r.share[0] / (1 - r.share[0]))
-    project(f, r.dense, ZERO, count, z)
+    project_columns(f, o, r.dense, ZERO, r.dense.shape[1])
     for k in range(count):
         r.squares[k] = y[r.influential[k]] - dot(z[k], f.response[0], ZERO, columns)
     residuals = r.squares
@@ -130,12 +132,12 @@ def update_errors(
     for step in range(1 + _STEPS * (2 - mixture)):  # the first only evaluates the start
         moved, new_share, new_place = log_scale, share, place
         if step:
-            moved += 1.2 * rng.standard_normal() / np.sqrt(rows)
+            moved += 1.2 * normal(rng) / np.sqrt(rows)
         if mixture:
             new = 0.0
             if prior.share == 0:
                 if step:  # more outliers go with a smaller σ
-                    jump = rng.standard_normal() * (50 / rows) ** (rng.random() / 2)
+                    jump = normal(rng) * (50 / rows) ** (rng.random() / 2)
                     new_share = 1 / (1 + np.exp(-jump) * (1 - share) / share)
                     moved -= 1.5 * (new_share - share)
                 new = prior.a * np.log(new_share) + prior.b * np.log1p(-new_share)

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import add_scaled, copy, kernel
+from bmaformula.compiled import copy, kernel
 from bmaformula.engines.block_g.kernels.factor import ZERO, Factor
 from bmaformula.engines.block_g.kernels.knots import KnotSets
 from bmaformula.references import by_reference
+from bmaformula.vectors import add_scaled
 
 
 @by_reference

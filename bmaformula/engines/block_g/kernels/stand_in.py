@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import Flag, add_scaled, copy, fill, kernel
+from bmaformula.compiled import Flag, copy, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -24,6 +24,8 @@ from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows, sum_af
 from bmaformula.engines.block_g.kernels.groups import Groups, set_effects, set_residuals
 from bmaformula.engines.block_g.kernels.row_loops import call_loop
 from bmaformula.references import by_reference
+from bmaformula.variates import normal
+from bmaformula.vectors import add_scaled
 
 # `row` and `constant` are the addresses of the family's functions; 0 if there is none. `excess` is
 # log L/q. The other reals are the dispersion, and what warm-up tunes.
@@ -150,7 +152,7 @@ def propose_draw(rng: np.random.Generator, like: Likelihood, f: Factor, o: Opene
     if f.inside[b]:
         factor_rows(o, block.log_tau, ZERO, block.width)
         for i in range(block.width):
-            o.t[i] += rng.standard_normal()
+            o.t[i] += normal(rng)
         back_solve(o.root, o.t, block.width)
         for i in range(block.width):
             if block.knots:
