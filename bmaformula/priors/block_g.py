@@ -3,6 +3,10 @@
 LEAST_LOG_TAU = -14.0
 MOST_G = 1e13  # τ times the rows, past which cross-products no longer resolve the residuals
 
+# Of the prior probability of c + 1 knots to that of c. It is below the g priors', as a knot that
+# adds little also costs little evidence here.
+KNOT_RATIO = 0.8
+
 # Under a family, a block of one column then moves the linear predictor by 20 for each of its
 # standard deviations. The bound gives a separated fit a posterior mean.
 MOST_FAMILY_TAU = 400.0

@@ -100,7 +100,7 @@ class GaussianChain:
             influential=problem.influential,
             dense=np.ascontiguousarray(np.pad(dense.T, [(0, 0), (0, max(4 - len(dense), 0))])),
             share=np.zeros(1),
-            logs=np.zeros(max(len(prior.precisions), 4)),
+            logs=np.zeros(len(prior.precisions)),
             states=np.zeros((len(prior.precisions) - 1, held), np.float32),
             outlying=np.zeros(held),
         )

@@ -103,7 +103,7 @@ def knot_sets(u, candidates, w, ends):
     """Cubic splines with "natural" or "periodic" `ends`, on each set of the candidates."""
     points, measure = np.append(u, UNIFORM), np.append(w, np.full(1000, 1 / 1000)) / 2
     total, choices = len(candidates), []
-    sizes = 0.9 ** np.arange(1, total + 1)
+    sizes = 0.8 ** np.arange(1, total + 1)
     for size, chance in enumerate(sizes / sizes.sum(), 1):
         for knots in combinations(range(total), size):
             nodes = np.r_[0, np.sort(candidates[list(knots)]), 1]

@@ -23,13 +23,13 @@ from bmaformula.engines.block_g.kernels.factor import (
     evidence,
     factor_rows,
 )
-from bmaformula.inference.knots import KNOT_RATIO
+from bmaformula.priors.block_g import KNOT_RATIO
 from bmaformula.references import by_reference
 from bmaformula.vectors import add_rows_times, add_scaled, dot, dots, rotate, times_banded
 
 BAND = 3  # of the cross-products of cubic B-splines
 _TOLERANCE = 1e-11  # a knot is refused if less of its column than this is new
-_TRIAL_RATIO = 0.6  # like KNOT_RATIO, for the set with which a block that is out tries to enter
+_TRIAL_RATIO = 0.67  # like KNOT_RATIO, for the set with which a block that is out tries to enter
 
 
 @by_reference

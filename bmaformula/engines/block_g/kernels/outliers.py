@@ -86,12 +86,12 @@ def update_influential(
 @kernel
 def mixture_likelihood(prior: ErrorPrior, r: Robust, share: float, log_scale: float) -> float:
     """The log likelihood with σ multiplied by exp(log_scale)."""
-    factor, height, series = np.exp(-2 * log_scale) / 2, np.exp(prior.log_weights[1]), r.logs
-    for order in range(4):  # of the wider states' density, exact to 1e-10 where it is used
-        series[order] = 0.0
-        for j in range(2, len(prior.precisions)):
-            series[order] += np.exp(prior.log_weights[j]) * prior.precisions[j] ** order
-    first, second, third, fourth = series[0], series[1], series[2] / 2, series[3] / 6
+    factor, height = np.exp(-2 * log_scale) / 2, np.exp(prior.log_weights[1])
+    first = second = third = fourth = 0.0
+    for j in range(2, len(prior.precisions)):  # the wider states' series, exact to 1e-10 where used
+        precision, term = prior.precisions[j], np.exp(prior.log_weights[j])
+        first, second = first + term, second + term * precision
+        third, fourth = third + term * precision**2 / 2, fourth + term * precision**3 / 6
     squares, is_open, narrowest = r.squares, r.is_open, prior.precisions[1]
     total = -len(squares) * log_scale
     for i in range(np.uintp(len(squares))):  # without branches, so that it is vectorized
