@@ -22,6 +22,7 @@ from bmaformula.inference.row_errors import starting_errors
 from bmaformula.priors.block_g import FAMILY_SCALE, MOST_FAMILY_TAU
 
 SPREAD = "spread "  # the prefix of the draws and sums of log σ's predictor
+_ROWS_FOR_EFFORT, _MOST_EFFORT = 2000, 50.0
 _PINNED = -40.0  # the log τ of an intercept that stays at 0
 
 
@@ -66,7 +67,9 @@ def _memory(
 ) -> Memory:
     blocks, linked = part.template.blocks, part is problem.spread or problem.design.family
     swappable = np.flatnonzero((blocks["term"] >= 0) & (blocks["knots"] == 0))
-    plan, responses = Plan(gibbs, tuning, swappable, part.pairs), len(part.rows.y)
+    # An iteration that reads many rows can afford more moves of knots, and needs them.
+    effort = min(1 + part.rows.values.shape[1] / _ROWS_FOR_EFFORT, _MOST_EFFORT)
+    plan, responses = Plan(gibbs, tuning, effort, swappable, part.pairs), len(part.rows.y)
     rows, curves = len(problem.design.y), max((blocks["knots"] > 0).sum(), 1)
     knots = min(rows // 4 // curves, 40 // curves**2 + 2, 4 if linked else rows)
     grid = lattice(np.log(MOST_FAMILY_TAU), FAMILY_SCALE) if linked else lattice(problem.top, 1.0)

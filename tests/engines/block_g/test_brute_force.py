@@ -109,6 +109,39 @@ def test_each_knot_of_two_like_smooths_under_heredity_and_a_cap():
     exact.check("each knot", states.knots(0, 5), drawn, fit.posterior.knot_probability[:5])
 
 
+def test_sets_of_eight_knots_that_split_merge_and_shift():
+    """Few rows leave the sets vague, so that every kind of move is often accepted."""
+    u, even = np.linspace(0, 1, 20), np.full(20, 1 / 20)
+    y = np.sin(9 * u**2) + np.random.default_rng(0).normal(0, 0.15, 20)
+    line, curve = c.smooth("s(u)", u, 8, even).blocks
+
+    def nodes(columns, logs):
+        taus = np.exp(logs)
+        masses = taus * (1 + taus) ** -1.5 / 2 * (logs[1] - logs[0])
+        return taus[:, None, None] * (columns @ columns.T), masses
+
+    lines, chances = nodes(line.choices[0].columns, np.arange(-7, 9, 1.5))
+    lines, chances, logs = np.append(lines, 0 * lines[:1], axis=0), np.append(chances, 1), []
+    for one in curve.choices:
+        curves, masses = nodes(one.columns, np.arange(-2, 13, 0.7))
+        (given,) = oracle.gaussian((lines[:, None] + curves).reshape(-1, 20, 20), np.ones(20), [y])
+        weights = one.probability * np.outer(chances, masses).ravel()
+        logs.append(special.logsumexp(given.evidence, b=weights))
+    exact = oracle.Exact(logs, random=False)
+    knots = np.array([np.isin(range(8), one.knots) for one in curve.choices])
+    fit = run("y ~ s(u, knots=8)", {"u": u, "y": y}, 10_000)
+    points = np.arange(1, 9)[:, None] / 9 + 0.02 * np.arange(-2, 3)
+    values = [fit._contents.draws.predictor.function.values(some[:, None]) for some in points]
+    drawn = np.abs(np.diff(values, 4, axis=1)[:, 0].T) > 1e-11
+    assert drawn.any(axis=1).mean() > 0.9995  # the sum leaves out the models without knots
+    for name, measure in {
+        "each knot": lambda sets: sets,
+        "neighbours": lambda sets: sets[:, 1:] & sets[:, :-1],
+        "count": lambda sets: sets.sum(axis=1, keepdims=True) <= np.arange(2, 8),
+    }.items():
+        exact.check(name, measure(knots), measure(drawn))
+
+
 @pytest.mark.parametrize(
     ("right", "terms"),
     [

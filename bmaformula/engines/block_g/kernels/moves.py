@@ -19,13 +19,12 @@ from bmaformula.engines.block_g.kernels.factor import (
     put_back,
     take_out,
 )
-from bmaformula.engines.block_g.kernels.knots import (
-    KnotSets,
+from bmaformula.engines.block_g.kernels.knot_moves import (
     draw_trial_set,
     move_knots,
-    set_knots,
     trial_set_weight,
 )
+from bmaformula.engines.block_g.kernels.knots import KnotSets, set_knots
 from bmaformula.engines.block_g.kernels.scales import Lattice, draw_point, lay_lattice
 from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_draw, settle_trial
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
@@ -46,11 +45,12 @@ class Terms(NamedTuple):
 class Plan(NamedTuple):
     """Blocks without knots are `swappable`, and `pairs` of them are alike.
 
-    Moves are tuned during the first `tuning` iterations.
+    Moves are tuned during the first `tuning` iterations. `effort` multiplies those of knots.
     """
 
     gibbs: bool
     tuning: int
+    effort: float
     swappable: np.ndarray
     pairs: np.ndarray
 
@@ -163,7 +163,7 @@ def update_blocks(
         terms.chances[block.term] += (probability if alone else 1.0) / (block.last - block.first)
         if f.at[0].iteration < plan.tuning:
             block.usual_width += (block.width - block.usual_width) / 8
-            block.trials = int(4 + block.knots / 8 + 2 * block.usual_width)
+            block.trials = int(plan.effort * (4 + block.knots / 8 + 2 * block.usual_width))
 
 
 @kernel
