@@ -18,7 +18,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
-from bmaformula import elementary, lanes, variates
+from bmaformula import elementary, lanes, linking, variates
 from bmaformula.linking import EntryPipeline, KernelPipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -36,6 +36,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_UNSEEN = (elementary, lanes, linking, variates)  # they shape compiled code, but hold no kernel
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": KernelPipeline}
 
 
@@ -68,7 +69,7 @@ def fingerprint(module: str) -> str:
 
     numba checks only a function's own file for changes, so an edit elsewhere would run stale code.
     """
-    sources = sorted(_kernel_modules(module, {m.__name__ for m in (elementary, lanes, variates)}))
+    sources = sorted(_kernel_modules(module, {m.__name__ for m in _UNSEEN}))
     text = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in sources)
     return hashlib.sha256(text).hexdigest()[:10]
 

@@ -38,10 +38,15 @@ class _Whole(_BASE):
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
-                is_forced = any(b"alwaysinline" in one for one in function.attributes)
-                if not is_forced and len(list(function.blocks)) > _SHORT:
+                if _is_long_kernel(function):
                     function.add_function_attribute("noinline")
         super()._optimize_final_module()
+
+
+def _is_long_kernel(function: Any) -> bool:
+    """numba's own helpers, such as that for x**2, must be inlined for a loop to be vectorized."""
+    is_forced = any(b"alwaysinline" in one for one in function.attributes)
+    return "bmaformula" in function.name and not is_forced and len(list(function.blocks)) > _SHORT
 
 
 def _set_linkage(module: Any, linkage: str) -> None:
