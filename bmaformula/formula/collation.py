@@ -6,6 +6,7 @@ before digits, and digits before letters. Scripts other than Latin keep the orde
 
 import unicodedata
 from collections.abc import Collection
+from functools import cache
 
 _SYMBOLS = "\t\n\r _-–—,;:!¡?¿.·'‘’\"“”«»()[]{}§¶@*/\\&#%‰`´^°©®+±÷×<=>¬|~−≤≥¤¢$£¥€"
 # Letters that Unicode does not take apart, as the plain letters and a mark that sort them.
@@ -23,9 +24,14 @@ def in_order(texts: Collection[str]) -> list[str]:
     """
     if not all(map(str.isascii, texts)):
         return sorted(texts, key=_key)
-    # Without accents, the rank of each character gives the same order far sooner.
-    ranks = {ord(one): rank for rank, one in enumerate(sorted(map(chr, range(128)), key=_key))}
+    ranks = _ascii_ranks()
     return sorted(texts, key=lambda text: (text.lower().translate(ranks), text.swapcase()))
+
+
+@cache
+def _ascii_ranks() -> dict[int, int]:
+    """Without accents, the rank of each character gives the same order far sooner."""
+    return {ord(one): rank for rank, one in enumerate(sorted(map(chr, range(128)), key=_key))}
 
 
 def _key(text: str) -> tuple[object, ...]:

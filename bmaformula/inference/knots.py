@@ -62,9 +62,10 @@ def place_knots(design: Design, default: Callable[[int], int]) -> tuple[list[Kno
         if not isinstance(term.special, Smooth):
             continue
         x = design.x[:, term.start]
-        merged = x if term.special.knots is not None else settings(x, design.y)
-        distinct = np.unique(merged)
+        distinct = np.unique(x)
+        merged = x if term.special.knots is not None else settings(x, design.y, distinct)
         if merged is not x:
+            distinct = np.unique(merged)
             notes.append(
                 f"Nearly tied values of {term.variable} count as one in placing the knots of "
                 f"{term.label}, which leaves {len(distinct):,}. Give knots= to overrule that."

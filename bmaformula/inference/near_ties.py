@@ -13,12 +13,13 @@ _BULK = 0.8  # a cluster with a larger share of the rows is the data, beside a f
 _BINS = 4
 
 
-def settings(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def settings(x: np.ndarray, y: np.ndarray, distinct: np.ndarray | None = None) -> np.ndarray:
     """`x` itself, or a copy with one value for each cluster in which y does not vary with x.
 
     That value is the cluster's middle one, or the end of the range where the cluster holds it.
+    `distinct` is np.unique(x), where the caller has it.
     """
-    values = np.unique(x)
+    values = np.unique(x) if distinct is None else distinct
     first, last = _clusters(values)
     if not len(first):
         return x

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmaformula.b_splines import b_splines
 from bmaformula.records import record
 from bmaformula.terms.bases import Basis, Entries, Mixed
 from bmaformula.terms.blocks import Candidates, TermRows, standardized
@@ -108,13 +109,8 @@ class BSplines(Basis):
 
     def of(self, u: np.ndarray, degree: int = 3) -> Entries:
         """At values of u. Those of a lower degree leave out the vector's repeated ends."""
-        from scipy.interpolate import BSpline
-
-        if not len(u):
-            return Entries(np.zeros((0, degree + 1)), np.zeros((0, degree + 1), dtype=int))
         vector = self.vector[3 - degree : self.size + 1 + degree]
-        matrix = BSpline.design_matrix(np.clip(u, 0, 1), vector, degree, extrapolate=True)
-        return Entries(matrix.data.reshape(len(u), -1), matrix.indices.reshape(len(u), -1))
+        return Entries(*b_splines(np.clip(u, 0, 1), vector, degree))
 
     def at(self, x: np.ndarray) -> Entries:
         return self.of(self.axis.at(x))

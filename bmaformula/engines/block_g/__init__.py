@@ -1,5 +1,6 @@
 """The block g prior: a g for every block of every term, for every family and kind of term."""
 
+import operator
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 from bmaformula.engines.block_g import cautions
 from bmaformula.engines.block_g.chain import start_chains
 from bmaformula.engines.block_g.posterior import as_draws, knot_shares
-from bmaformula.engines.block_g.problem import pose
+from bmaformula.engines.block_g.problem import Problem, pose
 from bmaformula.engines.block_g.sampling import run_chains
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
@@ -36,9 +37,13 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         )
     model_prior = options.model_prior or BetaBinomial()
     space = model_space(design, model_prior, options.only)
-    knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime))
+    piloted: list[Problem] = []
+    knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime, posed=piloted))
     check_size(design, sum(len(one.inner) for one in knots))
-    problem = pose(design, knots, space, options.generator(-1))
+    if piloted and _is_same(piloted[0], design, knots):
+        problem = replace(piloted[0], design=design, space=space)
+    else:
+        problem = pose(design, knots, space, options.generator(-1))
     samples = run_chains(problem, options, runtime)
     settings, rng = _settings(design, model_prior, knots), options.generator(-3)
     draws = as_draws(problem, samples, options.chains, options.sampler, settings, rng)
@@ -64,7 +69,17 @@ def _settings(design: Design, model_prior: ModelPrior, knots: list[Knots]) -> Wo
     return settings
 
 
-def _knot_usage(design: Design, knots: list[Knots], runtime: Runtime) -> list[np.ndarray]:
-    problem = pose(design, knots, model_space(design, BetaBinomial()), PILOT.generator(-1))
+def _is_same(pilot: Problem, design: Design, knots: list[Knots]) -> bool:
+    """Whether the first pilot had all of the rows, and the candidates that were chosen."""
+    return len(pilot.design.y) == len(design.y) and all(map(operator.is_, pilot.knots, knots))
+
+
+def _knot_usage(
+    design: Design, knots: list[Knots], runtime: Runtime, posed: list[Problem]
+) -> list[np.ndarray]:
+    """The first pilot's problem is left in `posed`, as it is usually the fit's own."""
+    space = model_space(design, BetaBinomial())
+    problem = pose(design, list(knots), space, PILOT.generator(-1))
+    posed[:] = posed or [problem]
     chains = start_chains(problem, PILOT, PILOT.warmup or 0)
     return knot_shares(problem, run_briefly(chains, PILOT, runtime).means)

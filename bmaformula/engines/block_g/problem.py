@@ -1,6 +1,9 @@
 """Reduces a design, once, to what all chains share."""
 
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -89,10 +92,10 @@ def pose(design: Design, knots: list[Knots], space: Space, rng: np.random.Genera
 
 def _part(design: Design, layout: Layout, y: np.ndarray, held: bool) -> Part:
     weights, gram = design.weights / design.weights.mean(), empty_gram(layout, len(y), 0)
-    pieces = []
     # A chunk stays in the processor's cache, and is summed soon enough for Ctrl-C to be heard.
-    for part in chunks(len(weights), min(layout.size, 4 * len(layout.placed) + 4), 400_000):
-        rows = layout.rows(design.x[part], y[:, part])
+    parts = chunks(len(weights), min(layout.size, 4 * len(layout.placed) + 4), 400_000)
+    pieces = []
+    for part, rows in _ahead(lambda part: layout.rows(design.x[part], y[:, part]), list(parts)):
         add_rows(gram, rows, weights[part])
         pieces.append(rows if held else _emptied(rows))
     values, places, y, level, z, reach = zip(*pieces, strict=True)
@@ -100,6 +103,17 @@ def _part(design: Design, layout: Layout, y: np.ndarray, held: bool) -> Part:
     rows = Rows._make([*by_column, np.concatenate(level), np.concatenate(z), reach[0]])
     shared = template(layout)
     return Part(shared, rows, gram, _like_pairs(shared.blocks, gram.products))
+
+
+def _ahead(read: Callable[[slice], Rows], parts: list[slice]) -> Iterator[tuple[slice, Rows]]:
+    """Each part with its rows. While one is in use, another thread reads the next."""
+    rows = read(parts[0])
+    with ThreadPoolExecutor(1) as thread:
+        for part, following in pairwise(parts):
+            coming = thread.submit(read, following)
+            yield part, rows
+            rows = coming.result()
+    yield parts[-1], rows
 
 
 def _emptied(rows: Rows) -> Rows:

@@ -6,6 +6,7 @@ first and last, which the line already supplies.
 
 import numpy as np
 
+from bmaformula.b_splines import b_splines_at
 from bmaformula.compiled import entry
 from bmaformula.inference.g_sampler.splines import Group
 from bmaformula.linear_algebra import triangular
@@ -87,26 +88,10 @@ class Basis:
 def _b_splines(
     u: np.ndarray, vector: np.ndarray, start: int, at: int, values: np.ndarray, index: np.ndarray
 ) -> None:
-    """Write each row's four cubic B-splines, and their positions from `start`, from column `at`.
-
-    This is de Boor's recursion. scipy's `design_matrix` would be most of the cost of reading rows.
-    """
+    """Write each row's four cubic B-splines, and their places from `start`, from column `at`."""
     gaps = len(vector) - 7
     for i in range(len(u)):
-        gap, count = 0, gaps
-        while count > 1:
-            half = count // 2
-            gap += half * (vector[gap + half + 3] <= u[i])
-            count -= half
-        values[i, at] = 1.0
-        for degree in range(1, 4):
-            carried = 0.0
-            for j in range(degree):
-                low, high = vector[gap + 4 + j - degree], vector[gap + 4 + j]
-                share = values[i, at + j] / (high - low)
-                values[i, at + j] = carried + share * (high - u[i])
-                carried = share * (u[i] - low)
-            values[i, at + degree] = carried
+        gap = b_splines_at(u[i], vector, 3, values[i][at:])
         for j in range(4):
             index[i, at + j] = start + gap + j
         values[i, at] *= gap > 0
