@@ -62,13 +62,17 @@ def _starting_terms(problem: Problem, rng: np.random.Generator, everything: bool
     return Terms(included, np.array([size]), np.zeros(len(included)))
 
 
+def _effort(rows: int, reweighted: bool) -> float:
+    """An iteration that reads `rows`, or factors anew, can afford more moves of knots."""
+    return min(1 + 1.5 * reweighted + rows / _ROWS_FOR_EFFORT, _MOST_EFFORT)
+
+
 def _memory(
     problem: Problem, part: Part, terms: Terms, gibbs: bool, tuning: int, rng: np.random.Generator
 ) -> Memory:
     blocks, linked = part.template.blocks, part is problem.spread or problem.design.family
     swappable = np.flatnonzero((blocks["term"] >= 0) & (blocks["knots"] == 0))
-    # An iteration that reads many rows can afford more moves of knots, and needs them.
-    effort = min(1 + part.rows.values.shape[1] / _ROWS_FOR_EFFORT, _MOST_EFFORT)
+    effort = _effort(part.rows.values.shape[1], problem.errors.kind != NORMAL)
     plan, responses = Plan(gibbs, tuning, effort, swappable, part.pairs), len(part.rows.y)
     rows, curves = len(problem.design.y), max((blocks["knots"] > 0).sum(), 1)
     knots = min(rows // 4 // curves, 40 // curves**2 + 2, 4 if linked else rows)
