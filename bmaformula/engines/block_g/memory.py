@@ -98,7 +98,8 @@ def empty_gram(layout: Layout, responses: int, rows: int) -> Gram:
     size, largest = layout.size + responses, layout.groupings[:1]
     effects, count = (largest[0].size, largest[0].effects) if largest else (0, 0)
     tables = np.zeros((size, size)), np.zeros((effects, count)), np.zeros((effects, size))
-    return Gram(*tables, np.full(rows, np.nan), np.zeros(size))
+    spare = np.zeros(size), np.zeros(size, np.uint16)
+    return Gram(*tables, np.full(rows, np.nan), np.zeros(size), *spare)
 
 
 def allocate(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, Flag, copy, entry, fill, kernel
+from bmaformula.compiled import ZERO, copy, entry, fill, kernel
 from bmaformula.references import by_reference
 from bmaformula.vectors import add_scaled, dot
 
@@ -36,7 +36,8 @@ class Gram(NamedTuple):
     """`products` is G, under the rows' `weights`. Products of two responses are left at 0.
 
     `own` is Z'WZ and `cross` is Z'W[B y], both with a row for each effect of each level. `peak` is
-    the largest that G's diagonal has been since it was last summed afresh.
+    the largest that G's diagonal has been since it was last summed afresh. The last two are for
+    passing use.
     """
 
     products: np.ndarray
@@ -44,16 +45,21 @@ class Gram(NamedTuple):
     cross: np.ndarray
     weights: np.ndarray
     peak: np.ndarray
+    row_values: np.ndarray
+    row_places: np.ndarray
 
 
 @kernel
-def _add_row(gram: Gram, rows: Rows, i: int, weight: float, whole: Flag) -> None:
-    """To G's upper triangle, or to the `whole` of it."""
-    values, places, responses = rows.values[:, i], rows.places[:, i], len(rows.y)
-    size, effects = len(gram.products) - responses, rows.z.shape[1]
-    for a in range(len(values)):
+def _add_row(gram: Gram, rows: Rows, i: int, weight: float) -> None:
+    """To G's upper triangle."""
+    values, places, responses = gram.row_values, gram.row_places, len(rows.y)
+    size, effects, count = len(gram.products) - responses, rows.z.shape[1], len(rows.values)
+    for a in range(np.uintp(count)):
+        values[a], places[a] = rows.values[a, i], rows.places[a, i]
+    values, places = values[:count], places[:count]
+    for a in range(np.uintp(count)):
         line, value = gram.products[places[a]], weight * values[a]
-        for b in range(np.uintp(0 if whole else a), np.uintp(len(values))):
+        for b in range(a, np.uintp(count)):
             line[places[b]] += value * values[b]
     for response in range(responses):
         line, value = gram.products[size + response], weight * rows.y[response, i]
@@ -71,15 +77,20 @@ def _add_row(gram: Gram, rows: Rows, i: int, weight: float, whole: Flag) -> None
 
 
 @kernel
-def _add_rows(gram: Gram, rows: Rows, weights: np.ndarray) -> None:
-    products, size = gram.products, len(gram.products) - len(rows.y)
-    for i in range(len(weights)):
-        _add_row(gram, rows, i, weights[i], np.bool_(False))
-    for a in range(size):
+def _mirror(gram: Gram, rows: Rows) -> None:
+    """Copy the upper triangle of the functions' products to the lower."""
+    for a in range(np.uintp(len(gram.products) - len(rows.y))):
         for b in range(a):
-            products[a, b] = products[b, a]
-    for a in range(len(products)):
-        gram.peak[a] = products[a, a]
+            gram.products[a, b] = gram.products[b, a]
+
+
+@kernel
+def _add_rows(gram: Gram, rows: Rows, weights: np.ndarray) -> None:
+    for i in range(len(weights)):
+        _add_row(gram, rows, i, weights[i])
+    _mirror(gram, rows)
+    for a in range(len(gram.products)):
+        gram.peak[a] = gram.products[a, a]
 
 
 @entry
@@ -108,8 +119,9 @@ def reweigh(gram: Gram, rows: Rows, weights: np.ndarray) -> bool:
     if changed and not afresh:
         for i in range(len(weights)):
             if weights[i] != gram.weights[i]:
-                _add_row(gram, rows, i, weights[i] - gram.weights[i], np.bool_(True))
+                _add_row(gram, rows, i, weights[i] - gram.weights[i])
                 gram.weights[i] = weights[i]
+        _mirror(gram, rows)
         for a in range(len(gram.peak)):
             gram.peak[a] = max(gram.peak[a], gram.products[a, a])
             afresh |= gram.products[a, a] < _WORN * gram.peak[a]

@@ -132,8 +132,11 @@ def update_blocks(
     groups: Any,
     like: Any,
 ) -> None:
-    """Each block in turn, but for the intercept and the groups."""
-    for b in range(1, len(f.blocks)):
+    """Each block in turn, but for the intercept and the groups.
+
+    The last comes first, since it is the quickest to take out of a fresh L.
+    """
+    for b in range(len(f.blocks) - 1, 0, -1):
         block = f.blocks[b]
         log_odds = -np.inf if block.grouping else _block_odds(f, space, terms, b)
         if log_odds == -np.inf:
