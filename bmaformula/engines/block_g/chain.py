@@ -64,7 +64,7 @@ def _starting_terms(problem: Problem, rng: np.random.Generator, everything: bool
 
 def _effort(rows: int, reweighted: bool) -> float:
     """An iteration that reads `rows`, or factors anew, can afford more moves of knots."""
-    return min(1 + 1.5 * reweighted + rows / _ROWS_FOR_EFFORT, _MOST_EFFORT)
+    return min(1.5 * reweighted + rows / _ROWS_FOR_EFFORT, _MOST_EFFORT)
 
 
 def _memory(

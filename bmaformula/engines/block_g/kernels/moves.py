@@ -31,6 +31,8 @@ from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, 
 from bmaformula.priors.space import Space, can_flip
 from bmaformula.references import by_reference
 
+_MOST_REPEATED = 40.0  # of a block's moves of knots; more would be most of an iteration
+
 
 @by_reference
 class Terms(NamedTuple):
@@ -45,7 +47,8 @@ class Terms(NamedTuple):
 class Plan(NamedTuple):
     """Blocks without knots are `swappable`, and `pairs` of them are alike.
 
-    Moves are tuned during the first `tuning` iterations. `effort` multiplies those of knots.
+    Moves are tuned during the first `tuning` iterations. Those of knots are repeated `effort`
+    times more.
     """
 
     gibbs: bool
@@ -166,7 +169,8 @@ def update_blocks(
         terms.chances[block.term] += (probability if alone else 1.0) / (block.last - block.first)
         if f.at[0].iteration < plan.tuning:
             block.usual_width += (block.width - block.usual_width) / 8
-            block.trials = int(plan.effort * (4 + block.knots / 8 + 2 * block.usual_width))
+            usual = 4 + block.knots / 8 + 2 * block.usual_width
+            block.trials = int(usual + plan.effort * min(usual, _MOST_REPEATED))
 
 
 @kernel
