@@ -6,7 +6,7 @@ are read before anything is stored, so an element that is done twice gets the sa
 
 import numpy as np
 
-from bmaformula.compiled import kernel
+from bmaformula.compiled import Int, kernel
 from bmaformula.lanes import last, load, spread, store, total
 
 
@@ -76,7 +76,7 @@ def dots(out: np.ndarray, table: np.ndarray, row: int, rows: int, x: np.ndarray,
         out[done + 2], out[done + 3] = total(c), total(d)
         done += 4
     while done < rows:
-        out[done] = dot(table[row + done], x, np.int64(0), size)
+        out[done] = dot(table[row + done], x, Int(0), size)
         done += 1
 
 
