@@ -48,7 +48,7 @@ class Schedule(NamedTuple):
 
     A run first keeps `draws` draws, one in `thin`. It then grows until it passes its diagnostics
     or reaches `most`, and is thinned to `most_draws`. `most` should follow from the problem's size,
-    never from a clock. A run goes past it while it promises to pass within `overtime` times that.
+    never from a clock. A run goes past it while it may yet pass within `overtime` times that.
     """
 
     warmup: int
@@ -61,7 +61,8 @@ class Schedule(NamedTuple):
     def cap(self, total: int, found: Diagnostics) -> int:
         """For a run that has failed after `total` iterations."""
         longest = self.overtime * self.most
-        return longest if total >= self.most and total * found.lack() <= longest else self.most
+        may_pass = total * found.lack(errors=2) <= longest
+        return longest if total >= self.most and may_pass else self.most
 
 
 @dataclass

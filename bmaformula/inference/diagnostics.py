@@ -36,9 +36,13 @@ class Diagnostics:
     def converged(self) -> bool:
         return bool(self.passed.all())
 
-    def lack(self) -> float:
-        """How many times its least ESS a failed run needs."""
-        return LEAST_ESS / max(float(self.ess[~self.passed].min()), 1)
+    def lack(self, errors: float = 0) -> float:
+        """How many times its least ESS a failed run needs, were that so many errors higher.
+
+        A small ESS counts the chains' passages between modes, so its error is its square root.
+        """
+        least = max(float(self.ess[~self.passed].min()), 1)
+        return LEAST_ESS / (least + errors * least**0.5)
 
     def shortfall(self) -> float:
         """How many times longer a failed run should become next, from 1.25 to 2."""

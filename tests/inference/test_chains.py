@@ -15,7 +15,7 @@ from tqdm.std import TqdmDefaultWriteLock, tqdm
 
 import bmaformula as bf
 from bmaformula.inference.chains import Schedule, sample
-from bmaformula.inference.diagnostics import diagnose
+from bmaformula.inference.diagnostics import Diagnostics, diagnose
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.progress import progress_bar
 
@@ -146,6 +146,13 @@ def test_only_a_run_that_promises_to_pass_goes_into_overtime():
     )
     assert slow.converged and slow.iterations > 4000
     assert not stuck.converged and stuck.iterations <= 4000
+
+
+@pytest.mark.parametrize(("ess", "cap"), [(12, 40_000), (8, 40_000), (4, 1000)])
+def test_overtime_allows_for_the_error_of_a_small_ess(ess, cap):
+    """Forty times an ESS of 8 falls short of a pass, but such a run may well have one of 13."""
+    found = Diagnostics(["x"], np.array([1.3]), np.array([ess]), np.array([False]), 1000, 100, 1)
+    assert Schedule(100, most=1000, overtime=40).cap(1000, found) == cap
 
 
 @pytest.mark.parametrize("wakes", [True, False])
