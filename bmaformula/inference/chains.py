@@ -89,8 +89,12 @@ def sample(
     schedule: Schedule,
     options: Options,
     runtime: Runtime,
+    adapt: Callable[[Samples], None] | None = None,
 ) -> Samples:
-    """Run the chains. `monitor` maps stacked draws to the labelled quantities to diagnose."""
+    """Run the chains. `monitor` maps stacked draws to the labelled quantities to diagnose.
+
+    `adapt` is shown each failed stage that will be followed by another, and may retune its chains.
+    """
     warmup = schedule.warmup if options.warmup is None else options.warmup
     thin = schedule.thin if options.draws is None else 1
     total = (options.draws or schedule.draws) * thin
@@ -109,23 +113,27 @@ def sample(
             draws = _joined([stage.draws[c] for c in range(len(chains)) for stage in stages])
             used = total - stages[0].start
             found = diagnose(monitor(draws), len(chains), used, warmup + total - used, thin)
+            sums = [part for stage in stages for part in stage.sums]
+            samples = Samples(draws, _means(sums, used * len(chains)), found, runner.chains)
             if found.converged or options.draws is not None or total >= schedule.cap(total, found):
-                break
-            del draws  # they may be large
+                return samples
+            if adapt is not None:
+                adapt(samples)
+            del draws, samples  # they may be large
             longer = min(total * found.shortfall(), schedule.cap(total, found))
             thin *= 1 + (longer > thin * schedule.most_draws)
             longer = thin * math.ceil(longer / thin)
             runner.bar.total += (longer - total) * len(chains)
             total = longer
-    sums = [part for stage in stages for part in stage.sums]
-    means = {name: sum(part[name] for part in sums) / (used * len(chains)) for name in sums[0]}
-    arrays = {name: np.asarray(mean) for name, mean in means.items()}
-    return Samples(draws, arrays, found, runner.chains)
 
 
 def run_briefly(chains: Sequence[Chain], options: Options, runtime: Runtime) -> Samples:
     """A pilot run of the options' `warmup` and `draws`, with no progress bar or diagnostics."""
     return sample(chains, lambda _: {}, Schedule(0, 0), options, replace(runtime, progress=False))
+
+
+def _means(sums: list[Arrays], count: int) -> Arrays:
+    return {name: np.asarray(sum(part[name] for part in sums) / count) for name in sums[0]}
 
 
 def _thinned(stage: _Stage, thin: int) -> _Stage:

@@ -5,6 +5,7 @@ from copy import deepcopy
 import numpy as np
 
 from bmaformula.elementary import exp
+from bmaformula.engines.block_g.clusters import no_clusters
 from bmaformula.engines.block_g.kernels import family, gaussian, row_loops
 from bmaformula.engines.block_g.kernels.moves import Plan, Terms
 from bmaformula.engines.block_g.kernels.outliers import Robust
@@ -95,6 +96,7 @@ class GaussianChain:
         held, weights = len(suspicion), problem.design.weights
         self.gram = empty_gram(part.layout, len(offsets), held) if held else part.gram
         self.powers = Powers(len(weights) - 1, offsets, *(np.zeros(len(offsets)) for _ in range(3)))
+        self.clusters = no_clusters(problem)
         errors = starting_errors(prior, suspicion)
         dense = part.layout.dense(part.rows, problem.influential)
         self.robust = Robust(
@@ -117,7 +119,7 @@ class GaussianChain:
         count, rows = int(keep.sum()), len(self.robust.base) * (self.prior.kind != NORMAL)
         out, scalars = self.memory.output(count), np.zeros(count, gaussian.SCALARS)
         precisions = np.zeros((count, rows * (rows <= OUTLIER_SET_ROWS)), np.float32)
-        own = self.gram, self.rows, self.powers, self.prior, self.robust
+        own = self.gram, self.rows, self.powers, self.prior, self.robust, self.clusters
         gaussian.iterate(self.rng, *self.memory, *own, keep, out, scalars, precisions)
         draws = out._asdict() | {name: scalars[name] for name in gaussian.SCALARS.names or ()}
         if precisions.shape[1] and self.prior.kind == STUDENT:

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bmaformula import boxcox
 from bmaformula.engines.block_g.chain import start_chains
+from bmaformula.engines.block_g.clusters import can_cross, find_clusters
 from bmaformula.engines.block_g.posterior import group_parameters, of_spread, predictor
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Arrays, Samples, Schedule, run_briefly, sample
@@ -24,6 +26,8 @@ _MANY_ROWS, _OVERTIME_WITH_MANY = 10_000, 10
 _WIDE = 2000  # values in a draw, past which fewer are kept
 _GROSS = 5.0**2  # a squared residual from the high-breakdown fit
 _DECISIVE = 20.0  # a difference in log posterior
+_PATIENCE = 800  # iterations, before crossings are tried
+_OUTLIER = "outlier at row #"
 _TRIAL: dict[str, Any] = {"draws": 6, "warmup": 25}
 
 
@@ -35,7 +39,18 @@ def run_chains(problem: Problem, options: Options, runtime: Runtime) -> Samples:
     schedule = _schedule(problem, width)
     tuning = schedule.warmup if options.warmup is None else options.warmup
     chains = _unmasked(problem, start_chains(problem, options, tuning), options, runtime)
-    return sample(chains, _Monitor(problem), schedule, options, runtime)
+    return sample(chains, _Monitor(problem), schedule, options, runtime, partial(_adapt, problem))
+
+
+def _adapt(problem: Problem, samples: Samples) -> None:
+    """Give the chains of a run that has failed the clusters of its slowest outliers."""
+    found = samples.diagnostics
+    failed = [label for label, passed in zip(found.labels, found.passed, strict=True) if not passed]
+    slow = [int(label.removeprefix(_OUTLIER)) - 1 for label in failed if label.startswith(_OUTLIER)]
+    if slow and found.iterations >= _PATIENCE and can_cross(problem):
+        clusters = find_clusters(problem, np.array(slow), samples)
+        for chain in samples.chains:
+            chain.clusters = deepcopy(clusters)
 
 
 def _schedule(problem: Problem, width: int) -> Schedule:
@@ -140,5 +155,5 @@ class _Monitor:
         if problem.errors.kind != NORMAL and "sets" in draws:
             flags = np.unpackbits(draws["sets"], axis=1, count=len(design.y)).view(bool)
             for row in np.flatnonzero(flags.mean(axis=0) > 0.2):
-                found[f"outlier at row #{row + 1}"] = flags[:, row]
+                found[f"{_OUTLIER}{row + 1}"] = flags[:, row]
         return found

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bmaformula.compiled import entry, fill
+from bmaformula.engines.block_g.kernels.crossings import Clusters, cross
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -53,6 +54,7 @@ def iterate(
     powers: Powers,
     prior: ErrorPrior,
     r: Robust,
+    clusters: Clusters,
     keep: np.ndarray,
     out: Output,
     scalars: np.ndarray,
@@ -82,6 +84,8 @@ def iterate(
         if groups is None and prior.kind == MIXTURE and at.iteration:
             jump_power(rng, f, o, gram, rows, powers, prior, r)
         power = draw_power(rng, f, o, products, powers)
+        if groups is None and clusters.rate and rng.random() < clusters.rate:
+            cross(rng, f, o, sets, grid, space, terms, plan, gram, rows, prior, r, clusters)
         update_blocks(rng, f, o, sets, grid, products, space, terms, plan, None, None)
         if plan.gibbs:
             swap_blocks(rng, f, o, products, space, terms, plan, None, None)

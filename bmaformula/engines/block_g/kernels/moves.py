@@ -122,6 +122,50 @@ def _update_opened(
 
 
 @kernel
+def update_block(
+    rng: np.random.Generator,
+    f: Factor,
+    o: Opened,
+    sets: KnotSets,
+    grid: Lattice,
+    products: np.ndarray,
+    space: Space,
+    terms: Terms,
+    plan: Plan,
+    b: int,
+    groups: Any,
+    like: Any,
+) -> float:
+    """A reversible move of one block. Returns the probability that its term is in."""
+    block, log_odds = f.blocks[b], _block_odds(f, space, terms, b)
+    if log_odds == -np.inf:
+        return 0.0
+    inside, width, log_tau, alone = f.inside[b], block.width, block.log_tau, _is_alone(f, b)
+    if inside:
+        take_out(f, o, b)
+    open_block(f, o, products, b)
+    copy(sets.saved, sets.chosen, block.first_knot, block.first_knot + min(width, block.knots))
+    probability = _update_opened(rng, f, o, sets, grid, products, b, log_odds, plan.gibbs)
+    if like is not None:
+        accepted = False  # a lone column that stays in is left to the moves of family.py
+        if inside != f.inside[b] or (inside and block.size > 1):
+            begin_trial(like)
+            propose_draw(rng, like, f, o, b)
+            accepted = settle_trial(like, f, groups, np.log(rng.random()))
+        if not accepted:
+            f.inside[b], block.log_tau = inside, log_tau
+            if block.knots:
+                set_knots(f, o, sets, b, width)
+                if inside:
+                    open_block(f, o, products, b)
+        probability = 1.0 * f.inside[b]
+    if f.inside[b]:
+        put_back(f, o, b)
+    set_term(terms, block.term, f.inside[b] or not alone)
+    return probability if alone else 1.0
+
+
+@kernel
 def update_blocks(
     rng: np.random.Generator,
     f: Factor,
@@ -141,32 +185,10 @@ def update_blocks(
     """
     for b in range(len(f.blocks) - 1, 0, -1):
         block = f.blocks[b]
-        log_odds = -np.inf if block.grouping else _block_odds(f, space, terms, b)
-        if log_odds == -np.inf:
+        if block.grouping or _block_odds(f, space, terms, b) == -np.inf:
             continue
-        inside, width, log_tau, alone = f.inside[b], block.width, block.log_tau, _is_alone(f, b)
-        if inside:
-            take_out(f, o, b)
-        open_block(f, o, products, b)
-        copy(sets.saved, sets.chosen, block.first_knot, block.first_knot + min(width, block.knots))
-        probability = _update_opened(rng, f, o, sets, grid, products, b, log_odds, plan.gibbs)
-        if like is not None:
-            accepted = False  # a lone column that stays in is left to the moves of family.py
-            if inside != f.inside[b] or (inside and block.size > 1):
-                begin_trial(like)
-                propose_draw(rng, like, f, o, b)
-                accepted = settle_trial(like, f, groups, np.log(rng.random()))
-            if not accepted:
-                f.inside[b], block.log_tau = inside, log_tau
-                if block.knots:
-                    set_knots(f, o, sets, b, width)
-                    if inside:
-                        open_block(f, o, products, b)
-            probability = 1.0 * f.inside[b]
-        if f.inside[b]:
-            put_back(f, o, b)
-        set_term(terms, block.term, f.inside[b] or not alone)
-        terms.chances[block.term] += (probability if alone else 1.0) / (block.last - block.first)
+        chance = update_block(rng, f, o, sets, grid, products, space, terms, plan, b, groups, like)
+        terms.chances[block.term] += chance / (block.last - block.first)
         if f.at[0].iteration < plan.tuning:
             block.usual_width += (block.width - block.usual_width) / 8
             usual = 4 + block.knots / 8 + 2 * block.usual_width

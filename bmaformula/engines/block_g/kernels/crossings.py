@@ -1,0 +1,113 @@
+"""Crossings between taking a few rows for outliers, and for a feature of a curve.
+
+Neither the rows nor the knots can change first, so they change together. Each row of a cluster turns
+from ordinary to outlying or back. Its log weight gets there in even steps, between which the block
+of knots is updated by a move that is reversible under the weights of the moment. The whole path is
+accepted by the product of the ratios of evidence over its steps, each at the knots which it found
+(Nilmeier and others, 2011). Given σ, with the coefficients summed out, the evidence of weights W is
+
+    |W|^(1/2) |L|⁻¹ exp(-(y'Wy - t't) / 2σ²).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.compiled import ZERO, below, choose, copy, kernel
+from bmaformula.engines.block_g.kernels.factor import Factor, Opened, factorize
+from bmaformula.engines.block_g.kernels.gram import Gram, Rows, reweigh
+from bmaformula.engines.block_g.kernels.knots import KnotSets, set_knots
+from bmaformula.engines.block_g.kernels.moves import Plan, Terms, set_term, update_block
+from bmaformula.engines.block_g.kernels.outliers import Robust
+from bmaformula.engines.block_g.kernels.scales import Lattice
+from bmaformula.inference.error_prior import ErrorPrior
+from bmaformula.priors.space import Space
+from bmaformula.references import by_reference
+from bmaformula.vectors import dot
+
+STEPS = 32
+
+
+@by_reference
+class Clusters(NamedTuple):
+    """Cluster c goes with the knots of `blocks[c]`. Its `rows[c, k]` turns with `chances[c, k]`.
+
+    A row that becomes an outlier gets state j with the log probability `logs[c, k, j - 1]`. An
+    iteration tries one cluster with the probability `rate`. The last two are for passing use.
+    """
+
+    rate: float
+    blocks: np.ndarray
+    rows: np.ndarray
+    chances: np.ndarray
+    logs: np.ndarray
+    states: np.ndarray
+    knots: np.ndarray
+
+
+@kernel
+def _evidence(f: Factor, products: np.ndarray) -> float:
+    """Its log, but for |W|."""
+    at, t = f.at[0], f.response[0]
+    total = (dot(t, t, ZERO, at.columns) - products[at.response, at.response]) / (2 * at.variance)
+    for a in range(at.columns):
+        total -= np.log(f.lower[a, a])
+    return total
+
+
+@kernel
+def cross(
+    rng: np.random.Generator,
+    f: Factor,
+    o: Opened,
+    sets: KnotSets,
+    grid: Lattice,
+    space: Space,
+    terms: Terms,
+    plan: Plan,
+    gram: Gram,
+    rows: Rows,
+    prior: ErrorPrior,
+    r: Robust,
+    clusters: Clusters,
+) -> None:
+    """Try one cluster, under a mixture of errors and with no group terms."""
+    c, errors, states = below(rng, len(clusters.blocks)), r.errors, clusters.states
+    b, members, outliers = clusters.blocks[c], clusters.rows[c], errors.outliers[0]
+    log_odds, ratio = np.log(r.share[0] / (1 - r.share[0])), 0.0
+    for k, i in enumerate(members):
+        states[k], logs = errors.state[i], clusters.logs[c, k]
+        if rng.random() < clusters.chances[c, k]:
+            states[k] = 0 if errors.state[i] else 1 + choose(rng, logs, len(logs))
+            wide, sign = states[k] + errors.state[i], 1 if states[k] else -1
+            ratio += sign * (log_odds + prior.log_weights[wide] - logs[wide - 1])
+            outliers += sign
+    if outliers > prior.most:
+        return
+    block = f.blocks[b]
+    inside, width, log_tau = f.inside[b], block.width, block.log_tau
+    included, first = terms.included[block.term], block.first_knot
+    copy(clusters.knots, sets.chosen, first, first + width)
+    for step in range(STEPS):
+        if step:
+            update_block(rng, f, o, sets, grid, gram.products, space, terms, plan, b, None, None)
+        ratio -= _evidence(f, gram.products)
+        for k, i in enumerate(members):
+            goal, left = prior.precisions[states[k]], 1 - (step + 1) / STEPS
+            r.weights[i] = r.base[i] * goal * (errors.precision[i] / goal) ** left
+        reweigh(gram, rows, r.weights)
+        factorize(f, o, gram.products)
+        ratio += _evidence(f, gram.products)
+    if np.log(rng.random()) < ratio:
+        errors.outliers[0] = outliers
+        for k, i in enumerate(members):
+            errors.state[i], errors.precision[i] = states[k], prior.precisions[states[k]]
+        return
+    f.inside[b], block.log_tau = inside, log_tau
+    set_term(terms, block.term, included)
+    copy(sets.saved, clusters.knots, first, first + width)
+    set_knots(f, o, sets, b, width)
+    for i in members:
+        r.weights[i] = r.base[i] * errors.precision[i]
+    reweigh(gram, rows, r.weights)
+    factorize(f, o, gram.products)
