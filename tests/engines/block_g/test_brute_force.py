@@ -7,7 +7,6 @@ import pytest
 from scipy import special, stats
 
 import bmaformula as bf
-from bmaformula.engines.block_g import chain, clusters
 from tests.engines.block_g import columns as c
 from tests.engines.block_g import oracle, prior
 from tests.engines.block_g.comparison import (
@@ -55,26 +54,8 @@ def everything():
     }
 
 
-def always_crossing(problem):
-    """Rows 2 and 9 with the knots, in every iteration, by a proposal that is far from the prior."""
-    logs = -0.7 * np.arange(len(problem.errors.precisions) - 1)
-    return clusters.no_clusters(problem)._replace(
-        rate=1.0,
-        blocks=np.flatnonzero(problem.mean.template.blocks["knots"]),
-        rows=np.array([[2, 9]]),
-        chances=np.array([[0.9, 0.4]]),
-        logs=np.tile(logs - special.logsumexp(logs), (1, 2, 1)),
-    )
-
-
-@pytest.mark.parametrize(
-    ("search", "crossing"), [("gibbs", False), ("mc3", False), ("gibbs", True)]
-)
-def test_terms_knots_weights_outliers_and_powers_together(
-    everything, search, crossing, monkeypatch
-):
-    if crossing:
-        monkeypatch.setattr(chain, "no_clusters", always_crossing)
+@pytest.mark.parametrize("search", ["gibbs", "mc3"])
+def test_terms_knots_weights_outliers_and_powers_together(everything, search):
     formula = "boxcox(y, c(-1, 0, 1)) ~ s(x, knots=2) + z + outliers(candidates=c(2, 9))"
     fit = run(formula, everything["table"], 10_000, weights="w", search=search)
     exact, draws = everything["rest"], fit.posterior

@@ -1,6 +1,6 @@
 """Crossings between taking a few rows for outliers, and for a feature of a curve.
 
-Neither the rows nor the knots can change first, so they change together. Each row of a cluster turns
+Neither the rows nor the knots can change first, so both change at once. Each row of a cluster turns
 from ordinary to outlying or back. Its log weight gets there in even steps, between which the block
 of knots is updated by a move that is reversible under the weights of the moment. The whole path is
 accepted by the product of the ratios of evidence over its steps, each at the knots which it found

@@ -1,0 +1,100 @@
+"""Clusters of rows that turn into outliers, or back, while a curve's knots change."""
+
+from itertools import product
+
+import numpy as np
+from scipy import special
+
+import bmaformula as bf
+from bmaformula.compiled import entry
+from bmaformula.engines.block_g import sampling
+from bmaformula.engines.block_g.clusters import no_clusters
+from bmaformula.engines.block_g.kernels.crossings import cross
+from bmaformula.engines.block_g.kernels.factor import factorize
+from bmaformula.engines.block_g.kernels.moves import update_blocks
+from bmaformula.engines.block_g.kernels.powers import set_weights
+from tests.engines.block_g import columns as c
+from tests.engines.block_g import oracle, prior
+from tests.engines.block_g.comparison import ROWS, run, tiny
+
+MEMBERS, SHARE, SIGMA = [10, 11], 0.2, 1.0
+
+
+@entry
+def cross_often(rng, f, o, sets, grid, space, terms, plan, gram, rows, errors, r, clusters, found):
+    """No other move turns a row, so none can hide a fault in this one."""
+    set_weights(r, r.errors, gram, rows)
+    factorize(f, o, gram.products)
+    for draw in found:
+        update_blocks(rng, f, o, sets, grid, gram.products, space, terms, plan, None, None)
+        cross(rng, f, o, sets, grid, space, terms, plan, gram, rows, errors, r, clusters)
+        draw[0], draw[1] = r.errors.state[10], r.errors.state[11]
+        draw[2], draw[3] = f.blocks[len(f.blocks) - 1].width, terms.included[0]
+
+
+def spy(monkeypatch, name):
+    """The arguments and result of each call of a function that `sampling` uses."""
+    calls, function = [], getattr(sampling, name)
+
+    def watched(*arguments):
+        calls.append((*arguments, function(*arguments)))
+        return calls[-1][-1]
+
+    monkeypatch.setattr(sampling, name, watched)
+    return calls
+
+
+def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch):
+    data, calls = tiny(), spy(monkeypatch, "start_chains")
+    data["y"] = 0.4 * data.noise + 0.5 * (data.index == 10) + 0.8 * (data.index == 11)
+    formula = f"y ~ s(x, knots=3) + outliers(probability={SHARE}, candidates=c(10, 11))"
+    run(formula, data, 20, weights="w", chains=1)
+    ((problem, *_, (chain,)),) = calls
+    chain.memory.factor.at["variance"] = SIGMA**2
+    logs = -0.7 * np.arange(len(prior.LADDER))  # a proposal that is not the prior
+    clusters = no_clusters(problem)._replace(
+        blocks=np.flatnonzero(problem.mean.template.blocks["knots"]),
+        rows=np.array([MEMBERS]),
+        chances=np.array([[0.4, 0.9]]),
+        logs=np.tile(logs - special.logsumexp(logs), (1, 2, 1)),
+    )
+    found = np.zeros((20_000, 4), int)
+    own = chain.gram, chain.rows, chain.prior, chain.robust, clusters
+    cross_often(chain.rng, *chain.memory[:7], *own, found)
+
+    x, w, y = data.x.to_numpy(), data.share.to_numpy(), chain.rows.y[0]
+    states = prior.grid_states([c.smooth("s(x)", x, 3, w)], np.arange(-8.5, 10, 0.9))
+    rungs, logs = np.array(list(product(range(4), repeat=2))), []
+    for pair in rungs:
+        omega = np.ones(ROWS)
+        omega[MEMBERS] = np.r_[1, prior.LADDER][pair]
+        total = states.covariance(ROWS) + np.diag(omega / (ROWS * w))
+        inverse = np.linalg.inv(total)
+        ones = inverse.sum(axis=2)
+        squares = inverse @ y @ y - (ones @ y) ** 2 / ones.sum(axis=1)
+        volume = np.linalg.slogdet(total)[1] + np.log(ones.sum(axis=1))
+        chance = np.r_[1 - SHARE, SHARE * prior.RUNGS][pair].prod()
+        logs.append(np.log(chance * states.weight) - (volume + squares / SIGMA**2) / 2)
+    by_rungs = oracle.Exact(special.logsumexp(logs, axis=1), random=False)
+    assert (np.abs(by_rungs.mean(rungs == 0)[0] - 0.5) < 0.4).all(), "neither row is in doubt"
+    for state in range(3):
+        by_rungs.check(f"state {state}", rungs == state, found[:, :2] == state)
+    by_curve = oracle.Exact(special.logsumexp(logs, axis=0), random=False)
+    by_curve.check("knots", states.knots(0, 3).sum(axis=1), found[:, 2])
+    by_curve.check("inclusion", states.included[:, 0], found[:, 3])
+
+
+def test_a_slow_run_finds_the_rows_that_turn_together_and_their_curve(monkeypatch):
+    rng, calls = np.random.default_rng(0), spy(monkeypatch, "find_clusters")
+    x, z, edge = np.linspace(0, 1, 200), rng.random(200), np.arange(196, 200)
+    y = np.sin(6 * z) + rng.normal(0, 0.3, 200)
+    y[edge] += 2
+    fit = bf.bma("y ~ s(z) + s(x) + outliers()", {"x": x, "z": z, "y": y}, seed=1)
+    assert fit.diagnostics.passed.all()
+    problem, slow, _, clusters = calls[-1]
+    own = np.isin(slow, edge)
+    assert own.any()
+    assert (np.sort(clusters.rows[own, :4]) == edge).all()
+    assert (clusters.chances[own, :4] > 0.9).all()
+    terms = problem.mean.template.blocks["term"][clusters.blocks[own]]
+    assert {problem.design.terms[term].label for term in terms} == {"s(x)"}
