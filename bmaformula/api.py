@@ -16,6 +16,7 @@ from bmaformula.families import Family, read_family
 from bmaformula.fit import Fit
 from bmaformula.formula.build import Model, build
 from bmaformula.formula.table import as_table
+from bmaformula.inference.blas import one_blas_thread_if_small
 from bmaformula.inference.cautions import cautions
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import Prior
@@ -111,7 +112,8 @@ def fit_table(
 ) -> Fit:
     """Build the design, fit it, and issue the warnings of both steps."""
     missing = checks.choice("missing", missing, ("drop", "raise"))
-    model = build(text, table, weights, missing, scope, family=family)
+    with one_blas_thread_if_small(table.size):
+        model = build(text, table, weights, missing, scope, family=family)
     for message in model.frame.warnings:
         warn(message)
     fit = fit_model(model, options, runtime)
@@ -125,8 +127,9 @@ def fit_table(
 
 def fit_model(model: Model, options: Options, runtime: Runtime) -> Fit:
     """Fit a built design. Its warnings are held in the result, not issued."""
-    draws = run_engine(model.design, options, runtime)
-    found = cautions(model.design, draws, model.frame.index)
+    with one_blas_thread_if_small(model.design.x.size):
+        draws = run_engine(model.design, options, runtime)
+        found = cautions(model.design, draws, model.frame.index)
     draws = replace(draws, notes=[*model.notes, *draws.notes], warnings=draws.warnings + found)
     contents = Contents(model.design, model.recipe, model.frame, options, draws, __version__)
     return Fit(contents, model.functions)

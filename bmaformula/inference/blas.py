@@ -5,10 +5,11 @@ After even a small product they spin for some milliseconds, waiting for more wor
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
+_FEW_CELLS = 250_000
 _held = threading.Lock()
 
 
@@ -23,6 +24,11 @@ def one_blas_thread() -> Iterator[None]:
             lifting.callback(_held.release)
             lifting.enter_context(_libraries().limit(limits=1, user_api="blas"))
         yield
+
+
+def one_blas_thread_if_small(cells: int) -> AbstractContextManager[None]:
+    """For work on a table of so many cells. On a small one, more threads would save nothing."""
+    return one_blas_thread() if cells <= _FEW_CELLS else nullcontext()
 
 
 @cache

@@ -1,8 +1,10 @@
 import threading
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import bmaformula as bf
 from bmaformula.inference.blas import one_blas_thread
 
 
@@ -51,3 +53,16 @@ def test_a_fit_that_ends_inside_another_leaves_the_limit(two_threads):
             pass
         assert threads() == {1}
     assert threads() == {2}
+
+
+@pytest.mark.parametrize(("rows", "expected"), [(50, {1}), (200_000, {2})])
+def test_only_a_small_table_is_read_on_one_thread(two_threads, rows, expected):
+    seen = []
+
+    def noted(x):
+        seen.append(threads())
+        return x
+
+    x, y = np.random.default_rng(0).normal(size=(2, rows))
+    bf.bma("y ~ noted(x)", {"x": x, "y": y}, draws=10)
+    assert (seen[0], threads()) == (expected, {2})

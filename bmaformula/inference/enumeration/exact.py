@@ -12,9 +12,10 @@ from bmaformula.inference.enumeration.global_g import global_g
 from bmaformula.inference.enumeration.moments import coefficient_moments
 from bmaformula.inference.enumeration.posterior import as_function, draw_function
 from bmaformula.inference.enumeration.reduction import Reduced, reduce_rows
+from bmaformula.inference.enumeration.search import Search
 from bmaformula.inference.enumeration.size import check_size, measure
 from bmaformula.inference.enumeration.tally import Tally
-from bmaformula.inference.enumeration.walk import Batch, Search, unpack
+from bmaformula.inference.enumeration.walk import Batch, unpack
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.progress import progress_bar
 from bmaformula.inference.responses import describe_powers, power_grid, working_scales
@@ -149,7 +150,7 @@ def _draw(
 
 def _with_moments(predictor: Regression, search: Search, reduced: Reduced) -> Regression:
     """Add the exact means and sds. An sd that rounding has swamped comes from the draws."""
-    slopes, exact = coefficient_moments(search.sums, search.walk.mass[0], reduced)
+    slopes, exact = coefficient_moments(search.moments(), reduced)
     mean = as_function(reduced, search.space, reduced.center[-1:], slopes[None])
     sd = np.zeros(len(mean.center) + 1)
     sd[np.append(0, reduced.columns + 1)] = exact

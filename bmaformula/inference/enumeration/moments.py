@@ -109,14 +109,14 @@ def _fold_last_column(
     sums.first[at, end] = sums.second[at, end, end] = 0.0
 
 
-def coefficient_moments(sums: Sums, mass: float, reduced: Reduced) -> tuple[np.ndarray, np.ndarray]:
+def coefficient_moments(means: Sums, reduced: Reduced) -> tuple[np.ndarray, np.ndarray]:
     """The means of the slopes in use, and the sd of the intercept followed by theirs.
 
     A variance is a difference of moments. Where that leaves too few digits, its sd is NaN.
     """
     kept, used, length = reduced.kept, len(reduced.columns), reduced.length
-    first, second, noise, variance = (part[0] / mass for part in sums)
-    second += np.triu(second, 1).T
+    first, second, noise, variance = means
+    second = second + np.triu(second, 1).T
     inverse = np.linalg.inv(reduced.factor[:kept, :kept])
     on_v = np.vstack([-inverse @ reduced.factor[:kept, kept:], np.eye(used - kept, len(first))])
     on_noise = np.pad(inverse, ((0, used - kept), (0, 0)))

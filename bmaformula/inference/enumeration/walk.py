@@ -4,20 +4,18 @@ A model's weight is its prior times the Bayes factor for its k and 1 - R², and 
 the share of all weight that lies in the subtrees which it heads.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from bmaformula.compiled import entry, inlined, kernel
-from bmaformula.inference.enumeration.moments import Sums, add_model, empty_sums, fold_level
-from bmaformula.inference.enumeration.path import Path, add_term, reach, start_path, sum_squares
+from bmaformula.inference.enumeration.moments import Sums, add_model, fold_level
+from bmaformula.inference.enumeration.path import Path, add_term, reach, sum_squares
 from bmaformula.inference.enumeration.reduction import Reduced
-from bmaformula.priors.integrated import Evidence, evaluate, tabulated
-from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED, Shrinkage
+from bmaformula.priors.integrated import Evidence, evaluate
+from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED
 from bmaformula.priors.space import Space, can_flip
 
-_BATCH = 2**15  # models times responses
 _WORK = 20_000_000  # cells of the factor that one batch may update
 _HEADROOM = 100.0  # how far a log weight may exceed the reference before all sums are rescaled
 
@@ -40,10 +38,13 @@ class Walk(NamedTuple):
 
     By level: the next term to try, and the model's slopes, log odds and weight with all below it.
     `level[0]` is -1 before the first model. `position` places the selectable terms among all.
+    It visits the models whose first terms are in or out as in `pattern`, from `first_level` down.
     """
 
     position: np.ndarray
     log_scale: np.ndarray
+    pattern: np.ndarray
+    first_level: int
     level: np.ndarray
     included: np.ndarray
     mask: np.ndarray
@@ -55,49 +56,31 @@ class Walk(NamedTuple):
     reference: np.ndarray
 
 
-class Search:
-    """One pass over a space. `sums` are filled only if `moments` are asked for."""
+def start_walk(reduced: Reduced, space: Space, levels: int, pattern: tuple[bool, ...]) -> Walk:
+    """Before the first model."""
+    lengths, terms = reduced.length[len(reduced.columns) :], int(space.free.sum())
+    return Walk(
+        position=np.flatnonzero(space.free),
+        log_scale=-(reduced.rows - 1) * np.log(lengths / lengths.min()),
+        pattern=np.array(pattern, dtype=bool),
+        first_level=sum(pattern),
+        level=np.array([-1]),
+        included=space.keep.copy(),
+        mask=np.zeros(terms // 64 + 1, dtype=np.uint64),
+        next_term=np.zeros(levels, dtype=np.int64),
+        k=np.full(levels, reduced.kept),
+        log_odds=np.zeros(levels),
+        mass=np.zeros(levels),
+        inclusion=np.zeros(terms),
+        reference=np.array([-np.inf]),
+    )
 
-    def __init__(self, reduced: Reduced, space: Space, prior: Shrinkage, moments: bool) -> None:
-        self.space, self.path = space, start_path(reduced, space)
-        levels, terms, used = len(self.path.terms), int(space.free.sum()), len(reduced.columns)
-        widest = np.sort(np.diff(self.path.edges))[::-1][: levels - 1].sum()
-        self.evidence = tabulated(prior, reduced.kept, min(reduced.kept + widest, reduced.rows - 3))
-        self.sums = empty_sums(levels * moments, used - reduced.kept)
-        lengths = reduced.length[used:]
-        self.walk = Walk(
-            position=np.flatnonzero(space.free),
-            log_scale=-(reduced.rows - 1) * np.log(lengths / lengths.min()),
-            level=np.array([-1]),
-            included=space.keep.copy(),
-            mask=np.zeros(terms // 64 + 1, dtype=np.uint64),
-            next_term=np.zeros(levels, dtype=np.int64),
-            k=np.full(levels, reduced.kept),
-            log_odds=np.zeros(levels),
-            mass=np.zeros(levels),
-            inclusion=np.zeros(terms),
-            reference=np.array([-np.inf]),
-        )
 
-    def __iter__(self) -> Iterator[Batch]:
-        """Each batch is overwritten by the next."""
-        responses = len(self.walk.log_scale)
-        size = _BATCH // responses
-        masks = np.empty((size, len(self.walk.mask)), dtype=np.uint64)
-        by_response = np.empty((2, size, responses))
-        batch = Batch(masks, np.empty(size, dtype=np.int64), np.empty(size), *by_response)
-        finished = False
-        while not finished:
-            state = self.walk, self.path, self.sums
-            count, finished = _advance(*state, self.space, self.evidence, batch)
-            if count:
-                yield Batch(*(part[:count] for part in batch))
-
-    def inclusion(self) -> np.ndarray:
-        """Each term's probability, once the pass is over."""
-        probability = self.space.keep.astype(float)
-        probability[self.space.free] = np.minimum(self.walk.inclusion / self.walk.mass[0], 1.0)
-        return probability
+def empty_batch(walk: Walk, size: int) -> Batch:
+    """Room for this many models."""
+    masks = np.empty((size, len(walk.mask)), dtype=np.uint64)
+    by_response = np.empty((2, size, len(walk.log_scale)))
+    return Batch(masks, np.empty(size, dtype=np.int64), np.empty(size), *by_response)
 
 
 def unpack(masks: np.ndarray, space: Space) -> np.ndarray:
@@ -110,7 +93,7 @@ def unpack(masks: np.ndarray, space: Space) -> np.ndarray:
 
 
 @entry
-def _advance(
+def advance(
     walk: Walk, path: Path, sums: Sums, space: Space, evidence: Evidence, batch: Batch
 ) -> tuple[int, bool]:
     """Fill the batch. Returns the number of models, and whether they were the last."""
@@ -130,8 +113,9 @@ def _advance(
             if not _try_next_term(walk, path, space, level, evidence.prior.rows - 3):
                 continue
         level += 1
-        _score(walk, path, sums, space, evidence, level, batch, count)
-        count += 1
+        if level >= walk.first_level:
+            _score(walk, path, sums, space, evidence, level, batch, count)
+            count += 1
     walk.level[0] = level
     return count, finished
 
@@ -145,6 +129,10 @@ def _try_next_term(walk: Walk, path: Path, space: Space, level: int, most: float
     for response in range(len(walk.log_scale)):
         path.outside[level + 1, response] = path.outside[level, response]
         path.outside[level, response] += sum_squares(path, level, response, start, stop)
+    if term < len(walk.pattern):
+        if not walk.pattern[term]:
+            return False
+        walk.next_term[level] = len(walk.position)  # the later branches lack this term
     walk.k[level + 1] = walk.k[level] + stop - start
     if walk.k[level + 1] > most or not can_flip(space, walk.included, position):
         return False

@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import bmaformula as bf
+from bmaformula.inference.enumeration import search
 from tests.inference.enumeration import brute_force as brute
 
 REFERENCE = json.loads(Path(__file__).with_name("uscrime.json").read_text())
@@ -68,6 +69,28 @@ def test_keep_max_size_and_probabilities_by_term(most):
     brute.assert_matches(fit, truth)
     brute.assert_draws_match(fit, truth)
     assert fit.inclusion["b"] == 1
+
+
+@pytest.mark.parametrize(("cuts", "keep"), [(1, []), (2, []), (2, ["b"]), (4, ["b"]), (5, [])])
+def test_a_space_that_is_cut_into_parts(monkeypatch, cuts, keep):
+    """With a cut at every term, heredity and max_size leave some parts empty."""
+    for name, value in {"_LEAST_TERMS": 1, "_CUTS": cuts, "_BATCH": 4}.items():
+        monkeypatch.setattr(search, name, value)
+    formula = "y ~ a + keep(b) + c + f + a:b" if keep else FORMULA
+    fit = bf.bma(formula, DATA, model_prior=bf.priors.BetaBinomial(max_size=3), weights="w", seed=1)
+    truth = expected("hyper-g/n", keep=keep, most=3)
+    brute.assert_matches(fit, truth)
+    brute.assert_draws_match(fit, truth)
+
+
+def test_parts_give_the_same_draws_on_any_number_of_cores(monkeypatch):
+    data, fits = noise(60, 17)[0], []
+    for cores in (1, 3):
+        monkeypatch.setattr(search, "cores", lambda cores=cores: cores)
+        fits.append(bf.bma("y ~ . - w", data, seed=1))
+    assert "131,072 models" in str(fits[0].summary())
+    assert fits[0].posterior.equals(fits[1].posterior)
+    assert fits[0].coef().equals(fits[1].coef())
 
 
 def test_more_terms_than_rows_or_than_bits_in_a_word():
