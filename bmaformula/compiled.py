@@ -18,7 +18,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
-from bmaformula import elementary, lanes, linking, variates
+from bmaformula import elementary, lanes, linking, lowering, references, variates
 from bmaformula.linking import EntryPipeline, KernelPipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -36,7 +36,8 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-_UNSEEN = (elementary, lanes, linking, variates)  # they shape compiled code, but hold no kernel
+# These shape compiled code, but hold no kernel.
+_UNSEEN = (elementary, lanes, linking, lowering, references, variates)
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": KernelPipeline}
 
 

@@ -9,7 +9,8 @@ import gc
 from typing import Any
 
 from numba.core import codegen
-from numba.core.compiler import Compiler
+
+from bmaformula.lowering import LeanPipeline
 
 # These are not public in numba. If one goes, kernels are compiled in the usual way.
 _BASE: Any = getattr(codegen, "JITCodeLibrary", object)
@@ -55,7 +56,7 @@ def _set_linkage(module: Any, linkage: str) -> None:
             function.linkage = linkage
 
 
-class KernelPipeline(Compiler):
+class KernelPipeline(LeanPipeline):
     """For numba's `pipeline_class`."""
 
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any, **named: Any) -> None:
@@ -64,7 +65,7 @@ class KernelPipeline(Compiler):
         super().__init__(typing, target, library, *rest, **named)
 
 
-class EntryPipeline(Compiler):
+class EntryPipeline(LeanPipeline):
     """Pauses Python's garbage collector, whose sweeps would take a tenth of the time to compile."""
 
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any, **named: Any) -> None:

@@ -71,10 +71,21 @@ class _Pointer(models.PrimitiveModel):
 
 @unbox(Reference)
 def _from_python(reference: Reference, source: Any, c: Any) -> NativeValue:
-    held = c.unbox(reference.held, source)
-    return NativeValue(
-        cgutils.alloca_once_value(c.builder, held.value), held.is_error, held.cleanup
-    )
+    """numba's own way, with a branch for each field, would be a quarter of a sampler's code."""
+    builder, failed, cleanups = c.builder, cgutils.false_bit, []
+    pointer = cgutils.alloca_once(builder, c.context.get_value_type(reference.held))
+    for place, kind in enumerate(reference.held):
+        item = c.pyapi.tuple_getitem(source, place)
+        field = cgutils.gep_inbounds(builder, pointer, 0, place)
+        if isinstance(kind, types.Array):
+            code = c.pyapi.numba_array_adaptor(item, builder.bitcast(field, c.pyapi.voidptr))
+            failed = builder.or_(failed, cgutils.is_not_null(builder, code))
+        else:
+            native = c.unbox(kind, item)
+            builder.store(native.value, field)
+            failed = builder.or_(failed, native.is_error)
+            cleanups += [native.cleanup] if native.cleanup else []
+    return NativeValue(pointer, failed, lambda: [cleanup() for cleanup in cleanups])
 
 
 @infer_getattr

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from bmaformula import linking
+from bmaformula import linking, lowering
 from bmaformula.compiled import kernel
 from bmaformula.references import by_reference
 
@@ -70,3 +70,32 @@ def test_tuples_by_reference_nest_and_their_arrays_may_overlap():
         assert run(Outer(step, Inner(table[0]), table)) == step
         assert table.sum() == 4 + step
     assert gc.isenabled()
+
+
+def shuffle(cube, strided, flags, records, small, place):
+    cube[1, place, -1] = cube[-2, 0, place] + strided[place, 1]
+    cube[np.uintp(0)][place][np.uint8(1)] += small[place]
+    small[-1], flags[place] = cube[0, 0, 2], not flags[0]
+    records[place]["real"] = records[0]["count"] + flags[place]
+    records[1] = records[place]
+    return cube[place, place, place]
+
+
+@pytest.mark.parametrize("place", [1, -1, -2])
+@pytest.mark.parametrize("newest", [lowering._NEWEST_TESTED, (0, 0)], ids=["taken", "untested"])
+def test_the_short_cuts_index_as_numpy_does(monkeypatch, newest, place):
+    monkeypatch.setattr(lowering, "_NEWEST_TESTED", newest)
+    taken, address = [], lowering._Lowering._address
+    monkeypatch.setattr(lowering._Lowering, "_address", lambda *a: taken.append(1) or address(*a))
+
+    def arrays():
+        records = np.array([(3, 0.5), (4, 1.5), (5, 2.5)], [("count", "i8"), ("real", "f8")])
+        cube, flags = np.arange(24.0).reshape(2, 3, 4), np.zeros(3, bool)
+        return cube, np.arange(12.0).reshape(3, 4).T, flags, records, np.int8([-7, 8, 9])
+
+    found, expected = arrays(), arrays()
+    compiled = numba.njit(shuffle, pipeline_class=linking.EntryPipeline, _nrt=False)
+    assert compiled(*found, place) == shuffle(*expected, place)
+    for one, other in zip(found, expected, strict=True):
+        np.testing.assert_array_equal(one, other)
+    assert bool(taken) == (numba.version_info.short <= newest)

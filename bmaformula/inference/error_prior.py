@@ -11,11 +11,13 @@ from bmaformula.inference.chains import Arrays
 from bmaformula.inference.draws import RowStates
 from bmaformula.predictors.noise import Noise
 from bmaformula.priors import errors
+from bmaformula.references import by_reference
 from bmaformula.terms.outliers import Outliers
 
 NORMAL, MIXTURE, STUDENT = range(3)
 
 
+@by_reference
 class ErrorPrior(NamedTuple):
     """In a mixture, state j has precisions[j], and state 0 is an ordinary row.
 

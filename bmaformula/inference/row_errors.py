@@ -11,12 +11,14 @@ import numpy as np
 from bmaformula.compiled import kernel
 from bmaformula.inference.error_prior import MIXTURE, STUDENT, ErrorPrior
 from bmaformula.priors.errors import STUDENT_DOF
+from bmaformula.references import by_reference
 from bmaformula.variates import gamma
 
 _FLAGGED = 3.0**2
 _START_DOF = 3  # a place in the grid
 
 
+@by_reference
 class Errors(NamedTuple):
     """By row, the `precision` 1/ω and the mixture `state`. The others have one element each."""
 

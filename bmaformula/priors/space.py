@@ -10,8 +10,10 @@ import numpy as np
 from bmaformula.compiled import kernel
 from bmaformula.formula.design import Design
 from bmaformula.priors.models import ModelPrior
+from bmaformula.references import by_reference
 
 
+@by_reference
 class Space(NamedTuple):
     """A term is always in (`keep`), selectable (`free`), or neither and always out.
 
