@@ -54,7 +54,7 @@ def grouped(rows, groups):
 
 def _measure(formula, make, settings, repeats):
     warnings.simplefilter("ignore", bf.ConvergenceWarning)  # it has a column
-    data, seconds = make[0](*make[1:]), []
+    data, seconds, passed = make[0](*make[1:]), [], []
     for prior, search in (("hyper-g/n", "gibbs"), ("hyper-g/n", "enumerate")):  # load the kernels
         bf.bma("y ~ .", linear(50, 3), prior=prior, search=search, progress=False)
     if "s(" in formula or "|" in formula:
@@ -63,20 +63,23 @@ def _measure(formula, make, settings, repeats):
         start = time.perf_counter()
         fit = bf.bma(formula, data, seed=seed, progress=False, **settings)
         seconds.append(time.perf_counter() - start)
+        passed.append(fit.diagnostics["passed"].all())
     status = Path("/proc/self/status").read_text()
     megabytes = int(status.split("VmHWM:")[1].split()[0]) / 1024
-    converged = "yes" if fit.diagnostics["passed"].all() else "no"
+    converged = "yes" if all(passed) else "no"
     return float(np.median(seconds)), round(megabytes), converged, fit.inclusion
 
 
 def ours(formula, make, repeats=1, **settings):
-    """Median seconds, peak megabytes, whether it converged, and the inclusion probabilities."""
+    """Median seconds, peak megabytes, whether all converged, and the inclusion probabilities."""
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         return process.submit(_measure, formula, make, settings, repeats).result()
 
 
-def theirs(method, formula, data):
-    return run_peer(method, formula, [(data, data.head(1))])[0]
+def their_seconds(method, formula, data, repeats=1):
+    """The median."""
+    found = run_peer(method, formula, [(data, data.head(1))] * repeats)
+    return float(np.median([one["seconds"].iloc[0] for one in found]))
 
 
 def row(task, found, peer="", seconds=None):
@@ -86,7 +89,7 @@ def row(task, found, peer="", seconds=None):
 
 
 def enumeration():
-    peer = theirs("bms_enumerate", "y ~ .", linear(200, 20))["seconds"].iloc[0]
+    peer = their_seconds("bms_enumerate", "y ~ .", linear(200, 20))
     for prior in ("unit-information", "hyper-g/n", "zellner-siow"):
         found = ours("y ~ .", (linear, 200, 20), 5, prior=prior, search="enumerate")
         yield row(f"2²⁰ models, n = 200, {prior}", found, "BMS, g = n", peer)
@@ -98,7 +101,8 @@ def fls():
     settings = {"prior": "bric", "model_prior": "uniform"}
     long = bf.bma(formula, data, draws=100_000, seed=99, progress=False, **settings).inclusion
     found = ours(formula, (bf.datasets.load, "fls"), 5, **settings)
-    peer = theirs("bms_sample", "y ~ .", data.drop(columns="country"))
+    numbers = data.drop(columns="country")
+    (peer,) = run_peer("bms_sample", "y ~ .", [(numbers, numbers.head(1))])
     errors = [np.sqrt(np.mean((np.asarray(p) - long) ** 2)) for p in (found[3], peer["fit"])]
     name = f"BMS, 200,000 steps, RMS error {errors[1]:.4f}"
     yield row(f"fls, RMS error {errors[0]:.4f}", found, name, peer["seconds"].iloc[0])
@@ -115,24 +119,24 @@ def many_columns():
 
 def boston():
     formula = f"medv ~ {' + '.join(f's({x})' for x in SMOOTH)} + {LINEAR}"
-    peer = theirs("scat_select", formula, bf.datasets.load("boston"))["seconds"].iloc[0]
-    found = ours(formula + " + outliers()", (bf.datasets.load, "boston"), 5)
+    peer = their_seconds("scat_select", formula, bf.datasets.load("boston"), 15)
+    found = ours(formula + " + outliers()", (bf.datasets.load, "boston"), 15)
     yield row("boston, five smooths, `outliers()`", found, "`gam`, `scat()`, `select`", peer)
 
 
 def many_rows():
     sized = " + ".join(f"s(x{j}, k = 20)" for j in range(1, 5))
-    peer = theirs("bam", f"y ~ {sized}", additive(10**6, False))["seconds"].iloc[0]
+    peer = their_seconds("bam", f"y ~ {sized}", additive(10**6, False))
     found = ours("y ~ s(x1) + s(x2) + s(x3) + s(x4)", (additive, 10**6, False), 3)
     yield row("1,000,000 rows, four smooths", found, "`bam`, discrete, k = 20", peer)
 
 
 def many_outliers():
-    peer = theirs("scat", "y ~ s(x1, k = 20) + s(x2, k = 20)", additive(10**5, True))
+    peer = their_seconds("scat", "y ~ s(x1, k = 20) + s(x2, k = 20)", additive(10**5, True))
     formula = "y ~ s(x1) + s(x2) + outliers()"
     found = ours(formula, (additive, 10**5, True))
     name = "`gam`, `scat()`, k = 20"
-    yield row("100,000 rows, two smooths, `outliers()`", found, name, peer["seconds"].iloc[0])
+    yield row("100,000 rows, two smooths, `outliers()`", found, name, peer)
     yield row("the same, 1,000,000 rows", ours(formula, (additive, 10**6, True)))
 
 
@@ -143,7 +147,7 @@ def many_binary():
 
 
 def many_groups():
-    peer = theirs("lmer", "y ~ x + (1 | g)", grouped(10**5, 5000))["seconds"].iloc[0]
+    peer = their_seconds("lmer", "y ~ x + (1 | g)", grouped(10**5, 5000))
     found = ours("y ~ x + (1 | g)", (grouped, 10**5, 5000), 3)
     yield row("100,000 rows in 5,000 groups", found, "`lmer`", peer)
 

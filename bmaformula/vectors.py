@@ -90,23 +90,33 @@ def add_rows_times(
     """
     width, done, signs = table.shape[1], 0, spread(sign)
     while done < size:
-        stop = size if size - done <= 16 else min(done + 16, size - 4)
-        second, third, fourth = min(done + 4, stop - 4), min(done + 8, stop - 4), stop - 4
-        a = b = c = d = spread(0.0)
-        at = first
+        stop = size if size - done <= 24 else min(done + 24, size - 4)
+        end, at = stop - 4, first
+        p, q, r, s = (
+            min(done + 4, end),
+            min(done + 8, end),
+            min(done + 12, end),
+            min(done + 16, end),
+        )
+        a = b = c = d = e = f = spread(0.0)
         for row in range(np.uintp(rows)):
             factors = spread(x[row])
             a += factors * load(table, at + done)
-            b += factors * load(table, at + second)
-            c += factors * load(table, at + third)
-            d += factors * load(table, at + fourth)
+            b += factors * load(table, at + p)
+            c += factors * load(table, at + q)
+            d += factors * load(table, at + r)
+            e += factors * load(table, at + s)
+            f += factors * load(table, at + end)
             at += width
-        a, b = load(out, done) + signs * a, load(out, second) + signs * b
-        c, d = load(out, third) + signs * c, load(out, fourth) + signs * d
+        a, b = load(out, done) + signs * a, load(out, p) + signs * b
+        c, d = load(out, q) + signs * c, load(out, r) + signs * d
+        e, f = load(out, s) + signs * e, load(out, end) + signs * f
         store(out, done, a)
-        store(out, second, b)
-        store(out, third, c)
-        store(out, fourth, d)
+        store(out, p, b)
+        store(out, q, c)
+        store(out, r, d)
+        store(out, s, e)
+        store(out, end, f)
         done = stop
 
 

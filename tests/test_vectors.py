@@ -50,8 +50,8 @@ def test_pairs_of_vectors():
 @pytest.mark.parametrize("rows", [0, 1, 3, 4, 9])
 def test_tables_times_vectors(rows):
     rng = np.random.default_rng(rows)
-    for size in range(40):
-        part, x, out = rng.normal(size=(rows, size)), rng.normal(size=45), np.ones((2, 45))
+    for size in range(60):
+        part, x, out = rng.normal(size=(rows, size)), rng.normal(size=65), np.ones((2, 65))
         expected = out.copy()
         expected[0, :rows] = part @ x[:size]
         expected[1, :size] -= (size >= 4) * x[:rows] @ part

@@ -1,6 +1,5 @@
 """The block g prior: a g for every block of every term, for every family and kind of term."""
 
-import operator
 from dataclasses import replace
 from functools import partial
 
@@ -24,7 +23,7 @@ from bmaformula.predictors.linked import Linked
 from bmaformula.priors import block_g
 from bmaformula.priors.errors import describe_errors
 from bmaformula.priors.models import BetaBinomial, ModelPrior
-from bmaformula.priors.space import model_space
+from bmaformula.priors.space import Space, model_space
 
 
 @one_blas_thread()
@@ -37,13 +36,10 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         )
     model_prior = options.model_prior or BetaBinomial()
     space = model_space(design, model_prior, options.only)
-    piloted: list[Problem] = []
-    knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime, posed=piloted))
+    pilots: list[Problem] = []
+    knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime, pilots=pilots))
     check_size(design, sum(len(one.inner) for one in knots))
-    if piloted and _is_same(piloted[0], design, knots):
-        problem = replace(piloted[0], design=design, space=space)
-    else:
-        problem = pose(design, knots, space, options.generator(-1))
+    problem = _posed(design, knots, space, options.generator(-1), pilots)
     samples = run_chains(problem, options, runtime)
     settings, rng = _settings(design, model_prior, knots), options.generator(-3)
     draws = as_draws(problem, samples, options.chains, options.sampler, settings, rng)
@@ -69,17 +65,29 @@ def _settings(design: Design, model_prior: ModelPrior, knots: list[Knots]) -> Wo
     return settings
 
 
-def _is_same(pilot: Problem, design: Design, knots: list[Knots]) -> bool:
-    """Whether the first pilot had all of the rows, and the candidates that were chosen."""
-    return len(pilot.design.y) == len(design.y) and all(map(operator.is_, pilot.knots, knots))
+def _posed(
+    design: Design,
+    knots: list[Knots],
+    space: Space,
+    rng: np.random.Generator,
+    pilots: list[Problem],
+) -> Problem:
+    """A pilot's problem serves again if it had all of the rows, and these errors and candidates."""
+    for pilot in pilots:
+        same = len(pilot.design.y) == len(design.y)
+        same &= (pilot.design.outliers is None) == (design.outliers is None)
+        pairs = zip(pilot.knots, knots, strict=True)
+        if same and all(np.array_equal(one.inner, other.inner) for one, other in pairs):
+            return replace(pilot, design=design, space=space)
+    return pose(design, knots, space, rng)
 
 
 def _knot_usage(
-    design: Design, knots: list[Knots], runtime: Runtime, posed: list[Problem]
+    design: Design, knots: list[Knots], runtime: Runtime, pilots: list[Problem]
 ) -> list[np.ndarray]:
-    """The first pilot's problem is left in `posed`, as it is usually the fit's own."""
+    """`pilots` keeps the first problem and the latest, one of which is usually the fit's own."""
     space = model_space(design, BetaBinomial())
     problem = pose(design, list(knots), space, PILOT.generator(-1))
-    posed[:] = posed or [problem]
+    pilots[1:] = [problem]
     chains = start_chains(problem, PILOT, PILOT.warmup or 0)
     return knot_shares(problem, run_briefly(chains, PILOT, runtime).means)

@@ -108,6 +108,7 @@ class GaussianChain:
             is_open=np.isin(np.arange(held), prior.open),
             influential=problem.influential,
             dense=np.ascontiguousarray(np.pad(dense.T, [(0, 0), (0, max(4 - len(dense), 0))])),
+            shrinks=np.zeros(len(problem.influential)),
             share=np.zeros(1),
             logs=np.zeros(len(prior.precisions)),
             states=np.zeros((len(prior.precisions) - 1, held), np.float32),

@@ -71,16 +71,12 @@ def iterate(
             for b in range(len(f.blocks)):
                 if f.blocks[b].knots:
                     set_knots(f, o, sets, b, f.blocks[b].width)
-        for turn in range(2):  # before and after the influential rows move
-            stale = set_weights(r, r.errors, gram, rows) or at.iteration == 0
-            if groups is not None:
-                sum_out(groups, gram, terms.included)
-                stale = True
-            if stale:
-                factorize(f, o, products)
-            if turn or not (at.iteration and len(r.influential)):
-                break
-            update_influential(rng, f, o, prior, r, rows.y[at.response - size])
+        stale = set_weights(r, r.errors, gram, rows) or at.iteration == 0
+        if groups is not None:
+            sum_out(groups, gram, terms.included)
+            stale = True
+        if stale:
+            factorize(f, o, products)
         if groups is None and prior.kind == MIXTURE and at.iteration:
             jump_power(rng, f, o, gram, rows, powers, prior, r)
         power = draw_power(rng, f, o, products, powers)
@@ -99,6 +95,8 @@ def iterate(
         set_coefficients(f, values, mean)
         for a in range(at.columns):
             values[a] = sigma * normal(rng)
+        if at.iteration and len(r.influential):
+            update_influential(rng, f, o, prior, r, rows.y[power], values)
         set_coefficients(f, values, coefficients)
         for a in range(at.columns):
             squares += values[a] ** 2 * np.exp(-f.blocks[f.owner[a]].log_tau)

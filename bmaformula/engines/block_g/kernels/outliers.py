@@ -5,6 +5,10 @@ row. Just before, σ and the share of outliers (or ν) move with them summed out
 pass through a row of high leverage, so those rows are also updated with the coefficients summed
 out: left out, row i has a residual d and a variance σ²(v + 1/weight), where for its leverage h,
 weight p and residual r, v = h/(1 - ph) and d = r/(1 - ph).
+
+L is not factored anew after that. If a row's weight changes by δ, and z is L⁻¹ times its columns,
+the standard normals that give the coefficients gain the mean δrz/(1 + δh), and shrink along z by
+the factor (1 + δh)^(-1/2).
 """
 
 from typing import NamedTuple
@@ -30,8 +34,9 @@ _FAR = 20.0  # half of a row's square, past which the wide states' series is not
 class Robust(NamedTuple):
     """A row's weight is `base` times its precision. `squares` are its squared errors over σ²/base.
 
-    `dense` has the functions of the `influential` rows, as four or more columns. `share[0]` is that
-    of outliers. `states` and `outlying` are the sums that `row_states` reads.
+    `dense` has the functions of the `influential` rows, as four or more columns, and `shrinks` is
+    for passing use. `share[0]` is that of outliers. `states` and `outlying` are the sums that
+    `row_states` reads.
     """
 
     errors: Errors
@@ -42,6 +47,7 @@ class Robust(NamedTuple):
     is_open: np.ndarray
     influential: np.ndarray
     dense: np.ndarray
+    shrinks: np.ndarray
     share: np.ndarray
     logs: np.ndarray
     states: np.ndarray
@@ -50,9 +56,18 @@ class Robust(NamedTuple):
 
 @kernel
 def update_influential(
-    rng: np.random.Generator, f: Factor, o: Opened, prior: ErrorPrior, r: Robust, y: np.ndarray
+    rng: np.random.Generator,
+    f: Factor,
+    o: Opened,
+    prior: ErrorPrior,
+    r: Robust,
+    y: np.ndarray,
+    noise: np.ndarray,
 ) -> None:
-    """Their states in turn. Row k of z is L⁻¹ times its columns, and follows each change."""
+    """Their states in turn. The `noise` for `set_coefficients` is then made to suit them.
+
+    Row k of z is L⁻¹ times its columns, and follows each change before its own.
+    """
     columns, count, errors, z = f.at[0].columns, len(r.influential), r.errors, o.z
     log_odds = np.log(r.share[0] / (1 - r.share[0]))
     project_columns(f, o, r.dense, ZERO, r.dense.shape[1])
@@ -62,6 +77,7 @@ def update_influential(
     for k in range(count):
         i, leverage = r.influential[k], dot(z[k], z[k], ZERO, columns)
         left, old = 1.0 - r.weights[i] * leverage, errors.state[i]
+        r.shrinks[k] = 0.0
         if left < 1e-9 or (old == 0 and errors.outliers[0] >= prior.most):
             continue
         square = (residuals[k] / left) ** 2 / f.at[0].variance
@@ -76,11 +92,16 @@ def update_influential(
             change = r.base[i] * errors.precision[i] - r.weights[i]
             r.weights[i] = r.base[i] * errors.precision[i]
             growth = left + r.weights[i] * leverage
+            residuals[k] *= change / growth
+            r.shrinks[k] = change / (growth + np.sqrt(growth))
             for other in range(k + 1, count):
                 shared = dot(z[other], z[k], ZERO, columns)
-                residuals[other] -= change * shared * residuals[k] / growth
-                shrink = (1.0 - 1.0 / np.sqrt(growth)) / leverage
-                add_scaled(z[other], -shrink * shared, z[k], ZERO, columns)
+                residuals[other] -= shared * residuals[k]
+                add_scaled(z[other], -r.shrinks[k] * shared, z[k], ZERO, columns)
+    for k in range(count - 1, -1, -1):
+        if r.shrinks[k]:
+            step = residuals[k] - r.shrinks[k] * dot(z[k], noise, ZERO, columns)
+            add_scaled(noise, step, z[k], ZERO, columns)
 
 
 @kernel
