@@ -6,9 +6,11 @@ which saves about a third of the time to compile.
 """
 
 import gc
+from functools import cache
 from typing import Any
 
-from numba.core import codegen
+from llvmlite import binding, ir
+from numba.core import cgutils, codegen
 
 from bmaformula.lowering import LeanPipeline
 
@@ -20,9 +22,11 @@ _SHORT = 3  # basic blocks
 
 class _LinkOnly(_BASE):
     def _optimize_final_module(self) -> None:
-        self._for_callers = self._final_module.clone()
-        _set_linkage(self._for_callers, "linkonce_odr")
-        _set_linkage(self._final_module, "available_externally")  # for which no code is made
+        self._for_callers = self._final_module
+        for function in self._for_callers.functions:
+            if function.linkage.name == "external" and not function.is_declaration:
+                function.linkage = "linkonce_odr"
+        self._final_module = _variables_of(self._for_callers)  # so that no code is made
 
     def _get_module_for_linking(self) -> Any:
         self._ensure_finalized()
@@ -39,9 +43,17 @@ class _Whole(_BASE):
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
-                if _is_long_kernel(function):
+                if _can_mark() and _is_long_kernel(function):
                     function.add_function_attribute("noinline")
         super()._optimize_final_module()
+
+
+@cache
+def _can_mark() -> bool:
+    """Older releases of llvmlite put a function's attribute on its return value, and then crash."""
+    module = binding.parse_assembly("declare i32 @probe()")
+    module.get_function("probe").add_function_attribute("noinline")
+    return "declare i32 @probe() #0" in str(module)
 
 
 def _is_long_kernel(function: Any) -> bool:
@@ -50,10 +62,15 @@ def _is_long_kernel(function: Any) -> bool:
     return "bmaformula" in function.name and not is_forced and len(list(function.blocks)) > _SHORT
 
 
-def _set_linkage(module: Any, linkage: str) -> None:
-    for function in module.functions:
-        if not function.is_declaration and function.linkage.name in ("external", "linkonce_odr"):
-            function.linkage = linkage
+def _variables_of(module: Any) -> Any:
+    """A module of its shared pointers alone, to which numba writes each function's environment."""
+    found = ir.Module(module.name)
+    found.triple, found.data_layout = module.triple, module.data_layout
+    for variable in module.global_variables:
+        if variable.linkage.name == "common":
+            own = ir.GlobalVariable(found, cgutils.voidptr_t, variable.name)
+            own.linkage, own.initializer = "common", cgutils.voidptr_t(None)
+    return binding.parse_assembly(str(found))
 
 
 class KernelPipeline(LeanPipeline):
