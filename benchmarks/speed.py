@@ -165,25 +165,26 @@ def intervals():
 
 
 def first_use():
-    def seconds(code, repeats=5):
-        times = []
-        for _ in range(repeats):
-            start = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-c", code], env=environment, check=True, capture_output=True
-            )
-            times.append(time.perf_counter() - start)
-        return float(np.median(times))
+    """The import is timed before and after each fit, since the machine's speed drifts."""
+
+    def seconds(code, cache):
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-c", code], env=environment, check=True, capture_output=True
+        )
+        return time.perf_counter() - start
 
     fit = "import bmaformula as bf; bf.bma('{}', bf.datasets.load('airquality'), seed=1)"
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
-        peer = seconds(BASELINE)
-        for name, formula in (("the README's fit", README), ("an enumeration", "ozone ~ .")):
-            code = fit.format(formula)
-            for when, repeats in (("installation", 1), ("process", 3)):
-                found = [seconds(code, repeats), "", ""]
-                yield row(f"{name} in a new {when}", found, f"`{BASELINE}`", peer)
+    for name, formula in (("the README's fit", README), ("an enumeration", "ozone ~ .")):
+        turn, times = [BASELINE, fit.format(formula)] * 2 + [BASELINE], []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as cache:
+                times.append([seconds(code, cache) for code in turn])
+        peer = float(np.median(np.array(times)[:, ::2]))
+        cold, warm = np.median(times, axis=0)[1::2]
+        for when, found in (("installation", cold), ("process", warm)):
+            yield row(f"{name} in a new {when}", [found, "", ""], f"`{BASELINE}`", peer)
 
 
 TASKS = (enumeration, fls, many_columns, boston, many_rows, many_outliers, many_binary, many_groups)

@@ -49,6 +49,7 @@ class Schedule(NamedTuple):
     A run first keeps `draws` draws, one in `thin`. It then grows until it passes its diagnostics
     or reaches `most`, and is thinned to `most_draws`. `most` should follow from the problem's size,
     never from a clock. A run goes past it while it may yet pass within `overtime` times that.
+    The chains may come with a `head_start`, which counts as warm-up.
     """
 
     warmup: int
@@ -57,6 +58,7 @@ class Schedule(NamedTuple):
     draws: int = DEFAULT_DRAWS // 2
     most_draws: int = DEFAULT_DRAWS
     overtime: int = 1
+    head_start: int = 0
 
     def cap(self, total: int, found: Diagnostics) -> int:
         """For a run that has failed after `total` iterations."""
@@ -96,11 +98,12 @@ def sample(
     `adapt` is shown each failed stage that will be followed by another, and may retune its chains.
     """
     warmup = schedule.warmup if options.warmup is None else options.warmup
+    left = max(warmup - schedule.head_start, 0)
     thin = schedule.thin if options.draws is None else 1
     total = (options.draws or schedule.draws) * thin
     chains[0].advance(np.zeros(0, dtype=bool))  # compile here, where Ctrl-C is heard
-    with _runner(list(chains), runtime, (warmup + total) * len(chains)) as runner:
-        runner.run(np.zeros(warmup, dtype=bool))
+    with _runner(list(chains), runtime, (left + total) * len(chains)) as runner:
+        runner.run(np.zeros(left, dtype=bool))
         stages: list[_Stage] = []
         while True:
             start = stages[-1].stop if stages else 0

@@ -220,3 +220,21 @@ def test_rhat_and_ess_are_those_of_arviz(chains, draws):
     np.testing.assert_allclose(found.ess, array_stats.ess(np.array(series)), rtol=1e-8)
     if draws % 2 == 0:  # ArviZ's median includes the middle draw of an odd number
         np.testing.assert_allclose(found.rhat, array_stats.rhat(np.array(series)), rtol=1e-8)
+
+
+@pytest.mark.parametrize(("head_start", "run"), [(0, 30), (12, 18), (45, 0)])
+def test_a_head_start_counts_as_warm_up(head_start, run):
+    class Counting:
+        done = 0
+
+        def advance(self, keep):
+            self.done += len(keep)
+            return {"iteration": np.arange(self.done - len(keep), self.done)[keep]}
+
+        def collect(self):
+            return {}
+
+    options, schedule = Options(None, None, "gibbs", 1, 5, None, 0), Schedule(30, 5)
+    found = sample([Counting()], dict, schedule._replace(head_start=head_start), options, Runtime())
+    assert found.draws["iteration"].tolist() == list(range(run, run + 5))
+    assert found.diagnostics.warmup == 30

@@ -38,7 +38,8 @@ def run_chains(problem: Problem, options: Options, runtime: Runtime) -> Samples:
     options.check_size(width)
     schedule = _schedule(problem, width)
     tuning = schedule.warmup if options.warmup is None else options.warmup
-    chains = _unmasked(problem, start_chains(problem, options, tuning), options, runtime)
+    chains, done = _unmasked(problem, start_chains(problem, options, tuning), options, runtime)
+    schedule = schedule._replace(head_start=done)
     return sample(chains, _Monitor(problem), schedule, options, runtime, partial(_adapt, problem))
 
 
@@ -68,20 +69,23 @@ def _schedule(problem: Problem, width: int) -> Schedule:
     return Schedule(100, most, draws=250, most_draws=most_draws, overtime=overtime)
 
 
-def _unmasked(problem: Problem, chains: list[Any], options: Options, runtime: Runtime) -> list[Any]:
+def _unmasked(
+    problem: Problem, chains: list[Any], options: Options, runtime: Runtime
+) -> tuple[list[Any], int]:
     """After a short run, a chain that differs on gross rows and fits far worse joins the best.
 
     A cluster of outliers can pull the fit through itself, and a chain cannot leave that state a row
     at a time, however little posterior mass it has. Closer contests are left to the diagnostics.
+    Also returns the iterations that count as warm-up: the short run's, unless a chain restarts.
     """
     gross, design = np.flatnonzero(problem.suspicion > _GROSS), problem.design
     if len(chains) == 1 or not len(gross):
-        return chains
+        return chains, 0
     pilot = run_briefly(chains, replace(options, **_TRIAL), runtime)
-    chains, draws = pilot.chains, pilot.draws
+    chains, draws, done = pilot.chains, pilot.draws, sum(_TRIAL.values())
     discounted = np.array([chain.precision[gross] < 0.25 for chain in chains])
     if (discounted == discounted[0]).all():
-        return chains
+        return chains, done
     fitted = predictor(problem, draws, pilot.means, options.generator(-3))
     observed = base.Rows.at(design.x, design.weights, design.y)
     price = _price(problem, draws)
@@ -89,10 +93,11 @@ def _unmasked(problem: Problem, chains: list[Any], options: Options, runtime: Ru
     best = int(scores.argmax())
     behind = (scores < scores[best] - _DECISIVE) & (discounted != discounted[best]).any(axis=1)
     leader = chains[best]
-    return [
+    chains = [
         deepcopy(leader, {id(leader.rng): chain.rng}) if lags else chain
         for chain, lags in zip(chains, behind, strict=True)
     ]
+    return chains, 0 if behind.any() else done
 
 
 def _price(problem: Problem, draws: Arrays) -> np.ndarray:
