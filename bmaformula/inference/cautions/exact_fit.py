@@ -17,6 +17,8 @@ def exact_fit(design: Design, draws: Draws) -> list[str]:
 
     The search starts from the rows that the fit trusts. Tied responses have a warning of their own.
     """
+    from scipy.linalg import lstsq
+
     step = 1 + len(design.y) // _MOST_ROWS
     terms = rough.likeliest_terms(design, draws, min(len(design.y) // 4, _MOST_COLUMNS))
     every_x, every_y = rough.columns(design, terms), rough.response(design, draws)
@@ -26,7 +28,9 @@ def exact_fit(design: Design, draws: Draws) -> list[str]:
     if tolerance == 0:
         return []
     for _ in range(_STEPS):
-        fit = np.linalg.lstsq(x * root[:, None], y * root)[0]
+        fit = lstsq(x * root[:, None], y * root, 1e-13, check_finite=False, lapack_driver="gelsy")[
+            0
+        ]
         sizes = np.abs(y - x @ fit)
         root = 1 / (sizes + np.median(sizes) / 10 + tolerance)
     exact, rows = np.abs(every_y - every_x @ fit) < tolerance, len(every_y)
