@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from bmaformula.engines.block_g.kernels.crossings import STEPS, Clusters
-from bmaformula.engines.block_g.problem import Problem
+from bmaformula.engines.block_g.kernels.crossings import Clusters
+from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Samples
 from bmaformula.inference.error_prior import MIXTURE
 
 _MOST_ROWS = 8
 _CORRELATIONS = 0.3, 0.7  # a row never turns below the first, and always does above the second
-_MOST_UPDATES = 4  # of a block of knots, that crossings add to an iteration on average
+_RATE = 0.4  # crossings in an iteration
+_MARGIN = 8  # candidates to each side of a cluster, whose knots move with it
 
 
 def can_cross(problem: Problem) -> bool:
@@ -29,14 +30,23 @@ def find_clusters(problem: Problem, slow: np.ndarray, samples: Samples) -> Clust
     seen = np.ascontiguousarray(samples.means["states"].T[rows], float)
     seen += 0.01 * seen.sum(axis=2, keepdims=True) + 1e-9
     logs = np.log(seen / seen.sum(axis=2, keepdims=True))
-    rate = min(len(curves), _MOST_UPDATES) / STEPS
-    return Clusters(rate, blocks, rows, chances, logs, *_scratch(problem))
+    turning = [members[own > 0.5] for members, own in zip(rows, chances, strict=True)]
+    windows = np.array([_window(problem.mean, *pair) for pair in zip(blocks, turning, strict=True)])
+    return Clusters(_RATE, blocks, windows, rows, chances, logs, *_scratch(problem))
 
 
 def no_clusters(problem: Problem) -> Clusters:
     """What a chain starts with."""
-    tables = np.zeros(0, int), np.zeros((0, 0), int), np.zeros((0, 0)), np.zeros((0, 0, 0))
-    return Clusters(0.0, *tables, *_scratch(problem))
+    places = np.zeros(0, int), np.zeros((0, 2), int), np.zeros((0, 0), int)
+    return Clusters(0.0, *places, np.zeros((0, 0)), np.zeros((0, 0, 0)), *_scratch(problem))
+
+
+def _window(part: Part, b: int, rows: np.ndarray) -> tuple[int, int]:
+    """The candidates around these rows, or else all. B-spline j peaks at candidate j - 2."""
+    block = part.template.blocks[b]
+    values = part.layout.dense(part.rows, rows)[:, block["start"] :][:, : block["size"]]
+    near = np.flatnonzero(values.any(axis=0)) - 2
+    return (near[0] - _MARGIN, near[-1] + 1 + _MARGIN) if len(near) else (0, block["knots"])
 
 
 def _curves(problem: Problem) -> np.ndarray:

@@ -89,6 +89,7 @@ def template(layout: Layout) -> Template:
             measure[start : start + size, :size] = products
     for g, (row, grouping) in enumerate(zip(table[1 + len(placed) :], smaller, strict=True), 1):
         row["grouping"], row["start"], row["size"] = g, grouping.start, grouping.size
+    table["high"] = table["knots"]
     table["width"] = np.where(table["knots"] > 0, 0, table["size"])
     return Template(layout, table, candidates, measure)
 

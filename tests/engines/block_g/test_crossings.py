@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pytest
 from scipy import special
 
 import bmaformula as bf
@@ -44,7 +45,8 @@ def spy(monkeypatch, name):
     return calls
 
 
-def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch):
+@pytest.mark.parametrize("window", [(0, 3), (1, 3)])
+def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch, window):
     data, calls = tiny(), spy(monkeypatch, "start_chains")
     data["y"] = 0.4 * data.noise + 0.5 * (data.index == 10) + 0.8 * (data.index == 11)
     formula = f"y ~ s(x, knots=3) + outliers(probability={SHARE}, candidates=c(10, 11))"
@@ -54,6 +56,7 @@ def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch):
     logs = -0.7 * np.arange(len(prior.LADDER))  # a proposal that is not the prior
     clusters = no_clusters(problem)._replace(
         blocks=np.flatnonzero(problem.mean.template.blocks["knots"]),
+        windows=np.array([window]),
         rows=np.array([MEMBERS]),
         chances=np.array([[0.4, 0.9]]),
         logs=np.tile(logs - special.logsumexp(logs), (1, 2, 1)),
@@ -98,3 +101,7 @@ def test_a_slow_run_finds_the_rows_that_turn_together_and_their_curve(monkeypatc
     assert (clusters.chances[own, :4] > 0.9).all()
     terms = problem.mean.template.blocks["term"][clusters.blocks[own]]
     assert {problem.design.terms[term].label for term in terms} == {"s(x)"}
+    candidates = problem.mean.template.blocks["knots"][clusters.blocks[own]]
+    low, high = clusters.windows[own].T
+    assert (high >= candidates).all()
+    assert (low > 0).all()

@@ -1,8 +1,8 @@
 """Crossings between taking a few rows for outliers, and for a feature of a curve.
 
 Neither the rows nor the knots can change first, so both change at once. Each row of a cluster turns
-from ordinary to outlying or back. Its log weight gets there in even steps, between which the block
-of knots is updated by a move that is reversible under the weights of the moment. The whole path is
+from ordinary to outlying or back. Its log weight gets there in even steps, between which the nearby
+knots are updated by a move that is reversible under the weights of the moment. The whole path is
 accepted by the product of the ratios of evidence over its steps, each at the knots which it found
 (Nilmeier and others, 2011). Given σ, with the coefficients summed out, the evidence of weights W is
 
@@ -25,19 +25,21 @@ from bmaformula.priors.space import Space
 from bmaformula.references import by_reference
 from bmaformula.vectors import dot
 
-STEPS = 32
+_STEPS = np.array([8, 8, 8, 8, 16, 16, 32])  # each length of path gets the same time
 
 
 @by_reference
 class Clusters(NamedTuple):
-    """Cluster c goes with the knots of `blocks[c]`. Its `rows[c, k]` turns with `chances[c, k]`.
+    """Cluster c moves the knots of `blocks[c]`, among the candidates in the range `windows[c]`.
 
-    A row that becomes an outlier gets state j with the log probability `logs[c, k, j - 1]`. An
-    iteration tries one cluster with the probability `rate`. The last two are for passing use.
+    Its `rows[c, k]` turns with `chances[c, k]`. A row that becomes an outlier gets state j with the
+    log probability `logs[c, k, j - 1]`. An iteration tries one cluster with the probability `rate`.
+    The last two are for passing use.
     """
 
     rate: float
     blocks: np.ndarray
+    windows: np.ndarray
     rows: np.ndarray
     chances: np.ndarray
     logs: np.ndarray
@@ -88,16 +90,19 @@ def cross(
     inside, width, log_tau = f.inside[b], block.width, block.log_tau
     included, first = terms.included[block.term], block.first_knot
     copy(clusters.knots, sets.chosen, first, first + width)
-    for step in range(STEPS):
+    block.low, block.high = clusters.windows[c, 0], clusters.windows[c, 1]
+    steps = _STEPS[below(rng, len(_STEPS))]
+    for step in range(steps):
         if step:
             update_block(rng, f, o, sets, grid, gram.products, space, terms, plan, b, None, None)
         ratio -= _evidence(f, gram.products)
         for k, i in enumerate(members):
-            goal, left = prior.precisions[states[k]], 1 - (step + 1) / STEPS
+            goal, left = prior.precisions[states[k]], 1 - (step + 1) / steps
             r.weights[i] = r.base[i] * goal * (errors.precision[i] / goal) ** left
         reweigh(gram, rows, r.weights)
         factorize(f, o, gram.products)
         ratio += _evidence(f, gram.products)
+    block.low, block.high = 0, block.knots
     if np.log(rng.random()) < ratio:
         errors.outliers[0] = outliers
         for k, i in enumerate(members):
