@@ -21,6 +21,8 @@ _SHORT = 3  # basic blocks
 
 
 class _LinkOnly(_BASE):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         self._for_callers = self._final_module
         for function in self._for_callers.functions:
