@@ -9,9 +9,11 @@ import xarray as xr
 import bmaformula as bf
 from bmaformula.results.estimators import single_model
 from tests.results.examples import CASES
+from tests.results.format1 import block_g
 from tests.results.format1.make import FOLDER, predictions
 
 STORED = json.loads((FOLDER / "predictions.json").read_text())
+BLOCK_G = json.loads((FOLDER / "block-g" / "numbers.json").read_text())
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -25,6 +27,23 @@ def test_a_kept_file_opens_whole_and_predicts_as_it_did(name):
     assert fit.formula in str(fit.summary())
     assert np.isfinite(fit.effect(fit.inclusion.index[0])["fit"]).all()
     assert np.isfinite(fit.to_datatree(log_likelihood=True)["log_likelihood"]["y"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::bmaformula.BmaWarning")
+@pytest.mark.parametrize("name", block_g.CASES)
+def test_a_kept_block_g_file_opens_whole_and_gives_its_numbers(name, tmp_path):
+    path = FOLDER / "block-g" / f"{name}.nc"
+    fit = bf.load(path)
+    fit.save(tmp_path / "again.nc")
+    for one in (fit, bf.load(tmp_path / "again.nc")):
+        for member, values in block_g.numbers(one).items():
+            expected = BLOCK_G[name][member]
+            np.testing.assert_allclose(values, expected, rtol=1e-6, atol=1e-9, err_msg=member)
+    with xr.open_dataset(path) as shown:
+        assert shown.attrs["bmaformula_version"] == "0.1.0"
+        xr.testing.assert_allclose(shown, fit.posterior, rtol=1e-7)
+    assert fit.formula in str(fit.summary())
+    assert np.isfinite(fit.predict(estimator="mpm")["fit"]).all()
 
 
 @pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
