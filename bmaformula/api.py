@@ -8,20 +8,21 @@ from typing import Any
 
 import pandas as pd
 
-from bmaformula import arguments, checks
 from bmaformula._version import __version__
+from bmaformula.common import checks
 from bmaformula.engines.dispatch import run_engine
 from bmaformula.errors import ConvergenceWarning, warn
 from bmaformula.families import Family, read_family
 from bmaformula.fit import Fit
-from bmaformula.formula.build import Model, build
-from bmaformula.formula.table import as_table
+from bmaformula.formula.design.build import Model, build
+from bmaformula.inference import arguments
 from bmaformula.inference.blas import one_blas_thread_if_small
 from bmaformula.inference.cautions import cautions
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import Prior
 from bmaformula.priors.models import ModelPrior
 from bmaformula.results.contents import Contents
+from bmaformula.tables.table import as_table
 
 
 def bma(

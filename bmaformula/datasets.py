@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bmaformula import checks
+from bmaformula.common import checks
 
 __all__ = ["load", "names"]
 

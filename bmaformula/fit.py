@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bmaformula import checks
+from bmaformula.common import checks
 from bmaformula.errors import BmaError
-from bmaformula.formula.recipe import Functions
+from bmaformula.formula.design.recipe import Functions
 from bmaformula.predictors.base import Predictor
 from bmaformula.results import contrasts, effects, groups, prediction, storage, tables
 from bmaformula.results.contents import Contents

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bmaformula.api import bma
-from bmaformula.compiled import cores
 from bmaformula.errors import BmaWarning
+from bmaformula.jit.compiled import cores
 
 Fits = list[tuple[str, dict[str, Any]]]
 

@@ -6,12 +6,14 @@ import narwhals
 import numpy as np
 import pandas as pd
 
-from bmaformula import arguments, limits
+from bmaformula import limits
 from bmaformula.api import fit_table
 from bmaformula.errors import BmaError, listing
 from bmaformula.families import Binomial, Family, read_family
-from bmaformula.formula.syntax import Node, parse, quote
-from bmaformula.formula.table import as_table
+from bmaformula.formula.language.syntax import Node, parse
+from bmaformula.inference import arguments
+from bmaformula.tables.quoting import quote
+from bmaformula.tables.table import as_table
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from bmaformula.elementary import exp, log
+from bmaformula.jit.elementary import exp, log
 
 RNG = np.random.default_rng(0)
 EXPONENTS = np.append(RNG.uniform(-708, 709, 50_000), RNG.normal(size=50_000) ** 9 / 1e4)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bmaformula import variates, vectors
+from bmaformula import variates
+from bmaformula.jit import vectors
 
 
 def guarded(rng, size):

@@ -10,21 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmaformula import arguments, checks
 from bmaformula.api import bma
-from bmaformula.compiled import announcing_compilation
+from bmaformula.common import checks
 from bmaformula.cross_validation.folds import plan_folds
 from bmaformula.cross_validation.refits import Outcome, run_folds, score_fold
 from bmaformula.cross_validation.scores import CrossValidation, mean_scores
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, warn
 from bmaformula.families import read_family
 from bmaformula.fit import Fit
-from bmaformula.formula.build import build
-from bmaformula.formula.restore import fitted_table
-from bmaformula.formula.table import as_table
+from bmaformula.formula.design.build import build
+from bmaformula.formula.design.restore import fitted_table
+from bmaformula.inference import arguments
 from bmaformula.inference.blas import one_blas_thread
 from bmaformula.inference.progress import progress_bar
+from bmaformula.jit.compiled import announcing_compilation
 from bmaformula.results.estimators import read_estimator
+from bmaformula.tables.table import as_table
 
 _MOST_REPEATS = 1000
 _MOST_WARNINGS = 5

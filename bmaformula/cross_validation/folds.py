@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bmaformula import checks
+from bmaformula.common import checks
 from bmaformula.errors import BmaError, hosted
 from bmaformula.inference.options import Options
 

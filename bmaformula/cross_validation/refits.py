@@ -12,9 +12,9 @@ from bmaformula.api import fit_model
 from bmaformula.cross_validation.folds import Fold
 from bmaformula.errors import BmaError
 from bmaformula.families import Family
-from bmaformula.formula.build import Model, build
-from bmaformula.formula.rows import read_weights
+from bmaformula.formula.design.build import Model, build
 from bmaformula.inference.options import Runtime
+from bmaformula.tables.rows import read_weights
 
 
 class Outcome(NamedTuple):

@@ -4,11 +4,11 @@ from dataclasses import replace
 from importlib import import_module
 from typing import NamedTuple
 
-from bmaformula.compiled import announcing_compilation
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options, Runtime
+from bmaformula.jit.compiled import announcing_compilation
 from bmaformula.priors.coefficients import G_PRIORS, LINEAR_PRIORS, read_prior
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bmaformula.elementary import exp, log
+from bmaformula.common.records import record
 from bmaformula.families.base import Family, RowFunction, Three
-from bmaformula.records import record
+from bmaformula.jit.elementary import exp, log
 
 
 @record

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bmaformula.compiled import also_compiled
-from bmaformula.elementary import exp, log
+from bmaformula.common.records import record
 from bmaformula.families.base import Family, RowFunction, Three
 from bmaformula.families.poisson import draw_counts
-from bmaformula.records import record
+from bmaformula.jit.compiled import also_compiled
+from bmaformula.jit.elementary import exp, log
 
 _FACTORS = 8
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bmaformula.elementary import exp
+from bmaformula.common.records import record
 from bmaformula.families.base import Family, RowFunction, Three
-from bmaformula.records import record
+from bmaformula.jit.elementary import exp
 
 _MOST_DRAWN = 1e15  # past this mean, a count equals it to seven digits
 

@@ -6,7 +6,7 @@ fits its response better. It is found by a linear program, on ever more of the r
 
 import numpy as np
 
-from bmaformula.linear_algebra import standardized
+from bmaformula.numerics.linear_algebra import standardized
 
 _MOST_COLUMNS = 300
 _TOLERANCE = 1e-6

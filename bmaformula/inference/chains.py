@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bmaformula.compiled import cores
 from bmaformula.inference.diagnostics import Diagnostics, diagnose
 from bmaformula.inference.options import DEFAULT_DRAWS, Options, Runtime
 from bmaformula.inference.progress import progress_bar
+from bmaformula.jit.compiled import cores
 
 Arrays = dict[str, np.ndarray]
 _SLICE = 0.05  # seconds of work between looks at the stop signal

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
+from bmaformula.common.records import record
 from bmaformula.errors import hosted, listing
-from bmaformula.records import record
 
 LEAST_ESS = 400
 MOST_RHAT = 1.02

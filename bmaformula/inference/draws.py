@@ -4,10 +4,10 @@ from dataclasses import field
 
 import numpy as np
 
+from bmaformula.common.records import record
 from bmaformula.inference.diagnostics import Diagnostics
 from bmaformula.predictors.base import Predictor
 from bmaformula.priors.coefficients import Prior
-from bmaformula.records import record
 
 Words = dict[str, str]  # sentences for the summary, by heading
 TOP_MODELS = 4096  # how many exact model probabilities are kept

@@ -9,9 +9,9 @@ import numpy as np
 
 from bmaformula.inference.chains import Arrays
 from bmaformula.inference.draws import RowStates
+from bmaformula.jit.compiled import by_reference
 from bmaformula.predictors.noise import Noise
 from bmaformula.priors import errors
-from bmaformula.references import by_reference
 from bmaformula.terms.outliers import Outliers
 
 NORMAL, MIXTURE, STUDENT = range(3)

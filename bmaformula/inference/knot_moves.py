@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import below, inlined, kernel
+from bmaformula.jit.compiled import below, inlined, kernel
 
 COUNTS = np.dtype([("drops", "i8"), ("adds", "i8")])
 _MOST_IN_WINDOW = 4

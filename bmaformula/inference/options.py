@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmaformula import limits
+from bmaformula.common.records import record
 from bmaformula.errors import BmaError
 from bmaformula.priors.coefficients import Prior
 from bmaformula.priors.models import ModelPrior
-from bmaformula.records import record
 
 DEFAULT_DRAWS = 1000
 

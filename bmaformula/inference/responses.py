@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmaformula import boxcox
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
+from bmaformula.numerics import boxcox
 
 
 @dataclass(frozen=True)

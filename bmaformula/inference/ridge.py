@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, kernel
-from bmaformula.vectors import add_scaled, dot
+from bmaformula.jit.compiled import ZERO, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 
 
 class Ridge(NamedTuple):

@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import kernel
 from bmaformula.inference.error_prior import MIXTURE, STUDENT, ErrorPrior
+from bmaformula.jit.compiled import by_reference, kernel
 from bmaformula.priors.errors import STUDENT_DOF
-from bmaformula.references import by_reference
-from bmaformula.variates import gamma
 
 _FLAGGED = 3.0**2
 _START_DOF = 3  # a place in the grid
@@ -53,8 +51,8 @@ def draw_share(rng: np.random.Generator, prior: ErrorPrior, outliers: int) -> fl
     """The share of outliers among the open rows, given their count."""
     if prior.share > 0:
         return prior.share
-    outlying = gamma(rng, prior.a + outliers)
-    return outlying / (outlying + gamma(rng, prior.b + len(prior.open) - outliers))
+    outlying = rng.standard_gamma(prior.a + outliers)
+    return outlying / (outlying + rng.standard_gamma(prior.b + len(prior.open) - outliers))
 
 
 @kernel

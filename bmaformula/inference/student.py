@@ -7,9 +7,8 @@ Given a row's squared standardized residual e², its precision is Gamma((ν + 1)
 import numpy as np
 from scipy import special
 
-from bmaformula.compiled import below, choose, inlined, kernel
+from bmaformula.jit.compiled import below, choose, inlined, kernel
 from bmaformula.priors.errors import STUDENT_DOF
-from bmaformula.variates import gamma, normal
 
 _LOG_CONSTANTS = -special.betaln(STUDENT_DOF / 2, 0.5) - np.log(STUDENT_DOF) / 2
 _GAMMA_MEDIANS = special.gammaincinv((STUDENT_DOF + 1) / 2, 0.5)
@@ -20,7 +19,7 @@ _LOG_SCALES = -np.log(special.stdtrit(STUDENT_DOF, 0.82))
 @inlined
 def draw_precision(rng: np.random.Generator, dof: float, square: float) -> float:
     """From its conditional."""
-    return max(2.0 * gamma(rng, (dof + 1) / 2) / (dof + square), 1e-100)
+    return max(2.0 * rng.standard_gamma((dof + 1) / 2) / (dof + square), 1e-100)
 
 
 @inlined
@@ -71,7 +70,7 @@ def move_dof_and_scale(
         other = below(rng, grid) if rng.random() < 0.3 else place + below(rng, 5) - 2
         if 0 <= other < grid:
             moved = log_scale + _LOG_SCALES[other] - _LOG_SCALES[place]
-            moved += normal(rng) / np.sqrt(len(squares))
+            moved += rng.standard_normal() / np.sqrt(len(squares))
             new = log_likelihood(squares, other, moved) - columns * moved
             if np.log(rng.random()) < new - density:
                 place, log_scale, density = other, moved, new

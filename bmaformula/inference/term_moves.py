@@ -7,8 +7,8 @@ so a sampler adds its log evidence ratio to the prior's, and accepts with `flip_
 
 import numpy as np
 
-from bmaformula.compiled import Flag, below, inlined, kernel
-from bmaformula.linear_algebra import chunks
+from bmaformula.jit.compiled import Flag, below, inlined, kernel
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.priors.space import Space, can_flip
 
 _LEAST_CORRELATION = 0.5

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from bmaformula.common.records import record
 from bmaformula.predictors.curves import Component
-from bmaformula.records import record
 
 
 @record

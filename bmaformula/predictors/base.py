@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bmaformula.compiled import cores
 from bmaformula.errors import BmaError
-from bmaformula.linear_algebra import chunks
+from bmaformula.jit.compiled import cores
+from bmaformula.numerics.linear_algebra import chunks
 
 
 @dataclass(frozen=True)

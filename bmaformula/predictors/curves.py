@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bmaformula import boxcox
-from bmaformula.linear_algebra import chunks
-from bmaformula.records import record
+from bmaformula.common.records import record
+from bmaformula.numerics import boxcox
+from bmaformula.numerics.linear_algebra import chunks
 
 
 class Component(ABC):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bmaformula.linear_algebra import chunks
+from bmaformula.common.records import record
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.curves import Component
-from bmaformula.records import record
 from bmaformula.terms.axes import BSplines
 from bmaformula.terms.bases import Basis, Entries
 

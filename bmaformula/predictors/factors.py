@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import FactorColumns
 from bmaformula.predictors.scale import PowerScale

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Added
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bmaformula import boxcox
 from bmaformula.errors import BmaError, warn
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics import boxcox
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Coefficients, FactorColumns
 from bmaformula.predictors.factors import median_differences

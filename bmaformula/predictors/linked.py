@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bmaformula.common.records import record
 from bmaformula.families.base import Family
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Added, Coefficients, FactorColumns, Predictor, Rows, tails
 from bmaformula.predictors.family_quantiles import family_quantile
 from bmaformula.predictors.functions import average_over_draws, tangent, uncentred
-from bmaformula.records import record
 
 _STEP = 1e-4  # on the link's scale, for the slope of the mean
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from bmaformula.records import record
+from bmaformula.common.records import record
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
 
-from bmaformula.compiled import entry
+from bmaformula.jit.compiled import entry
 
 _FARTHEST = 8.5  # a larger |t| counts as this, where the tail is 1e-17
 _PEAK = 1 / np.sqrt(2 * np.pi)

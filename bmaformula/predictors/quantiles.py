@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from bmaformula import boxcox, limits
+from bmaformula import limits
+from bmaformula.numerics import boxcox
 from bmaformula.predictors.normal_sums import Normals, add_up
 from bmaformula.predictors.scale import PowerScale, Scale
 

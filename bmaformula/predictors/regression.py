@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from bmaformula import boxcox
+from bmaformula.common.records import record
+from bmaformula.numerics import boxcox
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import (
     Added,
@@ -24,7 +25,6 @@ from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.quantiles import MixtureQuantiles
 from bmaformula.predictors.scale import PowerScale, Scale
 from bmaformula.predictors.smearing import gauss_rule
-from bmaformula.records import record
 
 _MOST_SPREAD = 100.0  # as a logarithm; far beyond the data, it keeps squares finite
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bmaformula import boxcox
+from bmaformula.common.records import record
 from bmaformula.errors import BmaError, warn
-from bmaformula.records import record
+from bmaformula.numerics import boxcox
 
 
 @record

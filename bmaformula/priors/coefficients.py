@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bmaformula import checks
+from bmaformula.common import checks
+from bmaformula.common.records import record, settle
 from bmaformula.errors import BmaError, hosted, listing
 from bmaformula.priors.models import ModelPrior
-from bmaformula.records import record, settle
 
 
 class Prior:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel
+from bmaformula.jit.compiled import entry, kernel
 from bmaformula.priors import shrinkage
 from bmaformula.priors.shrinkage import BIC, EB_LOCAL, FIXED, HYPER_G, ZELLNER_SIOW, Shrinkage
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import betaln
 
-from bmaformula import checks
+from bmaformula.common import checks
+from bmaformula.common.records import record, settle
 from bmaformula.errors import BmaError, hosted, suggestion
-from bmaformula.records import record, settle
 
 
 class ModelPrior:

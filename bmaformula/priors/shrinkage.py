@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import also_compiled, kernel
+from bmaformula.jit.compiled import also_compiled, kernel
 from bmaformula.priors.coefficients import G, Prior
 
 FIXED, HYPER_G, HYPER_G_N, ZELLNER_SIOW, EB_LOCAL, BIC = range(6)

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import kernel
 from bmaformula.formula.design import Design
+from bmaformula.jit.compiled import by_reference, kernel
 from bmaformula.priors.models import ModelPrior
-from bmaformula.references import by_reference
 
 
 @by_reference

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmaformula import checks, limits
+from bmaformula import limits
+from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.families import Binomial
 from bmaformula.fit import Fit

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmaformula import arguments, priors
+from bmaformula import priors
 from bmaformula._version import __version__
 from bmaformula.api import fit_table
 from bmaformula.cross_validation import CrossValidation, validate_in
@@ -16,7 +16,8 @@ from bmaformula.cross_validation.comparison import compare_predictions
 from bmaformula.errors import BmaError
 from bmaformula.families import read_family
 from bmaformula.fit import Fit, from_bytes, to_bytes
-from bmaformula.formula.functions import FUNCTIONS
+from bmaformula.formula.language.functions import FUNCTIONS
+from bmaformula.inference import arguments
 from bmaformula.r import generics, plotting
 from bmaformula.results.groups import group_terms, named_groups
 from bmaformula.terms import SPECIAL_TERMS, YIELDING_TERMS

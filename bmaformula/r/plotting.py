@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bmaformula import checks
+from bmaformula.common import checks
 from bmaformula.fit import Fit
 from bmaformula.results.panels import catalogue
 from bmaformula.results.panels.base import Wanted, shape

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bmaformula.common.records import record
 from bmaformula.errors import BmaError, suggestion
-from bmaformula.formula.build import Frame
 from bmaformula.formula.design import Design
-from bmaformula.formula.recipe import Functions, Recipe
+from bmaformula.formula.design.build import Frame
+from bmaformula.formula.design.recipe import Functions, Recipe
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options
 from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows
 from bmaformula.priors.coefficients import Named, Prior
-from bmaformula.records import record
 
 _DEFAULTS_THAT_MOVED = ("hyper-g/n", "block-g")
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bmaformula import checks, limits
+from bmaformula import limits
+from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
 from bmaformula.results.posterior import posterior_dataset, row_labels

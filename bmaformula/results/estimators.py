@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmaformula import checks
+from bmaformula.common import checks
 from bmaformula.engines.dispatch import run_engine
 from bmaformula.errors import ConvergenceWarning, warn
 from bmaformula.formula.design import Design

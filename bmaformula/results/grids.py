@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, hosted, suggestion
-from bmaformula.formula.columns import Column, Factor
-from bmaformula.formula.table import as_table
 from bmaformula.predictors.base import Rows
 from bmaformula.results.contents import Contents
+from bmaformula.tables.columns import Column, Factor
+from bmaformula.tables.table import as_table
 from bmaformula.terms.surface import Surface
 
 _POINTS = 200

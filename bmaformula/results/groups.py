@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, listing
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.base import tails
 from bmaformula.results.contents import Contents
 from bmaformula.terms.group import Group

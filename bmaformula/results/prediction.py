@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bmaformula import checks
+from bmaformula.common import checks
 from bmaformula.errors import BmaError, warn
 from bmaformula.families import Binomial, NegativeBinomial, Poisson
-from bmaformula.formula.response import whole_successes
-from bmaformula.formula.rows import read_weights
-from bmaformula.formula.table import as_table
+from bmaformula.formula.design.response import whole_successes
 from bmaformula.predictors.base import Predictor, Rows, tails
 from bmaformula.results.contents import Contents
+from bmaformula.tables.rows import read_weights
+from bmaformula.tables.table import as_table
 
 
 class Query(NamedTuple):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.b_splines import b_splines
-from bmaformula.records import record
+from bmaformula.common.records import record
+from bmaformula.numerics.b_splines import b_splines
 from bmaformula.terms.bases import Basis, Entries, Mixed
 from bmaformula.terms.blocks import Candidates, TermRows, standardized
 

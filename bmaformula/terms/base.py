@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bmaformula import checks
+from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.terms.blocks import Block, TermRows
 

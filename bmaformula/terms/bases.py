@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.records import record
+from bmaformula.common.records import record
 
 
 class Entries(NamedTuple):

@@ -4,9 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from bmaformula import checks, limits
+from bmaformula import limits
+from bmaformula.common import checks
+from bmaformula.common.records import record
 from bmaformula.errors import BmaError
-from bmaformula.records import record
 from bmaformula.terms.base import Special, sorted_numbers
 
 

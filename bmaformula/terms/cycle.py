@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmaformula.records import record
+from bmaformula.common.records import record
 from bmaformula.terms.axes import Axis, as_candidates, cubics
 from bmaformula.terms.base import Special
 from bmaformula.terms.bases import Basis, Entries

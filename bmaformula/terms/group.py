@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmaformula.records import record
+from bmaformula.common.records import record
 from bmaformula.terms.base import Special
 from bmaformula.terms.bases import Levels, Plane, Product
 from bmaformula.terms.blocks import Block, TermRows, line

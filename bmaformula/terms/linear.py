@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmaformula.linear_algebra import triangular
+from bmaformula.numerics.linear_algebra import triangular
 from bmaformula.terms.bases import Plane
 from bmaformula.terms.blocks import Block, TermRows, contrasts, line
 

@@ -2,8 +2,8 @@
 
 from typing import Any, Self
 
-from bmaformula import checks
-from bmaformula.records import record
+from bmaformula.common import checks
+from bmaformula.common.records import record
 from bmaformula.terms.base import Special
 
 

@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from bmaformula import checks
+from bmaformula.common import checks
+from bmaformula.common.records import record
 from bmaformula.errors import BmaError
-from bmaformula.records import record
 
 
 @record

@@ -5,8 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from bmaformula import checks, limits
-from bmaformula.records import record
+from bmaformula import limits
+from bmaformula.common import checks
+from bmaformula.common.records import record
 from bmaformula.terms.axes import Straightened, as_candidates, cubics, straightened
 from bmaformula.terms.base import Special, sorted_numbers
 from bmaformula.terms.blocks import Block, TermRows, line, standardized

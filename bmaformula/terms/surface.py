@@ -1,6 +1,6 @@
 """`ti(x, z)`: the part of a surface that no sum of two curves gives."""
 
-from bmaformula.records import record
+from bmaformula.common.records import record
 from bmaformula.terms.axes import kernel, straightened
 from bmaformula.terms.base import Special
 from bmaformula.terms.bases import Product

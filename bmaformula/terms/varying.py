@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmaformula.records import record
+from bmaformula.common.records import record
 from bmaformula.terms.axes import kernel, straightened
 from bmaformula.terms.base import Special
 from bmaformula.terms.bases import Levels, Mixed, Product

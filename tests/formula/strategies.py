@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from bmaformula import BmaError
-from bmaformula.formula.functions import FUNCTIONS
+from bmaformula.formula.language.functions import FUNCTIONS
 from tests.formula.tables import sample
 
 

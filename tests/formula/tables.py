@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.families import read_family
-from bmaformula.formula.build import build
-from bmaformula.formula.table import as_table
+from bmaformula.formula.design.build import build
+from bmaformula.tables.table import as_table
 
 
 def sample(rows=36):

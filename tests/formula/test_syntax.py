@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from bmaformula import BmaError
-from bmaformula.formula.syntax import parse, quote
+from bmaformula.formula.language.syntax import parse
+from bmaformula.tables.quoting import quote
 from tests.formula.tables import design, labels, model, replay, sample
 
 NAMES = ["a.b", ".a", "lambda", "class", "s", "C", "log", "I", "T", "pi", "größe", "体重", "v0"]

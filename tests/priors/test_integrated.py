@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bmaformula.compiled import entry
+from bmaformula.jit.compiled import entry
 from bmaformula.priors.integrated import draw_g, evaluate, tabulated
 from bmaformula.priors.shrinkage import HYPER_G, HYPER_G_N, ZELLNER_SIOW, Shrinkage
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pytest
 
-from bmaformula.formula.build import build
-from bmaformula.formula.collation import in_order
-from bmaformula.formula.functions import FUNCTIONS
+from bmaformula.formula.design.build import build
+from bmaformula.formula.language.functions import FUNCTIONS
 from bmaformula.rdata import embedded
+from bmaformula.tables.collation import in_order
 
 # `new` reaches beyond the fitted range, and lacks some levels.
 DATA = """local({

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bmaformula.formula.build import build
+from bmaformula.formula.design.build import build
 from bmaformula.rdata import embedded
 
 DATA = """local({

@@ -4,15 +4,14 @@ from copy import deepcopy
 
 import numpy as np
 
-from bmaformula.elementary import exp
+from bmaformula.engines.block_g.allocation import Memory, allocate, allocate_groups, empty_gram
 from bmaformula.engines.block_g.clusters import no_clusters
-from bmaformula.engines.block_g.kernels import family, gaussian, row_loops
+from bmaformula.engines.block_g.kernels import family, gaussian
 from bmaformula.engines.block_g.kernels.moves import Plan, Terms
 from bmaformula.engines.block_g.kernels.outliers import Robust
 from bmaformula.engines.block_g.kernels.powers import Powers
 from bmaformula.engines.block_g.kernels.scales import lattice
 from bmaformula.engines.block_g.kernels.stand_in import STANDING, Likelihood
-from bmaformula.engines.block_g.memory import Memory, allocate, allocate_groups, empty_gram
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.families.base import RowFunction, Three
 from bmaformula.inference.chains import Arrays, Chain, drained
@@ -20,6 +19,8 @@ from bmaformula.inference.draws import OUTLIER_SET_ROWS
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, STUDENT
 from bmaformula.inference.options import Options
 from bmaformula.inference.row_errors import starting_errors
+from bmaformula.jit import row_loops
+from bmaformula.jit.elementary import exp
 from bmaformula.priors.block_g import FAMILY_SCALE, MOST_FAMILY_TAU
 
 SPREAD = "spread "  # the prefix of the draws and sums of log σ's predictor
@@ -169,6 +170,7 @@ class FamilyChain:
             sums=np.zeros((3, len(y))),
             level_ratios=np.zeros(layout.groupings[0].levels.count if layout.groupings else 0),
             out=np.zeros((3, len(y))),
+            scalars=np.ones(1),
             at=at,
         )
 
@@ -176,7 +178,7 @@ class FamilyChain:
         """Run len(keep) iterations, and return the draws of those marked."""
         out, dispersions = self.memory.output(int(keep.sum())), np.zeros(keep.sum())
         for name, function in zip(("row", "constant"), self.functions, strict=True):
-            self.like.at[name] = row_loops.address(function)
+            self.like.at[name] = row_loops.compiled_loop(function, False).address if function else 0
         family.iterate(self.rng, *self.memory, self.like, new_responses, keep, out, dispersions)
         return out._asdict() | {"dispersion": dispersions}
 

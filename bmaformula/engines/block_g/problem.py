@@ -7,15 +7,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from bmaformula.engines.block_g.allocation import Template, empty_gram, template
 from bmaformula.engines.block_g.kernels.gram import Gram, Rows, add_rows
 from bmaformula.engines.block_g.layout import Layout, lay_out
-from bmaformula.engines.block_g.memory import Template, empty_gram, template
 from bmaformula.formula.design import Design
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, ErrorPrior, error_prior
 from bmaformula.inference.knots import Knots
 from bmaformula.inference.responses import Responses, centred_responses
 from bmaformula.inference.trimmed import trimmed_fit
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.priors.block_g import MOST_G
 from bmaformula.priors.space import Space
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from bmaformula import boxcox
 from bmaformula.engines.block_g.chain import start_chains
 from bmaformula.engines.block_g.clusters import can_cross, find_clusters
 from bmaformula.engines.block_g.posterior import group_parameters, of_spread, predictor
@@ -16,6 +15,7 @@ from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Arrays, Samples, Schedule, run_briefly, sample
 from bmaformula.inference.error_prior import NORMAL, STUDENT
 from bmaformula.inference.options import Options, Runtime
+from bmaformula.numerics import boxcox
 from bmaformula.predictors import base
 
 _WATCHED_ROWS = 12

@@ -5,9 +5,9 @@ In a large space even the best model is drawn only a few times, so counts would 
 
 import numpy as np
 
-from bmaformula.compiled import entry
 from bmaformula.inference.chains import Arrays
 from bmaformula.inference.draws import TOP_MODELS, Models, distinct_rows
+from bmaformula.jit.compiled import entry
 from bmaformula.priors.integrated import Evidence, evaluate, tabulated
 from bmaformula.priors.shrinkage import Shrinkage
 from bmaformula.priors.space import Space, log_prior

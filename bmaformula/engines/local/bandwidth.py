@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel
 from bmaformula.engines.local import least_squares
 from bmaformula.engines.local.degrees import LEAST_NOISE, log_weight
 from bmaformula.engines.local.least_squares import FACTOR_SHAPE, POWERS, RESPONSE
@@ -15,6 +14,7 @@ from bmaformula.engines.local.rows import Rows, window_rows
 from bmaformula.engines.local.windows import Windows, window_batches
 from bmaformula.inference.options import Runtime
 from bmaformula.inference.progress import progress_bar
+from bmaformula.jit.compiled import entry, kernel
 
 LEAST_W = 3
 _EXHAUSTIVE = 1_000_000  # every w is tried while rows times values of w stay within this

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel, log_sum_exp
 from bmaformula.engines.local import least_squares
 from bmaformula.engines.local.least_squares import POWERS, RESPONSE
 from bmaformula.engines.local.rows import Rows, window_rows
 from bmaformula.engines.local.windows import Windows, window_batches
+from bmaformula.jit.compiled import entry, kernel, log_sum_exp
 
 # s² is at least this, in working units, so that exact fits tie instead of dividing by zero.
 LEAST_NOISE = 1e-24

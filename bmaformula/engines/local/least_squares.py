@@ -8,7 +8,7 @@ with squared lengths D_j, and the fit of degree J is Σ_{j<=J} U_j4 p_j(t).
 
 import numpy as np
 
-from bmaformula.compiled import kernel
+from bmaformula.jit.compiled import kernel
 
 POWERS = 4
 RESPONSE = 4  # the column of y

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import kernel
 from bmaformula.engines.local.degrees import degree_weights
 from bmaformula.engines.local.least_squares import FACTOR_SHAPE, POWERS, add_row, assign
 from bmaformula.engines.local.rows import Rows
+from bmaformula.jit.compiled import kernel
 
 
 class Window(NamedTuple):

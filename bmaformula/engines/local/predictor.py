@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bmaformula.common.records import record
 from bmaformula.engines.local.degrees import PAIRS
 from bmaformula.engines.local.least_squares import POWERS
 from bmaformula.engines.local.rows import LocalUnits
@@ -14,7 +15,6 @@ from bmaformula.inference.draws import Labelled
 from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows
 from bmaformula.predictors.bounds import error_limit
 from bmaformula.predictors.noise import Noise
-from bmaformula.records import record
 
 GRID = 50  # the points at which the posterior holds draws
 _PAIR_COUNT = np.where(PAIRS[0] == PAIRS[1], 1.0, 2.0)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel
 from bmaformula.engines.local import degrees, outlier_sets
 from bmaformula.engines.local.degrees import Degrees, Scratch
 from bmaformula.engines.local.least_squares import assign, keep_supported
@@ -17,6 +16,7 @@ from bmaformula.engines.local.windows import Windows, window_batches
 from bmaformula.errors import BmaError
 from bmaformula.inference.options import Runtime
 from bmaformula.inference.progress import progress_bar
+from bmaformula.jit.compiled import entry, kernel
 
 KEPT_SETS = 256  # the paper's M
 MOST_WINDOW_ROWS = 10_000

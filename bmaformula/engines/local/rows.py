@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import kernel
+from bmaformula.common.records import record
 from bmaformula.formula.design import Design
-from bmaformula.records import record
+from bmaformula.jit.compiled import kernel
 
 
 @record

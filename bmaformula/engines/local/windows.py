@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel
 from bmaformula.engines.local import least_squares
 from bmaformula.engines.local.least_squares import FACTOR_SHAPE, POWERS
 from bmaformula.engines.local.rows import Rows, window_rows
+from bmaformula.jit.compiled import entry, kernel
 
 _BATCH = 8192
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, entry, fill, kernel
 from bmaformula.engines.normal_gamma.problem import Problem
 from bmaformula.inference import ridge
 from bmaformula.inference.ridge import Ridge
+from bmaformula.jit.compiled import ZERO, entry, fill, kernel
+from bmaformula.jit.vectors import dot
 from bmaformula.priors.space import Space
-from bmaformula.vectors import dot
 
 
 class State(NamedTuple):

@@ -16,7 +16,7 @@ from bmaformula.inference.draws import Models
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.progress import progress_bar
 from bmaformula.inference.streams import describe
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.priors.space import Space, most_terms
 
 QUICK_MODELS = 2**22  # the most that search="auto" enumerates, if each term is one column

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, below, copy, entry, kernel
 from bmaformula.engines.normal_gamma import conditional
 from bmaformula.engines.normal_gamma.conditional import State
 from bmaformula.engines.normal_gamma.problem import Problem, extends_span
 from bmaformula.inference.ridge import back_substitute
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
+from bmaformula.jit.compiled import ZERO, below, copy, entry, kernel
 from bmaformula.priors.space import Space, can_flip
 
 

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import copy, kernel
 from bmaformula.engines.normal_gamma.settings import Settings
 from bmaformula.engines.normal_gamma.standard import Standardized
-from bmaformula.linear_algebra import RANK_TOLERANCE
+from bmaformula.jit.compiled import copy, kernel
+from bmaformula.jit.vectors import add_scaled, dot
+from bmaformula.numerics.linear_algebra import RANK_TOLERANCE
 from bmaformula.priors.space import Space
-from bmaformula.vectors import add_scaled, dot
 
 
 class Problem(NamedTuple):

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from bmaformula.engines.normal_gamma.standard import Standardized
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 
 CUTOFF = 2.0  # robust standard deviations
 EXHAUSTIVE_SUBSETS = 50_000

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bmaformula.formula.design import Design
-from bmaformula.linear_algebra import RANK_TOLERANCE, triangular
+from bmaformula.numerics.linear_algebra import RANK_TOLERANCE, triangular
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import copy, entry, fill, kernel
 from bmaformula.engines.normal_gamma.problem import Problem, extends_span
+from bmaformula.jit.compiled import copy, entry, fill, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.space import Space, can_flip
-from bmaformula.vectors import add_scaled, dot
 
 _HEADROOM = 50.0  # how far a log posterior may pass the reference before that is moved
 

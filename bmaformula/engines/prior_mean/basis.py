@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import copy, fill, kernel
 from bmaformula.engines.prior_mean.problem import Problem
-from bmaformula.linear_algebra import RANK_TOLERANCE
-from bmaformula.vectors import add_scaled, dot
+from bmaformula.jit.compiled import copy, fill, kernel
+from bmaformula.jit.vectors import add_scaled, dot
+from bmaformula.numerics.linear_algebra import RANK_TOLERANCE
 
 
 class Basis(NamedTuple):

@@ -4,12 +4,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from bmaformula.compiled import Flag, below, entry, kernel
 from bmaformula.engines.prior_mean.basis import Basis, empty_basis
 from bmaformula.engines.prior_mean.conditional import evidence
 from bmaformula.engines.prior_mean.problem import Problem
 from bmaformula.inference.chains import Arrays
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
+from bmaformula.jit.compiled import Flag, below, entry, kernel
 from bmaformula.priors.space import Space, can_flip
 
 _NO_TERM = cast(int, np.int64(-1))

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel
 from bmaformula.engines.prior_mean.basis import Basis, span, unexplained
 from bmaformula.engines.prior_mean.null_mixture import stretch, trimmed_fit
 from bmaformula.engines.prior_mean.problem import Problem
+from bmaformula.jit.compiled import entry, kernel
 from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED
 
 

@@ -5,9 +5,9 @@ With t the fit without the rows of largest Cook's distance, the mean is ct, for 
 
 import numpy as np
 
-from bmaformula.compiled import fill, kernel
 from bmaformula.engines.prior_mean.basis import Basis
-from bmaformula.vectors import add_scaled, dot
+from bmaformula.jit.compiled import fill, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 
 # Where the remaining rows say nothing about a direction, as when all the rows of a level are
 # dropped, this ridge leaves it at its least-squares value.

@@ -5,7 +5,7 @@ import numpy as np
 from bmaformula.engines.prior_mean.basis import empty_basis
 from bmaformula.engines.prior_mean.conditional import Solved, solve
 from bmaformula.engines.prior_mean.problem import Problem, Units, model_cost
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.regression import Regression

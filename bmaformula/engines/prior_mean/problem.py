@@ -6,7 +6,7 @@ import numpy as np
 
 from bmaformula.errors import BmaError, listing, suggestion
 from bmaformula.formula.design import Design
-from bmaformula.linear_algebra import triangular
+from bmaformula.numerics.linear_algebra import triangular
 from bmaformula.priors.coefficients import G, NullMixture
 from bmaformula.priors.space import Space, most_terms
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, entry, kernel
 from bmaformula.engines.spike_slab import regression
 from bmaformula.engines.spike_slab.columns import new_columns, refactor, reweigh
 from bmaformula.engines.spike_slab.powers import (
@@ -28,6 +27,7 @@ from bmaformula.engines.spike_slab.selection import Selection, swap, update_term
 from bmaformula.engines.spike_slab.state import SCALARS, Model, fits_exactly, unexplained
 from bmaformula.inference.chains import Arrays, drained
 from bmaformula.inference.ridge import new_ridge
+from bmaformula.jit.compiled import ZERO, entry, kernel
 from bmaformula.priors.errors import STUDENT_DOF
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, fill, kernel
 from bmaformula.inference.ridge import Ridge, append
-from bmaformula.vectors import dot
+from bmaformula.jit.compiled import ZERO, fill, kernel
+from bmaformula.jit.vectors import dot
 
 MOST_EXPONENT = 300.0  # of power · log x: squares stay finite, and `box_cox` keeps every digit
 _MOST_CACHED = 1000

@@ -6,7 +6,7 @@ from scipy.special import gammaincinv
 from bmaformula.engines.spike_slab.problem import Problem
 from bmaformula.formula.design import Design
 from bmaformula.inference.chains import Arrays
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.curves import PowerCurve
 from bmaformula.predictors.noise import Noise

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, below, choose, kernel, log_sum_exp
 from bmaformula.engines.spike_slab.columns import refactor, set_power
 from bmaformula.engines.spike_slab.state import Model, log_fit, log_occam_factor
+from bmaformula.jit.compiled import ZERO, below, choose, kernel, log_sum_exp
 
 _REMEMBERED = 32
 _BRACKET = 6.0  # for log ρ, and for a power in units of a difference between past draws

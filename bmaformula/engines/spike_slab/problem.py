@@ -6,10 +6,10 @@ import numpy as np
 
 from bmaformula.engines.spike_slab.columns import MOST_EXPONENT
 from bmaformula.errors import BmaError
-from bmaformula.formula.aliasing import independent_columns
 from bmaformula.formula.design import Design
+from bmaformula.formula.design.aliasing import independent_columns
 from bmaformula.inference.options import Options
-from bmaformula.linear_algebra import chunks, is_constant, standardized
+from bmaformula.numerics.linear_algebra import chunks, is_constant, standardized
 from bmaformula.priors.models import ModelPrior
 from bmaformula.priors.space import Space, model_space
 from bmaformula.terms.boxcox import Power

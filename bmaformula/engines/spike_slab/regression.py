@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, copy, kernel
 from bmaformula.engines.spike_slab.columns import column, reweigh
 from bmaformula.engines.spike_slab.state import Model, unexplained
 from bmaformula.inference.student import draw_dof, draw_precision
+from bmaformula.jit.compiled import ZERO, copy, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.errors import STUDENT_DOF
-from bmaformula.variates import gamma, normal
-from bmaformula.vectors import add_scaled, dot
 
 
 class Student(NamedTuple):
@@ -28,7 +27,7 @@ class Student(NamedTuple):
 def update_variances(rng: np.random.Generator, model: Model) -> None:
     """Propose t from its χ² factor, and go back from (t, ρ) to (σ², s²)."""
     now, left, ridge = model.now[0], unexplained(model), model.columns.ridge[0]
-    proposal = 2.0 * gamma(rng, 0.5 * (len(model.columns.precision) - 3))
+    proposal = 2.0 * rng.standard_gamma(0.5 * (len(model.columns.precision) - 3))
     if left < proposal * ridge:
         now.chi_square = proposal
     now.variance = left / now.chi_square
@@ -42,17 +41,17 @@ def draw_coefficients(rng: np.random.Generator, model: Model, slopes: np.ndarray
     The residual sum of squares is Q + σ²|ε|² - ρ|b|², so no pass over the rows is needed.
     """
     now, factor, columns = model.now[0], model.factor, model.columns
-    sigma, size, noise = np.sqrt(now.variance), factor.size[0], normal(rng)
+    sigma, size, noise = np.sqrt(now.variance), factor.size[0], rng.standard_normal()
     now.intercept = columns.mean[-1] + sigma * noise / np.sqrt(columns.total[0])
     squares = unexplained(model) + now.variance * noise**2
     for i in range(size - 1, -1, -1):
-        noise = normal(rng)
+        noise = rng.standard_normal()
         later = dot(factor.upper[i], slopes, i + 1, size)
         slopes[i] = (factor.projected[i] + sigma * noise - later) / factor.upper[i, i]
         now.intercept -= slopes[i] * columns.mean[factor.order[i]]
         squares += now.variance * noise**2 - columns.ridge[0] * slopes[i] ** 2
     if squares > 0.0:  # as it is but for rounding
-        now.variance = 0.5 * squares / gamma(rng, 0.5 * len(columns.precision))
+        now.variance = 0.5 * squares / rng.standard_gamma(0.5 * len(columns.precision))
 
 
 @kernel

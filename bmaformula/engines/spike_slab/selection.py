@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import below, kernel
 from bmaformula.engines.spike_slab.columns import Columns, add_column
 from bmaformula.engines.spike_slab.powers import Powers, assign, update_coordinate
 from bmaformula.engines.spike_slab.state import Model, log_fit, log_occam_factor
 from bmaformula.inference.ridge import Ridge, remove
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, swap_ratio
-from bmaformula.linear_algebra import RANK_TOLERANCE
+from bmaformula.jit.compiled import below, kernel
+from bmaformula.numerics.linear_algebra import RANK_TOLERANCE
 from bmaformula.priors.space import Space, can_flip
 
 _LEAST_PIVOT = (10 * RANK_TOLERANCE) ** 2  # a margin for the rounding of cross-products

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, kernel
 from bmaformula.engines.spike_slab.columns import Columns, product
 from bmaformula.inference.ridge import Ridge
-from bmaformula.vectors import dot
+from bmaformula.jit.compiled import ZERO, kernel
+from bmaformula.jit.vectors import dot
 
 # Cross-products cannot resolve a smaller share of the response's sum of squares. Raising Q to it
 # also keeps the posterior proper when some model fits exactly.

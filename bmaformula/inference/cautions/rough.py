@@ -4,7 +4,7 @@ import numpy as np
 
 from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws
-from bmaformula.linear_algebra import standardized
+from bmaformula.numerics.linear_algebra import standardized
 from bmaformula.predictors.regression import Regression
 from bmaformula.predictors.scale import PowerScale
 

@@ -12,7 +12,7 @@ from bmaformula.errors import listing
 from bmaformula.formula.design import Design
 from bmaformula.inference.cautions import rough
 from bmaformula.inference.draws import Draws
-from bmaformula.linear_algebra import RANK_TOLERANCE, triangular
+from bmaformula.numerics.linear_algebra import RANK_TOLERANCE, triangular
 from bmaformula.priors.shrinkage import log_bayes_factor
 from bmaformula.priors.space import Space, log_prior
 

@@ -20,7 +20,7 @@ from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.progress import progress_bar
 from bmaformula.inference.responses import describe_powers, power_grid, working_scales
 from bmaformula.inference.streams import describe
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.base import Rows
 from bmaformula.predictors.noise import Noise
 from bmaformula.predictors.regression import Regression

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import inlined
 from bmaformula.inference.enumeration.path import Path, reach
 from bmaformula.inference.enumeration.reduction import Reduced
+from bmaformula.jit.compiled import inlined
 
 
 class Sums(NamedTuple):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import inlined
 from bmaformula.inference.enumeration.reduction import Reduced
-from bmaformula.linear_algebra import RANK_TOLERANCE
+from bmaformula.jit.compiled import inlined
+from bmaformula.numerics.linear_algebra import RANK_TOLERANCE
 from bmaformula.priors.space import Space, most_terms
 
 

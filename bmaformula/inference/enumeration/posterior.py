@@ -5,10 +5,10 @@ With ρ = g/(1 + g) and the model's triangular R and r, slopes solve R β = ρr 
 
 import numpy as np
 
-from bmaformula.compiled import entry, kernel
 from bmaformula.inference.enumeration.path import Path, add_term, start_path
 from bmaformula.inference.enumeration.reduction import Reduced
-from bmaformula.linear_algebra import chunks
+from bmaformula.jit.compiled import entry, kernel
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.priors.space import Space
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
-from bmaformula.linear_algebra import RANK_TOLERANCE, chunks
+from bmaformula.numerics.linear_algebra import RANK_TOLERANCE, chunks
 from bmaformula.priors.space import Space
 
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import cores
 from bmaformula.inference.enumeration.moments import Sums, empty_sums
 from bmaformula.inference.enumeration.path import Path, start_path
 from bmaformula.inference.enumeration.reduction import Reduced
 from bmaformula.inference.enumeration.walk import Batch, Walk, advance, empty_batch, start_walk
+from bmaformula.jit.compiled import cores
 from bmaformula.priors.integrated import Evidence, tabulated
 from bmaformula.priors.shrinkage import Shrinkage
 from bmaformula.priors.space import Space

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, inlined, kernel
 from bmaformula.inference.enumeration.moments import Sums, add_model, fold_level
 from bmaformula.inference.enumeration.path import Path, add_term, reach, sum_squares
 from bmaformula.inference.enumeration.reduction import Reduced
+from bmaformula.jit.compiled import entry, inlined, kernel
 from bmaformula.priors.integrated import Evidence, evaluate
 from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED
 from bmaformula.priors.space import Space, can_flip

@@ -8,7 +8,6 @@ that product and accepted with the ratio of determinants.
 
 import numpy as np
 
-from bmaformula.compiled import fill, kernel
 from bmaformula.inference.error_prior import MIXTURE, ErrorPrior
 from bmaformula.inference.g_sampler.data import Data
 from bmaformula.inference.g_sampler.evidence import Target, draw_parameters
@@ -16,8 +15,8 @@ from bmaformula.inference.g_sampler.gram import add_row, rebuild, row_dot
 from bmaformula.inference.g_sampler.qr import QR
 from bmaformula.inference.row_errors import Errors, draw_share, draw_states
 from bmaformula.inference.student import draw_precision, median_precision, move_dof_and_scale
+from bmaformula.jit.compiled import fill, kernel
 from bmaformula.priors.errors import STUDENT_DOF
-from bmaformula.variates import normal
 
 
 @kernel
@@ -42,7 +41,7 @@ def _distances(
     coefficients, v, mapping, rows, g = work[0], work[1], data.mapping, data.rows, f.at[0].g
     power, sigma = draw_parameters(rng, f, target, coefficients)
     fill(v, 0.0, 0, len(data.gram.mass))
-    centre = sigma * np.sqrt(g) * normal(rng)
+    centre = sigma * np.sqrt(g) * rng.standard_normal()
     for m in range(f.at[0].size):
         column = f.order[m]
         centre += coefficients[m] * f.t[column, 0]

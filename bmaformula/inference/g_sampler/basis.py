@@ -6,10 +6,10 @@ first and last, which the line already supplies.
 
 import numpy as np
 
-from bmaformula.b_splines import b_splines_at
-from bmaformula.compiled import entry
 from bmaformula.inference.g_sampler.splines import Group
-from bmaformula.linear_algebra import triangular
+from bmaformula.jit.compiled import entry
+from bmaformula.numerics.b_splines import b_splines_at
+from bmaformula.numerics.linear_algebra import triangular
 
 _LEAST_SINGULAR_VALUE = 1e-11
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import kernel
 from bmaformula.inference.g_sampler.evidence import Target, reassess
 from bmaformula.inference.g_sampler.gram import (
     Gram,
@@ -15,6 +14,7 @@ from bmaformula.inference.g_sampler.gram import (
     reduce_rows,
 )
 from bmaformula.inference.g_sampler.qr import QR, refactor
+from bmaformula.jit.compiled import kernel
 
 
 class Data(NamedTuple):

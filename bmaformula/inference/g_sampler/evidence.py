@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import choose, kernel, log_sum_exp
 from bmaformula.inference.g_sampler.qr import QR, back_substitute
+from bmaformula.jit.compiled import choose, kernel, log_sum_exp
 from bmaformula.priors import shrinkage
 from bmaformula.priors.shrinkage import BIC, EB_LOCAL, FIXED, LEAST_UNEXPLAINED, Shrinkage
-from bmaformula.variates import gamma, normal
 
 
 class Target(NamedTuple):
@@ -104,9 +103,9 @@ def draw_parameters(
     y, rest = f.t[len(f.position) + power], 1.0 / (1.0 + current_g(f, target))
     rss = max(f.rss[power], LEAST_UNEXPLAINED * f.sst[power])
     total = rest * f.sst[power] + (1.0 - rest) * rss
-    sigma = np.sqrt(total / (2.0 * gamma(rng, target.dof / 2)))
+    sigma = np.sqrt(total / (2.0 * rng.standard_gamma(target.dof / 2)))
     for m in range(f.at[0].size):
         share = 1.0 if m < target.flat else 1.0 - rest
-        out[m] = share * y[m] + sigma * np.sqrt(share) * normal(rng)
+        out[m] = share * y[m] + sigma * np.sqrt(share) * rng.standard_normal()
     back_substitute(f, out)
     return power, sigma

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import entry, fill, kernel
-from bmaformula.vectors import add_scaled, dot
+from bmaformula.jit.compiled import entry, fill, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 
 _LEAST_PIVOT = 1e-12
 _MOST_CANCELLATION = 1e3

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, entry, kernel
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, STUDENT, ErrorPrior
 from bmaformula.inference.g_sampler import evidence
 from bmaformula.inference.g_sampler.all_rows import exchange, log_determinant, propose_all
@@ -18,6 +17,7 @@ from bmaformula.inference.g_sampler.moves import Layout, flip_terms, move_knots,
 from bmaformula.inference.g_sampler.qr import QR, Trial
 from bmaformula.inference.g_sampler.single_rows import Projection, sweep_rows
 from bmaformula.inference.row_errors import Errors, draw_share
+from bmaformula.jit.compiled import ZERO, entry, kernel
 from bmaformula.priors.errors import STUDENT_DOF
 from bmaformula.priors.space import Space
 

@@ -13,7 +13,7 @@ from bmaformula.inference.g_sampler.chain import SelectionChain
 from bmaformula.inference.g_sampler.posterior import regression
 from bmaformula.inference.g_sampler.problem import Problem
 from bmaformula.inference.options import Options, Runtime
-from bmaformula.linear_algebra import chunks
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.base import Rows
 from bmaformula.priors.shrinkage import Shrinkage
 

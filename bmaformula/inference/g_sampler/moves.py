@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import Flag, below, kernel
 from bmaformula.inference import term_moves
 from bmaformula.inference.g_sampler.evidence import Target, log_evidence, reassess
 from bmaformula.inference.g_sampler.qr import QR, Trial, apply_change, try_change
 from bmaformula.inference.knot_moves import count_in, list_flip, propose_knots, propose_set
+from bmaformula.jit.compiled import Flag, below, kernel
 from bmaformula.priors.space import Space, can_flip
 
 MOST_AT_ONCE = 12  # knots that enter or leave together with their term

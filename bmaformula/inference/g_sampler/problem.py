@@ -15,7 +15,7 @@ from bmaformula.inference.knots import check_size, log_choose
 from bmaformula.inference.responses import Responses
 from bmaformula.inference.term_moves import correlated_pairs
 from bmaformula.inference.trimmed import Trimmed, trimmed_fit
-from bmaformula.linear_algebra import RANK_TOLERANCE, chunks
+from bmaformula.numerics.linear_algebra import RANK_TOLERANCE, chunks
 from bmaformula.priors.space import Space
 
 # Neighbouring knots' columns are nearly collinear by construction, but are known to full precision.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import copy, fill, kernel
 from bmaformula.inference.knot_moves import Flips
-from bmaformula.vectors import add_scaled, dot
+from bmaformula.jit.compiled import copy, fill, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 
 POINT = np.dtype(
     [

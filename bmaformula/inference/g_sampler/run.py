@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bmaformula import boxcox
 from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
 from bmaformula.inference.error_prior import NORMAL, STUDENT
 from bmaformula.inference.g_sampler.chain import FEW_ROWS, SelectionChain, passes
@@ -11,6 +10,7 @@ from bmaformula.inference.g_sampler.masking import unmasked
 from bmaformula.inference.g_sampler.problem import Problem
 from bmaformula.inference.g_sampler.start import starting_point
 from bmaformula.inference.options import Options, Runtime
+from bmaformula.numerics import boxcox
 from bmaformula.priors.shrinkage import Shrinkage
 
 _WATCHED_ROWS = 12

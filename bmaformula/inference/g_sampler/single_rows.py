@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import choose, fill, inlined, kernel, log_sum_exp
 from bmaformula.inference.error_prior import MIXTURE, ErrorPrior
 from bmaformula.inference.g_sampler.data import Data
 from bmaformula.inference.g_sampler.evidence import Target, log_evidence
@@ -16,8 +15,9 @@ from bmaformula.inference.g_sampler.gram import Mapping, add_row, row_dot
 from bmaformula.inference.g_sampler.qr import QR, forward_substitute
 from bmaformula.inference.row_errors import Errors
 from bmaformula.inference.student import draw_precision
+from bmaformula.jit.compiled import choose, fill, inlined, kernel, log_sum_exp
+from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.errors import STUDENT_DOF
-from bmaformula.vectors import add_scaled, dot
 
 ROW = np.dtype([("weight", "f8"), ("leverage", "f8"), ("share", "f8")])
 _ALWAYS_WEIGHED = 0.02  # a row less likely than this to be an outlier is mostly passed over

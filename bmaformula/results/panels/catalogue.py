@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bmaformula.checks import choice
+from bmaformula.common.checks import choice
 from bmaformula.errors import BmaError
 from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents

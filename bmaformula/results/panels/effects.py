@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bmaformula import checks
+from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmaformula import checks
+from bmaformula.common import checks
 from bmaformula.errors import BmaError, listing
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels import picking, rows

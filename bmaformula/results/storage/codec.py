@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from bmaformula.common.records import RECORDS
 from bmaformula.errors import BmaError, Unconverged
-from bmaformula.formula.factors import CONTRASTS
-from bmaformula.records import RECORDS
+from bmaformula.formula.language.factors import CONTRASTS
 from bmaformula.results.storage.arrays import KINDS, ArrayReader, ArrayWriter
 from bmaformula.results.storage.labels import FORMS
 

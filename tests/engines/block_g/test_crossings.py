@@ -7,13 +7,13 @@ import pytest
 from scipy import special
 
 import bmaformula as bf
-from bmaformula.compiled import entry
 from bmaformula.engines.block_g import sampling
 from bmaformula.engines.block_g.clusters import no_clusters
 from bmaformula.engines.block_g.kernels.crossings import cross
 from bmaformula.engines.block_g.kernels.factor import factorize
 from bmaformula.engines.block_g.kernels.moves import update_blocks
 from bmaformula.engines.block_g.kernels.powers import set_weights
+from bmaformula.jit.compiled import entry
 from tests.engines.block_g import columns as c
 from tests.engines.block_g import oracle, prior
 from tests.engines.block_g.comparison import ROWS, run, tiny

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import bmaformula as bf
-from bmaformula.arguments import read_options
 from bmaformula.engines.dispatch import run_engine
-from bmaformula.formula.build import build
+from bmaformula.formula.design.build import build
+from bmaformula.inference.arguments import read_options
 from bmaformula.inference.options import Runtime
 from bmaformula.predictors.base import Rows
 from tests.inference.enumeration import brute_force as brute

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import bmaformula as bf
-from bmaformula.arguments import read_options
-from bmaformula.formula.build import build
+from bmaformula.formula.design.build import build
+from bmaformula.inference.arguments import read_options
 from bmaformula.inference.enumeration import is_quick
 from bmaformula.inference.enumeration.size import measure
 from bmaformula.priors.space import model_space

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, below, choose, copy, kernel
 from bmaformula.engines.block_g.kernels.factor import Factor, Opened, factorize
 from bmaformula.engines.block_g.kernels.gram import Gram, Rows, reweigh
 from bmaformula.engines.block_g.kernels.knots import KnotSets, set_knots
@@ -21,9 +20,9 @@ from bmaformula.engines.block_g.kernels.moves import Plan, Terms, set_term, upda
 from bmaformula.engines.block_g.kernels.outliers import Robust
 from bmaformula.engines.block_g.kernels.scales import Lattice
 from bmaformula.inference.error_prior import ErrorPrior
+from bmaformula.jit.compiled import ZERO, below, by_reference, choose, copy, kernel
+from bmaformula.jit.vectors import dot
 from bmaformula.priors.space import Space
-from bmaformula.references import by_reference
-from bmaformula.vectors import dot
 
 _STEPS = np.array([8, 8, 8, 8, 16, 16, 32])  # each length of path gets the same time
 

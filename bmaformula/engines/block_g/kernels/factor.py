@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, copy, fill, kernel
-from bmaformula.references import by_reference
-from bmaformula.vectors import add_rows_times, add_scaled, dot, dots, rotate, times_banded
+from bmaformula.jit.compiled import ZERO, by_reference, copy, fill, kernel
+from bmaformula.jit.vectors import add_rows_times, add_scaled, dot, dots, rotate, times_banded
 
 # A block's functions are start:start + size, and G has `band` diagonals to each side among them.
 # Its candidates, if it has any, are first_knot:first_knot + knots. It now has `width` columns, and

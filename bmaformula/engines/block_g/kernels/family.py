@@ -8,7 +8,6 @@ given its block's coefficients, which reaches tails where the stand-in is poor, 
 
 import numpy as np
 
-from bmaformula.compiled import Int, copy, entry, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -37,9 +36,9 @@ from bmaformula.engines.block_g.kernels.stand_in import (
     observe,
     renew,
 )
+from bmaformula.jit.compiled import Int, copy, entry, fill, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.space import Space
-from bmaformula.variates import normal
-from bmaformula.vectors import add_scaled, dot
 
 _LEAST_NEWTON_STEPS, _MOST_NEWTON_STEPS = 8, 60
 _SHORT_STEP, _LONG_STEP = 1.0, 6.0  # from a row's anchor to its working response
@@ -100,7 +99,7 @@ def _glide(
     at, columns = like.at[0], f.at[0].columns
     values, position, momentum = o.spare[1], o.spare[2], o.spare[3]
     for a in range(columns):
-        position[a], momentum[a] = -f.response[0, a], normal(rng)
+        position[a], momentum[a] = -f.response[0, a], rng.standard_normal()
         add_scaled(position, values[a], f.lower[a], ZERO, a + 1)
     leaps = int(at.leaps * (3 if rng.random() < 0.1 else 1) + rng.random())
     angle = (1.2 + 0.7 * rng.random()) / leaps
@@ -135,7 +134,7 @@ def _update_levels(rng: np.random.Generator, like: Likelihood, groups: Groups, h
     fill(ratios, 0.0, ZERO, len(ratios))
     for i in range(len(noise)):
         old[i] = noise[i]
-        noise[i] = held * old[i] + _LEVEL_SPREAD * np.sqrt(1 - held**2) * normal(rng)
+        noise[i] = held * old[i] + _LEVEL_SPREAD * np.sqrt(1 - held**2) * rng.standard_normal()
         ratios[i // count] -= (noise[i] ** 2 - old[i] ** 2) * (1 - _LEVEL_SPREAD**-2) / 2
     for sign in (-1.0, 1.0):
         for i in range(len(like.y)):
@@ -152,7 +151,7 @@ def _update_dispersion(rng: np.random.Generator, like: Likelihood, steps: int, r
     """Metropolis steps in its logarithm, given `eta`, whose size is tuned at this `rate`."""
     at, old = like.at[0], -np.inf
     for step in range(steps + 1):  # the first only evaluates the start
-        moved = at.dispersion * np.exp((step > 0) * at.dispersion_step * normal(rng))
+        moved = at.dispersion * np.exp((step > 0) * at.dispersion_step * rng.standard_normal())
         new = log_likelihood(like, moved) - np.log(moved) / 2 - moved**-0.5
         accepted = np.log(rng.random()) < new - old and moved < _MOST_DISPERSION
         if accepted:

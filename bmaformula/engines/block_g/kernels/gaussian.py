@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from bmaformula.compiled import entry, fill
 from bmaformula.engines.block_g.kernels.crossings import Clusters, cross
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
@@ -28,9 +27,9 @@ from bmaformula.engines.block_g.kernels.powers import Powers, draw_power, jump_p
 from bmaformula.engines.block_g.kernels.records import Output, Sums, accumulate, record
 from bmaformula.engines.block_g.kernels.scales import Lattice
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, ErrorPrior
+from bmaformula.jit.compiled import entry, fill
 from bmaformula.priors.errors import STUDENT_DOF
 from bmaformula.priors.space import Space
-from bmaformula.variates import normal
 
 SCALARS = np.dtype(
     [("power", "i8"), ("outliers", "i8"), ("sigma", "f8"), ("share", "f8"), ("nu", "f8")]
@@ -94,7 +93,7 @@ def iterate(
         fill(values, 0.0, ZERO, at.columns)
         set_coefficients(f, values, mean)
         for a in range(at.columns):
-            values[a] = sigma * normal(rng)
+            values[a] = sigma * rng.standard_normal()
         if at.iteration and len(r.influential):
             update_influential(rng, f, o, prior, r, rows.y[power], values)
         set_coefficients(f, values, coefficients)
@@ -104,7 +103,7 @@ def iterate(
             set_residuals(groups, gram, at.response, coefficients)
             update_grouping(rng, f, o, groups, space, terms, grid, ZERO, None)
             for i in range(len(effects)):
-                groups.noise[i] = sigma * normal(rng)
+                groups.noise[i] = sigma * rng.standard_normal()
             set_effects(groups)
             columns, squares = columns + len(effects), squares + penalty(groups, coefficients)
             mean = coefficients  # to go with the drawn effects

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, copy, entry, fill, kernel
-from bmaformula.references import by_reference
-from bmaformula.vectors import add_scaled, dot
+from bmaformula.jit.compiled import ZERO, by_reference, copy, entry, fill, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 
 _WORN = 1e-4  # a sum that falls to this share of its peak has lost too many digits
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from bmaformula.compiled import below, copy, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -30,8 +29,9 @@ from bmaformula.engines.block_g.kernels.groups import (
 from bmaformula.engines.block_g.kernels.moves import Terms, set_term, term_odds
 from bmaformula.engines.block_g.kernels.scales import Lattice
 from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_values, settle_trial
+from bmaformula.jit.compiled import below, copy, kernel
+from bmaformula.jit.vectors import add_scaled
 from bmaformula.priors.space import Space
-from bmaformula.vectors import add_scaled
 
 _FLIP_SHARE = 0.25
 _TRIALS = 6  # for each entry of Λ; half as many under a family, where they cost more

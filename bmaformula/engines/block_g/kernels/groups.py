@@ -14,14 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import below, copy, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import ZERO, back_solve
 from bmaformula.engines.block_g.kernels.gram import Gram
 from bmaformula.engines.block_g.kernels.scales import Lattice, log_prior
+from bmaformula.jit.compiled import below, by_reference, copy, fill, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.block_g import LKJ_SHAPE
-from bmaformula.references import by_reference
-from bmaformula.variates import gamma, normal
-from bmaformula.vectors import add_scaled, dot
 
 # A grouping's effects are first:first + count. Unless it is the largest, it has the functions from
 # `start` on, level after level.
@@ -232,7 +230,7 @@ def propose_shape(rng: np.random.Generator, groups: Groups, g: int, e: int, grid
     """A random step in one entry of an effect's `shape`. Returns the log of the priors' ratio."""
     member, shape = groups.members[e], groups.shape[e]
     place, small = below(rng, 1 + e - member.first), 2 / np.sqrt(groups.groupings[g].levels)
-    step, old = normal(rng) * small * (4 / small) ** (rng.random() ** 2), shape[place]
+    step, old = rng.standard_normal() * small * (4 / small) ** (rng.random() ** 2), shape[place]
     if place == 0:
         shape[0] += step
         return log_prior(shape[0], grid) - log_prior(old, grid)
@@ -250,11 +248,11 @@ def birth_weight(
     for i in range(member.first, member.last):
         shape = groups.shape[i]
         if new:
-            shape[0] = _BIRTH_MEAN + _BIRTH_SD * normal(rng)
+            shape[0] = _BIRTH_MEAN + _BIRTH_SD * rng.standard_normal()
             for order in range(i - member.first):
                 half = _vine_power(member.last - member.first, order) + 1
-                one = gamma(rng, half)
-                shape[1 + order] = 2 * one / (one + gamma(rng, half)) - 1
+                one = rng.standard_gamma(half)
+                shape[1 + order] = 2 * one / (one + rng.standard_gamma(half)) - 1
         score = (shape[0] - _BIRTH_MEAN) / _BIRTH_SD
         total += log_prior(shape[0], grid) + score**2 / 2 + np.log(_BIRTH_SD * np.sqrt(2 * np.pi))
     return total

@@ -9,7 +9,6 @@ ratio of Savage and Dickey.
 
 import numpy as np
 
-from bmaformula.compiled import ZERO, Int, below, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     Factor,
     Opened,
@@ -18,8 +17,9 @@ from bmaformula.engines.block_g.kernels.factor import (
     factor_rows,
 )
 from bmaformula.engines.block_g.kernels.knots import KnotSets, place_knot, remove_knot
+from bmaformula.jit.compiled import ZERO, Int, below, fill, kernel
+from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.block_g import KNOT_RATIO
-from bmaformula.vectors import add_scaled, dot
 
 _TRIAL_RATIO = 0.67  # like KNOT_RATIO, for the set with which a block that is out tries to enter
 _NONE = Int(-1)

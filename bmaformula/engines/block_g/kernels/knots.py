@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import Int, copy, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
     Opened,
 )
-from bmaformula.references import by_reference
-from bmaformula.vectors import add_rows_times, add_scaled, dot, dots, rotate, times_banded
+from bmaformula.jit.compiled import Int, by_reference, copy, fill, kernel
+from bmaformula.jit.vectors import add_rows_times, add_scaled, dot, dots, rotate, times_banded
 
 BAND = 3  # of the cross-products of cubic B-splines
 _TOLERANCE = 1e-11  # a knot is refused if less of its column than this is new

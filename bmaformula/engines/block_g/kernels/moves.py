@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import Int, below, copy, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -28,8 +27,8 @@ from bmaformula.engines.block_g.kernels.knots import KnotSets, set_knots
 from bmaformula.engines.block_g.kernels.scales import Lattice, draw_point, lay_lattice
 from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_draw, settle_trial
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
+from bmaformula.jit.compiled import Int, below, by_reference, copy, kernel
 from bmaformula.priors.space import Space, can_flip
-from bmaformula.references import by_reference
 
 _MOST_REPEATED = 40.0  # of a block's moves of knots; more would be most of an iteration
 

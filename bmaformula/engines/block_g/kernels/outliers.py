@@ -15,16 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import choose, kernel
-from bmaformula.elementary import exp, log
 from bmaformula.engines.block_g.kernels.factor import ZERO, Factor, Opened, project_columns
 from bmaformula.inference.error_prior import MIXTURE, ErrorPrior
 from bmaformula.inference.row_errors import Errors, draw_share, draw_states
 from bmaformula.inference.student import draw_precision, log_likelihood, median_precision, step_dof
+from bmaformula.jit.compiled import by_reference, choose, kernel
+from bmaformula.jit.elementary import exp, log
+from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.errors import STUDENT_DOF
-from bmaformula.references import by_reference
-from bmaformula.variates import normal
-from bmaformula.vectors import add_scaled, dot
 
 _STEPS = 2  # of σ with the share of outliers; twice as many with ν
 _FAR = 20.0  # half of a row's square, past which the wide states' series is not used
@@ -153,12 +151,12 @@ def update_errors(
     for step in range(1 + _STEPS * (2 - mixture)):  # the first only evaluates the start
         moved, new_share, new_place = log_scale, share, place
         if step:
-            moved += 1.2 * normal(rng) / np.sqrt(rows)
+            moved += 1.2 * rng.standard_normal() / np.sqrt(rows)
         if mixture:
             new = 0.0
             if prior.share == 0:
                 if step:  # more outliers go with a smaller σ
-                    jump = normal(rng) * (50 / rows) ** (rng.random() / 2)
+                    jump = rng.standard_normal() * (50 / rows) ** (rng.random() / 2)
                     new_share = 1 / (1 + np.exp(-jump) * (1 - share) / share)
                     moved -= 1.5 * (new_share - share)
                 new = prior.a * np.log(new_share) + prior.b * np.log1p(-new_share)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import choose, copy, kernel, log_sum_exp
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -25,9 +24,8 @@ from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows, reweig
 from bmaformula.engines.block_g.kernels.outliers import Robust, adopt_states, mixture_likelihood
 from bmaformula.inference.error_prior import ErrorPrior
 from bmaformula.inference.row_errors import Errors, draw_states
-from bmaformula.references import by_reference
-from bmaformula.variates import gamma
-from bmaformula.vectors import dot
+from bmaformula.jit.compiled import by_reference, choose, copy, kernel, log_sum_exp
+from bmaformula.jit.vectors import dot
 
 _HOPELESS = 40.0  # a fall in log evidence under the same states, past which no jump is made
 
@@ -71,7 +69,7 @@ def draw_power(
         powers.sums[power] += np.exp(powers.logs[power] - total)
     power = choose(rng, powers.logs, count)
     at.response = len(products) - count + power
-    at.variance = powers.squares[power] / (2 * gamma(rng, powers.dof / 2))
+    at.variance = powers.squares[power] / (2 * rng.standard_gamma(powers.dof / 2))
     copy(f.response[0], o.z[power], ZERO, at.columns)
     return power
 

@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import copy, kernel
 from bmaformula.engines.block_g.kernels.factor import ZERO, Factor
 from bmaformula.engines.block_g.kernels.knots import KnotSets
-from bmaformula.references import by_reference
-from bmaformula.vectors import add_scaled
+from bmaformula.jit.compiled import by_reference, copy, kernel
+from bmaformula.jit.vectors import add_scaled
 
 
 @by_reference

@@ -13,13 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import fill, kernel
-from bmaformula.elementary import exp, log
 from bmaformula.engines.block_g.kernels.factor import ZERO, Opened
+from bmaformula.jit.compiled import by_reference, fill, kernel
+from bmaformula.jit.elementary import exp, log
+from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.block_g import LEAST_LOG_TAU
-from bmaformula.references import by_reference
-from bmaformula.variates import normal
-from bmaformula.vectors import add_scaled, dot
 
 _SPACING = 1.5  # for one column; it shrinks with the root of their number
 _LEAST_SPACING = 0.1
@@ -136,7 +134,7 @@ def draw_given_coefficients(
     """Metropolis steps on log τ, given the sum of squares of the block's coefficients, at σ = 1."""
     old = -np.inf
     for step in range(5):  # the first only evaluates the start
-        moved = log_tau + (step > 0) * 3.0 * normal(rng) / np.sqrt(width)
+        moved = log_tau + (step > 0) * 3.0 * rng.standard_normal() / np.sqrt(width)
         new = log_prior(moved, grid) - (width * moved + squares * np.exp(-moved)) / 2
         if np.log(rng.random()) < new - old:
             log_tau, old = moved, new

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.compiled import Flag, copy, fill, kernel
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -22,10 +21,9 @@ from bmaformula.engines.block_g.kernels.factor import (
 )
 from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows, sum_afresh
 from bmaformula.engines.block_g.kernels.groups import Groups, set_effects, set_residuals
-from bmaformula.engines.block_g.kernels.row_loops import call_loop
-from bmaformula.references import by_reference
-from bmaformula.variates import normal
-from bmaformula.vectors import add_scaled
+from bmaformula.jit.compiled import Flag, by_reference, copy, fill, kernel
+from bmaformula.jit.row_loops import call_loop
+from bmaformula.jit.vectors import add_scaled
 
 # `row` and `constant` are the addresses of the family's functions; 0 if there is none. `excess` is
 # log L/q. The other reals are the dispersion, and what warm-up tunes.
@@ -58,13 +56,15 @@ class Likelihood(NamedTuple):
     anchor: np.ndarray
     level_ratios: np.ndarray
     out: np.ndarray
+    scalars: np.ndarray
     at: np.ndarray
 
 
 @kernel
 def _call(like: Likelihood, address: int, eta: np.ndarray, dispersion: float) -> float:
     """Fill `out` from one of the family's functions. Returns the sum of its first values."""
-    call_loop(address, dispersion, eta, like.offset, like.y, like.weights, like.out)
+    like.scalars[0] = dispersion
+    call_loop(address, like.scalars, eta, like.offset, like.y, like.weights, like.out)
     values, total = like.out[0], 0.0
     for i in range(np.uintp(len(values))):
         total += values[i]
@@ -152,7 +152,7 @@ def propose_draw(rng: np.random.Generator, like: Likelihood, f: Factor, o: Opene
     if f.inside[b]:
         factor_rows(o, block.log_tau, ZERO, block.width)
         for i in range(block.width):
-            o.t[i] += normal(rng)
+            o.t[i] += rng.standard_normal()
         back_solve(o.root, o.t, block.width)
         for i in range(block.width):
             if block.knots:

@@ -1,0 +1,1 @@
+"""R's syntax, operators and functions, and the algebra of its terms."""
