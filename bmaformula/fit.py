@@ -212,7 +212,7 @@ class Fit:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit, with the rows that it used, as one netCDF file for `load()`."""
         with replacing(path) as stream:
-            storage.write(stream, self._contents)
+            stream.write(to_bytes(self))
 
     def to_datatree(
         self,
@@ -259,8 +259,7 @@ def load(path: str | PathLike[str], functions: Functions | None = None) -> Fit:
 
 def to_bytes(fit: Fit) -> bytes:
     """What `Fit.save` would write."""
-    storage.write(stream := io.BytesIO(), fit._contents)
-    return stream.getvalue()
+    return storage.as_file(fit._contents)
 
 
 def from_bytes(data: bytes) -> Fit:

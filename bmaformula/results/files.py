@@ -26,17 +26,15 @@ def replacing(path: Any) -> Iterator[BinaryIO]:
         if target.exists() and not target.is_file():
             raise BmaError(f"Cannot write {path}: it is a folder or a device. Name a file.")
         partial = target.with_name(f".bmaformula-{secrets.token_hex(8)}.part")
-        with open(partial, "x+b") as stream:
-            try:
+        try:
+            with open(partial, "xb") as stream:
                 if target.exists():
                     shutil.copymode(target, partial)
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
-                stream.close()
-                partial.replace(target)
-            finally:
-                stream.close()
-                partial.unlink(missing_ok=True)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
     except OSError as error:
         raise BmaError(f"Cannot write {path}: {error.strerror or error}.") from error

@@ -1,5 +1,6 @@
 import os
 import pickle
+import signal
 import subprocess
 import sys
 
@@ -154,6 +155,39 @@ def test_a_failed_or_interrupted_save_leaves_the_old_file_and_nothing_else(path,
         fit.save(path)
     assert path.read_text() == "old"
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits on a file's size are POSIX")
+@pytest.mark.parametrize("room", [100, 20_000])
+def test_a_full_disk_gives_the_error_alone(path, room):
+    import resource
+
+    fit, usual = example("enumeration"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    path.write_text("old")
+    to_bytes(fit)  # whatever this imports may write its own files
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
+    try:
+        with pytest.raises(bf.BmaError, match=r"Cannot write .* too large"):
+            fit.save(path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert path.read_text() == "old"
+    assert list(path.parent.iterdir()) == [path]
+    fit.save(path)
+    assert bf.load(path).coef().equals(fit.coef())
+
+
+def test_ctrl_c_is_heard_though_it_arrives_in_a_finalizer(path, monkeypatch):
+    """Python ignores whatever `__del__` raises, and the HDF5 library runs many of those."""
+
+    class Interrupts:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(netcdf, "seal", lambda stream: bool(Interrupts()))
+    with pytest.raises(KeyboardInterrupt):
+        example("enumeration").save(path)
+    assert not list(path.parent.iterdir())
 
 
 def test_a_path_that_cannot_be_written_is_named(tmp_path):

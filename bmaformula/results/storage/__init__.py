@@ -13,8 +13,8 @@ from bmaformula.results.storage import netcdf
 _MOST_ROUNDING = 1e-4  # in standard deviations of the draws
 
 
-def write(stream: BinaryIO, contents: Contents) -> None:
-    """Fill an empty stream with the fit, and with its posterior for other programs.
+def as_file(contents: Contents) -> bytes:
+    """The fit, and its posterior for other programs.
 
     Draws that `read` makes again are only shown to those, in single precision where that is enough.
     """
@@ -30,7 +30,7 @@ def write(stream: BinaryIO, contents: Contents) -> None:
                 rounding = np.abs(variable.values.astype(np.float32) - variable.values)
             if (rounding <= _MOST_ROUNDING * variable.values.std(axis=0)).all():
                 posterior[name] = posterior[name].astype(np.float32)
-    netcdf.write(stream, _with_parameters(contents, kept), posterior)
+    return netcdf.as_file(_with_parameters(contents, kept), posterior)
 
 
 def read(stream: BinaryIO, name: str) -> Contents:

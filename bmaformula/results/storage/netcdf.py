@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
@@ -26,11 +27,20 @@ _SEAL_SIZE = len(_SEAL) + 64
 _BLOCK = 2**18
 
 
-def write(stream: BinaryIO, contents: Contents, posterior: "xr.Dataset") -> None:
-    """Fill an empty stream."""
+def as_file(contents: Contents, posterior: "xr.Dataset") -> bytes:
+    """The whole file.
+
+    It is built in memory, since the HDF5 library crashes after a write that fails; and in another
+    thread, since a Ctrl-C that arrives in one of that library's callbacks is lost.
+    """
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(_built, contents, posterior).result()
+
+
+def _built(contents: Contents, posterior: "xr.Dataset") -> bytes:
     import h5netcdf
 
-    arrays = ArrayWriter()
+    stream, arrays = io.BytesIO(), ArrayWriter()
     structure = json.dumps(encode(contents, arrays), separators=(",", ":"), allow_nan=False)
     _write_posterior(stream, posterior)
     with h5netcdf.File(stream, "a") as file:
@@ -39,6 +49,7 @@ def write(stream: BinaryIO, contents: Contents, posterior: "xr.Dataset") -> None
         for name, parts in arrays.pools.items():
             _write_bytes(group, name, parts, compress=name == "packed")
     seal(stream)
+    return stream.getvalue()
 
 
 def seal(stream: BinaryIO) -> None:
