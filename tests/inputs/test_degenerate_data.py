@@ -8,70 +8,71 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bmaformula as bf
-from tests.formula.tables import sample
-from tests.inputs.engines import (
+from tests.catalogue.agreement import assert_finite, assert_identical, assert_same_inclusion
+from tests.catalogue.models import (
     ENGINES,
-    Engine,
-    assert_finite,
-    assert_identical,
-    assert_same_inclusion,
+    Model,
     every_engine,
+    every_model,
     every_regression,
-    fit,
+    every_regression_engine,
     fitted,
     over,
+    short_fit,
+    table,
 )
+from tests.formula.tables import sample
 
 
-@every_regression
-def test_collinear_columns_are_named(engine):
+@every_regression_engine
+def test_collinear_columns_are_named(model):
     data = sample().assign(twin=lambda d: d.b, total=lambda d: d.c + d.w)
     with pytest.warns(bf.BmaWarning, match="collinear") as caught:
-        found = engine.fit(data, "b + twin + c + w + total")
+        found = model.fit(data, "b + twin + c + w + total")
     assert "(b, twin)" in str(caught[0].message) and "(c, w, total)" in str(caught[0].message)
     assert_finite(found)
     together = any({"b", "twin"} <= set(terms) for terms in found.models(100).terms)
-    assert engine.is_block_g or not together  # the other priors need columns of full rank
+    assert model.is_block_g or not together  # the other priors need columns of full rank
 
 
-@every_regression
-def test_an_empty_cell_is_named(engine):
+@every_regression_engine
+def test_an_empty_cell_is_named(model):
     data = sample().query("f != 'top' or g != 'v'")
     with pytest.warns(bf.BmaWarning, match=r"Left out f\[T.top\]:g\[T.v\] from f:g"):
-        assert_finite(engine.fit(data, "f * g"))
+        assert_finite(model.fit(data, "f * g"))
 
 
 def test_an_interaction_lost_to_rounding_is_explained():
     data = sample().assign(a=lambda d: d.a + 1e9)
     with pytest.warns(bf.BmaWarning, match="a varies little for its size: centre it"):
-        fit("y ~ a * f", data)
-    centred = fit("y ~ scale(a) * f", data).inclusion
-    assert_allclose(centred, fit("y ~ a * f", sample()).inclusion, atol=1e-6)
+        short_fit("y ~ a * f", data)
+    centred = short_fit("y ~ scale(a) * f", data).inclusion
+    assert_allclose(centred, short_fit("y ~ a * f", sample()).inclusion, atol=1e-6)
 
 
 @every_regression
-def test_constant_columns_and_unused_levels_are_left_out(engine):
+def test_constant_columns_and_unused_levels_are_left_out(model):
     levels = pd.CategoricalDtype(["absent", "lo", "mid", "top"])
-    data = sample().assign(c=0.1, g="u").astype({"f": levels})
-    with pytest.warns(bf.BmaWarning, match="Left out c, g: a constant"):
-        assert_identical(engine.fit(data, "b + c + f + g"), fitted(engine))
+    data = table().assign(level=0.1, one="u").astype({"f": levels})
+    with pytest.warns(bf.BmaWarning, match="Left out level, one: a constant"):
+        assert_identical(model.fit(data, "b + level + f + one"), fitted(model))
 
 
 @every_engine
-def test_a_constant_under_a_special_term_is_left_out(engine):
+def test_a_constant_under_a_special_term_is_left_out(model):
     with pytest.warns(bf.BmaWarning, match="Left out .*a.*: a constant"):
-        assert_finite(engine.fit(sample().assign(a=2.0)))
+        assert_finite(model.fit(sample().assign(a=2.0)))
 
 
 @every_engine
 @pytest.mark.parametrize("rows", [4, 5])
 @pytest.mark.filterwarnings("ignore:smith-kohn shrinks the intercept")
-def test_the_fewest_rows_give_a_finite_fit(engine, rows):
+def test_the_fewest_rows_give_a_finite_fit(model, rows):
     data = sample().head(rows)
     try:
-        assert_finite(engine.fit(data, "b + c"))
+        assert_finite(model.fit(data, "b + c"))
     except bf.BmaError as error:
-        assert engine.alone and "distinct" in str(error)
+        assert model.alone and "distinct" in str(error)
 
 
 @pytest.mark.parametrize(
@@ -92,39 +93,39 @@ def test_the_fewest_rows_give_a_finite_fit(engine, rows):
 )
 def test_unusable_data_is_refused_with_its_cause(formula, data, message):
     with pytest.raises(bf.BmaError, match=message):
-        fit(formula, data)
+        short_fit(formula, data)
 
 
 @every_engine
-def test_an_exact_line_is_found(engine):
+def test_an_exact_line_is_found(model):
     data = sample().assign(y=lambda d: 2 * d.a)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The response is fitted exactly|The terms fit y exactly")
-        found = engine.fit(data)
+        found = model.fit(data)
     assert_finite(found)
     assert found.inclusion.iloc[0] > 0.99
     assert np.corrcoef(found.fitted, data.y)[0, 1] > 0.999
 
 
 @every_engine
-def test_a_response_that_nothing_explains(engine):
+def test_a_response_that_nothing_explains(model):
     data = sample()
     x = np.column_stack([np.ones(36), data.a, data.b])
     data["y"] = 4 + data.y - x @ np.linalg.lstsq(x, data.y)[0]
-    found = engine.fit(data, "b")
+    found = model.fit(data, "b")
     assert_finite(found)
-    assert engine.alone or found.inclusion["b"] < 0.5
+    assert model.alone or found.inclusion["b"] < 0.5
 
 
 @over(  # on linear terms, the engines with curves under a g prior are plain enumeration
-    engine._replace(first="a", last="")
-    for engine in [*ENGINES, Engine("block-g", "block-g")]
-    if engine.first != "lo(a)" and (engine.first != "s(a)" or engine.prior == "smith-kohn")
+    model._replace(first="a", last="")
+    for model in [*ENGINES, Model("block-g", prior="block-g")]
+    if model.first != "lo(a)" and (model.first != "s(a)" or model.prior == "smith-kohn")
 )
-def test_a_million_rows_with_a_close_fit(engine):
+def test_a_million_rows_with_a_close_fit(model):
     rng = np.random.default_rng(3)
     a, b, noise = rng.normal(size=(3, 1_000_000))
-    found = engine.untransformed.fit({"y": a + 0.1 * noise, "a": a, "b": b}, "b", draws=20)
+    found = model.untransformed.fit({"y": a + 0.1 * noise, "a": a, "b": b}, "b", draws=20)
     assert found.inclusion["a"] == pytest.approx(1)
     new = {"a": [0.0, 1.0], "b": [0.0, 0.0]}
     assert_finite(found, new)
@@ -132,19 +133,19 @@ def test_a_million_rows_with_a_close_fit(engine):
 
 
 @every_engine
-def test_origin_and_units_do_not_matter(engine):
-    engine, data = engine.untransformed, sample()
-    expected = engine.fit(data)
+def test_the_origin_and_extreme_units_do_not_matter(model):
+    model, data = model.untransformed, sample()
+    expected = model.fit(data)
     for far, unit, origin in [(1e9, 1, 0), (0, 1e-12, 0), (0, 1, 1e9)]:
         moved = data.assign(a=data.a + far, b=data.b + far, y=data.y * unit + origin)
-        if (far or origin) and engine.prior == "smith-kohn":  # as published, it has an origin
+        if (far or origin) and model.prior == "smith-kohn":  # as published, it has an origin
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "smith-kohn selects the intercept")
-                found = engine.fit(moved)
+                found = model.fit(moved)
             assert_finite(found)
             assert "far from 0" in found._contents.draws.warnings[-1]
             continue
-        found = engine.fit(moved)
+        found = model.fit(moved)
         assert_finite(found)
         assert_same_inclusion(found, expected)
         change = (found.fitted - origin) / unit - expected.fitted
@@ -154,21 +155,14 @@ def test_origin_and_units_do_not_matter(engine):
 def test_a_predictor_far_from_zero_can_enter_under_smith_kohn():
     data = sample().assign(a=lambda d: d.a + 1e9)
     with pytest.warns(bf.BmaWarning, match="a lies so far from 0"):
-        found = fit("y ~ a", data, prior="smith-kohn")
+        found = short_fit("y ~ a", data, prior="smith-kohn")
     assert np.corrcoef(found.fitted, data.a)[0, 1] > 0.99 and found.fitted.std() > 0.5
 
 
-@over(engine for engine in ENGINES if engine.response != "y")
-def test_units_do_not_matter_to_box_cox(engine):
-    found = engine.fit(sample().assign(y=lambda d: d.y * 1e-12, a=lambda d: d.a * 1e9))
-    assert_finite(found)
-    assert_same_inclusion(found, fitted(engine))
-
-
-@over(engine for engine in ENGINES if engine.name in ("default", "smith-kohn"))
+@over(model for model in ENGINES if model.name in ("default", "smith-kohn"))
 @pytest.mark.parametrize("values", [[1, 2], [1, 2, 4], [1, 2, 3, 5, 8], [0] * 32 + [1, 2, 3, 9]])
-def test_a_smooth_of_few_values_has_few_knots_and_says_so(engine, values):
-    found = engine.fit(sample().assign(a=np.resize(values, 36)), "b")
+def test_a_smooth_of_few_values_has_few_knots_and_says_so(model, values):
+    found = model.fit(sample().assign(a=np.resize(values, 36)), "b")
     assert_finite(found)
     assert f"{len(set(values))} distinct values" in " ".join(str(found.summary()).split())
 
@@ -177,36 +171,38 @@ def test_a_smooth_of_few_values_has_few_knots_and_says_so(engine, values):
 @pytest.mark.parametrize("kind", [bool, int])
 # outliers() may fit one value exactly.
 @pytest.mark.filterwarnings("ignore:.*cannot fully discount|The terms fit y exactly")
-def test_a_binary_response_is_warned_of(engine, kind):
+def test_a_binary_response_is_warned_of(model, kind):
     data = sample().assign(y=lambda d: (d.y > d.y.median()).astype(kind))
     with pytest.warns(bf.BmaWarning, match="modelled as continuous|responses are equal") as issued:
-        assert_finite(engine.untransformed.fit(data))
+        assert_finite(model.untransformed.fit(data))
     assert "modelled as continuous" in str(issued[0].message)
 
 
 def test_a_label_column_is_refused_through_the_dot():
     data = sample()[["y", "a"]].assign(name=[f"case {i // 1.1}" for i in range(36)])
     with pytest.raises(bf.BmaError, match="'- name'"):
-        fit("y ~ .", data)
-    assert fit("y ~ . - name", data).inclusion.index.tolist() == ["a"]
+        short_fit("y ~ .", data)
+    assert short_fit("y ~ . - name", data).inclusion.index.tolist() == ["a"]
 
 
-@every_engine
-def test_missing_values_and_zero_weights_leave_their_rows_out(engine):
-    data = sample().assign(c=np.nan)
-    data.loc[102, "y"] = data.loc[105, "a"] = data.loc[109, "w"] = np.nan
-    data.loc[120, "w"] = 0
-    found = engine.fit(data, weights="w")
-    assert_identical(found, engine.fit(sample().drop([102, 105, 109, 120]), weights="w"))
-    assert found.fitted.index.equals(data.index.drop([102, 105, 109, 120]))
+@every_model
+def test_missing_values_and_zero_weights_leave_their_rows_out(model):
+    weights, lost = model.weights or "m", [102, 105, 109, 120]
+    data = table().assign(unread=np.nan).astype({weights: float})
+    data[model.observed] = data[model.observed].drop(102)
+    data.loc[105, "a"] = data.loc[109, weights] = np.nan
+    data.loc[120, weights] = 0
+    found = model.fit(data, weights=weights, draws=20)
+    assert_identical(found, model.fit(table().drop(lost), weights=weights, draws=20))
+    assert found.fitted.index.equals(data.index.drop(lost))
 
 
 def test_missing_values_go_before_a_column_is_scaled_and_despite_repeated_labels():
     data = sample().set_axis([0, 1] * 18)
     data.iloc[4, 1] = np.nan
-    assert_identical(fit("y ~ scale(a)", data), fit("y ~ scale(a)", sample().drop(105)))
+    assert_identical(short_fit("y ~ scale(a)", data), short_fit("y ~ scale(a)", sample().drop(105)))
     with pytest.raises(bf.BmaError, match=r"missing in a \(1\)"):
-        fit("y ~ a", data, missing="raise")
+        short_fit("y ~ a", data, missing="raise")
 
 
 @pytest.mark.parametrize(
@@ -224,4 +220,4 @@ def test_missing_values_go_before_a_column_is_scaled_and_despite_repeated_labels
 )
 def test_unusable_weights_are_refused(weights, message):
     with pytest.raises(bf.BmaError, match=message):
-        fit("y ~ a", sample(), weights=weights)
+        short_fit("y ~ a", sample(), weights=weights)

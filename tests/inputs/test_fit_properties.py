@@ -8,17 +8,18 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bmaformula as bf
+from tests.catalogue.agreement import assert_finite, assert_same_inclusion
+from tests.catalogue.models import ENGINES, short_fit
 from tests.formula.strategies import LINEAR_TERMS, examples, messy_tables, share_accepted
 from tests.formula.tables import sample
-from tests.inputs.engines import ENGINES, assert_finite, assert_same_inclusion, fit
 
 EXACT_PRIORS = st.sampled_from(["hyper-g/n", "bric", "bic", "eb-local", "normal-gamma"])
 WEIGHTS = st.sampled_from([None, "w"])
 
 
 def test_every_engine_gives_a_finite_fit_or_an_error():
-    def fitted(engine, terms, data, weights):
-        return engine.fit(data, " + ".join(terms), weights=weights, draws=20)
+    def fitted(model, terms, data, weights):
+        return model.fit(data, " + ".join(terms), weights=weights, draws=20)
 
     def check(found):
         assert_finite(found)
@@ -44,8 +45,8 @@ def test_row_order_term_order_and_units_do_not_matter(terms, prior, weights, ran
     other[["y", "a", "c", "w"]] *= units
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "These columns are collinear|Left out")
-        expected = fit("y ~ " + " + ".join(terms), data, prior=prior, weights=weights)
+        expected = short_fit("y ~ " + " + ".join(terms), data, prior=prior, weights=weights)
         random.shuffle(terms)
-        found = fit("y ~ " + " + ".join(terms), other, prior=prior, weights=weights)
+        found = short_fit("y ~ " + " + ".join(terms), other, prior=prior, weights=weights)
     assert_same_inclusion(found, expected)
     assert_allclose(found.fitted[data.index] / units[0], expected.fitted, rtol=1e-6)

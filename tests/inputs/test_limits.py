@@ -10,8 +10,8 @@ import pytest
 
 import bmaformula as bf
 from bmaformula import limits
+from tests.catalogue.models import short_fit
 from tests.formula.tables import design, sample
-from tests.inputs.engines import fit
 
 
 def wide(columns, rows=80):
@@ -77,7 +77,7 @@ def test_a_request_past_a_limit_is_refused_in_little_memory(name):
 
     def refuse():
         with pytest.raises(bf.BmaError, match=f"{getattr(limits, limit):,}"):
-            fit(formula, data, **arguments)
+            short_fit(formula, data, **arguments)
 
     if arguments or "s(" in formula:
         refuse()  # the engine's import is not the request's memory

@@ -6,38 +6,38 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bmaformula as bf
-from tests.formula.tables import sample
-from tests.inputs.engines import (
+from tests.catalogue.agreement import assert_same_inclusion
+from tests.catalogue.models import (
     ENGINES,
-    assert_same_inclusion,
     every_engine,
-    every_regression,
-    fit,
+    every_regression_engine,
     fitted,
     over,
+    short_fit,
 )
+from tests.formula.tables import sample
 
 
-@every_regression
-def test_a_kept_term_is_in_every_model(engine):
-    found = engine.fit(sample(), "b + keep(c + g)")
+@every_regression_engine
+def test_a_kept_term_is_in_every_model(model):
+    found = model.fit(sample(), "b + keep(c + g)")
     assert found.inclusion[["c", "g"]].tolist() == [1, 1]
     assert all({"c", "g"} <= set(terms) for terms in found.models(100).terms)
 
 
 def test_a_kept_term_leaves_the_prior_of_the_others_unchanged():
     """With g near 0 the data say nothing, which leaves the prior: each size is equally likely."""
-    models = fit("y ~ keep(a) + b + c", sample(), prior=bf.priors.G(1e-9)).models()
+    models = short_fit("y ~ keep(a) + b + c", sample(), prior=bf.priors.G(1e-9)).models()
     found = dict(zip(models.terms, models.probability, strict=True))
     expected = {("a",): 1 / 3, ("a", "b"): 1 / 6, ("a", "c"): 1 / 6, ("a", "b", "c"): 1 / 3}
     assert found == pytest.approx(expected, abs=1e-6)
 
 
 @every_engine
-def test_an_offset_is_subtracted_and_added_back(engine):
+def test_an_offset_is_subtracted_and_added_back(model):
     data = sample().assign(o=lambda d: d.k * 2.0, y=lambda d: d.y + d.k * 2.0)
-    found = engine.fit(data, formula=f"{engine.formula()} + offset(o)")
-    expected = engine.fit(data.assign(y=data.y - data.o))
+    found = model.fit(data, formula=f"{model.formula()} + offset(o)")
+    expected = model.fit(data.assign(y=data.y - data.o))
     assert_allclose(found.inclusion, expected.inclusion)
     assert_allclose(found.residuals, expected.residuals, atol=1e-9)
     new = data.head(3).assign(o=[0, 100, -5])
@@ -57,7 +57,7 @@ def test_weights_give_the_closed_form_fit(search):
     mean, spread = level + x @ slopes, 1 / w.sum() + np.sum(x @ covariance * x, axis=1)
 
     arguments = {"prior": bf.priors.G(g), "weights": "w", "draws": draws, "search": search}
-    found = fit("y ~ keep(a + b)", data, **arguments)
+    found = short_fit("y ~ keep(a + b)", data, **arguments)
     coefficients = found.coef()
     errors = coefficients["mean"] - [level - centre @ slopes, *slopes]
     assert (errors.abs() < 4 * coefficients.sd / np.sqrt(2 * draws)).all()
@@ -72,31 +72,31 @@ def test_weights_give_the_closed_form_fit(search):
 
 
 @every_engine
-def test_rows_of_little_weight_have_little_say(engine):
+def test_rows_of_little_weight_have_little_say(model):
     data = sample().assign(y=lambda d: d.y + 10, w=1.0)
     noisy = data.index[::3]
     data.loc[noisy, ["y", "w"]] += [8, 1e-4 - 1]
-    engine = engine.untransformed._replace(last="")
-    found = engine.fit(data, "b", weights="w")
+    model = model.untransformed._replace(last="")
+    found = model.fit(data, "b", weights="w")
     assert abs(found.residuals.drop(noisy).mean()) < 1  # unweighted, it is -8/3
     bounds = found.predict(data.iloc[[1, 1]], interval="prediction", weights=[1, 1e-2])
     heavy, light = bounds.upper - bounds.lower
     assert 5 < light / heavy < 11
 
 
-@over(engine.untransformed for engine in ENGINES if not engine.alone)
-def test_the_intercept_is_on_the_scale_of_the_data(engine):
+@over(model.untransformed for model in ENGINES if not model.alone)
+def test_the_intercept_is_on_the_scale_of_the_data(model):
     data = sample().assign(a=lambda d: d.a + 100)
-    found = engine._replace(first="a").fit(data, "b")
+    found = model._replace(first="a").fit(data, "b")
     mean = found.coef()["mean"]
     assert_allclose(mean["Intercept"] + data[["a", "b"]] @ mean[["a", "b"]], found.fitted)
 
 
-@every_regression
-def test_the_order_of_terms_does_not_matter(engine):
-    terms = engine.formula().split(" ~ ")[1].split(" + ")
-    found = engine.fit(sample(), formula=f"{engine.response} ~ {' + '.join(terms[::-1])}")
-    assert_same_inclusion(found, fitted(engine))
+@every_regression_engine
+def test_the_order_of_terms_does_not_matter(model):
+    terms = model.formula().split(" ~ ")[1].split(" + ")
+    found = model.fit(sample(), formula=f"{model.response} ~ {' + '.join(terms[::-1])}")
+    assert_same_inclusion(found, fitted(model))
 
 
 @pytest.mark.parametrize(
@@ -117,4 +117,4 @@ def test_the_order_of_terms_does_not_matter(engine):
 )
 def test_a_misspelling_gets_the_nearest_name(formula, arguments, nearest):
     with pytest.raises(bf.BmaError, match=f"Did you mean '{nearest}'"):
-        fit(formula, sample(), **arguments)
+        short_fit(formula, sample(), **arguments)

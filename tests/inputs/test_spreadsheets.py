@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import bmaformula as bf
-from tests.inputs.engines import assert_identical, fit
+from tests.catalogue.agreement import assert_identical
+from tests.catalogue.models import short_fit
 
 CLEAN = """\
 price,area,town,age
@@ -90,7 +91,7 @@ GET_A_WARNING = {
 
 @pytest.fixture(scope="module")
 def clean():
-    return fit(FORMULA, read(CLEAN))
+    return short_fit(FORMULA, read(CLEAN))
 
 
 def assert_names(options, message):
@@ -100,7 +101,7 @@ def assert_names(options, message):
 
 @pytest.mark.parametrize("variant", READ_AS_THEY_ARE)
 def test_a_harmless_variant_gives_the_clean_fit(variant, clean):
-    assert_identical(fit(FORMULA, read(READ_AS_THEY_ARE[variant])), clean)
+    assert_identical(short_fit(FORMULA, read(READ_AS_THEY_ARE[variant])), clean)
 
 
 @pytest.mark.parametrize("formula", [FORMULA, "price ~ ."])
@@ -108,19 +109,19 @@ def test_a_harmless_variant_gives_the_clean_fit(variant, clean):
 def test_a_misread_variant_names_the_option_that_mends_it(variant, formula, clean):
     content, options, remedy = NEED_AN_OPTION[variant]
     with pytest.raises(bf.BmaError) as error:
-        fit(formula, read(content, **options))
+        short_fit(formula, read(content, **options))
     assert_names(remedy, error.value)
-    assert_identical(fit(formula, read(content, **options | remedy)), clean)
+    assert_identical(short_fit(formula, read(content, **options | remedy)), clean)
 
 
 @pytest.mark.parametrize("variant", GET_A_WARNING)
 def test_a_misreading_that_leaves_numbers_is_warned_of(variant):
     content, remedy = GET_A_WARNING[variant]
     with pytest.warns(bf.BmaWarning) as caught:
-        fit("price ~ area" if "skipfooter" in remedy else "price ~ town", read(content))
+        short_fit("price ~ area" if "skipfooter" in remedy else "price ~ town", read(content))
     assert_names(remedy, caught[0].message)
     mended = read(content, engine="python", **remedy)
-    assert_identical(fit(FORMULA, mended), fit(FORMULA, read(CLEAN)))
+    assert_identical(short_fit(FORMULA, mended), short_fit(FORMULA, read(CLEAN)))
 
 
 @pytest.mark.parametrize(
@@ -138,7 +139,7 @@ def test_a_misreading_that_leaves_numbers_is_warned_of(variant):
 )
 def test_other_damage_is_named(content, message):
     with pytest.raises(bf.BmaError, match=message):
-        fit("price ~ .", read(content))
+        short_fit("price ~ .", read(content))
 
 
 @pytest.mark.parametrize(
@@ -154,13 +155,13 @@ def test_other_damage_is_named(content, message):
 def test_numbers_as_text_are_never_a_silent_factor(values):
     data = read(CLEAN).assign(dose=values)
     with pytest.raises(bf.BmaError, match=r"'dose' holds numbers as text, such as '.*factor\(dose"):
-        fit("price ~ dose", data)
+        short_fit("price ~ dose", data)
 
 
 def test_declared_categories_may_look_like_numbers():
     data = read(CLEAN).assign(zip=["01", "1", "2"] * 4)
     for formula, table in [("factor(zip)", data), ("zip", data.astype({"zip": "category"}))]:
-        assert len(fit(f"price ~ {formula}", table).coef()) == 3
+        assert len(short_fit(f"price ~ {formula}", table).coef()) == 3
 
 
 @pytest.mark.parametrize(
@@ -178,5 +179,5 @@ def test_declared_categories_may_look_like_numbers():
 )
 def test_a_suspect_factor_is_warned_of(values, message):
     with pytest.warns(bf.BmaWarning) as caught:
-        fit("price ~ note", read(CLEAN).assign(note=values))
+        short_fit("price ~ note", read(CLEAN).assign(note=values))
     assert re.search(message, str(caught[0].message))

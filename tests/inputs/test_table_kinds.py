@@ -11,8 +11,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bmaformula as bf
-from tests.formula.tables import design, model, replay, sample
-from tests.inputs.engines import assert_identical, every_engine, fitted
+from tests.catalogue import models
+from tests.catalogue.agreement import assert_identical
+from tests.formula.tables import design, replay, sample
+from tests.formula.tables import model as built
 
 FORMULA = "y ~ a + k + f + flag"
 ARROW_LEVELS = pd.ArrowDtype(pa.dictionary(pa.int8(), pa.string()))
@@ -42,7 +44,7 @@ def with_gaps():
 
 @pytest.mark.parametrize("kind", TABLES)
 def test_a_table_gives_the_plain_design(kind):
-    table, expected = TABLES[kind](with_gaps()), model(FORMULA, sample().drop([102, 105, 109]))
+    table, expected = TABLES[kind](with_gaps()), built(FORMULA, sample().drop([102, 105, 109]))
     found = design(FORMULA, table)
     assert found.columns == expected.design.columns
     assert_array_equal(found.x, expected.design.x)
@@ -76,20 +78,20 @@ def test_dates_are_days(convert):
     assert_allclose(design("y ~ day", data.assign(day=convert(data.day))).x[:, 0], data.day[1:])
 
 
-@every_engine
-def test_a_repeated_or_multilevel_index_only_labels_the_rows(engine):
-    data = sample().convert_dtypes().set_index(["g", "k"])
-    found = engine.fit(data)
-    assert_identical(found, fitted(engine))
+@models.every_model
+def test_a_repeated_or_multilevel_index_only_labels_the_rows(model):
+    data = models.table().convert_dtypes().set_index(["g", "k"], drop=False)
+    found = model.fit(data)
+    assert_identical(found, models.fitted(model))
     assert found.residuals.index.equals(data.index)
     assert found.predict(data).index.equals(data.index)
-    assert not engine.last or found.outliers().index.equals(data.index)
+    assert "outliers" not in model.last or found.outliers().index.equals(data.index)
     assert found.formula in str(found.summary())
 
 
 def test_the_table_is_not_modified():
     data = with_gaps().rename(columns={"c": 3})
-    model("y ~ scale(a) + f + flag + `3` + offset(b)", data, weights="w")
+    built("y ~ scale(a) + f + flag + `3` + offset(b)", data, weights="w")
     assert data.equals(with_gaps().rename(columns={"c": 3}))
 
 
@@ -111,4 +113,4 @@ def test_the_table_is_not_modified():
 )
 def test_unusable_tables_are_refused(data, message):
     with pytest.raises(bf.BmaError, match=message):
-        model("y ~ a", data)
+        built("y ~ a", data)

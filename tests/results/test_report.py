@@ -6,7 +6,8 @@ import bmaformula as bf
 from bmaformula.results.panels import catalogue
 from bmaformula.views import report
 from bmaformula.views.report.figures import AMONG_EFFECTS, CAPTIONS
-from tests.results.examples import CASES, example, short_fit, simulated
+from tests.catalogue.models import fitted
+from tests.results.examples import short_fit, simulated
 from tests.results.page import Page
 
 
@@ -31,7 +32,7 @@ def test_every_kind_of_plot_has_a_caption_and_a_chapter():
 
 
 def test_the_file_holds_its_figures_and_refers_to_nothing_outside(page_of):
-    fit = example("lo-outliers")
+    fit = fitted("lo-outliers")
     page = page_of(fit)
     sources = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
     assert len(sources) == len(catalogue.kinds(fit._contents))
@@ -39,25 +40,15 @@ def test_the_file_holds_its_figures_and_refers_to_nothing_outside(page_of):
         assert base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] == b"\x89PNG"
     targets = {f"#{attrs['id']}" for _, attrs in page.tags if "id" in attrs}
     assert {attrs["href"] for _, attrs in page.tags if "href" in attrs} == targets
+    assert f"bmaformula {bf.__version__}" in page.text
     assert not {"script", "link"} & {tag for tag, _ in page.tags}
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_the_report_has_all_of_the_summary(name, page_of, no_figures):
-    fit = example(name)
-    text = page_of(fit).text
-    for section in fit.summary().sections:
-        cells = [cell for column in section.columns for cell in column.cells]
-        for said in (section.title, *section.facts.values(), *section.items, *cells):
-            assert said in text
-    assert f"bmaformula {bf.__version__}" in text
-
-
 def test_the_model_is_told_in_words(page_of, no_figures):
-    text = page_of(example("sampler")).text
-    for said in ("Box-Cox scale", "temp may be a straight line or a spline", "may be an outlier"):
+    text = page_of(fitted("default")).text
+    for said in ("Box-Cox scale", "a may be a straight line or a spline", "may be an outlier"):
         assert said in text
-    assert "Student distribution" in page_of(example("spike-slab")).text
+    assert "Student distribution" in page_of(fitted("spike-slab")).text
     data = simulated().assign(w=range(1, 31))
     text = page_of(short_fit("y ~ keep(x0) + offset(x1)", data, weights="w")).text
     for said in ("Every model has x0.", "fixed at 1: x1.", "divided by its given weight"):
@@ -65,8 +56,8 @@ def test_the_model_is_told_in_words(page_of, no_figures):
 
 
 def test_the_report_opens_with_its_findings(page_of, no_figures):
-    text = page_of(example("sampler")).text
-    order = ("Almost surely in the model", "power of ozone is about", "baseline is 'May'", "Priors")
+    text = page_of(fitted("default")).text
+    order = ("Almost surely in the model", "power of y is about", "baseline is 'lo'", "Priors")
     assert sorted(order, key=text.index) == list(order)
 
 
@@ -84,4 +75,4 @@ def test_a_figure_that_is_refused_is_explained(page_of, monkeypatch):
         raise bf.BmaError("It has no meaning here.")
 
     monkeypatch.setattr(catalogue, "sections", refuse)
-    assert "There is no plot of the effects. It has no meaning here." in page_of(example("lo")).text
+    assert "There is no plot of the effects. It has no meaning here." in page_of(fitted("lo")).text

@@ -9,8 +9,8 @@ import bmaformula as bf
 from bmaformula.fit import from_bytes, to_bytes
 from bmaformula.inference.draws import RowStates
 from bmaformula.views.summary.layout import estimates
-from bmaformula.views.summary.sections import _SYMBOLS
-from tests.results.examples import CASES, altered, example, short_fit, simulated
+from tests.catalogue.models import fitted
+from tests.results.examples import altered, short_fit, simulated
 from tests.results.page import Page
 
 
@@ -30,21 +30,10 @@ def row(fit, section, label):
     return next(line for line in text.splitlines() if line.split()[0] == label).split()[1:]
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_text_and_html_say_all_that_the_engine_said(name):
-    fit = example(name)
-    draws = fit._contents.draws
-    html = " ".join(Page(fit.summary()._repr_html_()).text.split())
-    for said in (fit.formula, draws.method, *draws.settings.values(), *draws.notes):
-        assert said.translate(_SYMBOLS) in flowing(fit)
-        assert said.translate(_SYMBOLS) in html
-    assert str(fit.summary()).isascii()
-    assert width(fit) <= 80
-    assert repr(fit.summary()) == str(fit.summary())
-
-
 def test_the_numbers_are_those_of_the_fit():
-    fit = example("normal-gamma")
+    fit = short_fit(
+        "time ~ dist + climb + outliers()", bf.datasets.load("hills"), prior="normal-gamma"
+    )
     coef = fit.coef().loc["climb"]
     inclusion, *shown = map(float, row(fit, "Terms", "climb"))
     assert inclusion == round(coef["inclusion"], 3)
@@ -56,15 +45,15 @@ def test_the_numbers_are_those_of_the_fit():
     assert row(fit, "Outliers", "18") == expected
     best = fit.models(1, outliers=False).iloc[0]
     assert row(fit, "Top models", f"{best['probability']:.3f}") == " + ".join(best["terms"]).split()
-    powers = example("sampler").transformations().loc["ozone"]
-    shown = np.float64(row(example("sampler"), "Box-Cox powers", "ozone"))
+    powers = fitted("default").transformations().loc["y"]
+    shown = np.float64(row(fitted("default"), "Box-Cox powers", "y"))
     np.testing.assert_allclose(shown, powers, atol=0.0051)
 
 
 def test_it_says_what_the_coefficients_are():
-    assert "generalized coefficients" in flowing(example("sampler"))
+    assert "generalized coefficients" in flowing(fitted("default"))
     assert "mean slope" in flowing(short_fit("y ~ s(x0)", simulated()))
-    assert "slope" not in flowing(example("student")).partition("Terms:")[2]
+    assert "slope" not in flowing(fitted("normal-gamma")).partition("Terms:")[2]
 
 
 def test_dropped_rows_and_every_warning_are_reported():

@@ -1,0 +1,151 @@
+"""The catalogue: a model of every engine, family and kind of term, all on one small table.
+
+The tests of this folder, of tests/inputs/ and of tests/r/ run over it, so a new feature needs one
+entry here, and perhaps a column of `table`.
+"""
+
+import re
+import warnings
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy import special
+
+import bmaformula as bf
+from tests.formula.tables import sample
+
+
+def table():
+    """`sample()`, with a response for each family, a time t, a group, trials n and counts m."""
+    data, rng = sample(), np.random.default_rng(2)
+    position = np.arange(len(data))
+    eta = 0.5 * (data.a - 3) + 0.3 * (data.f == "top")
+    chance, trials = special.expit(eta), rng.integers(3, 12, len(data))
+    hits = rng.binomial(trials, chance)
+    return data.assign(
+        t=position + 1,
+        site=[f"s{one}" for one in rng.permutation(position) % 6],
+        n=trials,
+        m=1 + position % 4,
+        won=np.where(rng.random(len(data)) < chance, "yes", "no"),
+        hits=hits,
+        misses=trials - hits,
+        share=hits / trials,
+        count=rng.poisson(data.w * np.exp(eta)),
+        clumps=rng.negative_binomial(3, 3 / (3 + 6 * np.exp(eta))),
+        cost=rng.gamma(4, np.exp(eta)),
+    )
+
+
+class Model(NamedTuple):
+    """`first` wraps the variable a, and `last` ends the formula; a test may choose the others."""
+
+    name: str
+    response: str = "y"
+    first: str = "a"
+    last: str = ""
+    prior: str | None = None
+    search: str = "auto"
+    family: str | bf.families.Family = "gaussian"
+    weights: str | None = None
+
+    @property
+    def alone(self):
+        """Whether a is the only predictor that it takes."""
+        return self.first.startswith("lo(")
+
+    @property
+    def is_block_g(self):
+        return fitted(self)._contents.draws.settings["Coefficients"].startswith("block-g")
+
+    @property
+    def observed(self):
+        """The columns of its response."""
+        return [name for name in re.findall(r"\w+", self.response) if name in table()]
+
+    @property
+    def untransformed(self):
+        """Without Box-Cox, which needs positive values and depends on their origin."""
+        response = self.response.replace("boxcox(y)", "y")
+        return self._replace(response=response, first=self.first.replace("boxcox(a)", "a"))
+
+    @property
+    def arguments(self):
+        """Those of `bma()`, but for the formula and the data."""
+        return {name: getattr(self, name) for name in ("prior", "search", "family", "weights")}
+
+    def formula(self, others="b + f"):
+        terms = [self.first, "" if self.alone else others, self.last]
+        return f"{self.response} ~ {' + '.join(filter(None, terms))}"
+
+    def fit(self, data, others="b + f", formula=None, **arguments):
+        return short_fit(formula or self.formula(others), data, **self.arguments | arguments)
+
+
+# Each engine, with the richest Gaussian formula in a and y alone that it takes.
+ENGINES = [
+    Model("enumeration"),
+    Model("gibbs", search="gibbs"),
+    Model("default", "boxcox(y)", "s(a)", "outliers()"),
+    Model("student", "y", "s(a)", "outliers('t')"),
+    Model("hyper-g/n", "boxcox(y)", "s(a)", "outliers()", "hyper-g/n"),
+    Model("hyper-g/n-student", "y", "s(a)", "outliers('t')", "hyper-g/n"),
+    Model("null-mixture", prior="null-mixture"),
+    Model("smith-kohn", "boxcox(y)", "s(a)", "outliers()", "smith-kohn"),
+    Model("normal-gamma", last="outliers()", prior="normal-gamma"),
+    Model("spike-slab", "boxcox(y)", "boxcox(a)", "outliers('t')", "spike-slab"),
+    Model("lo", first="lo(a)"),
+]
+TERMS = [
+    Model("kept", last="keep(poly(c, 2)) + a:f + offset(k)", weights="w"),
+    Model("lo-outliers", first="lo(a, w=4)", last="outliers()"),
+    Model("by", first="s(a, by=g)", last="s(c, by=k)"),
+    Model("surface", first="te(a, c)", last="s(t, period=12)"),
+    Model("groups", last="(a | site)"),
+    Model("sigma", last="sigma(s(c) + g)"),
+]
+FAMILIES = [
+    Model("logit", "won", "s(a)", family="binomial"),
+    Model(
+        "probit", "cbind(hits, misses)", last="(1 | site)", family=bf.families.Binomial("probit")
+    ),
+    Model("cloglog", "share", family=bf.families.Binomial("cloglog"), weights="n"),
+    Model("poisson", "count", "s(a)", "offset(log(w))", family="poisson"),
+    Model("negative-binomial", "clumps", family="negative-binomial"),
+    Model("gamma", "cost", "s(a)", family="gamma"),
+]
+MODELS = {model.name: model for model in [*ENGINES, *TERMS, *FAMILIES]}
+
+
+def over(models, failing=None):
+    """Runs a test for each of these models. `failing` gives the reason for those that must fail."""
+    reasons = failing or {}
+    marks = {name: pytest.mark.xfail(reason=why, strict=True) for name, why in reasons.items()}
+    cases = [pytest.param(one, id=one.name, marks=marks.get(one.name, ())) for one in models]
+    return pytest.mark.parametrize("model", cases)
+
+
+every_model = over(MODELS.values())
+every_regression = over(model for model in MODELS.values() if not model.alone)
+every_engine = over(ENGINES)
+every_regression_engine = over(model for model in ENGINES if not model.alone)
+
+
+def short_fit(formula, data, **arguments):
+    """A short seeded run. It may fail to converge, and smith-kohn may object to y's origin."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "smith-kohn shrinks the intercept")
+        warnings.simplefilter("ignore", bf.ConvergenceWarning)
+        return bf.bma(formula, data, **{"chains": 2, "draws": 100, "seed": 1, **arguments})
+
+
+def fitted(model):
+    """The fit of a model, or of the one of this name, to `table()`. It is made once."""
+    return _fitted(MODELS[model] if isinstance(model, str) else model)
+
+
+@cache
+def _fitted(model):
+    return model.fit(table())
