@@ -109,7 +109,7 @@ def fit_table(
     scope: Mapping[str, Any],
     options: Options,
     runtime: Runtime,
-    family: Family | None,
+    family: Family,
 ) -> Fit:
     """Build the design, fit it, and issue the warnings of both steps."""
     missing = checks.choice("missing", missing, ("drop", "raise"))

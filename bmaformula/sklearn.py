@@ -38,7 +38,7 @@ _SMOOTHED_FROM = 10  # distinct values
 class _Estimator(BaseEstimator):
     """What the two estimators share: X becomes a table, and y its response."""
 
-    def _fit(self, X: pd.DataFrame, y: np.ndarray, weights: Any, family: Family | None) -> Self:
+    def _fit(self, X: pd.DataFrame, y: np.ndarray, weights: Any, family: Family) -> Self:
         seed = self.random_state
         seed = seed.randint(2**31 - 1) if isinstance(seed, np.random.RandomState) else seed
         options = arguments.read_options(

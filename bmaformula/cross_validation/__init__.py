@@ -109,7 +109,7 @@ def validate_in(
     predictions = pd.concat([outcome.predictions for outcome in outcomes])
     _warn_once(whole.frame.warnings + _unpredicted(predictions, outcomes), outcomes, issued)
     predictions = predictions.iloc[np.lexsort((predictions.index, predictions["repeat"]))]
-    y = whole.design.y if family else whole.design.y + whole.frame.offset
+    y = whole.design.y + whole.frame.offset * family.conjugate
     observed = pd.Series(y, np.flatnonzero(whole.frame.used))
     predictions["observed"] = predictions["observed"].fillna(observed)
     predictions.index = table.index[predictions.index]
@@ -123,7 +123,7 @@ def _validate_fit(fit: Fit, given: dict[str, Any]) -> CrossValidation:
     own = {name: getattr(contents.options, name) for name in _OPTIONS} | {"prior": contents.prior}
     # Replaying the rows also names a function of the user's that a loaded fit lacks.
     weights = design.weights / recipe.replay(table, contents.functions, response=True).trials
-    own |= {"family": design.family or "gaussian", "weights": recipe.weights or weights}
+    own |= {"family": design.family, "weights": recipe.weights or weights}
     if recipe.weights:
         table[recipe.weights] = weights
     folds: Any = given.get("folds")

@@ -44,7 +44,7 @@ def score_fold(
     table: pd.DataFrame,
     weights: Any,
     scope: dict[str, Any],
-    family: Family | None,
+    family: Family,
     level: float,
     estimator: str,
     fold: Fold,

@@ -1,17 +1,20 @@
-"""Distributions of the response other than the Gaussian, one in each file."""
+"""Distributions of the response, one in each file."""
 
 from bmaformula.errors import BmaError, listing
 from bmaformula.families.base import Family
+from bmaformula.families.beta import Beta
 from bmaformula.families.binomial import Binomial
 from bmaformula.families.gamma import Gamma
+from bmaformula.families.gaussian import Gaussian
 from bmaformula.families.negative_binomial import NegativeBinomial
 from bmaformula.families.poisson import Poisson
 
-__all__ = ["Binomial", "Gamma", "NegativeBinomial", "Poisson"]
+__all__ = ["Beta", "Binomial", "Gamma", "NegativeBinomial", "Poisson"]
 
 FAMILIES: dict[str, type[Family]] = {
-    kind.name: kind for kind in (Binomial, Poisson, NegativeBinomial, Gamma)
+    kind.name: kind for kind in (Gaussian, Binomial, Poisson, NegativeBinomial, Gamma, Beta)
 }
+GAUSSIAN = Gaussian()
 _SPELLINGS = {"normal": "gaussian", "bernoulli": "binomial"}
 _SPELLINGS |= dict.fromkeys(
     ("nb", "negbin", "negbinomial", "negativebinomial"), "negative-binomial"
@@ -24,8 +27,8 @@ _IN_PLACE_OF = {
 }
 
 
-def read_family(family: object) -> Family | None:
-    """The `family=` argument as an object, or None for the Gaussian."""
+def read_family(family: object) -> Family:
+    """The `family=` argument as an object."""
     if isinstance(family, Family):
         return family
     if isinstance(family, type) and issubclass(family, Family):
@@ -36,6 +39,6 @@ def read_family(family: object) -> Family | None:
     if name in _IN_PLACE_OF:
         raise BmaError(f"The family {family!r} is not offered. {_IN_PLACE_OF[name]}")
     name = _SPELLINGS.get(name, name)
-    if name != "gaussian" and name not in FAMILIES:
-        raise BmaError(f"Unknown family {family!r}. Choose from: gaussian, {listing(FAMILIES)}.")
-    return None if name == "gaussian" else FAMILIES[name]()
+    if name not in FAMILIES:
+        raise BmaError(f"Unknown family {family!r}. Choose from: {listing(FAMILIES)}.")
+    return FAMILIES[name]()

@@ -4,11 +4,17 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from bmaformula.common.records import record
+from bmaformula.errors import BmaError, listing
 from bmaformula.families.base import Family, RowFunction, Three
+from bmaformula.families.reading import Response, first
 from bmaformula.jit.elementary import exp, log
+from bmaformula.tables.columns import Factor
+
+_WHOLE = 1e-3  # how far the successes of a rounded proportion may lie from a whole number, as in R
 
 
 @record
@@ -25,7 +31,47 @@ class Binomial(Family):
         "0 or 1, or a proportion: there cannot be more successes than trials. For counts write "
         "cbind(successes, failures), and for two other codes factor(y)."
     )
+    weights_are = "trials"
+    words = (
+        "Trials are independent, and the terms add up to the {link} of their probability of "
+        "success."
+    )
+    in_r = "stats::binomial"
     link: str = "logit"
+
+    @property
+    def if_overdispersed(self) -> str:
+        return "An effect for each row allows for that: number the rows, and add (1 | row)."
+
+    def read(
+        self,
+        value: Factor | np.ndarray,
+        subject: str,
+        rows: pd.Index,
+        levels: tuple[str, ...] | None,
+    ) -> Response:
+        if isinstance(value, Factor):
+            return _outcomes(value, subject, rows, levels)
+        if value.shape[1] == 2:
+            return _counted(value, subject, rows)
+        return super().read(value, subject, rows, levels)
+
+    def weighed(
+        self, y: np.ndarray, weights: np.ndarray, rows: pd.Index
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if (bad := np.abs(weights - np.rint(weights)) > 1e-9 * weights).any():
+            raise BmaError(
+                "The weights of a binomial response are its trials, and must be whole numbers, not "
+                f"{first(weights, bad, rows)}."
+            )
+        successes = y * weights
+        if (bad := np.abs(successes - np.rint(successes)) > _WHOLE + 1e-7 * weights).any():
+            raise BmaError(
+                f"The proportion {first(y, bad, rows)} is no whole number of successes in "
+                f"{weights[bad][0]:g} trial(s). Give the trials as the weights, or write "
+                "cbind(successes, failures)."
+            )
+        return np.rint(successes) / np.rint(weights), np.rint(weights)
 
     def admits(self, y: np.ndarray) -> np.ndarray:
         return (y >= 0) & (y <= 1)
@@ -43,11 +89,16 @@ class Binomial(Family):
             return -np.expm1(-super().mean(eta))
         return special.expit(eta) if self.link == "logit" else special.ndtr(eta)
 
-    def start(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        p = (weights * y + 0.5) / (weights + 1)
+    def link_of(self, mean: np.ndarray) -> np.ndarray:
         if self.link == "cloglog":
-            return np.log(-np.log1p(-p))
-        return special.logit(p) if self.link == "logit" else special.ndtri(p)
+            return np.log(-np.log1p(-mean))
+        return special.logit(mean) if self.link == "logit" else special.ndtri(mean)
+
+    def start(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return self.link_of((weights * y + 0.5) / (weights + 1))
+
+    def events(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return np.minimum(y, 1 - y) * weights
 
     def at_bound(self, y: np.ndarray) -> np.ndarray:
         return (y == 1) + super().at_bound(y)
@@ -73,6 +124,43 @@ class Binomial(Family):
         self, rng: np.random.Generator, eta: np.ndarray, weights: Any, dispersion: Any
     ) -> np.ndarray:
         return rng.binomial(np.rint(weights).astype(np.int64), self.mean(eta)) / weights
+
+
+def _outcomes(
+    factor: Factor, subject: str, rows: pd.Index, levels: tuple[str, ...] | None
+) -> Response:
+    if levels is None:
+        levels = factor.trimmed().levels
+        if len(levels) == 1:
+            raise BmaError(
+                f"{subject} has only one outcome, {levels[0]!r}: there is nothing to fit."
+            )
+    codes = factor.with_levels(levels[:2]).codes
+    if (other := codes < 0).any():
+        raise BmaError(
+            f"{subject} has a third level, {factor.labels()[other][0]!r}, in row "
+            f"{rows[int(other.argmax())]}, but the binomial family takes two. Its levels are "
+            f"{listing(levels)}. Name the success, as in I(y == {levels[1]!r})."
+        )
+    return Response(codes.astype(float), levels=levels)
+
+
+def _counted(counts: np.ndarray, subject: str, rows: pd.Index) -> Response:
+    successes, failures = counts.T
+    trials = successes + failures
+    if (bad := (failures < 0) & (successes >= 0)).any():
+        raise BmaError(
+            f"{subject} has more successes than trials: {successes[bad][0]:g} of "
+            f"{first(trials, bad, rows)}. The second column must be the failures."
+        )
+    for name, column in (("successes", successes), ("failures", failures)):
+        if (bad := (column < 0) | (np.abs(column - np.rint(column)) > _WHOLE)).any():
+            raise BmaError(
+                f"{subject} must count in whole numbers from 0 up, but its {name} are "
+                f"{first(column, bad, rows)}."
+            )
+    trials = np.rint(trials)
+    return Response(np.rint(successes) / np.maximum(trials, 1), trials)
 
 
 def _logit(eta: float, y: float, weight: float, dispersion: float) -> Three:

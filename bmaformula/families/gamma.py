@@ -19,6 +19,14 @@ class Gamma(Family):
     discrete = False
     dispersion = "shape"
     responses = "positive numbers."
+    predictors = ("zero",)
+    weights_are = "precisions"
+    words = (
+        "The responses are independent and gamma, with an unknown shape, and the terms add up to "
+        "the {link} of their mean."
+    )
+    variance_words = "mean^2 / shape"
+    in_r = "stats::Gamma"
     link: str = "log"
 
     def admits(self, y: np.ndarray) -> np.ndarray:
@@ -47,6 +55,9 @@ class Gamma(Family):
     ) -> np.ndarray:
         shape = weights * dispersion
         return rng.gamma(shape, self.mean(eta) / shape)
+
+    def deviance(self, y: np.ndarray, eta: np.ndarray, weights: Any, dispersion: Any) -> np.ndarray:
+        return super().deviance(y, eta, weights, 1.0)  # R leaves the shape out
 
 
 def _row(eta: float, y: float, weight: float, dispersion: float) -> Three:

@@ -20,6 +20,13 @@ class NegativeBinomial(Family):
 
     name = "negative-binomial"
     dispersion = "theta"
+    predictors = ("zero",)
+    words = (
+        "The counts are independent and negative binomial, with an unknown dispersion, and the "
+        "terms add up to the {link} of their mean."
+    )
+    variance_words = "mean + mean^2 / theta"
+    in_r = "MASS::negative.binomial"
     link: str = "log"
 
     def row(self) -> RowFunction:

@@ -7,6 +7,7 @@ from scipy import special
 
 from bmaformula.common.records import record
 from bmaformula.families.base import Family, RowFunction, Three
+from bmaformula.families.reading import argument
 from bmaformula.jit.elementary import exp
 
 _MOST_DRAWN = 1e15  # past this mean, a count equals it to seven digits
@@ -17,7 +18,16 @@ class Poisson(Family):
     """Counts, with a log link."""
 
     name = "poisson"
+    predictors = ("zero",)
+    words = (
+        "The counts are independent and Poisson, and the terms add up to the {link} of their mean."
+    )
+    in_r = "stats::poisson"
     link: str = "log"
+
+    @property
+    def if_overdispersed(self) -> str:
+        return f"The negative binomial allows for that: use {argument('negative-binomial')}."
 
     def row(self) -> RowFunction:
         return _row

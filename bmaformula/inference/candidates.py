@@ -68,7 +68,7 @@ def _refined(
         return [i for i in free if refinement.is_crowded(found[i].inner, used[i], sites[i])]
 
     used = usage(design, found)
-    plain = design.outliers is None and design.family is None
+    plain = design.outliers is None and design.family.conjugate
     if plain and crowded(used):  # knots also crowd around a large residual
         free = crowded(usage(replace(design, outliers=Outliers()), found))
     for _ in range(_ROUNDS):

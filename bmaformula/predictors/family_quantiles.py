@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from bmaformula.families.base import Family
-from bmaformula.families.binomial import Binomial
 
 _EDGES = special.ndtr(np.linspace(-3.6, 3.6, 73))
 _TOLERANCE = 1e-5  # relative, for a response that is not a count
@@ -21,8 +20,8 @@ def family_quantile(
     family: Family, eta: np.ndarray, weights: np.ndarray, dispersion: Any, p: float
 ) -> np.ndarray:
     """`eta` is (row, draw), `weights` (row, 1), and `dispersion` (draw,) or None."""
-    trials = weights if isinstance(family, Binomial) else np.ones(weights.shape)
-    if isinstance(family, Binomial) and (binary := weights[:, 0] == 1).any():
+    trials = weights if family.has_trials else np.ones(weights.shape)
+    if family.has_trials and (binary := weights[:, 0] == 1).any():
         found = (1 - family.mean(eta).mean(axis=1) < p).astype(float)
         found[~binary] = family_quantile(family, eta[~binary], weights[~binary], None, p)
         return found

@@ -9,7 +9,6 @@ import pandas as pd
 from bmaformula import limits
 from bmaformula.common import checks
 from bmaformula.errors import BmaError
-from bmaformula.families import Binomial
 from bmaformula.fit import Fit
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Predictor, Rows
@@ -159,11 +158,11 @@ def _by_draw(fit: Fit, predictor: Predictor, what: str, rng: np.random.Generator
 
     def new_responses(rows: Rows) -> np.ndarray:
         y = predictor.replicate(rows, contents.observed, rng)
-        binomial = isinstance(contents.design.family, Binomial)
+        binomial = contents.design.family.has_trials
         return np.rint(y * rows.weights[:, None]) if binomial else y
 
     def without_offset(rows: Rows) -> np.ndarray:
-        scale = "link" if contents.design.family else "response"
+        scale = "response" if contents.design.family.conjugate else "link"
         return quantity(contents, predictor, None, scale).held(rows) - rows.offset[:, None]
 
     if what == "epred":

@@ -13,7 +13,6 @@ from bmaformula._version import __version__
 from bmaformula.api import fit_table
 from bmaformula.cross_validation import CrossValidation, validate_in
 from bmaformula.cross_validation.comparison import compare_predictions
-from bmaformula.errors import BmaError
 from bmaformula.families import read_family
 from bmaformula.fit import Fit, from_bytes, to_bytes
 from bmaformula.formula.language.functions import FUNCTIONS
@@ -38,7 +37,7 @@ def portable(fit: Fit) -> dict[str, Any]:
         "saved": to_bytes(fit),
         "text": fit.formula,
         "response": contents.design.response,
-        "distribution": family and {"name": family.name, "link": family.link},
+        "distribution": None if family.conjugate else {"name": family.name, "link": family.link},
         "method": contents.draws.method,
         "seed": fit.seed,
         "inclusion": fit.inclusion,
@@ -67,15 +66,7 @@ def _family(given: Any) -> Any:
     """A name as it is, and the family that one of R's objects describes by its name and link."""
     if not isinstance(given, dict):
         return given
-    family = read_family(given["family"])
-    if family is not None:
-        return type(family)(given["link"])  # type: ignore[call-arg]
-    if given["link"] != "identity":
-        raise BmaError(
-            f"The gaussian family has no link {given['link']!r} here. Transform the response, or "
-            'use Gamma(link = "log").'
-        )
-    return "gaussian"
+    return type(read_family(given["family"]))(given["link"])  # type: ignore[call-arg]
 
 
 def _prior(given: Any) -> Any:

@@ -62,7 +62,7 @@ class Contents:
     def observed(self) -> Rows:
         """The rows in use, as a predictor takes them. A Gaussian y gets its offset back."""
         design, offset = self.design, self.frame.offset
-        y = design.y if design.family else design.y + offset
+        y = design.y + offset if design.family.conjugate else design.y
         return Rows(design.x, offset, design.weights, y)
 
     @cached_property

@@ -9,8 +9,7 @@ import pandas as pd
 
 from bmaformula.common import checks
 from bmaformula.errors import BmaError, warn
-from bmaformula.families import Binomial, NegativeBinomial, Poisson
-from bmaformula.formula.design.response import whole_successes
+from bmaformula.families import GAUSSIAN
 from bmaformula.predictors.base import Predictor, Rows, tails
 from bmaformula.results.contents import Contents
 from bmaformula.tables.rows import read_weights
@@ -53,7 +52,7 @@ def read_query(contents: Contents, newdata: Any, weights: Any, needs: str = "") 
         return Query(table.index, complete, rows)
     if weights is None and contents.recipe.weights in table.columns:
         weights = contents.recipe.weights
-    counts = isinstance(design.family, Poisson | NegativeBinomial)  # whose weights repeat rows
+    counts = design.family.repeats_rows
     if weights is None and response.has_trials and not knows_trials:
         warn("newdata has no successes and failures, so each row is one trial. Pass weights=.")
     elif weights is None and not (knows_trials or counts) and (design.weights != 1).any():
@@ -67,9 +66,8 @@ def read_query(contents: Contents, newdata: Any, weights: Any, needs: str = "") 
             "but a new response has a distribution only for a positive weight."
         )
     rows = replace(rows, weights=precision * rows.weights if knows_trials else precision)
-    if isinstance(design.family, Binomial):
-        rows = replace(rows, y=whole_successes(rows.y, rows.weights, table.index[complete]))
-    return Query(table.index, complete, rows)
+    y, precision = design.family.weighed(rows.y, rows.weights, table.index[complete])
+    return Query(table.index, complete, replace(rows, y=y, weights=precision))
 
 
 class Quantity(NamedTuple):
@@ -98,9 +96,9 @@ def quantity(contents: Contents, predictor: Predictor, point: Any, scale: Any) -
             )
         if point is not None:
             raise BmaError("point= is about the response. Leave it out on the link's scale.")
-        if contents.design.family is not None:
+        if not contents.design.family.conjugate:
             return Quantity(predictor.links, predictor.links, usual=False)
-    if point == "median" and contents.design.family is not None:
+    if point == "median" and not contents.design.family.conjugate:
         raise BmaError('A family predicts the mean of its response. Leave point="median" out.')
     smeared = transformed and point == "mean"
     draws = predictor.means(seen) if smeared else predictor.centers
@@ -168,7 +166,7 @@ def pointwise_scores(predictor: Predictor, query: Query, level: float) -> pd.Dat
     columns = {"observed": rows.y, "fit": predictor.center(rows)}
     columns["lower"], columns["upper"] = predictor.interval(rows, level, new_response=True).T
     columns["log_density"] = predictor.log_density(rows)
-    if isinstance(getattr(predictor, "family", None), Binomial):
+    if getattr(predictor, "family", GAUSSIAN).has_trials:
         chance = columns["fit"]
         columns["brier"] = rows.y * (1 - chance) ** 2 + (1 - rows.y) * chance**2
     return query.table(columns)

@@ -56,8 +56,8 @@ def _settings(design: Design, model_prior: ModelPrior, knots: list[Knots]) -> Wo
         settings["Splines"] = f"natural cubic; candidate knots: {counts}"
     if "a group term" in design.features:
         settings["Groups"] = block_g.GROUPS
-    if design.family is not None and design.family.dispersion:
-        settings["Dispersion"] = block_g.describe_dispersion(design.family.dispersion)
+    if design.family.dispersion:
+        settings["Dispersion"] = design.family.prior_words.format(design.family.dispersion)
     if design.outliers:
         settings["Outliers"] = describe_errors(design.outliers)
     if (powers := power_grid(design)) is not None:

@@ -3,9 +3,7 @@
 import numpy as np
 
 from bmaformula.engines.block_g.problem import Problem
-from bmaformula.errors import hosted, listing
-from bmaformula.families.binomial import Binomial
-from bmaformula.families.poisson import Poisson
+from bmaformula.errors import listing
 from bmaformula.families.separation import separating_columns
 from bmaformula.inference.chains import Arrays
 from bmaformula.predictors.linked import Linked
@@ -23,7 +21,7 @@ def exact_fit(problem: Problem, draws: Arrays) -> list[str]:
     """If a Gaussian block's τ presses on its bound."""
     own = problem.mean.template.blocks["term"] >= 0
     pressing = (draws["log_tau"] > problem.top - _NEAR_THE_BOUND) & (draws["widths"] > 0) & own
-    if problem.design.family is not None or pressing.any(axis=1).mean() < 0.25:
+    if not problem.design.family.conjugate or pressing.any(axis=1).mean() < 0.25:
         return []
     apart = ", in the rows that are not outliers" if problem.design.outliers else ""
     return [
@@ -76,9 +74,9 @@ def _separation(problem: Problem, fitted: Linked) -> list[str]:
 
 def _overdispersion(problem: Problem, fitted: Linked) -> list[str]:
     """Pearson's statistic at drawn coefficients, against its mean and spread under the model."""
-    design, binomial = problem.design, isinstance(fitted.family, Binomial)
+    design, binomial = problem.design, fitted.family.has_trials
     rows = np.flatnonzero(design.weights > 1 if binomial else design.weights)
-    if not len(rows) or not (binomial or isinstance(fitted.family, Poisson)):
+    if not len(rows) or not fitted.family.if_overdispersed:
         return []
     rows = rows[:: max(len(rows) // _SAMPLED_ROWS, 1)]
     step = max(len(fitted.function.level) // _SAMPLED_DRAWS, 1)
@@ -96,13 +94,8 @@ def _overdispersion(problem: Problem, fitted: Linked) -> list[str]:
     ratio = float(np.median(found / expected))
     if ratio < _OVERDISPERSED or np.median((found - expected) / spread) < _CLEAR:
         return []
-    remedy = "The negative binomial allows for that: use " + hosted(
-        'family="negative-binomial"', 'family = "negative-binomial"'
-    )
-    if binomial:
-        remedy = "An effect for each row allows for that: number the rows, and add (1 | row)"
     return [
         f"{design.response} varies {ratio:.1f} times as much as a "
         f"{'binomial' if binomial else 'Poisson'} count would, so intervals are too narrow and "
-        f"terms enter too easily. {remedy}."
+        f"terms enter too easily. {fitted.family.if_overdispersed}"
     ]

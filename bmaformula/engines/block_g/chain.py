@@ -37,7 +37,7 @@ def start_chains(problem: Problem, options: Options, tuning: int) -> list[Chain]
         rng = options.generator(number)
         terms = _starting_terms(problem, rng, everything=number % 2 == 0)
         mean = _memory(problem, problem.mean, terms, gibbs, tuning, rng)
-        if design.family is not None:
+        if not design.family.conjugate:
             functions = design.family.row(), design.family.row_constant()
             offset = np.zeros(len(design.y)) if design.offset is None else design.offset
             data = design.y, design.weights, offset, design.family.start(design.y, design.weights)
@@ -72,7 +72,10 @@ def _effort(rows: int, reweighted: bool) -> float:
 def _memory(
     problem: Problem, part: Part, terms: Terms, gibbs: bool, tuning: int, rng: np.random.Generator
 ) -> Memory:
-    blocks, linked = part.template.blocks, part is problem.spread or problem.design.family
+    blocks, linked = (
+        part.template.blocks,
+        part is problem.spread or not problem.design.family.conjugate,
+    )
     swappable = np.flatnonzero((blocks["term"] >= 0) & (blocks["knots"] == 0))
     effort = _effort(part.rows.values.shape[1], problem.errors.kind != NORMAL)
     plan, responses = Plan(gibbs, tuning, effort, swappable, part.pairs), len(part.rows.y)

@@ -78,7 +78,7 @@ def predictor(
     design, responses = problem.design, problem.responses
     center, spread, unit = _working_scale(problem, draws)
     function = _function(problem, problem.mean.layout, draws, center, spread, unit, rng)
-    if design.family is not None:
+    if not design.family.conjugate:
         dispersion = draws["dispersion"] if design.family.dispersion else None
         return Linked(function, design.family, dispersion)
     noise = as_noise(problem.errors, draws, unit * np.sqrt(design.weights.mean()), len(design.y))

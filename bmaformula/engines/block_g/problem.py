@@ -72,12 +72,12 @@ def pose(design: Design, knots: list[Knots], space: Space, rng: np.random.Genera
     positions = {one.term: one.low + one.span * one.inner for one in knots}
     errors = error_prior(design.outliers, len(design.y))
     errors = errors._replace(open=np.unique(errors.open))
-    if design.family is None:
+    if design.family.conjugate:
         responses = centred_responses(design)
     else:
         responses = Responses(design.y[None], np.zeros(1), np.ones(1), np.zeros(1))
     varying = any(term.parameter == "sigma" for term in design.terms)
-    held = varying or errors.kind != NORMAL or design.family is not None
+    held = varying or errors.kind != NORMAL or not design.family.conjugate
     mean = _part(design, lay_out(design, "mean", positions), responses.y, held)
     spread = None
     if varying:

@@ -60,7 +60,7 @@ def _schedule(problem: Problem, width: int) -> Schedule:
     columns = min(problem.mean.layout.size, 3 * len(blocks) + blocks["size"].max())
     operations = 2e4 + blocks["size"] @ (columns**2 + blocks["size"] ** 2 + 3000)
     operations += len(problem.mean.gram.own) * (500 + problem.mean.layout.size**2 / 4)
-    if problem.design.family is not None or problem.spread is not None:
+    if not problem.design.family.conjugate or problem.spread is not None:
         operations += rows * (entries + 60) * (8 + len(blocks))
     operations += rows * (entries**2 if problem.errors.kind == STUDENT else 4 * entries + 150)
     most = int(np.clip(_MOST_OPERATIONS / operations, 2000, _MOST_ITERATIONS))
@@ -133,7 +133,7 @@ class _Monitor:
         problem, found = self.problem, {}
         design, responses = problem.design, problem.responses
         fitted = {"fit": self.mean(draws)}
-        if design.family is None:
+        if design.family.conjugate:
             power = draws["power"]
             found["sigma"] = draws["sigma"] * responses.spread[power]
             if responses.powers is not None:

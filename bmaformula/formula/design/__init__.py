@@ -3,7 +3,7 @@
 import numpy as np
 
 from bmaformula.common.records import record
-from bmaformula.families import Family
+from bmaformula.families import GAUSSIAN, Family
 from bmaformula.terms.base import Special
 from bmaformula.terms.boxcox import BoxCox
 from bmaformula.terms.outliers import Outliers
@@ -32,7 +32,7 @@ class Term:
 class Design:
     """The rows in use. All values are finite, no column is constant, and weights are positive.
 
-    `x` has no column for the intercept. A Gaussian response has no `family`, and its `y` has the
+    `x` has no column for the intercept. A Gaussian `y` has the
     offset subtracted but is not transformed. Any other `y` is as observed, beside its `offset`. A
     binomial one is a proportion, its weights are the trials, and `success` names a factor's level.
     """
@@ -45,7 +45,7 @@ class Design:
     terms: tuple[Term, ...]
     boxcox: BoxCox | None = None
     outliers: Outliers | None = None
-    family: Family | None = None
+    family: Family = GAUSSIAN
     offset: np.ndarray | None = None
     success: str | None = None
 
@@ -55,7 +55,7 @@ class Design:
         found = {term.special.feature for term in self.terms if term.special}
         found |= {part.feature for part in (self.boxcox, self.outliers) if part}
         found |= {"sigma()" for term in self.terms if term.parameter == "sigma"}
-        return frozenset(found | {"family="} if self.family else found)
+        return frozenset(found if self.family.conjugate else found | {"family="})
 
     @property
     def coefficient_columns(self) -> np.ndarray:

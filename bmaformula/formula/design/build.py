@@ -10,19 +10,14 @@ import pandas as pd
 
 from bmaformula.common.records import record, register
 from bmaformula.errors import BmaError
-from bmaformula.families import Binomial, Family
+from bmaformula.families import GAUSSIAN, Family
 from bmaformula.formula.design import Design
 from bmaformula.formula.design.aliasing import check_collinearity
 from bmaformula.formula.design.assembly import assemble
 from bmaformula.formula.design.encode import check_magnitude
 from bmaformula.formula.design.placing import lay_out
 from bmaformula.formula.design.recipe import Recipe, Variable
-from bmaformula.formula.design.response import (
-    check_varies,
-    read_response,
-    suspect_gaussian,
-    whole_successes,
-)
+from bmaformula.formula.design.response import check_varies, read_response
 from bmaformula.formula.design.smooths import refuse_settings
 from bmaformula.formula.design.variables import Variables
 from bmaformula.formula.language.algebra import Formula, read_formula
@@ -84,7 +79,7 @@ def build(
     missing: str,
     scope: Mapping[str, Any],
     fold: Any = (),
-    family: Family | None = None,
+    family: Family = GAUSSIAN,
 ) -> Model:
     """Build the design, without the rows at the positions in `fold`.
 
@@ -107,7 +102,7 @@ def _build(
     missing: str,
     scope: Mapping[str, Any],
     fold: Any,
-    family: Family | None,
+    family: Family,
 ) -> Model:
     weights_name = weights if isinstance(weights, str) else None
     own = frozenset(name for name in YIELDING_TERMS if find_function(name, scope))
@@ -124,7 +119,7 @@ def _build(
     row_weights = np.where(held_out, 0.0, read_weights(weights, table))
     complete = complete_rows(columns, row_weights, table.index, missing)
     used = complete & (row_weights > 0)
-    if isinstance(family, Binomial) and not formula.response.is_call("boxcox"):
+    if family.has_trials and not formula.response.is_call("boxcox"):
         trials = read_response(
             evaluator_of(used), formula.response, table.index[used], family
         ).trials
@@ -187,24 +182,23 @@ def _without_terms(
     variables: Variables,
     weights: np.ndarray,
     offset: np.ndarray,
-    family: Family | None,
+    family: Family,
 ) -> tuple[Design, Variable]:
     """The design of the response alone, and how to read that response again."""
     evaluator, rows, node, boxcox = variables.evaluator, variables.rows, formula.response, None
     if node.is_call("boxcox"):
-        if family is not None:
+        if not family.conjugate:
             raise _gaussian_only("boxcox(y)", family)
         node, boxcox = evaluator.unwrap(node, BoxCox, positional=True)
     y, trials, levels = read_response(evaluator, node, rows, family)
-    if isinstance(family, Binomial):
-        y, weights = whole_successes(y, weights, rows), np.rint(weights)
+    y, weights = family.weighed(y, weights, rows)
     check_varies(y, offset, node.label, family)
     design = Design(y, np.empty((len(y), 0)), weights, node.label, (), (), boxcox)
     described = replace(Variable.of(node, evaluator), levels=levels, has_trials=trials is not None)
-    if family is not None:
-        success = levels[1] if levels else None
+    variables.warnings += family.doubts(y, node.label, offset)
+    if not family.conjugate:
+        success = levels[1] if levels and family.has_trials else None
         return replace(design, family=family, offset=offset, success=success), described
-    variables.warnings += suspect_gaussian(y, node.label, offset)
     if boxcox is not None:
         try:
             boxcox.check(y - offset, node.label)
@@ -238,7 +232,7 @@ def _tied(design: Design) -> list[str]:
 
 def _check_family(design: Design, variables: Variables) -> None:
     """Refuse the terms that the response's family cannot have."""
-    if design.family is not None:
+    if not design.family.conjugate:
         if refused := design.features & _GAUSSIAN_ONLY.keys():
             raise _gaussian_only(min(refused), design.family)
     elif not variables.is_fold:

@@ -10,7 +10,7 @@ import pandas as pd
 from bmaformula import limits
 from bmaformula.common.records import record
 from bmaformula.errors import BmaError, hosted, listing
-from bmaformula.families import Family
+from bmaformula.families import GAUSSIAN, Family
 from bmaformula.formula.design.encode import Coding, Value, encode, side_by_side
 from bmaformula.formula.design.response import read_response
 from bmaformula.formula.language.evaluate import Evaluator
@@ -78,7 +78,7 @@ class Recipe:
     weights: str | None
     memory: Memory
     further: tuple[Coding, ...] = ()
-    family: Family | None = None
+    family: Family = GAUSSIAN
 
     def replay(self, table: pd.DataFrame, functions: Functions, response: bool = False) -> NewRows:
         """The design of new rows. The response is read only if asked for."""

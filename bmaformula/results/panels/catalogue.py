@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from bmaformula.common.checks import choice
 from bmaformula.errors import BmaError
-from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents
 from bmaformula.results.groups import group_terms
 from bmaformula.results.panels import checks, effects, groups, shapes, terms, traces
@@ -105,7 +104,7 @@ def _overview(contents: Contents, wanted: Wanted) -> Sections:
         small += panels("inclusion")
     small += panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
     ranked = [checks.against_fitted, checks.normal_plot, checks.histogram]
-    if isinstance(contents.design.family, Binomial):
+    if contents.design.family.has_trials:
         ranked = [checks.reliability, checks.against_fitted, checks.normal_plot]
     rows, columns = shape(max(len(small) + 1, wanted.least))
     small += [check(contents) for check in ranked[: rows * columns - len(small)]]

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import special
 
-from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels import rows
 from bmaformula.results.panels.base import (
@@ -50,7 +49,7 @@ def outliers(contents: Contents, wanted: Wanted) -> list[Panel]:
 
 def against_fitted(contents: Contents) -> Panel:
     """Residuals against fitted values. Weights and the response's power alone make no funnel."""
-    if contents.design.family:
+    if not contents.design.family.conjugate:
         return _quantile_residuals(contents)
     design, predictor, shown = contents.design, contents.draws.predictor, rows.shown(contents)
     x, y = predictor.center(contents.observed[shown]), predictor.residuals(contents.observed[shown])
@@ -69,7 +68,7 @@ def _quantile_residuals(contents: Contents) -> Panel:
     found = transform(contents)
     fitted = contents.draws.predictor.center(contents.observed[found.rows])
     layers = [rule(y=0), dots(fitted, special.ndtri(found.below), BLUE)]
-    binomial = isinstance(contents.design.family, Binomial)
+    binomial = contents.design.family.has_trials
     name = "probability" if binomial else text(contents.design.response, 20)
     log = not binomial and 0 < 100 * fitted.min() < fitted.max()
     along = Axis(f"Fitted {name}{rows.share(contents, found.rows)}", log=log)
@@ -96,7 +95,7 @@ def normal_plot(contents: Contents) -> Panel:
 
 def calibration(contents: Contents) -> list[Panel]:
     """The predictive distribution of a single trial says nothing beyond its probability."""
-    if not isinstance(contents.design.family, Binomial):
+    if not contents.design.family.has_trials:
         return [histogram(contents)]
     return [
         reliability(contents),
@@ -166,6 +165,6 @@ def _notes(contents: Contents) -> tuple[str, ...]:
     elif rough:
         how += f" (only roughly for {rough:,} with a Pareto k above {MOST_PARETO_K})"
     notes = [f"Checks {how}; grey is the pointwise 95% range under a correct model."]
-    if family and family.discrete:
+    if family.discrete:
         notes.append("Quantile residuals of counts are randomized.")
     return tuple(notes)

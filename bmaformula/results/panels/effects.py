@@ -8,7 +8,6 @@ import pandas as pd
 
 from bmaformula.common import checks
 from bmaformula.errors import BmaError
-from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents
 from bmaformula.results.effects import effect_table, partial_residuals, spread_tables, term_values
 from bmaformula.results.grids import sources
@@ -96,7 +95,7 @@ def _of_term(contents: Contents, term: int, level: float) -> list[Panel]:
     else:
         curve, points = _tables(contents, term, level, shown)
         label = f"Effect on {'median ' * bool(design.boxcox)}{name}"
-        if design.family:
+        if not design.family.conjugate:
             label = f"Effect on the {design.family.link} scale"
         marks = "dots are partial residuals" if "residual" in points else "ticks are the rows"
         note = _NOTE.format(100 * level, marks)
@@ -122,6 +121,4 @@ def _tables(
 
 def _has_few_events(contents: Contents) -> bool:
     design = contents.design
-    if isinstance(design.family, Binomial):
-        return np.median(np.minimum(design.y, 1 - design.y) * design.weights) < _FEW_EVENTS
-    return bool(design.family and design.family.discrete and np.median(design.y) < _FEW_EVENTS)
+    return bool(np.median(design.family.events(design.y, design.weights)) < _FEW_EVENTS)

@@ -57,7 +57,7 @@ def _left_out(contents: Contents, rows: Rows) -> np.ndarray:
     predictor, family = contents.draws.predictor, contents.design.family
     logs = np.maximum(predictor.log_likelihood(rows), -1e300)
     weights, k = map(np.array, zip(*map(_weights, logs), strict=True))
-    own = np.exp(logs) if family and family.discrete else 0
+    own = np.exp(logs) if family.discrete else 0
     values = predictor.centers(rows), predictor.cdfs(rows), own
     return np.column_stack([*((weights * one).sum(axis=1) for one in values), k])
 

@@ -48,7 +48,7 @@ def panel(contents: Contents, term: int, surface: pd.DataFrame) -> Panel:
 
     lines: Any = contour_generator(u, v, height, line_type="Separate", fill_type="OuterOffset")
     steps = np.asarray(MaxNLocator(8).tick_values(height.min(), height.max()))
-    unit = 1.0 if contents.design.family else contents.design.y.std()
+    unit = contents.design.y.std() if contents.design.family.conjugate else 1.0
     deepest = max(np.abs(steps).max(), _SLIGHT * unit)
     fills, contours, labels = [], [], []
     taken: list[np.ndarray] = []

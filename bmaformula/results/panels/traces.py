@@ -50,7 +50,7 @@ def _quantities(contents: Contents) -> dict[str, np.ndarray]:
         for name, p in draws.parameters.items()
         if p.dims == ("draw",)
     }
-    if contents.design.family:  # which has no σ, and may have nothing else
+    if not contents.design.family.conjugate:  # which has no σ, and may have nothing else
         found["Intercept"] = contents.coefficients.draws[:, 0]
     found["model size"] = draws.included.sum(axis=1)
     found |= {f"power of {name}": power.draws for name, power in draws.powers.items()}

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from bmaformula.errors import BmaError
-from bmaformula.families import Binomial
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels import catalogue
 from bmaformula.results.panels.base import Wanted
@@ -63,7 +62,7 @@ def _picture(contents: Contents, kind: str) -> Picture:
     figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
     png = base64.b64encode(image.getvalue()).decode()
     caption = CAPTIONS[kind]
-    if kind == "calibration" and isinstance(contents.design.family, Binomial):
+    if kind == "calibration" and contents.design.family.has_trials:
         caption = f"{_RELIABILITY} {caption}" if len(parts[0]) > 1 else _RELIABILITY
     caption = f"{caption} {layout.notes(parts)}".strip()
     return Picture(caption, png, round(figure.get_figwidth() * _PAGE_DPI), kind)

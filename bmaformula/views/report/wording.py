@@ -25,16 +25,6 @@ _PARTS = {
     "a group term": "Effects that differ between the levels of a group, and come from one normal "
     "population whose spread is unknown: {}.",
 }
-_FAMILIES = {
-    "binomial": "Trials are independent, and the terms add up to the {} of their probability of "
-    "success.",
-    "poisson": "The counts are independent and Poisson, and the terms add up to the {} of their "
-    "mean.",
-    "negative-binomial": "The counts are independent and negative binomial, with an unknown "
-    "dispersion, and the terms add up to the {} of their mean.",
-    "gamma": "The responses are independent and gamma, with an unknown shape, and the terms add up "
-    "to the {} of their mean.",
-}
 _MODEL_PRIORS = {
     "beta-binomial(1, 1)": "Before the data, every number of terms is equally likely.",
     "uniform": "Before the data, every model is equally likely.",
@@ -122,8 +112,8 @@ def _selection(design: Design) -> list[str]:
 
 
 def _errors(design: Design) -> list[str]:
-    if design.family:
-        return [_FAMILIES[design.family.name].format(design.family.link)]
+    if not design.family.conjugate:
+        return [design.family.words.format(link=design.family.link)]
     if design.outliers is None:
         found = ["The errors are independent and normal."]
     elif design.outliers.student:

@@ -53,7 +53,7 @@ def _scalars(contents: Contents) -> Iterator[tuple[str, np.ndarray]]:
     found = contents.draws.parameters
     for name, variable in found.items():
         if variable.dims == ("draw",) and len(draws := variable.values[~np.isnan(variable.values)]):
-            if name == "dispersion" and contents.design.family:
+            if name == "dispersion":
                 yield f"dispersion ({contents.design.family.dispersion})", draws
             elif name not in _MAY_BE_FIXED or np.ptp(draws) > 0:
                 yield _MEANINGS.get(name, name), draws
@@ -82,13 +82,12 @@ def _quantiles(draws: np.ndarray) -> list[str]:
 
 def _meanings(contents: Contents) -> list[str]:
     family = contents.design.family
-    found = [] if family else [_sigma_meaning(contents)]
-    if family and family.dispersion:
-        variance = "mean + mean^2 / theta" if family.discrete else "mean^2 / shape"
-        weighted = not family.discrete and (contents.design.weights != 1).any()
+    found = [_sigma_meaning(contents)] if family.conjugate else []
+    if variance := family.variance_words:
+        weighted = not family.repeats_rows and (contents.design.weights != 1).any()
         found.append(f"The variance of a response is {variance}{', at weight 1' * bool(weighted)}.")
     if "group_sd" in contents.draws.parameters:
-        scale = f" on the {family.link} scale" if family else ""
+        scale = "" if family.conjugate else f" on the {family.link} scale"
         found.append(f"A group's sd is that of its levels' effects{scale}, and 0 where it is out.")
     return found
 

@@ -27,7 +27,6 @@ class Lengths(NamedTuple):
 BRIEF = Lengths(terms=50, models=5, rows=10, quantities=0, characters=560)
 FULL = Lengths(terms=200, models=10, rows=15, quantities=10, characters=5000)
 _SYMBOLS = str.maketrans({"σ": "sigma", "²": "^2", "³": "3", "×": "x"})
-_WEIGHTS = {"binomial": "trials", "gamma": "precisions"}
 
 
 def describe(contents: Contents, most: Lengths) -> dict[str, Section]:
@@ -65,11 +64,11 @@ def _model(contents: Contents, characters: int) -> Section:
     if frame.weightless:
         rows += f", {frame.weightless:,} dropped for zero weight"
     facts = {"Formula": clean(contents.recipe.formula, characters)}
-    if design.family:
+    if not design.family.conjugate:
         success = "" if design.success is None else f"; a success is {clean(design.success, 60)!r}"
         facts["Family"] = f"{design.family.name}, with the {design.family.link} link{success}"
     facts["Rows"] = rows
-    meaning = _WEIGHTS.get(design.family.name, "counts of rows") if design.family else "precisions"
+    meaning = design.family.weights_are
     if contents.recipe.weights is not None:
         facts["Weights"] = f"{meaning}, from {clean(contents.recipe.weights, 100)}"
     elif (design.weights != 1).any():

@@ -115,7 +115,7 @@ def _meaning(contents: Contents) -> list[str]:
         )
     elif any(special.has_coefficient for special in specials):
         remarks.append("The coefficient of a curve is its mean slope over the rows; see effect().")
-    if design.family:
+    if not design.family.conjugate:
         remarks.append(f"Coefficients are on the {design.family.link} scale.")
     if any(term.parameter == "sigma" for term in design.terms):
         remarks.append("Those of sigma() are on the scale of log sigma.")
