@@ -121,33 +121,6 @@ sampling_options <- function(prior = NULL, model_prior = NULL, search = "auto", 
   )
 }
 
-# A name as it is; of one of R's families, its name and link.
-plain_family <- function(family) {
-  if (is.character(family)) {
-    # As in glm(), this name stands for the function, whose link is the inverse.
-    if (!identical(family, "Gamma")) {
-      return(family)
-    }
-    family <- stats::Gamma
-  }
-  if (is.function(family)) {
-    family <- tryCatch(family(), error = function(error) {
-      abort("Cannot make the family: ", conditionMessage(error))
-    })
-  }
-  if (!inherits(family, "family")) {
-    abort("family must be a name such as \"poisson\", or a family such as binomial().")
-  }
-  name <- sub("[(].*", "", family$family)
-  if (name != family$family && tolower(name) == "negative binomial") {
-    caution("The theta of ", family$family, " is not used: it is learned from the data.")
-  }
-  if (name == "Gamma" && family$link != "log") {
-    abort("The gamma family has no link '", family$link, "' here. Write Gamma(link = \"log\").")
-  }
-  list(family = name, link = family$link)
-}
-
 # `rows` are the positions in the data of the rows in use, and `model` holds their variables.
 new_fit <- function(found, model, call) {
   fit <- found[setdiff(names(found), "used")]

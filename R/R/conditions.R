@@ -38,3 +38,10 @@ choose_one <- function(value, valid, argument) {
   }
   valid[found]
 }
+
+check_flags <- function(...) {
+  wrong <- !vapply(list(...), function(x) isTRUE(x) || isFALSE(x), TRUE)
+  if (any(wrong)) {
+    abort(deparse1(substitute(list(...))[-1][[which(wrong)[1]]]), " must be TRUE or FALSE.")
+  }
+}

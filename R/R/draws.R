@@ -43,8 +43,12 @@ simulate.bma_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, weig
     set.seed(seed)
     state <- structure(seed, kind = as.list(RNGkind()))
   }
+  seen <- frame_of(object, stats::update(plain_formula(object), . ~ 1))[[1]]
+  if (is_category(seen) && is.null(weights)) {
+    weights <- 1 # as in glm(), a category is one trial, however often its row was counted
+  }
   found <- row_draws(object, "predict", newdata, if (is.null(nsim)) NA else nsim, weights)
-  form <- response_form(object, found$rows$weight)
+  form <- response_form(object, seen, found$rows$weight)
   columns <- lapply(seq_len(nsim), function(i) form(found$values[i, ]))
   table <- new_frame(
     stats::setNames(columns, paste0("sim_", seq_len(nsim))), attr(found$rows, "row.names")
@@ -124,19 +128,22 @@ draw_matrix <- function(...) {
 }
 
 # The function that gives drawn responses the form of the observed ones.
-response_form <- function(fit, trials) {
-  if (!identical(fit$distribution$name, "binomial")) {
-    return(nan_as_na)
-  }
-  seen <- frame_of(fit, stats::update(plain_formula(fit), . ~ 1))[[1]]
-  function(successes) {
-    successes <- nan_as_na(successes)
-    if (NCOL(seen) == 2) {
-      structure(cbind(successes, trials - successes), dimnames = list(NULL, colnames(seen)))
-    } else if (is.factor(seen) && all(trials == 1, na.rm = TRUE)) {
-      factor(successes, 0:1, levels(seen))
+response_form <- function(fit, seen, trials) {
+  own <- traits(fit)
+  function(drawn) {
+    drawn <- nan_as_na(drawn)
+    if (is_category(seen) && all(trials == 1, na.rm = TRUE)) {
+      factor(drawn, seq_along(own$levels) - 1, own$levels, ordered = is.ordered(seen))
+    } else if (!own$has_trials) {
+      drawn
+    } else if (NCOL(seen) == 2) {
+      structure(cbind(drawn, trials - drawn), dimnames = list(NULL, colnames(seen)))
     } else {
-      successes / trials
+      drawn / trials
     }
   }
+}
+
+is_category <- function(x) {
+  is.factor(x) || is.character(x)
 }

@@ -9,6 +9,9 @@
 #' * With a family the grid is on the link's scale, and `type = "response"` undoes it.
 #' * Under `boxcox(y)` the grid holds the response's medians, on its own scale.
 #' * Group effects are 0, as for lme4.
+#' * An offset is treated as for [glm()]. `offset = 0` gives rates.
+#' * A mean over a cell of an interaction that has no rows is not estimable.
+#' * `counterfactuals` averages over the fitted rows, as [contrast()] does.
 #' * emmeans shows posterior medians and HPD intervals if the coda package is installed, and
 #'   otherwise means and normal approximations.
 #' * `lo()` and the argument `nuisance` are refused.
@@ -27,32 +30,48 @@ recover_data.bma_fit <- function(object, data = NULL, ...) {
     # emmeans raises text as its error.
     return("The windows of lo() have no joint posterior to average over. Fit s() in its place.")
   }
-  formula <- plain_formula(object, population = TRUE)
+  formula <- plain_formula(object, population = TRUE, offset = NULL)
   if ("$" %in% all.names(formula[[3]])) {
     return("A grid cannot set a variable such as d$x. Refit with data = d, and write x.")
   }
-  terms <- stats::delete.response(attr(frame_of(object, formula), "terms"))
-  if (is.null(data)) {
-    data <- fitted_variables(object)
-    weights <- ask(object, "observed")$weight
-  } else {
-    weights <- NULL
+  frame <- frame_of(object, formula)
+  terms <- stats::delete.response(attr(frame, "terms"))
+  seen <- fitted_variables(object)
+  call <- call("bma", formula)
+  if (!is.null(object$recipe$offset)) {
+    call$offset <- object$recipe$offset
+    alone <- with_offset(stats::update(formula, ~1), call$offset)
+    frame[["(offset)"]] <- stats::model.offset(frame_of(object, alone))
   }
-  constants <- setdiff(all.vars(terms), names(fitted_variables(object)))
-  found <- emmeans::recover_data(call("bma", formula), terms, NULL,
-    data = data, params = c("pi", constants)
-  )
-  if (length(weights) == nrow(found)) {
-    found[["(weights)"]] <- weights
+  recovered <- function(...) {
+    constants <- c("pi", setdiff(all.vars(terms), names(seen)))
+    emmeans::recover_data(call, terms, NULL, params = constants, ...)
+  }
+  if (!is.null(data)) {
+    return(recovered(data = data))
+  }
+  # With the frame, as glm() hands it over, some versions hold the offset at its mean.
+  found <- recovered(data = seen, frame = frame)
+  if (is.null(call$offset) && !is.null(found$.offset.)) {
+    found <- structure(recovered(data = seen), misc = list(usual_offset = mean(found$.offset.)))
+  }
+  if (nrow(found) == nrow(seen)) {
+    found[["(weights)"]] <- ask(object, "observed")$weight
   }
   found
 }
 
 #' @exportS3Method emmeans::emm_basis
-emm_basis.bma_fit <- function(object, trms, xlev, grid, ...) {
-  basis <- spanning(row_draws(object, "grid", grid, re_form = NA)$values)
-  draws <- basis$draws
-  misc <- list(postGridHook = refuse_nuisance)
+emm_basis.bma_fit <- function(object, trms, xlev, grid, misc = NULL, ...) {
+  rows <- with_idle(object, grid, plain_formula(object, population = TRUE, offset = NULL))
+  basis <- spanning(row_draws(object, "grid", rows, re_form = NA)$values)
+  # Each empty cell is a parameter of which nothing is known.
+  empty <- empty_cells(object, trms, grid)
+  draws <- cbind(basis$draws, matrix(0, nrow(basis$draws), ncol(empty)))
+  unknown <- diag(ncol(draws))[, -seq_len(ncol(basis$draws)), drop = FALSE]
+  usual <- misc$usual_offset
+  hook <- function(grid, ...) with_usual_offset(refuse_nuisance(grid), usual, object)
+  misc <- list(postGridHook = hook)
   if (has_family(object)) {
     misc <- emmeans::.std.link.labels(family.bma_fit(object), misc)
   } else if (has_feature(object, "boxcox(y)")) {
@@ -63,7 +82,8 @@ emm_basis.bma_fit <- function(object, trms, xlev, grid, ...) {
     misc$initMesg <- c(misc$initMesg, "Normal approximations: install coda for HPD intervals")
   }
   list(
-    X = basis$rows, bhat = colMeans(draws), V = stats::cov(draws), nbasis = matrix(NA),
+    X = cbind(basis$rows, empty), bhat = colMeans(draws), V = stats::cov(draws),
+    nbasis = if (ncol(empty) > 0) unknown else matrix(NA),
     dffun = function(k, dfargs) Inf, dfargs = list(), misc = misc,
     post.beta = if (summarises_draws) draws
   )
@@ -89,8 +109,37 @@ spanning <- function(values) {
   )
 }
 
+# (point, cell): whether a point of the grid lies in a cell of an interaction that has no rows.
+empty_cells <- function(fit, terms, grid) {
+  seen <- stats::model.frame(terms, fitted_variables(fit), na.action = stats::na.pass)
+  asked <- stats::model.frame(terms, grid, na.action = stats::na.pass)
+  sorts_rows <- !vapply(seen, function(x) is.numeric(x) || is_time(x), TRUE)
+  columns <- lapply(labels(terms), function(label) {
+    crossed <- which(attr(terms, "factors")[, label] > 0 & sorts_rows)
+    cell <- function(frame) do.call(paste, c(unname(frame[crossed]), sep = "\r"))
+    if (length(crossed) > 1) outer(cell(asked), setdiff(cell(asked), cell(seen)), "==") + 0
+  })
+  do.call(cbind, c(list(matrix(0, nrow(grid), 0)), columns))
+}
+
+# The offset that glm() would get, unless the user has set it or its variable. The versions that
+# hold a glm()'s offset at its mean overlook both.
+with_usual_offset <- function(grid, usual, fit) {
+  if (is.null(usual)) {
+    return(grid)
+  }
+  terms <- grid@model.info$terms
+  offsets <- as.list(attr(terms, "variables"))[attr(terms, "offset") + 1]
+  means <- lapply(Filter(is.numeric, fitted_variables(fit)), mean)
+  unset <- try(sum(vapply(offsets, eval, 0, means, environment(terms))), silent = TRUE)
+  if (isTRUE(all.equal(unique(grid@grid$.offset.), unset))) {
+    grid@grid$.offset. <- usual
+  }
+  grid
+}
+
 # emmeans averages over nuisance factors column by column, which needs the model's own columns.
-refuse_nuisance <- function(grid, ...) {
+refuse_nuisance <- function(grid) {
   if (length(grid@roles$nuisance) > 0) {
     abort("A model average cannot take nuisance =. Without it, those factors are averaged over.")
   }

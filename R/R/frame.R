@@ -78,8 +78,8 @@ with_learned <- function(expression, recipe) {
 }
 
 # The formula as lm() could read it. That of the `population` has no groups and no sigma().
-plain_formula <- function(fit, population = FALSE) {
-  formula <- with_offset(formula.bma_fit(fit), fit$recipe$offset)
+plain_formula <- function(fit, population = FALSE, offset = fit$recipe$offset) {
+  formula <- with_offset(formula.bma_fit(fit), offset)
   env <- if (is.null(fit$recipe)) environment(formula) else fit$recipe$env
   plain <- function(side) {
     map_variables(side, through = setdiff(term_operators, c("|", "||", "keep")), function(x) {

@@ -23,7 +23,6 @@
 #' summary(fit)
 #' coef(fit)
 #' confint(fit, "Education", level = 0.9)
-#' update(fit, . ~ . - Examination, prior = "bic")
 #' @export
 summary.bma_fit <- function(object, ...) {
   refuse_dots(...)
@@ -53,10 +52,13 @@ print.bma_fit <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
-coefficient_table <- function(fit, level = 0.95) {
-  table <- ask(fit, "coef", level = level)
-  row.names(table)[1] <- "(Intercept)"
-  table
+coefficient_table <- function(fit, level = 0.95, ...) {
+  table <- ask(fit, "coef", level = level, ...)
+  structure(table, row.names = r_names(row.names(table)))
+}
+
+r_names <- function(labels) {
+  replace(labels, match("Intercept", labels, 0), "(Intercept)")
 }
 
 #' @rdname summary.bma_fit
@@ -104,8 +106,7 @@ formula.bma_fit <- function(x, ...) {
 vcov.bma_fit <- function(object, complete = TRUE, ...) {
   refuse_dots(...)
   values <- as.matrix(ask(object, "covariance"))
-  rownames(values)[1] <- colnames(values)[1] <- "(Intercept)"
-  values
+  structure(values, dimnames = lapply(dimnames(values), r_names))
 }
 
 #' @rdname summary.bma_fit
@@ -113,25 +114,24 @@ vcov.bma_fit <- function(object, complete = TRUE, ...) {
 #' @export
 sigma.bma_fit <- function(object, ...) {
   refuse_dots(...)
-  facts <- ask(object, "facts")
-  why <- if (has_family(object)) {
+  if (!is.null(why <- why_no_sigma(object))) {
+    abort(why, ", so there is no one sigma. See predict(interval = \"prediction\").")
+  }
+  mean(ask(object, "facts")$sigma)
+}
+
+why_no_sigma <- function(fit) {
+  facts <- ask(fit, "facts")
+  if (has_family(fit)) {
     paste0(
-      "The spread of a ", object$distribution$name, " response follows from its mean",
-      if (!is.null(facts$dispersion)) " and the dispersion, which summary() shows"
+      "The spread of a ", fit$distribution$name, " response follows from its mean",
+      if (!is.null(traits(fit)$dispersion)) " and the dispersion, which parameters() gives"
     )
   } else if ("boxcox(y)" %in% facts$features) {
     "Under boxcox(y) the errors' scale differs with the power"
   } else if ("sigma()" %in% facts$features || is.null(facts$sigma)) {
     "In this model the errors' scale differs from row to row"
   }
-  if (!is.null(why)) {
-    abort(why, ", so there is no one sigma. See predict(interval = \"prediction\").")
-  }
-  facts$sigma
-}
-
-has_family <- function(fit) {
-  !is.null(fit$distribution)
 }
 
 has_feature <- function(fit, feature) {

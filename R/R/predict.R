@@ -3,7 +3,8 @@
 #' Predictions from a model average
 #'
 #' The prediction is the posterior mean or, under Box-Cox, the median, on the response's own scale.
-#' With a family the default is the link's scale, as in [predict.glm()].
+#' With a family the default is the link's scale, as in [predict.glm()]. That function's order of
+#' arguments works too: `predict(fit, rows, "response", TRUE)` gives `type` and `se.fit`.
 #'
 #' @param object A fit from [bma()].
 #' @param newdata A data frame with every variable that has a value for each row, even one that the
@@ -23,6 +24,8 @@
 #' @param terms With `type = "terms"`, the labels or positions of the terms; all by default.
 #' @param re.form `NA` or `~0` sets every group effect to 0, as in lme4; `newdata` then needs no
 #'   groups. By default a level has its own effects, and a new level is drawn from the population.
+#' @param allow.new.levels `FALSE` makes a new level of a group an error, as in lme4.
+#' @param na.action What to do with incomplete rows of `newdata`, as in [predict.glm()].
 #' @param ... Not used.
 #' @return `predict()` gives a vector named by row or, with an interval, a matrix of `fit`, `lwr`
 #'   and `upr`. With `type = "terms"` it is a matrix with a column for each term, and the attribute
@@ -41,12 +44,21 @@
 #' score(fit, mtcars[29:32, ])
 #' @export
 predict.bma_fit <- function(object, newdata = NULL, interval = "none", level = 0.95,
-                            estimator = "bma", weights = NULL, type = NULL, ..., se.fit = FALSE,
-                            point = NULL, terms = NULL, re.form = NULL) {
+                            estimator = "bma", weights = NULL, type = NULL, se.fit = FALSE, ...,
+                            point = NULL, terms = NULL, re.form = NULL, allow.new.levels = TRUE,
+                            na.action = stats::na.pass) {
+  if (length(spelt <- as_for_glm(interval, level, type, ...)) > 0) {
+    given <- mget(setdiff(names(match.call(expand.dots = FALSE))[-1], "..."), environment())
+    return(do.call(predict.bma_fit, utils::modifyList(given, spelt), quote = TRUE))
+  }
   refuse_dots(...)
   type <- prediction_type(object, type, interval)
-  if (!isTRUE(se.fit) && !isFALSE(se.fit)) {
-    abort("se.fit must be TRUE or FALSE.")
+  check_flags(se.fit, allow.new.levels)
+  omitted <- object$na.action
+  if (!is.null(newdata)) {
+    newdata <- with_na_action(object, newdata, na.action)
+    omitted <- attr(newdata, "na.action")
+    if (!allow.new.levels && !is_population(re.form)) refuse_new_levels(object, newdata)
   }
   found <- if (type == "terms") {
     if (!identical(interval, "none") || !missing(level) || !is.null(c(weights, point, re.form))) {
@@ -61,28 +73,70 @@ predict.bma_fit <- function(object, newdata = NULL, interval = "none", level = 0
     abort("terms = needs type = \"terms\".")
   }
   padded <- lapply(found, function(x) {
-    structure(stats::napredict(if (is.null(newdata)) object$na.action, x),
-      constant = attr(x, "constant")
-    )
+    structure(stats::napredict(omitted, x), constant = attr(x, "constant"))
   })
   if (se.fit) padded else padded$fit
 }
 
 # nolint end
 
+prediction_types <- c("link", "response", "terms")
+
+# predict.glm() has type and se.fit in the places of interval and level, and takes shortened names.
+# Returns the arguments to change, if the call was written so.
+as_for_glm <- function(interval, level, type, ...) {
+  late <- setdiff(names(formals(predict.bma_fit))[-(1:9)], "...")
+  full <- late[pmatch(...names(), late)]
+  spelt <- if (length(full) > 0 && !anyNA(full)) stats::setNames(list(...), full)
+  if (length(spelt) < ...length()) {
+    return(NULL)
+  }
+  is_type <- is.null(type) && is.character(interval) && length(interval) == 1 &&
+    is.na(pmatch(interval, intervals)) && !is.na(pmatch(interval, prediction_types))
+  if (is_type) {
+    spelt <- c(spelt, list(interval = NULL, type = interval))
+  }
+  c(spelt, if (is.logical(level)) list(level = NULL, se.fit = level))
+}
+
+# The action sees only the columns that the prediction reads.
+with_na_action <- function(fit, newdata, action) {
+  newdata <- as_frame(newdata, "newdata")
+  action <- match.fun(action)
+  if (identical(action, stats::na.pass)) {
+    return(newdata)
+  }
+  kept <- action(only_columns(newdata, names_read(plain_formula(fit)[[3]])))
+  rows <- newdata[row.names(kept), , drop = FALSE]
+  rows[names(kept)] <- kept
+  structure(rows, na.action = attr(kept, "na.action"))
+}
+
+refuse_new_levels <- function(fit, newdata) {
+  unseen <- ask(fit, "unseen_groups", newdata = new_rows(fit, newdata))
+  if (length(unseen) > 0) {
+    abort(
+      "newdata has a level of ", unseen[1], " that the fit never saw. Leave out ",
+      "allow.new.levels = FALSE to draw its effects from the population."
+    )
+  }
+}
+
 prediction_type <- function(fit, type, interval) {
   if (is.null(type)) {
     type <- if (has_family(fit)) "link" else "response"
   }
-  type <- choose_one(type, c("link", "response", "terms"), "type")
+  type <- choose_one(type, prediction_types, "type")
   if (has_family(fit) && type == "link" && read_interval(interval) == "prediction") {
     abort("A new response has no interval on the link's scale. Add type = \"response\".")
   }
   type
 }
 
+intervals <- c("none", "confidence", "credible", "prediction")
+
 read_interval <- function(interval) {
-  choose_one(interval, c("none", "confidence", "credible", "prediction"), "interval")
+  choose_one(interval, intervals, "interval")
 }
 
 # `...` are arguments of Python's predict().
@@ -118,12 +172,18 @@ rows_to_predict <- function(fit, newdata, population = FALSE, response = FALSE) 
     return(NULL)
   }
   if (population) {
-    newdata <- as_frame(newdata, "newdata")
-    seen <- fitted_variables(fit)
-    idle <- setdiff(names(seen), names_read(plain_formula(fit, population = TRUE)))
-    newdata[idle] <- seen[rep(1, nrow(newdata)), idle, drop = FALSE]
+    newdata <- with_idle(fit, newdata, plain_formula(fit, population = TRUE))
   }
   new_rows(fit, newdata, response)
+}
+
+# The rows, with the first fitted value in each column that `formula` does not read.
+with_idle <- function(fit, rows, formula) {
+  rows <- as_frame(rows, "newdata")
+  seen <- fitted_variables(fit)
+  idle <- setdiff(names(seen), names_read(formula))
+  rows[idle] <- seen[rep(1, nrow(rows)), idle, drop = FALSE]
+  rows
 }
 
 nan_as_na <- function(x) {

@@ -36,56 +36,6 @@ contrast.bma_fit <- function(object, a, b, level = 0.95, point = NULL, type = "r
   )
 }
 
-#' Group effects
-#'
-#' Each level's departure from the population, on the scale of [effect()].
-#'
-#' dplyr has a `groups()` too. If dplyr is attached last, `groups(fit)` still works, but further
-#' arguments need `bmaformula::groups()`.
-#'
-#' @param x,object A fit from [bma()].
-#' @param term A group term's label, or the name of its factor. By default, all group terms.
-#' @param level The posterior probability of the central interval.
-#' @param ... For a fit, the arguments above.
-#' @return `groups()` gives a data frame of `group`, `level`, which `effect` it is, and its `mean`,
-#'   `sd`, `lower` and `upper`. `ranef()`, the generic of nlme and lme4, gives the means as lme4
-#'   does, in a data frame for each group. `fixef()` is `coef()`.
-#' @examples
-#' \donttest{
-#' set.seed(1)
-#' fit <- bma(weight ~ Time + (1 | Chick), data = ChickWeight)
-#' head(groups(fit, "Chick"))
-#' }
-#' @export
-groups <- function(x, ...) {
-  for_fit(groups.bma_fit, "groups", x, ...)
-}
-
-#' @rdname groups
-#' @exportS3Method dplyr::groups
-groups.bma_fit <- function(x, term = NULL, level = 0.95, ...) {
-  refuse_dots(...)
-  ask(x, "groups", term = term, level = level)
-}
-
-#' @rdname groups
-#' @exportS3Method nlme::ranef
-ranef.bma_fit <- function(object, ...) {
-  refuse_dots(...)
-  table <- groups.bma_fit(object)
-  table$effect[table$effect == "Intercept"] <- "(Intercept)"
-  in_order <- function(x) factor(x, unique(x))
-  lapply(split(table, in_order(table$group)), function(one) {
-    as.data.frame(tapply(one$mean, list(in_order(one$level), in_order(one$effect)), sum))
-  })
-}
-
-#' @rdname groups
-#' @exportS3Method nlme::fixef
-fixef.bma_fit <- function(object, ...) {
-  coef.bma_fit(object, ...)
-}
-
 # nolint end
 
 #' Inclusion under other priors

@@ -13,8 +13,8 @@
 #'   weights has `NULL`.
 #'
 #'   `deviance()` is the sum of the squared deviance residuals. With `boxcox(y)`, `outliers()` or
-#'   `sigma()` it is an error. `family()` gives R's family object; a negative binomial one has the
-#'   posterior median of theta, and needs the MASS package.
+#'   `sigma()` it is an error. `family()` gives a family object, with the posterior median of any
+#'   dispersion; a negative binomial one needs the MASS package.
 #' @examples
 #' fit <- bma(mpg ~ wt + hp + qsec, data = mtcars, weights = carb)
 #' head(cbind(fitted(fit), residuals(fit), residuals(fit, "pearson"), weights(fit)))
@@ -25,34 +25,21 @@ residuals.bma_fit <- function(object, type = NULL, ...) {
   if (is.null(type)) {
     type <- if (has_family(object)) "deviance" else "response"
   }
-  type <- choose_one(type, c("response", "deviance", "pearson", "working"), "type")
+  type <- choose_one(type, residual_types, "type")
   stats::naresid(object$na.action, residuals_of(object, type))
 }
 
+residual_types <- c("response", "deviance", "pearson", "working")
+
 residuals_of <- function(fit, type) {
-  if (!has_family(fit) && type %in% c("deviance", "pearson")) {
-    return(ask(fit, "scaled_residuals"))
-  }
-  table <- ask(fit, "fitted")
-  raw <- named_column(table, "residual")
-  if (!has_family(fit) || type == "response") {
-    return(raw)
-  }
-  family <- family.bma_fit(fit)
-  seen <- ask(fit, "observed")
-  mu <- table$fitted
-  switch(type,
-    deviance = sign(raw) * sqrt(pmax(family$dev.resids(seen$y, mu, seen$weight), 0)),
-    pearson = raw * sqrt(seen$weight / pmax(family$variance(mu), .Machine$double.xmin)),
-    working = raw / family$mu.eta(family$linkfun(mu))
-  )
+  ask(fit, "residuals", kind = type)
 }
 
 #' @rdname residuals.bma_fit
 #' @export
 fitted.bma_fit <- function(object, ...) {
   refuse_dots(...)
-  stats::napredict(object$na.action, named_column(ask(object, "fitted"), "fitted"))
+  stats::napredict(object$na.action, ask(object, "fitted"))
 }
 
 #' @rdname residuals.bma_fit
@@ -80,21 +67,4 @@ deviance.bma_fit <- function(object, ...) {
     )
   }
   sum(residuals_of(object, "deviance")^2)
-}
-
-#' @rdname residuals.bma_fit
-#' @importFrom stats family
-#' @export
-family.bma_fit <- function(object, ...) {
-  refuse_dots(...)
-  if (!has_family(object)) {
-    return(stats::gaussian())
-  }
-  link <- object$distribution$link
-  switch(object$distribution$name,
-    binomial = stats::binomial(link),
-    poisson = stats::poisson(link),
-    gamma = stats::Gamma(link),
-    MASS::negative.binomial(ask(object, "facts")$dispersion, link)
-  )
 }

@@ -12,7 +12,8 @@
 #'   vector. The others give data frames.
 #'
 #'   * `top_models()`: `terms`, `outliers` and `probability`, best first. The first two are lists of
-#'     labels; `outliers` is absent where there are no outlier sets.
+#'     labels, which [write.csv()] writes as text; `outliers` is absent where there are no outlier
+#'     sets.
 #'   * `outliers()`: by row, the `probability` of an outlier (not under Student errors), and the
 #'     posterior median of its relative precision, `weight`.
 #'   * `transformations()`: `mean`, `mode`, `lower` and `upper` of each Box-Cox power.
@@ -36,7 +37,19 @@ inclusion <- function(fit) {
 #' @rdname inclusion
 #' @export
 top_models <- function(fit, n = 10, outliers = TRUE) {
-  ask(fit, "models", n = n, outliers = outliers)
+  table <- ask(fit, "models", n = n, outliers = outliers)
+  structure(table, class = c("bma_models", class(table)))
+}
+
+# write.csv() takes a table's columns from this, and cannot write lists.
+#' @export
+as.list.bma_models <- function(x, ...) {
+  columns <- NextMethod()
+  joints <- c(terms = " + ", outliers = ", ")
+  for (name in intersect(names(joints), names(columns))) {
+    columns[[name]] <- vapply(columns[[name]], paste, "", collapse = joints[[name]])
+  }
+  columns
 }
 
 #' @rdname inclusion

@@ -21,6 +21,11 @@ is_sigma <- function(expression, env) {
   is_term(expression, "sigma", env)
 }
 
+# Whether the call holds terms for another parameter than the mean.
+is_predictor <- function(expression, env) {
+  is_sigma(expression, env)
+}
+
 operators <- c(
   "+", "-", "*", "/", "^", "%%", "%/%", "%in%", ":", "(", "!", "&", "|",
   "==", "!=", "<", ">", "<=", ">="
@@ -123,6 +128,7 @@ rewrite_formula <- function(formula, data) {
   calls <- list()
 
   set_aside <- function(expression) {
+    refuse_unoffered(expression, env)
     text <- expression_text(expression)
     calls[[text]] <<- expression
     as.name(text)

@@ -26,9 +26,7 @@ bma_setup <- function(python = NULL, source = NULL, compile = TRUE) {
   if (is.null(python) && is.null(source)) {
     abort("Give source= or python=. ", setup_advice)
   }
-  if (!isTRUE(compile) && !isFALSE(compile)) {
-    abort("compile must be TRUE or FALSE.")
-  }
+  check_flags(compile)
   requirement <- if (!is.null(source)) read_source(source)
   python <- suitable_python(python, to_install = !is.null(source))
   if (!is.null(source)) {

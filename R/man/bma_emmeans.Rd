@@ -13,6 +13,9 @@ followed, and terms that may be out count as they do in \code{\link[=predict.bma
 \item With a family the grid is on the link's scale, and \code{type = "response"} undoes it.
 \item Under \code{boxcox(y)} the grid holds the response's medians, on its own scale.
 \item Group effects are 0, as for lme4.
+\item An offset is treated as for \code{\link[=glm]{glm()}}. \code{offset = 0} gives rates.
+\item A mean over a cell of an interaction that has no rows is not estimable.
+\item \code{counterfactuals} averages over the fitted rows, as \code{\link[=contrast]{contrast()}} does.
 \item emmeans shows posterior medians and HPD intervals if the coda package is installed, and
 otherwise means and normal approximations.
 \item \code{lo()} and the argument \code{nuisance} are refused.

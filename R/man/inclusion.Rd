@@ -41,7 +41,8 @@ column, which are crossed, or a data frame of them.}
 vector. The others give data frames.
 \itemize{
 \item \code{top_models()}: \code{terms}, \code{outliers} and \code{probability}, best first. The first two are lists of
-labels; \code{outliers} is absent where there are no outlier sets.
+labels, which \code{\link[=write.csv]{write.csv()}} writes as text; \code{outliers} is absent where there are no outlier
+sets.
 \item \code{outliers()}: by row, the \code{probability} of an outlier (not under Student errors), and the
 posterior median of its relative precision, \code{weight}.
 \item \code{transformations()}: \code{mean}, \code{mode}, \code{lower} and \code{upper} of each Box-Cox power.

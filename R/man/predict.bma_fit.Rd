@@ -13,11 +13,13 @@
   estimator = "bma",
   weights = NULL,
   type = NULL,
-  ...,
   se.fit = FALSE,
+  ...,
   point = NULL,
   terms = NULL,
-  re.form = NULL
+  re.form = NULL,
+  allow.new.levels = TRUE,
+  na.action = stats::na.pass
 )
 
 score(object, newdata, level = 0.95, estimator = "bma", weights = NULL)
@@ -43,9 +45,9 @@ terms with probability 1/2 or more (\code{"mpm"}).}
 \item{type}{\code{"response"}; \code{"link"} for the linear predictor, which is the default with a family;
 or \code{"terms"} for what each term adds to it, centred over the fitted rows.}
 
-\item{...}{Not used.}
-
 \item{se.fit}{Whether to add the posterior standard deviation of each prediction.}
+
+\item{...}{Not used.}
 
 \item{point}{\code{"mean"} gives the mean response under \code{boxcox(y)}, by smearing over the residuals.}
 
@@ -53,6 +55,10 @@ or \code{"terms"} for what each term adds to it, centred over the fitted rows.}
 
 \item{re.form}{\code{NA} or \code{~0} sets every group effect to 0, as in lme4; \code{newdata} then needs no
 groups. By default a level has its own effects, and a new level is drawn from the population.}
+
+\item{allow.new.levels}{\code{FALSE} makes a new level of a group an error, as in lme4.}
+
+\item{na.action}{What to do with incomplete rows of \code{newdata}, as in \code{\link[=predict.glm]{predict.glm()}}.}
 }
 \value{
 \code{predict()} gives a vector named by row or, with an interval, a matrix of \code{fit}, \code{lwr}
@@ -66,7 +72,8 @@ binomial fit also has the Brier score.
 }
 \description{
 The prediction is the posterior mean or, under Box-Cox, the median, on the response's own scale.
-With a family the default is the link's scale, as in \code{\link[=predict.glm]{predict.glm()}}.
+With a family the default is the link's scale, as in \code{\link[=predict.glm]{predict.glm()}}. That function's order of
+arguments works too: \code{predict(fit, rows, "response", TRUE)} gives \code{type} and \code{se.fit}.
 }
 \examples{
 fit <- bma(mpg ~ wt + hp + qsec, data = mtcars, subset = 1:28)

@@ -50,5 +50,4 @@ fit <- bma(Fertility ~ ., data = swiss)
 summary(fit)
 coef(fit)
 confint(fit, "Education", level = 0.9)
-update(fit, . ~ . - Examination, prior = "bic")
 }

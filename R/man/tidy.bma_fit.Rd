@@ -4,10 +4,17 @@
 \alias{tidy.bma_fit}
 \alias{glance.bma_fit}
 \alias{augment.bma_fit}
-\alias{as_draws_df.bma_fit}
-\title{Tidy tables and posterior draws of a model average}
+\title{Tidy tables of a model average}
 \usage{
-\method{tidy}{bma_fit}(x, conf.int = FALSE, conf.level = 0.95, ...)
+\method{tidy}{bma_fit}(
+  x,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  exponentiate = FALSE,
+  effects = "fixed",
+  parametric = TRUE,
+  ...
+)
 
 \method{glance}{bma_fit}(x, ...)
 
@@ -17,47 +24,60 @@
   newdata = NULL,
   interval = "none",
   conf.level = 0.95,
+  type.predict = "response",
+  type.residuals = "response",
+  se_fit = FALSE,
   ...
 )
-
-as_draws_df.bma_fit(x, ...)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=bma]{bma()}}.}
 
 \item{conf.int, conf.level}{Whether to add an interval, and its posterior probability.}
 
+\item{exponentiate}{Whether to give odds, rate or hazard ratios, as in \code{\link[=coef.bma_fit]{coef.bma_fit()}}.
+\code{std.error} stays on the link's scale, as for \code{\link[=glm]{glm()}}.}
+
+\item{effects}{Any of \code{"fixed"} for the coefficients, \code{"ran_pars"} for the standard deviations
+and correlations of groups and errors, and \code{"ran_vals"} for each level's effects.}
+
+\item{parametric}{Only \code{TRUE}, which mice passes.}
+
 \item{...}{Not used.}
 
 \item{data}{The data that was fitted, to keep all its columns. By default, only those that the
-formula reads.}
+formula reads. After \code{\link[=na.exclude]{na.exclude()}}, the rows that were left out stay, with \code{NA}.}
 
 \item{newdata}{New rows to predict, in place of the fitted ones.}
 
 \item{interval}{As in \code{\link[=predict.bma_fit]{predict.bma_fit()}}.}
+
+\item{type.predict, type.residuals}{The \code{type} of \code{\link[=predict.bma_fit]{predict.bma_fit()}} and \code{\link[=residuals.bma_fit]{residuals.bma_fit()}}.
+Both are on the response's scale by default, also with a family.}
+
+\item{se_fit}{Whether to add \code{.se.fit}.}
 }
 \value{
 Data frames.
 \itemize{
 \item \code{tidy()}: by coefficient, \code{term}, the posterior mean \code{estimate} and standard deviation
-\code{std.error}, and \code{inclusion}.
+\code{std.error}, and \code{inclusion}. Other \code{effects} add the columns \code{effect}, \code{group} and \code{level},
+and the \code{estimate} of \code{"ran_pars"} is the median.
 \item \code{glance()}: one row of \code{nobs}, the number of \code{terms}, the posterior \code{mean.size} of the model,
-the \code{top.probability} of a set of terms, whether the chains \code{converged}, and the \code{method}.
+the \code{top.probability} of a set of terms, whether the chains \code{converged}, the \code{method}, the
+median of the Bayesian \code{r.squared}, and \code{sigma} where the model has one.
 \item \code{augment()}: the rows with \code{.fitted}, and \code{.lower} and \code{.upper} for an interval. Fitted rows
 also get \code{.resid} and, with \code{outliers()} in the formula, \code{.outlier} (its probability) and
-\code{.weight}. All are on the response's scale, also with a family.
-\item \code{posterior::as_draws_df()}: the draws, named like \code{coef[x]}, \code{included[x]} and \code{sigma}.
+\code{.weight}.
 }
 }
 \description{
-Tidy tables and posterior draws of a model average
+Methods for the generics of broom. Through them \code{mice::pool()} pools fits to imputed tables,
+though giving \code{\link[=bma]{bma()}} the \code{mids} object itself pools inclusion and curves as well.
 }
 \examples{
 fit <- bma(mpg ~ wt + hp + qsec, data = mtcars)
 tidy(fit, conf.int = TRUE)
 glance(fit)
 head(augment(fit, interval = "prediction"))
-if (requireNamespace("posterior", quietly = TRUE)) {
-  posterior::summarise_draws(posterior::as_draws_df(fit), "mean", "sd")
-}
 }

@@ -33,15 +33,12 @@ def for_population(fit: Fit, estimator: str = "bma") -> Fit:
 
 
 def facts(fit: Fit) -> dict[str, Any]:
-    """The formula's `features`, the posterior mean of `sigma` and the median `dispersion`."""
+    """The formula's `features`, the count of `chains`, and the draws of `sigma`, if it has one."""
     contents, predictor = fit._contents, fit._contents.draws.predictor
-    dispersion = getattr(predictor, "dispersion", None)
     return {
         "features": sorted(contents.design.features),
         "chains": contents.draws.chains,
-        "draws": len(contents.draws.included),
-        "sigma": predictor.noise.sigma.mean() if isinstance(predictor, Regression) else None,
-        "dispersion": None if dispersion is None else np.median(dispersion),
+        "sigma": predictor.noise.sigma if isinstance(predictor, Regression) else None,
     }
 
 
@@ -55,12 +52,6 @@ def variables(fit: Fit) -> pd.DataFrame:
     """The columns of the data that the formula reads."""
     columns = {name: grids.plain(values) for name, values in fit._contents.frame.columns.items()}
     return pd.DataFrame(columns).set_axis(fit._contents.rows)
-
-
-def scaled_residuals(fit: Fit) -> pd.Series:
-    """Residuals that have one variance under the model."""
-    contents = fit._contents
-    return pd.Series(contents.draws.predictor.residuals(contents.observed), contents.rows)
 
 
 def covariance(fit: Fit) -> pd.DataFrame:

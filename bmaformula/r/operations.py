@@ -13,12 +13,13 @@ from bmaformula._version import __version__
 from bmaformula.api import fit_table
 from bmaformula.cross_validation import CrossValidation, validate_in
 from bmaformula.cross_validation.comparison import compare_predictions
-from bmaformula.families import read_family
+from bmaformula.errors import BmaError
+from bmaformula.families import FAMILIES, read_family
 from bmaformula.fit import Fit, from_bytes, to_bytes
 from bmaformula.formula.language.functions import FUNCTIONS
 from bmaformula.inference import arguments
-from bmaformula.r import generics, plotting
-from bmaformula.results.groups import group_terms, named_groups
+from bmaformula.r import families, generics, groups, plotting
+from bmaformula.results.explained import r_squared
 from bmaformula.terms import SPECIAL_TERMS, YIELDING_TERMS
 
 
@@ -59,6 +60,7 @@ def _describe() -> dict[str, Any]:
         "functions": list(FUNCTIONS),
         "terms": list(SPECIAL_TERMS),
         "yielding": list(YIELDING_TERMS),
+        "families": [family.in_r for family in FAMILIES.values()],
     }
 
 
@@ -66,7 +68,14 @@ def _family(given: Any) -> Any:
     """A name as it is, and the family that one of R's objects describes by its name and link."""
     if not isinstance(given, dict):
         return given
-    return type(read_family(given["family"]))(given["link"])  # type: ignore[call-arg]
+    kind = type(read_family(given["family"]))
+    if given["link"] not in kind.links and len(kind.links) == 1 and not kind.other_links:
+        call = f'{kind.in_r.removeprefix("stats::")}(link = "{kind.links[0]}")'
+        raise BmaError(
+            f"The {kind.name} family has no link {given['link']!r} here. "
+            f"Write {call if kind.in_r.startswith('stats::') else repr(kind.name)}."
+        )
+    return kind(given["link"])  # type: ignore[call-arg]
 
 
 def _prior(given: Any) -> Any:
@@ -148,16 +157,6 @@ def _settings(tables: dict[str, pd.DataFrame] | None) -> dict[str, pd.Series]:
     return {str(name): column for one in (tables or {}).values() for name, column in one.items()}
 
 
-def _groups(fit: Fit, term: Any, level: Any) -> pd.DataFrame:
-    """The group terms that `term` names, or else all, in one table."""
-    contents = fit._contents
-    specials = group_terms(contents)
-    terms = list(specials) if specials and term is None else named_groups(contents, term)
-    tables = [fit.groups(contents.labels[t], level) for t in terms]
-    table = pd.concat(tables, keys=[specials[t].factor for t in terms], names=["group"])
-    return table.reset_index().set_axis(pd.RangeIndex(1, len(table) + 1))
-
-
 def _draws(fit: Fit) -> pd.DataFrame:
     """One column for each scalar, named like `coef[x]`, as R's posterior package names them."""
     posterior = fit.posterior
@@ -168,6 +167,8 @@ def _draws(fit: Fit) -> pd.DataFrame:
             labels = product(*(variable[dim].to_numpy().tolist() for dim in variable.dims[2:]))
             names = [f"{name}[{','.join(map(str, at))}]" if at else str(name) for at in labels]
             values = variable.to_numpy().reshape(chain.size, len(names)).astype(float)
+            if name == "group_correlation":  # of a term that is out; bayesplot takes no NA
+                values = np.nan_to_num(values)
             columns |= dict(zip(names, values.T, strict=True))
     return pd.DataFrame(columns, pd.RangeIndex(1, chain.size + 1))
 
@@ -185,8 +186,10 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "diagnostics": lambda fit: fit.diagnostics,
     "draws": _draws,
     "effect": _effect,
-    "fitted": lambda fit: fit.fitted.to_frame().assign(residual=fit.residuals.to_numpy()),
-    "groups": _groups,
+    "fitted": lambda fit: fit.fitted,
+    "groups": groups.effects,
+    "group_terms": groups.terms,
+    "unseen_groups": groups.unseen,
     "models": _models,
     "outliers": Fit.outliers,
     "predict": _predict,
@@ -200,7 +203,11 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "facts": generics.facts,
     "observed": generics.observed,
     "row_draws": _row_draws,
-    "scaled_residuals": generics.scaled_residuals,
+    "r_squared": lambda fit: r_squared(fit._contents),
+    "residuals": families.residuals,
+    "traits": families.traits,
+    "variance": families.variance,
+    "deviance": families.deviance,
     "term_parts": generics.term_parts,
     "variables": generics.variables,
     "plot_kinds": plotting.kinds,

@@ -110,3 +110,29 @@ test_that("contrasts that are set outside the formula are not passed over in sil
     unname(coef(lm(mpg ~ cyl, cars)))
   )
 })
+
+test_that("update() reaches into keep() and sigma()", {
+  changed <- function(old, change) {
+    fit <- structure(list(formula = old, call = quote(bma(formula = old))), class = "bma_fit")
+    deparse1(update(fit, change, evaluate = FALSE)$formula)
+  }
+  expect_identical(changed(y ~ keep(a + b) + c, . ~ . - b), "y ~ keep(a) + c")
+  expect_identical(changed(y ~ keep(a * b) + c, ~ . - b:a + d), "y ~ keep(a + b) + c + d")
+  expect_identical(changed(y ~ keep(a + (1 | g)), . ~ . - (1 | g)), "y ~ keep(a)")
+  expect_identical(changed(y ~ keep(a + (1 | g)), log(.) ~ . - keep(a)), "log(y) ~ keep((1 | g))")
+  expect_identical(changed(y ~ keep(a), . ~ . - a), "y ~ 1")
+  expect_identical(changed(y ~ keep(a + b) + offset(o), . ~ . - a), "y ~ keep(b) + offset(o)")
+  expect_identical(changed(y ~ a + sigma(keep(a) + b), . ~ . - sigma(b)), "y ~ keep(sigma(a)) + a")
+  expect_identical(changed(y ~ keep(a + b), . ~ . + c), "y ~ keep(a + b) + c")
+  expect_warning(changed(y ~ s(a), . ~ . - a), "no term a to remove", class = "bma_warning")
+  smaller <- update(bma(mpg ~ keep(wt + hp), mtcars, prior = flat), . ~ . - hp, subset = am == 1)
+  expect_equal(coef(smaller), coef(lm(mpg ~ wt, mtcars, subset = am == 1)))
+})
+
+test_that("lag() and survival's special terms are said not to be offered", {
+  expect_refusal(bma(mpg ~ lag(wt), mtcars), "lag() is not offered")
+  expect_refusal(bma(mpg ~ s(log(stats::lag(wt, -1))), mtcars), "Add the shifted column")
+  expect_refusal(bma(mpg ~ wt + survival::cluster(cyl), mtcars), "as in (1 | g)")
+  lag <- function(x) x^2
+  expect_named(inclusion(bma(mpg ~ lag(wt), mtcars)), "lag(wt)")
+})

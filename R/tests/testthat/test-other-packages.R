@@ -70,3 +70,31 @@ test_that("a function that this package masks still gets its own objects", {
   settings <- list(fit, list(wt = 3), list(wt = 2))
   expect_identical(do.call(emmeans::contrast, settings), do.call(contrast, settings))
 })
+
+test_that("emmeans cannot estimate an empty cell, and averages over counterfactual rows", {
+  skip_if_not_installed("emmeans")
+  rows <- subset(warpbreaks, wool != "B" | tension != "H")
+  ours <- suppressWarnings(bma(breaks ~ keep(wool * tension), rows, prior = flat, seed = 1))
+  theirs <- lm(breaks ~ wool * tension, rows)
+  for (spec in c(~ wool * tension, ~wool, ~tension)) {
+    means <- lapply(list(ours, theirs), function(x) suppressMessages(emmeans::emmeans(x, spec)))
+    expect_equal(summary(means[[1]])$emmean, summary(means[[2]])$emmean, tolerance = 0.02)
+  }
+  binary <- bma(low ~ keep(factor(smoke) + lwt), MASS::birthwt, family = binomial, seed = 1)
+  means <- predict(emmeans::emmeans(binary, "smoke", counterfactuals = "smoke"))
+  effect <- contrast(binary, list(smoke = 1), list(smoke = 0))
+  expect_equal(diff(means), effect[["mean"]], tolerance = 0.05)
+})
+
+test_that("geom_smooth() draws a family's curve on the response's scale", {
+  skip_if_not_installed("ggplot2")
+  arguments <- list(family = poisson, seed = 1)
+  plot <- ggplot2::ggplot(quakes[1:100, ], ggplot2::aes(mag, stations)) +
+    ggplot2::geom_smooth(
+      method = bma, formula = y ~ x, method.args = arguments, level = 0.8, n = 3
+    )
+  drawn <- suppressWarnings(ggplot2::layer_data(plot))
+  same <- suppressWarnings(bma(stations ~ mag, quakes[1:100, ], family = poisson, seed = 1))
+  expected <- predict(same, data.frame(mag = drawn$x), "credible", 0.8, type = "response")
+  expect_equal(as.matrix(drawn[c("y", "ymin", "ymax")]), expected, ignore_attr = TRUE)
+})

@@ -60,3 +60,36 @@ test_that("report() writes the page", {
   report(fit, path)
   expect_match(paste(readLines(path, warn = FALSE), collapse = ""), "Knock Hill")
 })
+
+test_that("top models can be written as text", {
+  path <- withr::local_tempfile(fileext = ".csv")
+  write.csv(top_models(fit, 3), path, row.names = FALSE)
+  back <- read.csv(path)
+  expect_identical(unlist(back[1, 1:2], use.names = FALSE), c("dist + climb", toString(races)))
+  expect_equal(back$probability, top_models(fit, 3)$probability)
+})
+
+test_that("the draws come as a data frame, a matrix and an array", {
+  draws <- posterior::as_draws_array(posterior::as_draws_df(fit))
+  expect_equal(as.array(fit), unclass(draws), ignore_attr = TRUE)
+  expect_identical(names(as.data.frame(fit)), posterior::variables(draws))
+  expect_equal(colMeans(as.matrix(fit, "coef")), coef(fit), ignore_attr = TRUE, tolerance = 0.01)
+  expect_identical(dim(data.frame(fit)), dim(as.matrix(fit)))
+  expect_refusal(as.matrix(fit, "rho"), "no draws of rho")
+})
+
+test_that("augment() keeps the rows that na.exclude left out", {
+  air <- bma(Ozone ~ keep(Wind), airquality, na.action = na.exclude, prior = flat)
+  rows <- augment(air, data = airquality)
+  expect_equal(rows[names(airquality)], airquality)
+  same <- lm(Ozone ~ Wind, airquality, na.action = na.exclude)
+  expect_equal(rows$.resid, unname(residuals(same)))
+  later <- update(air, subset = Month > 5)
+  expect_equal(augment(later, data = airquality)[1:6], subset(airquality, Month > 5))
+  expect_identical(nrow(augment(air)), nobs(air))
+})
+
+test_that("the citation names its authors and year", {
+  text <- paste(format(citation("bmaformula"), style = "text"), collapse = " ")
+  expect_match(text, "^The bmaformula developers [(]2026[)]")
+})

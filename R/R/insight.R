@@ -1,0 +1,160 @@
+# nolint start: object_name_linter. These are methods for the generics of other packages.
+
+#' A model average in ggeffects, parameters and performance
+#'
+#' These packages read a fit through the insight package.
+#'
+#' * `ggeffects::ggpredict()` gives [predict.bma_fit()] on the response's scale, with credible or
+#'   prediction intervals. Group effects are 0, unless the group is among its `terms` or its
+#'   `condition`. `ggemmeans()` goes through [bma_emmeans].
+#' * `parameters::model_parameters()` gives the table of [tidy.bma_fit()], and takes `ci` and
+#'   `exponentiate`. There are no p-values.
+#' * `performance::r2()` gives the Bayesian R-squared of `summary()`. `model_performance()` adds the
+#'   root mean squared residual and sigma, and `check_predictions()` is `bayesplot::pp_check()`.
+#'
+#' @name bma_insight
+#' @examples
+#' fit <- bma(breaks ~ wool + tension, data = warpbreaks)
+#' if (requireNamespace("ggeffects", quietly = TRUE)) ggeffects::ggpredict(fit, "tension")
+#' if (requireNamespace("parameters", quietly = TRUE)) parameters::model_parameters(fit)
+#' if (requireNamespace("performance", quietly = TRUE)) performance::r2(fit)
+NULL
+
+#' @exportS3Method insight::find_formula
+find_formula.bma_fit <- function(x, ...) {
+  conditional <- plain_formula(x, population = TRUE)
+  parts <- list(conditional = stats::update(conditional, . ~ .))
+  env <- environment(conditional)
+  random <- lapply(group_bars(x), function(bar) stats::as.formula(call("~", bar), env))
+  parts$random <- if (length(random) == 1) random[[1]] else if (length(random) > 1) random
+  structure(parts, class = c("insight_formula", "list"))
+}
+
+#' @exportS3Method insight::model_info
+model_info.bma_fit <- function(x, ...) {
+  info <- NextMethod()
+  info$is_bayesian <- TRUE
+  info
+}
+
+#' @exportS3Method insight::get_data
+get_data.bma_fit <- function(x, ...) {
+  data <- fitted_variables(x)
+  # A grid must give a number inside factor() the values that it has, and not their mean.
+  frame <- frame_of(x, plain_formula(x))
+  calls <- as.list(attr(attr(frame, "terms"), "variables"))[-1]
+  coerced <- Filter(function(call) called(call) %in% c("factor", "as.factor", "ordered"), calls[-1])
+  coerced <- Filter(is.name, lapply(coerced, `[[`, 2))
+  coerced <- Filter(function(name) is.numeric(data[[name]]), vapply(coerced, as.character, ""))
+  data[coerced] <- lapply(data[coerced], structure, factor = TRUE)
+  structure(data, factors = if (length(coerced) > 0) coerced)
+}
+
+#' @exportS3Method insight::get_parameters
+get_parameters.bma_fit <- function(x, ...) {
+  stats::setNames(as.data.frame.bma_fit(x, variable = "coef"), names(coef.bma_fit(x)))
+}
+
+#' @exportS3Method insight::get_predicted
+get_predicted.bma_fit <- function(x, data = NULL, predict = "expectation", ci = NULL,
+                                  include_random = TRUE, verbose = TRUE, ..., newdata = NULL) {
+  refuse_dots(...)
+  data <- if (is.null(data)) newdata else data
+  predict <- choose_one(predict, c("expectation", "response", "link", "prediction"), "predict")
+  interval <- if (predict == "prediction") "prediction" else "credible"
+  if (!is.null(asked <- asked_of_ggeffects())) {
+    ci <- if (is.null(ci)) asked$ci.lvl else ci
+    groups <- unlist(lapply(group_bars(x), function(bar) all.vars(bar[[3]])))
+    named <- c(sub(" *[[].*", "", asked$terms), names(asked$condition))
+    include_random <- any(groups %in% named)
+    if (identical(asked$interval, "prediction") || isTRUE(asked$type %in% c("re", "random"))) {
+      interval <- "prediction"
+    }
+    if (include_random || interval == "prediction") {
+      data[setdiff(groups, named)] <- new_level
+      include_random <- TRUE
+    }
+  }
+  has_interval <- !is.null(ci) && !is.na(ci)
+  found <- prediction_table(x, data, if (has_interval) interval else "none",
+    re_form = if (isFALSE(include_random)) NA, level = if (has_interval) ci else 0.95,
+    se = has_interval, scale = if (predict == "link") "link" else "response"
+  )
+  bounds <- if (has_interval) data.frame(SE = found$se, CI_low = found$lower, CI_high = found$upper)
+  structure(found$fit, ci_data = bounds, ci = ci, class = c("get_predicted", "numeric"))
+}
+
+#' @exportS3Method parameters::model_parameters
+model_parameters.bma_fit <- function(model, ci = 0.95, exponentiate = FALSE, verbose = TRUE, ...) {
+  refuse_dots(...)
+  table <- tidy.bma_fit(model, TRUE, ci, exponentiate)
+  found <- data.frame(
+    Parameter = table$term, Coefficient = table$estimate, SD = table$std.error, CI = ci,
+    CI_low = table$conf.low, CI_high = table$conf.high, Inclusion = table$inclusion
+  )
+  structure(found[setdiff(names(found), if (exponentiate) "SD")],
+    ci = ci, exponentiate = exponentiate, model_class = "bma_fit",
+    coefficient_name = if (exponentiate) "Ratio" else "Mean",
+    pretty_names = stats::setNames(nm = table$term),
+    class = c("parameters_model", "see_parameters_model", "data.frame")
+  )
+}
+
+#' @exportS3Method parameters::ci
+ci.bma_fit <- function(x, ci = 0.95, ...) {
+  as.data.frame(model_parameters.bma_fit(x, ci, ...))[c("Parameter", "CI", "CI_low", "CI_high")]
+}
+
+#' @exportS3Method parameters::standard_error
+standard_error.bma_fit <- function(model, ...) {
+  table <- coefficient_table(model)
+  data.frame(Parameter = row.names(table), SE = table$sd)
+}
+
+#' @exportS3Method parameters::p_value
+p_value.bma_fit <- function(model, ...) {
+  abort("A model average has no p-values. evidence(fit) gives the evidence for each term.")
+}
+
+#' @exportS3Method performance::r2_posterior
+r2_posterior.bma_fit <- function(model, ...) {
+  list(R2_Bayes = ask(model, "r_squared"))
+}
+
+#' @exportS3Method performance::r2
+r2.bma_fit <- function(model, ci = 0.95, verbose = TRUE, ...) {
+  found <- performance::r2_bayes(model, ci = ci, verbose = verbose, ...)
+  # The interval of summary() is central, where that package's is the shortest.
+  ends <- stats::quantile(ask(model, "r_squared"), c(1 - ci, 1 + ci) / 2, names = FALSE)
+  attr(found, "CI")$R2_Bayes[c("CI_low", "CI_high")] <- as.list(ends)
+  structure(found, ci_method = "ETI")
+}
+
+#' @exportS3Method performance::model_performance
+model_performance.bma_fit <- function(model, metrics = "all", verbose = TRUE, ...) {
+  refuse_dots(...)
+  glanced <- glance.bma_fit(model)
+  squares <- residuals_of(model, "response")^2
+  found <- list(R2 = glanced$r.squared, RMSE = sqrt(mean(squares)), Sigma = glanced$sigma)
+  found <- Filter(Negate(is.na), found)
+  if (!any(metrics %in% c("all", "common"))) {
+    chosen <- vapply(toupper(metrics), choose_one, "", toupper(names(found)), "metrics")
+    found <- found[match(chosen, toupper(names(found)))]
+  }
+  structure(as.data.frame(found), class = c("performance_model", "data.frame"))
+}
+
+# nolint end
+
+new_level <- "(a new level)"
+
+# ggeffects hands a model that it does not know only the grid. The level and the kind of interval
+# that its user asked for would be lost, so they are read from its call.
+asked_of_ggeffects <- function() {
+  for (frame in rev(sys.frames())) {
+    if (environmentName(topenv(frame)) == "ggeffects" && "condition" %in% ls(frame)) {
+      names <- c("ci.lvl", "terms", "condition", "interval", "type")
+      return(mget(names, frame, ifnotfound = list(NULL)))
+    }
+  }
+}
