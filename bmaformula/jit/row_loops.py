@@ -20,14 +20,14 @@ _SIGNATURE = types.void(types.int64, *[types.CPointer(types.float64)] * 6)
 
 
 @cache
-def compiled_loop(row: Callable[..., Any], several: bool) -> Any:
-    """It has an `address` in this process. `row` gets the first scalar, or all of `several`."""
+def compiled_loop(row: Callable[..., Any]) -> Any:
+    """It has an `address` in this process."""
     also_compiled(row)
 
     def loop(n: int, scalars: Any, eta: Any, offset: Any, y: Any, w: Any, out: Any) -> None:
-        given = scalars if several else scalars[0]
+        dispersion = scalars[0]
         for i in range(n):
-            out[i], out[n + i], out[2 * n + i] = row(eta[i] + offset[i], y[i], w[i], given)
+            out[i], out[n + i], out[2 * n + i] = row(eta[i] + offset[i], y[i], w[i], dispersion)
 
     loop.__qualname__ = f"loop{row.__name__}_{fingerprint(row.__module__)}"
     try:

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from bmaformula.engines.block_g import cautions
-from bmaformula.engines.block_g.chain import start_chains
 from bmaformula.engines.block_g.posterior import as_draws, knot_shares
 from bmaformula.engines.block_g.problem import Problem, pose
 from bmaformula.engines.block_g.sampling import run_chains
+from bmaformula.engines.block_g.start import start_chains
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
 from bmaformula.inference.blas import one_blas_thread

@@ -1,6 +1,6 @@
 """The arrays in which one chain holds one linear predictor."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,39 +8,13 @@ from bmaformula.engines.block_g.kernels.factor import BLOCK, POINT, Factor, Open
 from bmaformula.engines.block_g.kernels.gram import Gram
 from bmaformula.engines.block_g.kernels.groups import EFFECT, GROUPING, Groups, Levels
 from bmaformula.engines.block_g.kernels.knots import BAND, KnotSets
-from bmaformula.engines.block_g.kernels.moves import Plan, Terms
-from bmaformula.engines.block_g.kernels.records import Output, Sums
-from bmaformula.engines.block_g.kernels.scales import Lattice
+from bmaformula.engines.block_g.kernels.records import Output
+from bmaformula.engines.block_g.kernels.scales import lattice
+from bmaformula.engines.block_g.kernels.state import Plan, State, Sums, Terms
 from bmaformula.engines.block_g.layout import Layout
 from bmaformula.priors.space import Space
 
 _MOST_STARTING_KNOTS = 40
-
-
-class Memory(NamedTuple):
-    """The arguments that both samplers take first, in order. `groups` may be None."""
-
-    factor: Factor
-    opened: Opened
-    sets: KnotSets
-    grid: Lattice
-    space: Space
-    terms: Terms
-    plan: Plan
-    sums: Sums
-    groups: Any
-
-    def output(self, draws: int) -> Output:
-        """Room for this many draws."""
-        blocks, root = len(self.factor.blocks), self.groups.root.shape if self.groups else (0, 0)
-        return Output(
-            np.zeros((draws, len(self.terms.included)), dtype=bool),
-            np.zeros((draws, len(self.sums.coefficients))),
-            np.zeros((draws, blocks), dtype=np.int32),
-            np.zeros((draws, blocks), dtype=np.float32),
-            np.zeros((draws, len(self.sums.effects)), dtype=np.float32),
-            np.zeros((draws, *root)),
-        )
 
 
 class Template(NamedTuple):
@@ -99,8 +73,8 @@ def empty_gram(layout: Layout, responses: int, rows: int) -> Gram:
     size, largest = layout.size + responses, layout.groupings[:1]
     effects, count = (largest[0].size, largest[0].effects) if largest else (0, 0)
     tables = np.zeros((size, size)), np.zeros((effects, count)), np.zeros((effects, size))
-    spare = np.zeros(size), np.zeros(size, np.uint16)
-    return Gram(*tables, np.full(rows, np.nan), np.zeros(size), *spare)
+    one_row = np.zeros(size), np.zeros(size, np.uint16)
+    return Gram(*tables, np.full(rows, np.nan), np.zeros(size), *one_row)
 
 
 def allocate(
@@ -108,15 +82,16 @@ def allocate(
     space: Space,
     terms: Terms,
     plan: Plan,
-    grid: Lattice,
+    taus: tuple[float, float],
     height: int,
     knots_each: int,
     rng: np.random.Generator,
-) -> Memory:
+) -> State:
     """At a start where the terms that are in have all of their blocks, with τ = 1.
 
     Smooths get up to `knots_each` knots, since dropping knots is easier than finding a curve.
-    `height` is the most rows that are projected at once besides a block's.
+    `taus` are the bound on log τ and the prior's scale. `height` is the most rows that are
+    projected at once besides a block's.
     """
     layout, blocks, (knots, reach) = shared.layout, shared.blocks.copy(), shared.candidates.shape
     inside = (blocks["term"] < 0) | np.append(terms.included, True)[blocks["term"]]
@@ -128,27 +103,28 @@ def allocate(
         blocks["usual_width"][b] = count
         saved[first : first + count] = (np.arange(count) + rng.random()) * total / count
     size, widest = layout.size, int(blocks["size"].max())
-    at = np.zeros(1, POINT)
-    at["response"], at["variance"] = size, 1.0
+    point = np.zeros(1, POINT)
+    point["response"], point["variance"] = size, 1.0
     places = np.zeros((2, size), dtype=np.int64)
     factor = Factor(
         blocks, inside, np.zeros((knots, reach)), np.zeros((size, size)),
-        places[0].copy(), places[1].copy(), np.zeros((1, size)), at,
+        places[0].copy(), places[1].copy(), np.zeros((1, size)), point,
     )  # fmt: skip
     opened = Opened(
         z=np.zeros((max(widest, height), size)),
         across=np.zeros((size, max(widest, height))),
         cross=np.zeros((reach, size)),
-        spare=np.zeros((4, size + 1)),
+        **{name: np.zeros(size + 1) for name in ("turning", "image", "explained")},
         **{name: np.zeros((widest, widest)) for name in ("schur", "root")},
         **{name: np.zeros(widest) for name in ("rest", "m", "t")},
     )
     sets = KnotSets(
-        shared.candidates, shared.measure, saved.copy(), np.zeros((knots, reach)), saved
-    )
+        shared.candidates, shared.measure, saved.copy(), np.zeros((knots, reach)), saved,
+        np.zeros(size), np.zeros(size), np.zeros((2, size)), np.zeros((2, size)),
+    )  # fmt: skip
     effects = layout.groupings[0].size if layout.groupings else 0
     sums = Sums(np.zeros(knots), np.zeros(size), np.zeros(effects))
-    return Memory(factor, opened, sets, grid, space, terms, plan, sums, None)
+    return State(factor, opened, sets, lattice(*taus, widest), space, terms, plan, sums)
 
 
 def allocate_groups(layout: Layout, responses: int, rng: np.random.Generator) -> Groups:
@@ -174,5 +150,21 @@ def allocate_groups(layout: Layout, responses: int, rng: np.random.Generator) ->
         effects=np.zeros(effects),
         products=gram.products,
         plain=np.zeros((layout.size, shape[1])),
-        spare=np.zeros((shape[1], max(len(gram.products), shape[1]))),
+        inverse=np.zeros((shape[1], shape[1])),
+        solved=np.zeros((shape[1], len(gram.products))),
+        held=np.zeros(layout.size),
+        proposed=np.zeros(layout.size),
+    )
+
+
+def allocate_output(state: State, groups: Groups | None, draws: int) -> Output:
+    """Room for this many draws."""
+    blocks, root = len(state.factor.blocks), groups.root.shape if groups else (0, 0)
+    return Output(
+        np.zeros((draws, len(state.terms.included)), dtype=bool),
+        np.zeros((draws, len(state.sums.coefficients))),
+        np.zeros((draws, blocks), dtype=np.int32),
+        np.zeros((draws, blocks), dtype=np.float32),
+        np.zeros((draws, len(state.sums.effects)), dtype=np.float32),
+        np.zeros((draws, *root)),
     )

@@ -15,15 +15,20 @@ from bmaformula.terms.bases import Mixed, Plane
 def continuation(
     blocks: list[Placed], coefficients: np.ndarray, rng: np.random.Generator | None
 ) -> np.ndarray:
-    """The `drift` of an `Expansion`, for a smooth's blocks: its line first, and its knots last."""
-    line, splines, own = blocks[0].block.basis, blocks[-1].block.basis, blocks[-1].functions
-    assert isinstance(line, Plane) and isinstance(splines, BSplines)
-    axis, vector, steps = splines.axis, splines.vector, np.diff(coefficients[:, own]).T
+    """The `drift` of an `Expansion`, for a smooth's blocks."""
+    line, straightened, bent = (
+        next((one for one in blocks if isinstance(one.block.basis, kind)), None)
+        for kind in (Plane, Mixed, BSplines)
+    )
+    assert line is not None and bent is not None
+    plane, splines = line.block.basis, bent.block.basis
+    assert isinstance(plane, Plane) and isinstance(splines, BSplines)
+    axis, vector, steps = splines.axis, splines.vector, np.diff(coefficients[:, bent.functions]).T
     knots = 3 * np.array([steps[0] / vector[4], steps[-1] / (1 - vector[-5])])  # slopes in u
-    in_x = coefficients[:, blocks[0].start] * line.turn[0, 0] * axis.span
+    in_x = coefficients[:, line.start] * plane.turn[0, 0] * axis.span
     in_u = np.zeros(len(coefficients))
-    if isinstance(straightened := blocks[1].block.basis, Mixed):
-        in_u = coefficients[:, blocks[1].start] * straightened.turn[0, 0]
+    if straightened is not None and isinstance(mixed := straightened.block.basis, Mixed):
+        in_u = coefficients[:, straightened.start] * mixed.turn[0, 0]
     ends = np.zeros((2, axis.column + 1))
     ends[:, axis.column] = axis.origin, axis.origin + axis.span
     lines = in_u + in_x / (axis.slope(ends) * axis.span)[:, None]

@@ -34,7 +34,7 @@ def exact_fit(problem: Problem, draws: Arrays) -> list[str]:
 def crowded_knots(problem: Problem) -> list[str]:
     """If far values squeeze a fifth of a curve's candidates into a sliver of its axis."""
     found = []
-    for part in filter(None, (problem.mean, problem.spread)):
+    for part in problem.parts.values():
         for position, block, _ in part.layout.placed:
             basis, term = getattr(block.basis, "left", block.basis), problem.design.terms[position]
             knots = basis.vector[4:-4] if isinstance(basis, BSplines) else np.zeros(0)

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from bmaformula.engines.block_g.beyond import continuation
-from bmaformula.engines.block_g.chain import SPREAD
+from bmaformula.engines.block_g.chains.alternation import of_step
 from bmaformula.engines.block_g.layout import Layout
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Arrays, Samples
@@ -59,11 +59,6 @@ def as_draws(
     )
 
 
-def of_spread(arrays: Arrays) -> Arrays:
-    """The draws or means of log σ's predictor, under their plain names."""
-    return {name.removeprefix(SPREAD): v for name, v in arrays.items() if name.startswith(SPREAD)}
-
-
 def _working_scale(problem: Problem, draws: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By draw: the response's center and spread, and the unit of the prior's √τ."""
     power = draws.get("power", np.zeros(len(draws["included"]), dtype=int))
@@ -83,9 +78,10 @@ def predictor(
         return Linked(function, design.family, dispersion)
     noise = as_noise(problem.errors, draws, unit * np.sqrt(design.weights.mean()), len(design.y))
     varying = None
-    if problem.spread is not None:
+    if "sigma" in problem.further:
         ones = np.ones(len(unit))
-        varying = _function(problem, problem.spread.layout, of_spread(draws), 0 * ones, ones)
+        layout = problem.further["sigma"].layout
+        varying = _function(problem, layout, of_step("sigma", draws), 0 * ones, ones)
     if responses.powers is not None and design.boxcox is not None:
         scale = PowerScale(responses.powers[draws["power"]], responses.unit, design.boxcox.shift)
         return Regression(function, noise, scale, spread=varying)
@@ -169,9 +165,8 @@ def knot_shares(problem: Problem, means: Arrays) -> list[np.ndarray]:
 
 
 def _part_of(problem: Problem, term: int, arrays: Arrays) -> tuple[Part, Arrays]:
-    if problem.spread is not None and problem.design.terms[term].parameter == "sigma":
-        return problem.spread, of_spread(arrays)
-    return problem.mean, arrays
+    name = problem.design.terms[term].parameter
+    return problem.parts[name], of_step(name, arrays)
 
 
 def _smooths(problem: Problem, samples: Samples) -> dict[str, Labelled]:

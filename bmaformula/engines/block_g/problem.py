@@ -45,7 +45,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Problem:
-    """`spread` is the part for log σ. A family has the raw y as its one response.
+    """`further` has the other predictors, by name. A family has the raw y as its one response.
 
     With outliers, `suspicion` is each row's squared standardized residual from a high-breakdown
     fit, and `influential` lists the open rows of highest leverage.
@@ -57,9 +57,14 @@ class Problem:
     responses: Responses
     errors: ErrorPrior
     mean: Part
-    spread: Part | None
+    further: dict[str, Part]
     suspicion: np.ndarray
     influential: np.ndarray
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        """Every linear predictor, the mean first."""
+        return {"mean": self.mean} | self.further
 
     @property
     def top(self) -> float:
@@ -76,18 +81,19 @@ def pose(design: Design, knots: list[Knots], space: Space, rng: np.random.Genera
         responses = centred_responses(design)
     else:
         responses = Responses(design.y[None], np.zeros(1), np.ones(1), np.zeros(1))
-    varying = any(term.parameter == "sigma" for term in design.terms)
-    held = varying or errors.kind != NORMAL or not design.family.conjugate
+    others = dict.fromkeys(term.parameter for term in design.terms if term.parameter != "mean")
+    held = bool(others) or errors.kind != NORMAL or not design.family.conjugate
     mean = _part(design, lay_out(design, "mean", positions), responses.y, held)
-    spread = None
-    if varying:
-        spread = _part(design, lay_out(design, "sigma", positions), responses.y[:1], True)
+    further = {
+        name: _part(design, lay_out(design, name, positions), responses.y[:1], True)
+        for name in others
+    }
     suspicion, influential = np.zeros(mean.rows.values.shape[1]), np.arange(0)
     if errors.kind != NORMAL:
         suspicion = _suspicion(mean, design.weights / design.weights.mean(), rng)
     if errors.kind == MIXTURE and not mean.layout.groupings:
         influential = _influential(mean, errors.open, design.weights / design.weights.mean())
-    return Problem(design, knots, space, responses, errors, mean, spread, suspicion, influential)
+    return Problem(design, knots, space, responses, errors, mean, further, suspicion, influential)
 
 
 def _part(design: Design, layout: Layout, y: np.ndarray, held: bool) -> Part:

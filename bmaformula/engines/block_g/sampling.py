@@ -4,16 +4,18 @@ from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from bmaformula.engines.block_g.chain import start_chains
+from bmaformula.engines.block_g.chains.alternation import of_step
 from bmaformula.engines.block_g.clusters import can_cross, find_clusters
-from bmaformula.engines.block_g.posterior import group_parameters, of_spread, predictor
+from bmaformula.engines.block_g.posterior import group_parameters, predictor
 from bmaformula.engines.block_g.problem import Part, Problem
+from bmaformula.engines.block_g.start import start_chains
 from bmaformula.inference.chains import Arrays, Samples, Schedule, run_briefly, sample
-from bmaformula.inference.error_prior import NORMAL, STUDENT
+from bmaformula.inference.error_prior import STUDENT
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.numerics import boxcox
 from bmaformula.predictors import base
@@ -27,7 +29,7 @@ _WIDE = 2000  # values in a draw, past which fewer are kept
 _GROSS = 5.0**2  # a squared residual from the high-breakdown fit
 _DECISIVE = 20.0  # a difference in log posterior
 _PATIENCE = 800  # iterations, before crossings are tried
-_OUTLIER = "outlier at row #"
+_WORDS = {"mean": "fit", "sigma": "spread"}  # for a predictor, in the diagnostics
 _TRIAL: dict[str, Any] = {"draws": 6, "warmup": 25}
 
 
@@ -46,12 +48,14 @@ def run_chains(problem: Problem, options: Options, runtime: Runtime) -> Samples:
 def _adapt(problem: Problem, samples: Samples) -> None:
     """Give the chains of a run that has failed the clusters of its slowest outliers."""
     found = samples.diagnostics
-    failed = [label for label, passed in zip(found.labels, found.passed, strict=True) if not passed]
-    slow = [int(label.removeprefix(_OUTLIER)) - 1 for label in failed if label.startswith(_OUTLIER)]
-    if slow and found.iterations >= _PATIENCE and can_cross(problem):
+    if found.iterations < _PATIENCE or not can_cross(problem):
+        return
+    failed = set(compress(found.labels, ~found.passed))
+    watched = _outliers(problem, samples.draws)
+    if slow := [row for row in watched if _outlier_label(row) in failed]:
         clusters = find_clusters(problem, np.array(slow), samples)
         for chain in samples.chains:
-            chain.clusters = deepcopy(clusters)
+            chain.mean.normal = chain.mean.normal._replace(clusters=deepcopy(clusters))
 
 
 def _schedule(problem: Problem, width: int) -> Schedule:
@@ -60,7 +64,7 @@ def _schedule(problem: Problem, width: int) -> Schedule:
     columns = min(problem.mean.layout.size, 3 * len(blocks) + blocks["size"].max())
     operations = 2e4 + blocks["size"] @ (columns**2 + blocks["size"] ** 2 + 3000)
     operations += len(problem.mean.gram.own) * (500 + problem.mean.layout.size**2 / 4)
-    if not problem.design.family.conjugate or problem.spread is not None:
+    if not problem.design.family.conjugate or problem.further:
         operations += rows * (entries + 60) * (8 + len(blocks))
     operations += rows * (entries**2 if problem.errors.kind == STUDENT else 4 * entries + 150)
     most = int(np.clip(_MOST_OPERATIONS / operations, 2000, _MOST_ITERATIONS))
@@ -83,7 +87,9 @@ def _unmasked(
         return chains, 0
     pilot = run_briefly(chains, replace(options, **_TRIAL), runtime)
     chains, draws, done = pilot.chains, pilot.draws, sum(_TRIAL.values())
-    discounted = np.array([chain.precision[gross] < 0.25 for chain in chains])
+    discounted = np.array(
+        [chain.mean.normal.robust.errors.precision[gross] < 0.25 for chain in chains]
+    )
     if (discounted == discounted[0]).all():
         return chains, done
     fitted = predictor(problem, draws, pilot.means, options.generator(-3))
@@ -114,8 +120,7 @@ class _Monitor:
         self.problem, rows = problem, len(problem.design.y)
         count = min(_WATCHED_ROWS, rows)
         self.rows = ((np.arange(count) + 0.5) * rows / count).astype(int)
-        self.mean = self._fitter(problem.mean)
-        self.spread = self._fitter(problem.spread) if problem.spread else None
+        self.fitters = {name: self._fitter(part) for name, part in problem.parts.items()}
 
     def _fitter(self, part: Part) -> Callable[[Arrays], np.ndarray]:
         rows = part.layout.rows(self.problem.design.x[self.rows], np.zeros((0, 0)))
@@ -132,7 +137,9 @@ class _Monitor:
     def __call__(self, draws: Arrays) -> Arrays:
         problem, found = self.problem, {}
         design, responses = problem.design, problem.responses
-        fitted = {"fit": self.mean(draws)}
+        fitted = {
+            _WORDS.get(name, name): fit(of_step(name, draws)) for name, fit in self.fitters.items()
+        }
         if design.family.conjugate:
             power = draws["power"]
             found["sigma"] = draws["sigma"] * responses.spread[power]
@@ -144,8 +151,6 @@ class _Monitor:
                 }
         elif design.family.dispersion:
             found[design.family.dispersion] = draws["dispersion"]
-        if self.spread is not None:
-            fitted["spread"] = self.spread(of_spread(draws))
         for name, table in fitted.items():
             found |= {
                 f"{name} at row #{i + 1}": own for i, own in zip(self.rows, table, strict=True)
@@ -157,8 +162,16 @@ class _Monitor:
             found[f"inclusion of {term.label}"] = included
         if problem.errors.kind == STUDENT:
             found["nu"] = draws["nu"]
-        if problem.errors.kind != NORMAL and "sets" in draws:
-            flags = np.unpackbits(draws["sets"], axis=1, count=len(design.y)).view(bool)
-            for row in np.flatnonzero(flags.mean(axis=0) > 0.2):
-                found[f"{_OUTLIER}{row + 1}"] = flags[:, row]
-        return found
+        return found | {_outlier_label(row): own for row, own in _outliers(problem, draws).items()}
+
+
+def _outliers(problem: Problem, draws: Arrays) -> dict[int, np.ndarray]:
+    """Whether a row is an outlier in each draw, for those that often are."""
+    if "sets" not in draws:
+        return {}
+    flags = np.unpackbits(draws["sets"], axis=1, count=len(problem.design.y)).view(bool)
+    return {row: flags[:, row] for row in np.flatnonzero(flags.mean(axis=0) > 0.2).tolist()}
+
+
+def _outlier_label(row: int) -> str:
+    return f"outlier at row #{row + 1}"

@@ -22,15 +22,16 @@ MEMBERS, SHARE, SIGMA = [10, 11], 0.2, 1.0
 
 
 @entry
-def cross_often(rng, f, o, sets, grid, space, terms, plan, gram, rows, errors, r, clusters, found):
+def cross_often(rng, state, normal, clusters, found):
     """No other move turns a row, so none can hide a fault in this one."""
-    set_weights(r, r.errors, gram, rows)
-    factorize(f, o, gram.products)
+    gram, rows, robust, blocks = normal.gram, normal.rows, normal.robust, state.factor.blocks
+    set_weights(robust, robust.errors, gram, rows)
+    factorize(state.factor, state.opened, gram.products)
     for draw in found:
-        update_blocks(rng, f, o, sets, grid, gram.products, space, terms, plan, None, None)
-        cross(rng, f, o, sets, grid, space, terms, plan, gram, rows, errors, r, clusters)
-        draw[0], draw[1] = r.errors.state[10], r.errors.state[11]
-        draw[2], draw[3] = f.blocks[len(f.blocks) - 1].width, terms.included[0]
+        update_blocks(rng, state, gram.products, None, None)
+        cross(rng, state, gram, rows, normal.prior, robust, clusters)
+        draw[0], draw[1] = robust.errors.state[10], robust.errors.state[11]
+        draw[2], draw[3] = blocks[len(blocks) - 1].width, state.terms.included[0]
 
 
 def spy(monkeypatch, name):
@@ -52,7 +53,8 @@ def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch, 
     formula = f"y ~ s(x, knots=3) + outliers(probability={SHARE}, candidates=c(10, 11))"
     run(formula, data, 20, weights="w", chains=1)
     ((problem, *_, (chain,)),) = calls
-    chain.memory.factor.at["variance"] = SIGMA**2
+    state, normal = chain.mean.state, chain.mean.normal
+    state.factor.point["variance"] = SIGMA**2
     logs = -0.7 * np.arange(len(prior.LADDER))  # a proposal that is not the prior
     clusters = no_clusters(problem)._replace(
         blocks=np.flatnonzero(problem.mean.template.blocks["knots"]),
@@ -62,10 +64,9 @@ def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch, 
         logs=np.tile(logs - special.logsumexp(logs), (1, 2, 1)),
     )
     found = np.zeros((20_000, 4), int)
-    own = chain.gram, chain.rows, chain.prior, chain.robust, clusters
-    cross_often(chain.rng, *chain.memory[:7], *own, found)
+    cross_often(chain.rng, state, normal, clusters, found)
 
-    x, w, y = data.x.to_numpy(), data.share.to_numpy(), chain.rows.y[0]
+    x, w, y = data.x.to_numpy(), data.share.to_numpy(), normal.rows.y[0]
     states = prior.grid_states([c.smooth("s(x)", x, 3, w)], np.arange(-8.5, 10, 0.9))
     rungs, logs = np.array(list(product(range(4), repeat=2))), []
     for pair in rungs:

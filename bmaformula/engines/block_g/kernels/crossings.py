@@ -13,16 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.block_g.kernels.factor import Factor, Opened, factorize
+from bmaformula.engines.block_g.kernels.factor import Factor, factorize
 from bmaformula.engines.block_g.kernels.gram import Gram, Rows, reweigh
-from bmaformula.engines.block_g.kernels.knots import KnotSets, set_knots
-from bmaformula.engines.block_g.kernels.moves import Plan, Terms, set_term, update_block
+from bmaformula.engines.block_g.kernels.knots import set_knots
+from bmaformula.engines.block_g.kernels.moves import set_term, update_block
 from bmaformula.engines.block_g.kernels.outliers import Robust
-from bmaformula.engines.block_g.kernels.scales import Lattice
+from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.inference.error_prior import ErrorPrior
 from bmaformula.jit.compiled import ZERO, below, by_reference, choose, copy, kernel
 from bmaformula.jit.vectors import dot
-from bmaformula.priors.space import Space
 
 _STEPS = np.array([8, 8, 8, 8, 16, 16, 32])  # each length of path gets the same time
 
@@ -33,7 +32,7 @@ class Clusters(NamedTuple):
 
     Its `rows[c, k]` turns with `chances[c, k]`. A row that becomes an outlier gets state j with the
     log probability `logs[c, k, j - 1]`. An iteration tries one cluster with the probability `rate`.
-    The last two are for passing use.
+    The last two are scratch: the rows' proposed states, and the knots to return to.
     """
 
     rate: float
@@ -47,35 +46,32 @@ class Clusters(NamedTuple):
 
 
 @kernel
-def _evidence(f: Factor, products: np.ndarray) -> float:
+def _evidence(factor: Factor, products: np.ndarray) -> float:
     """Its log, but for |W|."""
-    at, t = f.at[0], f.response[0]
-    total = (dot(t, t, ZERO, at.columns) - products[at.response, at.response]) / (2 * at.variance)
-    for a in range(at.columns):
-        total -= np.log(f.lower[a, a])
+    point, t = factor.point[0], factor.response[0]
+    total = (dot(t, t, ZERO, point.columns) - products[point.response, point.response]) / (
+        2 * point.variance
+    )
+    for a in range(point.columns):
+        total -= np.log(factor.lower[a, a])
     return total
 
 
 @kernel
 def cross(
     rng: np.random.Generator,
-    f: Factor,
-    o: Opened,
-    sets: KnotSets,
-    grid: Lattice,
-    space: Space,
-    terms: Terms,
-    plan: Plan,
+    state: State,
     gram: Gram,
     rows: Rows,
     prior: ErrorPrior,
-    r: Robust,
+    robust: Robust,
     clusters: Clusters,
 ) -> None:
     """Try one cluster, under a mixture of errors and with no group terms."""
-    c, errors, states = below(rng, len(clusters.blocks)), r.errors, clusters.states
+    factor, opened, sets, terms = state.factor, state.opened, state.sets, state.terms
+    c, errors, states = below(rng, len(clusters.blocks)), robust.errors, clusters.states
     b, members, outliers = clusters.blocks[c], clusters.rows[c], errors.outliers[0]
-    log_odds, ratio = np.log(r.share[0] / (1 - r.share[0])), 0.0
+    log_odds, ratio = np.log(robust.share[0] / (1 - robust.share[0])), 0.0
     for k, i in enumerate(members):
         states[k], logs = errors.state[i], clusters.logs[c, k]
         if rng.random() < clusters.chances[c, k]:
@@ -85,33 +81,33 @@ def cross(
             outliers += sign
     if outliers > prior.most:
         return
-    block = f.blocks[b]
-    inside, width, log_tau = f.inside[b], block.width, block.log_tau
+    block = factor.blocks[b]
+    inside, width, log_tau = factor.inside[b], block.width, block.log_tau
     included, first = terms.included[block.term], block.first_knot
     copy(clusters.knots, sets.chosen, first, first + width)
     block.low, block.high = clusters.windows[c, 0], clusters.windows[c, 1]
     steps = _STEPS[below(rng, len(_STEPS))]
     for step in range(steps):
         if step:
-            update_block(rng, f, o, sets, grid, gram.products, space, terms, plan, b, None, None)
-        ratio -= _evidence(f, gram.products)
+            update_block(rng, state, gram.products, b, None, None)
+        ratio -= _evidence(factor, gram.products)
         for k, i in enumerate(members):
             goal, left = prior.precisions[states[k]], 1 - (step + 1) / steps
-            r.weights[i] = r.base[i] * goal * (errors.precision[i] / goal) ** left
-        reweigh(gram, rows, r.weights)
-        factorize(f, o, gram.products)
-        ratio += _evidence(f, gram.products)
+            robust.weights[i] = robust.base[i] * goal * (errors.precision[i] / goal) ** left
+        reweigh(gram, rows, robust.weights)
+        factorize(factor, opened, gram.products)
+        ratio += _evidence(factor, gram.products)
     block.low, block.high = 0, block.knots
     if np.log(rng.random()) < ratio:
         errors.outliers[0] = outliers
         for k, i in enumerate(members):
             errors.state[i], errors.precision[i] = states[k], prior.precisions[states[k]]
         return
-    f.inside[b], block.log_tau = inside, log_tau
+    factor.inside[b], block.log_tau = inside, log_tau
     set_term(terms, block.term, included)
     copy(sets.saved, clusters.knots, first, first + width)
-    set_knots(f, o, sets, b, width)
+    set_knots(factor, sets, b, width)
     for i in members:
-        r.weights[i] = r.base[i] * errors.precision[i]
-    reweigh(gram, rows, r.weights)
-    factorize(f, o, gram.products)
+        robust.weights[i] = robust.base[i] * errors.precision[i]
+    reweigh(gram, rows, robust.weights)
+    factorize(factor, opened, gram.products)

@@ -6,12 +6,13 @@ exact rotation, and only log L/q needs leapfrog steps (Shahbaba and others 2014)
 given its block's coefficients, which reaches tails where the stand-in is poor, as under separation.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
-    Opened,
     factorize,
     project,
     set_coefficients,
@@ -25,20 +26,20 @@ from bmaformula.engines.block_g.kernels.groups import (
     solve_levels,
     sum_out,
 )
-from bmaformula.engines.block_g.kernels.knots import KnotSets, set_knots, times_measure
-from bmaformula.engines.block_g.kernels.moves import Plan, Terms, swap_blocks, update_blocks
-from bmaformula.engines.block_g.kernels.records import Output, Sums, accumulate, record
+from bmaformula.engines.block_g.kernels.knots import set_knots, times_measure
+from bmaformula.engines.block_g.kernels.moves import swap_blocks, update_blocks
+from bmaformula.engines.block_g.kernels.records import Output, accumulate, record
 from bmaformula.engines.block_g.kernels.scales import Lattice, draw_given_coefficients
 from bmaformula.engines.block_g.kernels.stand_in import (
     Likelihood,
+    dispersion_density,
     evaluate,
-    log_likelihood,
     observe,
     renew,
 )
-from bmaformula.jit.compiled import Int, copy, entry, fill, kernel
+from bmaformula.engines.block_g.kernels.state import State
+from bmaformula.jit.compiled import Int, by_reference, copy, entry, fill, kernel
 from bmaformula.jit.vectors import add_scaled, dot
-from bmaformula.priors.space import Space
 
 _LEAST_NEWTON_STEPS, _MOST_NEWTON_STEPS = 8, 60
 _SHORT_STEP, _LONG_STEP = 1.0, 6.0  # from a row's anchor to its working response
@@ -48,25 +49,49 @@ _MOST_DISPERSION = 1e10
 _LEVEL_SPREAD = 1.3  # of the proposal for a level's noise, whose tails may be wider than under q
 
 
+@by_reference
+class Motion(NamedTuple):
+    """By column: the coefficients' `values` θ, and the `position` a, `momentum` and `force`.
+
+    The force comes from the slope of log L/q by function, in `slope[0]`, and its `pull` on each
+    effect of the largest grouping. For that grouping's own moves, its `noise` is saved, and each
+    level has one of the log `ratios`.
+    """
+
+    values: np.ndarray
+    position: np.ndarray
+    momentum: np.ndarray
+    force: np.ndarray
+    slope: np.ndarray
+    pull: np.ndarray
+    noise: np.ndarray
+    ratios: np.ndarray
+
+
 @kernel
-def _column_values(f: Factor, o: Opened, sets: KnotSets, like: Likelihood, out: np.ndarray) -> None:
+def _column_values(state: State, likelihood: Likelihood, out: np.ndarray) -> None:
     """θ, the coefficients of the model's columns."""
-    for a in range(f.at[0].columns):
-        block, source = f.blocks[f.owner[a]], f.source[a]
+    factor, sets = state.factor, state.sets
+    for a in range(factor.point[0].columns):
+        block, source = factor.blocks[factor.owner[a]], factor.source[a]
         if not block.knots:
-            out[a] = like.coefficients[source]
+            out[a] = likelihood.coefficients[source]
             continue
         if source == block.first_knot:
-            times_measure(f, sets, f.owner[a], like.coefficients[block.start :], o.spare[0])
-        out[a] = dot(f.vectors[source], o.spare[0], ZERO, block.size)
+            times_measure(
+                factor, sets, factor.owner[a], likelihood.coefficients[block.start :], sets.measured
+            )
+        out[a] = dot(factor.vectors[source], sets.measured, ZERO, block.size)
 
 
 @kernel
-def _update_taus(rng: np.random.Generator, f: Factor, values: np.ndarray, grid: Lattice) -> None:
+def _update_taus(
+    rng: np.random.Generator, factor: Factor, values: np.ndarray, grid: Lattice
+) -> None:
     """Given θ."""
     a = Int(1)
-    while a < f.at[0].columns:
-        block = f.blocks[f.owner[a]]
+    while a < factor.point[0].columns:
+        block = factor.blocks[factor.owner[a]]
         if block.grouping == 0:
             squares = dot(values, values, a, a + block.width)
             block.log_tau = draw_given_coefficients(rng, block.log_tau, grid, block.width, squares)
@@ -74,36 +99,36 @@ def _update_taus(rng: np.random.Generator, f: Factor, values: np.ndarray, grid: 
 
 
 @kernel
-def _set_force(like: Likelihood, f: Factor, o: Opened, groups: Groups) -> None:
-    """Put the slope of log L/q in a, as last evaluated, in o.z[0]. It spoils the group effects."""
-    slope, pull, rows = o.spare[0], groups.effects, like.rows
-    size, count = len(like.trial), rows.z.shape[1]
-    sum_rows(rows, like.slopes, like.coefficients, slope)
+def _set_force(likelihood: Likelihood, factor: Factor, groups: Groups, motion: Motion) -> None:
+    """The slope of log L/q in a, as last evaluated."""
+    slope, pull, rows = motion.slope[0], motion.pull, likelihood.rows
+    size, count = len(likelihood.trial), rows.z.shape[1]
+    sum_rows(rows, likelihood.slopes, likelihood.coefficients, slope)
     fill(pull, 0.0, ZERO, len(pull))
     for effect in range(count):
-        for i in range(len(like.y)):
-            pull[rows.level[i] * count + effect] += like.slopes[i] * rows.z[i, effect]
+        for i in range(len(likelihood.y)):
+            pull[rows.level[i] * count + effect] += likelihood.slopes[i] * rows.z[i, effect]
     if count:
         solve_levels(groups, groups.largest, ZERO, pull)
         back_solve_levels(groups, pull)
         for i in range(len(pull)):
-            add_scaled(slope, -pull[i], like.gram.cross[i], ZERO, size)
-    project(f, o.spare, ZERO, Int(1), o.z)
+            add_scaled(slope, -pull[i], likelihood.gram.cross[i], ZERO, size)
+    project(factor, motion.slope, ZERO, Int(1), motion.force)
 
 
 @kernel
 def _glide(
-    rng: np.random.Generator, like: Likelihood, f: Factor, o: Opened, groups: Groups
+    rng: np.random.Generator, likelihood: Likelihood, factor: Factor, groups: Groups, motion: Motion
 ) -> float:
-    """The Hamiltonian move from θ, which is in spare[1]. Returns its chance of acceptance."""
-    at, columns = like.at[0], f.at[0].columns
-    values, position, momentum = o.spare[1], o.spare[2], o.spare[3]
+    """The Hamiltonian move from the motion's `values`. Returns its chance of acceptance."""
+    standing, columns = likelihood.standing[0], factor.point[0].columns
+    values, position, momentum = motion.values, motion.position, motion.momentum
     for a in range(columns):
-        position[a], momentum[a] = -f.response[0, a], rng.standard_normal()
-        add_scaled(position, values[a], f.lower[a], ZERO, a + 1)
-    leaps = int(at.leaps * (3 if rng.random() < 0.1 else 1) + rng.random())
+        position[a], momentum[a] = -factor.response[0, a], rng.standard_normal()
+        add_scaled(position, values[a], factor.lower[a], ZERO, a + 1)
+    leaps = int(standing.leaps * (3 if rng.random() < 0.1 else 1) + rng.random())
     angle = (1.2 + 0.7 * rng.random()) / leaps
-    excess = at.excess = evaluate(like, groups, like.coefficients)
+    excess = standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
     before = dot(position, position, ZERO, columns) + dot(momentum, momentum, ZERO, columns)
     for leap in range(leaps + 1):
         if leap:
@@ -111,25 +136,29 @@ def _glide(
                 turned = np.cos(angle) * position[a] + np.sin(angle) * momentum[a]
                 momentum[a] = np.cos(angle) * momentum[a] - np.sin(angle) * position[a]
                 values[a] = position[a] = turned
-            set_coefficients(f, values, like.trial)
-            excess = evaluate(like, groups, like.trial)
-        _set_force(like, f, o, groups)
-        add_scaled(momentum, angle if 0 < leap < leaps else angle / 2, o.z[0], ZERO, columns)
+            set_coefficients(factor, values, likelihood.trial)
+            excess = evaluate(likelihood, groups, likelihood.trial)
+        _set_force(likelihood, factor, groups, motion)
+        add_scaled(
+            momentum, angle if 0 < leap < leaps else angle / 2, motion.force[0], ZERO, columns
+        )
     after = dot(position, position, ZERO, columns) + dot(momentum, momentum, ZERO, columns)
-    ratio = excess - at.excess + (before - after) / 2
+    ratio = excess - standing.excess + (before - after) / 2
     if np.log(rng.random()) < ratio:
-        copy(like.coefficients, like.trial, ZERO, len(like.trial))
-    if len(groups.groupings) or like.coefficients[0] != like.trial[0]:
-        excess = evaluate(like, groups, like.coefficients)
-    at.excess = excess
+        copy(likelihood.coefficients, likelihood.trial, ZERO, len(likelihood.trial))
+    else:
+        excess = evaluate(likelihood, groups, likelihood.coefficients)
+    standing.excess = excess
     return np.exp(min(ratio, 0.0)) if ratio > -np.inf else 0.0
 
 
 @kernel
-def _update_levels(rng: np.random.Generator, like: Likelihood, groups: Groups, held: float) -> None:
+def _update_levels(
+    rng: np.random.Generator, likelihood: Likelihood, groups: Groups, motion: Motion, held: float
+) -> None:
     """Each level of the largest grouping proposes noise that has the correlation `held` with its
     own, and decides alone. The rows must be evaluated at the state, and are so afterwards."""
-    noise, old, ratios = groups.noise, groups.largest.t, like.level_ratios
+    noise, old, ratios = groups.noise, motion.noise, motion.ratios
     count = groups.groupings[0].count
     fill(ratios, 0.0, ZERO, len(ratios))
     for i in range(len(noise)):
@@ -137,67 +166,69 @@ def _update_levels(rng: np.random.Generator, like: Likelihood, groups: Groups, h
         noise[i] = held * old[i] + _LEVEL_SPREAD * np.sqrt(1 - held**2) * rng.standard_normal()
         ratios[i // count] -= (noise[i] ** 2 - old[i] ** 2) * (1 - _LEVEL_SPREAD**-2) / 2
     for sign in (-1.0, 1.0):
-        for i in range(len(like.y)):
-            ratios[like.rows.level[i]] += sign * like.excesses[i]
+        for i in range(len(likelihood.y)):
+            ratios[likelihood.rows.level[i]] += sign * likelihood.excesses[i]
         if sign > 0:
             for level in range(len(ratios)):
                 if not np.log(rng.random()) < ratios[level]:
                     copy(noise, old, level * count, (level + 1) * count)
-        like.at[0].excess = evaluate(like, groups, like.coefficients)
+        likelihood.standing[0].excess = evaluate(likelihood, groups, likelihood.coefficients)
 
 
 @kernel
-def _update_dispersion(rng: np.random.Generator, like: Likelihood, steps: int, rate: float) -> None:
+def _update_dispersion(
+    rng: np.random.Generator, likelihood: Likelihood, steps: int, rate: float
+) -> None:
     """Metropolis steps in its logarithm, given `eta`, whose size is tuned at this `rate`."""
-    at, old = like.at[0], -np.inf
+    standing, old = likelihood.standing[0], -np.inf
     for step in range(steps + 1):  # the first only evaluates the start
-        moved = at.dispersion * np.exp((step > 0) * at.dispersion_step * rng.standard_normal())
-        new = log_likelihood(like, moved) - np.log(moved) / 2 - moved**-0.5
+        moved = standing.dispersion * np.exp(
+            (step > 0) * standing.dispersion_step * rng.standard_normal()
+        )
+        new = dispersion_density(likelihood, moved)
         accepted = np.log(rng.random()) < new - old and moved < _MOST_DISPERSION
         if accepted:
-            at.dispersion, old = moved, new
-        at.dispersion_step *= np.exp((step > 0) * rate * (accepted - 0.4))
+            standing.dispersion, old = moved, new
+        standing.dispersion_step *= np.exp((step > 0) * rate * (accepted - 0.4))
 
 
 @kernel
-def _restate(like: Likelihood, f: Factor, o: Opened, groups: Groups, terms: Terms) -> None:
+def _restate(state: State, groups: Groups, likelihood: Likelihood) -> None:
     """Bring the factor up to date with a new stand-in."""
-    sum_out(groups, like.gram, terms.included)
-    factorize(f, o, groups.products)
+    sum_out(groups, likelihood.gram, state.terms.included)
+    factorize(state.factor, state.opened, groups.products)
 
 
 @kernel
 def _start(
-    rng: np.random.Generator, like: Likelihood, f: Factor, o: Opened, groups: Groups, terms: Terms
+    rng: np.random.Generator,
+    state: State,
+    groups: Groups,
+    likelihood: Likelihood,
+    values: np.ndarray,
 ) -> None:
     """Newton steps from `eta` to the starting model's mode, which are short while it is far."""
-    at, values, is_far = like.at[0], o.spare[1], True
+    factor, standing, is_far = state.factor, likelihood.standing[0], True
     for step in range(_MOST_NEWTON_STEPS):
-        observe(like, like.eta)
-        renew(like, np.bool_(True), np.bool_(False), _SHORT_STEP if is_far else _LONG_STEP)
-        _restate(like, f, o, groups, terms)
-        fill(values, 0.0, ZERO, f.at[0].columns)
-        set_coefficients(f, values, like.coefficients)
-        at.excess = evaluate(like, groups, like.coefficients)
-        if at.constant and step > 2:
-            _update_dispersion(rng, like, Int(12), 0.0)
-            at.excess = evaluate(like, groups, like.coefficients)
+        observe(likelihood, likelihood.eta)
+        renew(likelihood, np.bool_(True), np.bool_(False), _SHORT_STEP if is_far else _LONG_STEP)
+        _restate(state, groups, likelihood)
+        fill(values, 0.0, ZERO, factor.point[0].columns)
+        set_coefficients(factor, values, likelihood.coefficients)
+        standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
+        if standing.constant and step > 2:
+            _update_dispersion(rng, likelihood, Int(12), 0.0)
+            standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
         if step + 1 >= _LEAST_NEWTON_STEPS and not is_far:
             break
         is_far = False
-        for i in range(len(like.eta)):
-            is_far |= abs(like.eta[i] - like.anchor[i]) > _SHORT_STEP / 4
+        for i in range(len(likelihood.eta)):
+            is_far |= abs(likelihood.eta[i] - likelihood.anchor[i]) > _SHORT_STEP / 4
 
 
 @kernel
 def _update_stand_in(
-    like: Likelihood,
-    f: Factor,
-    o: Opened,
-    groups: Groups,
-    terms: Terms,
-    tuning: int,
-    new_responses: bool,
+    state: State, groups: Groups, likelihood: Likelihood, new_responses: bool
 ) -> None:
     """While the chain settles, the stand-in follows it and allows only short steps. Otherwise it
     would overstate a strong term that is out, and L/q would refuse every proposal to add it.
@@ -205,30 +236,27 @@ def _update_stand_in(
     It is then remade from means, after 32, 64, ... iterations and a little before tuning ends.
     Steps stay bounded, so that a term which was out all that while can still enter.
     """
-    done, last = f.at[0].iteration, tuning - tuning // 8
+    done, tuning = state.factor.point[0].iteration, state.plan.tuning
+    last = tuning - tuning // 8
     settled = tuning // 2 if new_responses else min(tuning // 2, _SETTLING)
     is_doubled = done & (done - 1) == 0 and 3 * done < 2 * last
     due = 0 < done < tuning and (done <= settled or done == last or is_doubled)
     if due or new_responses:
         step = _SHORT_STEP if done < settled else _LONG_STEP
-        renew(like, due, new_responses, step / 2 if new_responses else step)  # log σ enters twice
-        _restate(like, f, o, groups, terms)
-        like.at[0].excess = evaluate(like, groups, like.coefficients)
+        renew(
+            likelihood, due, new_responses, step / 2 if new_responses else step
+        )  # log σ enters twice
+        _restate(state, groups, likelihood)
+        likelihood.standing[0].excess = evaluate(likelihood, groups, likelihood.coefficients)
 
 
 @entry
 def iterate(
     rng: np.random.Generator,
-    f: Factor,
-    o: Opened,
-    sets: KnotSets,
-    grid: Lattice,
-    space: Space,
-    terms: Terms,
-    plan: Plan,
-    sums: Sums,
+    state: State,
     groups: Groups,
-    like: Likelihood,
+    likelihood: Likelihood,
+    motion: Motion,
     new_responses: bool,
     keep: np.ndarray,
     out: Output,
@@ -238,43 +266,46 @@ def iterate(
 
     With `new_responses`, the stand-in is first remade for them, at the same anchor.
     """
-    at, now, products, draw = f.at[0], like.at[0], groups.products, ZERO
-    grouped, values = len(groups.groupings) > 0, o.spare[1]
+    factor, opened, plan = state.factor, state.opened, state.plan
+    point, standing, products, draw = factor.point[0], likelihood.standing[0], groups.products, ZERO
+    grouped, values = len(groups.groupings) > 0, motion.values
     for kept in keep:
-        tuning, done = at.iteration < plan.tuning, at.iteration
+        tuning, done = point.iteration < plan.tuning, point.iteration
         if done == 0:
-            for b in range(len(f.blocks)):
-                if f.blocks[b].knots:
-                    set_knots(f, o, sets, b, f.blocks[b].width)
-            _start(rng, like, f, o, groups, terms)
-        _update_stand_in(like, f, o, groups, terms, plan.tuning, new_responses)
+            for b in range(len(factor.blocks)):
+                if factor.blocks[b].knots:
+                    set_knots(factor, state.sets, b, factor.blocks[b].width)
+            _start(rng, state, groups, likelihood, values)
+        _update_stand_in(state, groups, likelihood, new_responses)
 
-        update_blocks(rng, f, o, sets, grid, products, space, terms, plan, groups, like)
+        update_blocks(rng, state, products, groups, likelihood)
         if plan.gibbs:
-            swap_blocks(rng, f, o, products, space, terms, plan, groups, like)
-        for b in range(len(f.blocks) - 1, -1, -1):
-            if f.blocks[b].grouping > 0 or (b == 0 and grouped):
-                set_residuals(groups, like.gram, at.response, like.coefficients)
-                update_grouping(rng, f, o, groups, space, terms, grid, b, like)
-        _column_values(f, o, sets, like, values)
-        _update_taus(rng, f, values, grid)
+            swap_blocks(rng, state, products, groups, likelihood)
+        for b in range(len(factor.blocks) - 1, -1, -1):
+            if factor.blocks[b].grouping > 0 or (b == 0 and grouped):
+                set_residuals(groups, likelihood.gram, point.response, likelihood.coefficients)
+                update_grouping(rng, state, groups, b, likelihood)
+        _column_values(state, likelihood, values)
+        _update_taus(rng, factor, values, state.grid)
         if grouped:
-            sum_out(groups, like.gram, terms.included)
-        factorize(f, o, products)
-        _column_values(f, o, sets, like, values)
-        chance = _glide(rng, like, f, o, groups)
+            sum_out(groups, likelihood.gram, state.terms.included)
+        factorize(factor, opened, products)
+        _column_values(state, likelihood, values)
+        chance = _glide(rng, likelihood, factor, groups, motion)
         for turn in range(2 * grouped):
-            _update_levels(rng, like, groups, 0.8 * turn)
-        if now.constant:
-            _update_dispersion(rng, like, Int(2), 0.3 * tuning)
-            now.excess = evaluate(like, groups, like.coefficients)
+            _update_levels(rng, likelihood, groups, motion, 0.8 * turn)
+        if standing.constant:
+            _update_dispersion(rng, likelihood, Int(2), 0.3 * tuning)
+            standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
         if tuning:
-            now.leaps = min(max(now.leaps * np.exp(0.4 * (0.75 - chance)), 1.0), _MOST_LEAPS)
-            observe(like, like.eta)
+            standing.leaps = min(
+                max(standing.leaps * np.exp(0.4 * (0.75 - chance)), 1.0), _MOST_LEAPS
+            )
+            observe(likelihood, likelihood.eta)
 
-        at.iteration += 1
-        accumulate(f, sets, like.coefficients, groups, sums)
+        point.iteration += 1
+        accumulate(state, groups, likelihood.coefficients)
         if kept:
-            record(f, terms.included, like.coefficients, groups, out, draw)
-            dispersions[draw] = now.dispersion
+            record(state, groups, likelihood.coefficients, out, draw)
+            dispersions[draw] = standing.dispersion
             draw += 1

@@ -35,8 +35,8 @@ class Gram(NamedTuple):
     """`products` is G, under the rows' `weights`. Products of two responses are left at 0.
 
     `own` is Z'WZ and `cross` is Z'W[B y], both with a row for each effect of each level. `peak` is
-    the largest that G's diagonal has been since it was last summed afresh. The last two are for
-    passing use.
+    the largest that G's diagonal has been since it was last summed afresh. The last two are
+    scratch for one row.
     """
 
     products: np.ndarray

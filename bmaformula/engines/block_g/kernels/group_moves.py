@@ -11,8 +11,6 @@ import numpy as np
 
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
-    Factor,
-    Opened,
     back_solve,
     open_block,
     put_back,
@@ -26,29 +24,20 @@ from bmaformula.engines.block_g.kernels.groups import (
     group_evidence,
     propose_shape,
 )
-from bmaformula.engines.block_g.kernels.moves import Terms, set_term, term_odds
-from bmaformula.engines.block_g.kernels.scales import Lattice
+from bmaformula.engines.block_g.kernels.moves import set_term, term_odds
 from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_values, settle_trial
+from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.jit.compiled import below, copy, kernel
 from bmaformula.jit.vectors import add_scaled
-from bmaformula.priors.space import Space
 
 _FLIP_SHARE = 0.25
 _TRIALS = 6  # for each entry of Λ; half as many under a family, where they cost more
 
 
 @kernel
-def _propose(
-    rng: np.random.Generator,
-    groups: Groups,
-    space: Space,
-    terms: Terms,
-    g: int,
-    e: int,
-    grid: Lattice,
-) -> float:
+def _propose(rng: np.random.Generator, state: State, groups: Groups, g: int, e: int) -> float:
     """Change an effect's shape, or flip its term. Returns all of the log ratio but the evidence."""
-    term = groups.members[e].term
+    space, terms, grid, term = state.space, state.terms, state.grid, groups.members[e].term
     inside = terms.included[term]
     if not (space.free[term] and rng.random() < _FLIP_SHARE):
         return propose_shape(rng, groups, g, e, grid) if inside else -np.inf
@@ -59,52 +48,45 @@ def _propose(
 
 @kernel
 def update_grouping(
-    rng: np.random.Generator,
-    f: Factor,
-    o: Opened,
-    groups: Groups,
-    space: Space,
-    terms: Terms,
-    grid: Lattice,
-    b: int,
-    like: Any,
+    rng: np.random.Generator, state: State, groups: Groups, b: int, likelihood: Any
 ) -> None:
     """Of block b, or the largest grouping if b is 0, whose m must then be up to date."""
-    block, variance = f.blocks[b], f.at[0].variance
+    factor, opened, terms = state.factor, state.opened, state.terms
+    block, variance = factor.blocks[b], factor.point[0].variance
     g, levels = block.grouping, groups.largest
     first, count = groups.groupings[g].first, groups.groupings[g].count
     if g:
-        take_out(f, o, b)
+        take_out(factor, opened, b)
         add_prior(groups, g, 0.0)
-        open_block(f, o, groups.products, b)
-        levels = Levels(o.schur, o.m, o.root, o.t)
+        open_block(factor, opened, groups.products, b)
+        levels = Levels(opened.schur, opened.m, opened.root, opened.t)
     old = group_evidence(groups, levels, terms.included, g, variance)
-    trials, noise, values = _TRIALS * count * (count + 1) // 2, o.spare[1], o.spare[2]
-    if like is not None:
+    trials, noise, values = _TRIALS * count * (count + 1) // 2, groups.held, groups.proposed
+    if likelihood is not None:
         trials = (trials + 1) // 2
         for i in range(block.size * (g > 0)):
-            noise[i] = -o.t[i]
-            add_scaled(noise, like.coefficients[block.start + i], o.root[i], ZERO, i + 1)
+            noise[i] = -opened.t[i]
+            add_scaled(noise, likelihood.coefficients[block.start + i], opened.root[i], ZERO, i + 1)
     for _ in range(trials):
         e = first + below(rng, count)
         member = groups.members[e]
         inside = terms.included[member.term]
         for i in range(member.first, member.last):
             copy(groups.saved[i], groups.shape[i], ZERO, groups.shape.shape[1])
-        ratio = _propose(rng, groups, space, terms, g, e, grid)
+        ratio = _propose(rng, state, groups, g, e)
         accepted, new = ratio > -np.inf, old
         if accepted:
             new = group_evidence(groups, levels, terms.included, g, variance)
             bar = np.log(rng.random()) - (ratio + new - old)
             accepted = bar < 0
-            if like is not None:
-                begin_trial(like)
+            if likelihood is not None:
+                begin_trial(likelihood)
                 if g:
                     copy(values, noise, ZERO, block.size)
-                    add_scaled(values, 1.0, o.t, ZERO, block.size)
-                    back_solve(o.root, values, block.size)
-                    propose_values(like, f, o, b, values)
-                accepted = settle_trial(like, f, groups, bar)
+                    add_scaled(values, 1.0, opened.t, ZERO, block.size)
+                    back_solve(opened.root, values, block.size)
+                    propose_values(likelihood, factor, opened, b, values)
+                accepted = settle_trial(likelihood, factor, groups, bar)
         if accepted:
             old = new
         else:
@@ -117,5 +99,5 @@ def update_grouping(
         terms.chances[member.term] += terms.included[member.term] / (member.last - member.first)
     if g:
         add_prior(groups, g, 1.0)
-        open_block(f, o, groups.products, b)
-        put_back(f, o, b)
+        open_block(factor, opened, groups.products, b)
+        put_back(factor, opened, b)

@@ -46,6 +46,9 @@ class Groups(NamedTuple):
     Rows of `root` and `precision` are those of the factor of Λ and of Λ⁻¹. `largest` describes
     grouping 0, whose `effects` are root'⁻¹(t + noise). `products` is G with those summed out and
     the other groupings' prior added, and `plain` holds what that prior was added to.
+
+    The last four are scratch: the inverse of Λ's factor, root⁻¹ times one level's rows of Z'WB, and
+    under a family a smaller grouping's `held` noise and its `proposed` effects.
     """
 
     groupings: np.ndarray
@@ -59,14 +62,17 @@ class Groups(NamedTuple):
     effects: np.ndarray
     products: np.ndarray
     plain: np.ndarray
-    spare: np.ndarray
+    inverse: np.ndarray
+    solved: np.ndarray
+    held: np.ndarray
+    proposed: np.ndarray
 
 
 @kernel
 def set_precision(groups: Groups, included: np.ndarray, g: int) -> float:
     """Compute Λ's factor and inverse from `shape`, and return log|Λ|."""
     first, count, total = groups.groupings[g].first, groups.groupings[g].count, 0.0
-    root, inverse = groups.root[first:], groups.spare
+    root, inverse = groups.root[first:], groups.inverse
     for i in range(count):
         member, shape = groups.members[first + i], groups.shape[first + i]
         left = np.exp((shape[0] if included[member.term] else _OUT) / 2)
@@ -168,11 +174,11 @@ def sum_out(groups: Groups, gram: Gram, included: np.ndarray) -> None:
         factor_levels(groups, largest, ZERO)
         for start in range(0, len(gram.own), count):
             for i in range(count):
-                row, root = groups.spare[i], largest.root[start + i]
+                row, root = groups.solved[i], largest.root[start + i]
                 fill(row, 0.0, ZERO, total)
                 add_scaled(row, 1 / root[i], gram.cross[start + i], ZERO, total)
                 for j in range(i):
-                    add_scaled(row, -root[j] / root[i], groups.spare[j], ZERO, total)
+                    add_scaled(row, -root[j] / root[i], groups.solved[j], ZERO, total)
                 for a in range(total):
                     if row[a] != 0:
                         add_scaled(products[a], -row[a], row, ZERO, a + 1)

@@ -109,79 +109,91 @@ def _is_within(knots: tuple[int, int, int, int], low: int, high: int) -> bool:
 
 
 @kernel
-def _worth(f: Factor, o: Opened, sets: KnotSets, b: int, one: int, two: int, count: int) -> float:
+def _worth(
+    factor: Factor, opened: Opened, sets: KnotSets, b: int, one: int, two: int, count: int
+) -> float:
     """The log Bayes factor for the knots in these slots, beside the others of the first `count`.
 
     Per σ, n'θ has the prior variance τ|n|², and the posterior variance |v|², for v = root⁻¹ n.
     """
-    block, found = f.blocks[b], 0.0
+    block, found = factor.blocks[b], 0.0
     for turn in range(1 + (two >= 0)):
-        slot, n, v = two if turn else one, o.spare[2 * turn], o.spare[2 * turn + 1]
+        slot, n, v = two if turn else one, sets.normals[turn], sets.solved[turn]
         fill(n, 0.0, ZERO, slot)
         fill(v, 0.0, ZERO, slot)
         for i in range(slot, count):
-            r, root = sets.r[block.first_knot + i], o.root[i]
-            n[i] = ((i == slot) - dot(r, n, slot, i)) / r[i]
+            upper, root = sets.upper[block.first_knot + i], opened.root[i]
+            n[i] = ((i == slot) - dot(upper, n, slot, i)) / upper[i]
             v[i] = (n[i] - dot(root, v, slot, i)) / root[i]
         for part in range(2 * turn):  # the second knot's n and v, given the first's
-            first, second = o.spare[part], o.spare[2 + part]
+            first, second = (sets.solved[0], v) if part else (sets.normals[0], n)
             share = dot(first, second, ZERO, count) / dot(first, first, ZERO, count)
             add_scaled(second, -share, first, ZERO, count)
-        posterior, mean = dot(v, v, ZERO, count), dot(v, o.t, ZERO, count)
+        posterior, mean = dot(v, v, ZERO, count), dot(v, opened.t, ZERO, count)
         found += np.log(posterior / dot(n, n, ZERO, count)) - block.log_tau
-        found += mean**2 / (posterior * f.at[0].variance)
+        found += mean**2 / (posterior * factor.point[0].variance)
     return found / 2
 
 
 @kernel
 def move_knots(
-    rng: np.random.Generator, f: Factor, o: Opened, sets: KnotSets, products: np.ndarray, b: int
+    rng: np.random.Generator,
+    factor: Factor,
+    opened: Opened,
+    sets: KnotSets,
+    products: np.ndarray,
+    b: int,
 ) -> None:
     """The block's `trials`, of kinds in random order."""
-    block, changed = f.blocks[b], f.blocks[b].knots
+    block, changed = factor.blocks[b], factor.blocks[b].knots
     chosen = sets.chosen[block.first_knot :]
-    factor_rows(o, block.log_tau, ZERO, block.width)
+    factor_rows(opened, block.log_tau, ZERO, block.width)
     for _ in range(block.trials):
         count = block.width
         new, other, one, two, ratio = _propose(rng, chosen, count, block.knots)
         touched = new, other, chosen[one] if one >= 0 else one, chosen[two] if two >= 0 else two
         if not _is_within(touched, block.low, block.high):
             continue
-        while new >= 0 and place_knot(f, o, sets, b, count, new):
-            describe_knot(f, o, products, b, count)
-            ratio += evidence(o, block.log_tau, count, count + 1, f.at[0].variance)
+        while new >= 0 and place_knot(factor, sets, b, count, new):
+            describe_knot(factor, opened, products, b, count)
+            ratio += evidence(opened, block.log_tau, count, count + 1, factor.point[0].variance)
             count, new, other = count + 1, other, _NONE
         if new >= 0:
             continue
         if one >= 0:
-            ratio -= _worth(f, o, sets, b, one, two, count)
+            ratio -= _worth(factor, opened, sets, b, one, two, count)
         if np.log(rng.random()) < ratio:
             block.width = count
             for slot in (max(one, two), min(one, two)):
                 if slot >= 0:
-                    remove_knot(f, o, sets, b, slot)
+                    remove_knot(factor, opened, sets, b, slot)
                     changed = min(changed, slot)
     for i in range(changed, block.width):  # M and m, from S's factor
         for j in range(i + 1):
-            o.schur[i, j] = dot(o.root[i], o.root[j], ZERO, j + 1)
-        o.schur[i, i] -= np.exp(-block.log_tau)
-        o.m[i] = dot(o.root[i], o.t, ZERO, i + 1)
+            opened.schur[i, j] = dot(opened.root[i], opened.root[j], ZERO, j + 1)
+        opened.schur[i, i] -= np.exp(-block.log_tau)
+        opened.m[i] = dot(opened.root[i], opened.t, ZERO, i + 1)
 
 
 @kernel
 def draw_trial_set(
-    rng: np.random.Generator, f: Factor, o: Opened, sets: KnotSets, products: np.ndarray, b: int
+    rng: np.random.Generator,
+    factor: Factor,
+    opened: Opened,
+    sets: KnotSets,
+    products: np.ndarray,
+    b: int,
 ) -> bool:
     """For a block that is out (Carlin and Chib 1995). False if the knots drawn are collinear."""
-    block = f.blocks[b]
+    block = factor.blocks[b]
     reach = rng.random() * (1 - _TRIAL_RATIO**block.knots)
     block.width = min(1 + int(np.log1p(-reach) / np.log(_TRIAL_RATIO)), block.knots)
     slot = ZERO
     for knot in range(block.knots):
         if rng.random() * (block.knots - knot) < block.width - slot:
-            if not place_knot(f, o, sets, b, slot, knot):
+            if not place_knot(factor, sets, b, slot, knot):
                 return False
-            describe_knot(f, o, products, b, slot)
+            describe_knot(factor, opened, products, b, slot)
             slot += 1
     return True
 

@@ -9,11 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.block_g.kernels.factor import (
-    ZERO,
-    Factor,
-    Opened,
-)
+from bmaformula.engines.block_g.kernels.factor import ZERO, Factor, Opened
 from bmaformula.jit.compiled import Int, by_reference, copy, fill, kernel
 from bmaformula.jit.vectors import add_rows_times, add_scaled, dot, dots, rotate, times_banded
 
@@ -26,57 +22,72 @@ class KnotSets(NamedTuple):
     """All but `measure` go by candidate, or by slot: slot i of a block is first_knot + i.
 
     `measure[f, i]` is the inner product of function f with the ith of its block. A slot holds the
-    candidate `chosen[slot]`, whose column of R is `r[slot]`. `saved` can keep a copy of `chosen`.
+    candidate `chosen[slot]`, whose column of R is `upper[slot]`. `saved` can copy `chosen`.
+    The others are scratch: a vector times the measure, its shares of the earlier columns, and the
+    n and v of knot_moves.py for two knots.
     """
 
     candidates: np.ndarray
     measure: np.ndarray
     chosen: np.ndarray
-    r: np.ndarray
+    upper: np.ndarray
     saved: np.ndarray
+    measured: np.ndarray
+    shares: np.ndarray
+    normals: np.ndarray
+    solved: np.ndarray
 
 
 @kernel
-def times_measure(f: Factor, sets: KnotSets, b: int, vector: np.ndarray, out: np.ndarray) -> None:
+def times_measure(
+    factor: Factor, sets: KnotSets, b: int, vector: np.ndarray, out: np.ndarray
+) -> None:
     """For a vector over the block's functions."""
-    corner = f.blocks[b].start * sets.measure.shape[1]
-    times_banded(out, vector, sets.measure, corner, f.blocks[b].size, Int(BAND))
+    corner = factor.blocks[b].start * sets.measure.shape[1]
+    times_banded(out, vector, sets.measure, corner, factor.blocks[b].size, Int(BAND))
 
 
 @kernel
-def place_knot(f: Factor, o: Opened, sets: KnotSets, b: int, slot: int, knot: int) -> bool:
+def place_knot(factor: Factor, sets: KnotSets, b: int, slot: int, knot: int) -> bool:
     """Put a candidate in the slot, unless the earlier slots hold it, or already span it."""
-    first, size, image, shares = f.blocks[b].first_knot, f.blocks[b].size, o.spare[0], o.spare[1]
+    first, size, image, shares = (
+        factor.blocks[b].first_knot,
+        factor.blocks[b].size,
+        sets.measured,
+        sets.shares,
+    )
     for other in range(slot):
         if sets.chosen[first + other] == knot:
             return False
-    vector, r = f.vectors[first + slot], sets.r[first + slot]
+    vector, upper = factor.vectors[first + slot], sets.upper[first + slot]
     copy(vector, sets.candidates[first + knot], ZERO, size)
-    fill(r, 0.0, ZERO, slot)
+    fill(upper, 0.0, ZERO, slot)
     before = 1.0
     for turn in range(4):  # a pass that leaves little is repeated, to stay orthogonal
-        times_measure(f, sets, b, vector, image)
-        r[slot] = np.sqrt(max(dot(vector, image, ZERO, size), 0.0))
-        if slot == 0 or turn == 3 or (turn > 0 and r[slot] > 0.01 * before):
+        times_measure(factor, sets, b, vector, image)
+        upper[slot] = np.sqrt(max(dot(vector, image, ZERO, size), 0.0))
+        if slot == 0 or turn == 3 or (turn > 0 and upper[slot] > 0.01 * before):
             break
-        before = r[slot]
-        dots(shares, f.vectors, first, slot, image, size)
-        add_rows_times(vector, -1.0, shares, f.vectors, first * f.vectors.shape[1], slot, size)
-        add_scaled(r, 1.0, shares, ZERO, slot)
-    inverse = 1.0 / r[slot]
+        before = upper[slot]
+        dots(shares, factor.vectors, first, slot, image, size)
+        add_rows_times(
+            vector, -1.0, shares, factor.vectors, first * factor.vectors.shape[1], slot, size
+        )
+        add_scaled(upper, 1.0, shares, ZERO, slot)
+    inverse = 1.0 / upper[slot]
     for i in range(np.uintp(size)):
         vector[i] *= inverse
     sets.chosen[first + slot] = knot
-    return r[slot] > _TOLERANCE
+    return upper[slot] > _TOLERANCE
 
 
 @kernel
-def set_knots(f: Factor, o: Opened, sets: KnotSets, b: int, count: int) -> None:
+def set_knots(factor: Factor, sets: KnotSets, b: int, count: int) -> None:
     """Give the block the first `count` of its `saved` knots."""
-    block = f.blocks[b]
+    block = factor.blocks[b]
     block.width = 0
     for slot in range(count):
-        block.width += place_knot(f, o, sets, b, block.width, sets.saved[block.first_knot + slot])
+        block.width += place_knot(factor, sets, b, block.width, sets.saved[block.first_knot + slot])
 
 
 @kernel
@@ -92,19 +103,22 @@ def _turn_columns(table: np.ndarray, start: int, stop: int, i: int) -> tuple[flo
 
 
 @kernel
-def remove_knot(f: Factor, o: Opened, sets: KnotSets, b: int, slot: int) -> None:
+def remove_knot(factor: Factor, opened: Opened, sets: KnotSets, b: int, slot: int) -> None:
     """Drop a slot's knot, and restore the triangles of R and `root`. M and m are left behind."""
-    block = f.blocks[b]
+    block = factor.blocks[b]
     first, last = block.first_knot, block.width - 1
     for i in range(first + slot, first + last):
-        copy(sets.r[i], sets.r[i + 1], ZERO, i - first + 2)
+        copy(sets.upper[i], sets.upper[i + 1], ZERO, i - first + 2)
         sets.chosen[i] = sets.chosen[i + 1]
     for i in range(slot, last):
-        cos, sin = _turn_columns(sets.r, first + i, first + last, i)
-        rotate(f.vectors[first + i], f.vectors[first + i + 1], cos, sin, ZERO, block.size)
-        rotate(o.cross[i], o.cross[i + 1], cos, sin, ZERO, f.at[0].columns)
-        o.root[i, i + 1] = 0.0
-        rotate(o.root[i], o.root[i + 1], cos, sin, ZERO, i + 2)
-        cos, sin = _turn_columns(o.root, i, last + 1, i)
-        o.t[i], o.t[i + 1] = cos * o.t[i] + sin * o.t[i + 1], cos * o.t[i + 1] - sin * o.t[i]
+        cos, sin = _turn_columns(sets.upper, first + i, first + last, i)
+        rotate(factor.vectors[first + i], factor.vectors[first + i + 1], cos, sin, ZERO, block.size)
+        rotate(opened.cross[i], opened.cross[i + 1], cos, sin, ZERO, factor.point[0].columns)
+        opened.root[i, i + 1] = 0.0
+        rotate(opened.root[i], opened.root[i + 1], cos, sin, ZERO, i + 2)
+        cos, sin = _turn_columns(opened.root, i, last + 1, i)
+        opened.t[i], opened.t[i + 1] = (
+            cos * opened.t[i] + sin * opened.t[i + 1],
+            cos * opened.t[i + 1] - sin * opened.t[i],
+        )
     block.width = last

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.block_g.kernels.factor import ZERO, Factor
-from bmaformula.engines.block_g.kernels.knots import KnotSets
+from bmaformula.engines.block_g.kernels.factor import ZERO
+from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.jit.compiled import by_reference, copy, kernel
 from bmaformula.jit.vectors import add_scaled
 
@@ -22,20 +22,12 @@ class Output(NamedTuple):
     root: np.ndarray
 
 
-@by_reference
-class Sums(NamedTuple):
-    """Over iterations: of each candidate's being a knot, and of coefficients or their means."""
-
-    knots: np.ndarray
-    coefficients: np.ndarray
-    effects: np.ndarray
-
-
 @kernel
-def accumulate(f: Factor, sets: KnotSets, mean: np.ndarray, groups: Any, sums: Sums) -> None:
+def accumulate(state: State, groups: Any, mean: np.ndarray) -> None:
     """After an iteration."""
+    sets, sums = state.sets, state.sums
     add_scaled(sums.coefficients, 1.0, mean, ZERO, len(mean))
-    for block in f.blocks:
+    for block in state.factor.blocks:
         for slot in range(block.first_knot, block.first_knot + min(block.width, block.knots)):
             sums.knots[block.first_knot + sets.chosen[slot]] += 1
     if groups is not None:
@@ -43,16 +35,15 @@ def accumulate(f: Factor, sets: KnotSets, mean: np.ndarray, groups: Any, sums: S
 
 
 @kernel
-def record(
-    f: Factor, included: np.ndarray, coefficients: np.ndarray, groups: Any, out: Output, draw: int
-) -> None:
+def record(state: State, groups: Any, coefficients: np.ndarray, out: Output, draw: int) -> None:
     """Keep a draw."""
+    factor, included = state.factor, state.terms.included
     copy(out.coefficients[draw], coefficients, ZERO, len(coefficients))
     for term in range(len(included)):
         out.included[draw, term] = included[term]
-    for b in range(len(f.blocks)):
-        out.widths[draw, b] = f.blocks[b].width * f.inside[b]
-        out.log_tau[draw, b] = f.blocks[b].log_tau
+    for b in range(len(factor.blocks)):
+        out.widths[draw, b] = factor.blocks[b].width * factor.inside[b]
+        out.log_tau[draw, b] = factor.blocks[b].log_tau
     if groups is not None:
         for i in range(len(groups.effects)):
             out.effects[draw, i] = groups.effects[i]

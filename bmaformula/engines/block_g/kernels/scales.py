@@ -28,7 +28,9 @@ _FACTORS = 8  # pivots whose product cannot overflow
 class Lattice(NamedTuple):
     """log τ is at most `top`, and its prior density is τ (1 + τ/scale)^(-3/2) exp(`level`).
 
-    `points` holds log τ, and `masses` their posterior probabilities. `spare` is for passing use.
+    `points` holds log τ, and `masses` their posterior probabilities. `taus`, `pivots` and
+    their `products` go by point too. T has a `diagonal`, and `squares` are |m|² and then those of
+    its off-diagonal; a `reflector` and its `image` serve to find them.
     """
 
     top: float
@@ -36,15 +38,21 @@ class Lattice(NamedTuple):
     level: float
     points: np.ndarray
     masses: np.ndarray
-    spare: np.ndarray
+    taus: np.ndarray
+    pivots: np.ndarray
+    products: np.ndarray
+    diagonal: np.ndarray
+    squares: np.ndarray
+    reflector: np.ndarray
+    image: np.ndarray
 
 
-def lattice(top: float, scale: float) -> Lattice:
-    """With room for the finest spacing."""
+def lattice(top: float, scale: float, widest: int) -> Lattice:
+    """With room for the finest spacing, and for a block of `widest` columns."""
     beyond = (1 + np.exp([LEAST_LOG_TAU, top]) / scale) ** -0.5
     count = int((top - LEAST_LOG_TAU) / (0.7 * _LEAST_SPACING)) + 2
     level = -np.log(2 * scale * np.ptp(beyond))
-    return Lattice(top, scale, level, np.zeros(count), np.zeros(count), np.zeros((3, count)))
+    return Lattice(top, scale, level, *map(np.zeros, [count] * 5 + [widest + 1] * 4))
 
 
 @kernel
@@ -56,13 +64,19 @@ def log_prior(log_tau: float, grid: Lattice) -> float:
 
 
 @kernel
-def _tridiagonalize(o: Opened, width: int) -> None:
-    """Leaves T's diagonal in spare[0], and in spare[1] |m|² and then its off-diagonal, squared."""
-    a, diagonal, squares, v, image = o.root, o.spare[0], o.spare[1], o.spare[2], o.spare[3]
+def _tridiagonalize(opened: Opened, grid: Lattice, width: int) -> None:
+    """Set `diagonal` and `squares`. It works in the block's `root`, which must be made anew."""
+    a, diagonal, squares, v, image = (
+        opened.root,
+        grid.diagonal,
+        grid.squares,
+        grid.reflector,
+        grid.image,
+    )
     for i in range(width):
-        v[i] = o.m[i]
+        v[i] = opened.m[i]
         for j in range(i + 1):
-            a[i, j] = a[j, i] = o.schur[i, j]
+            a[i, j] = a[j, i] = opened.schur[i, j]
     for k in range(width):
         squares[k] = dot(v, v, k, width)
         if k < width - 1 and squares[k] > 1e-280:
@@ -82,15 +96,20 @@ def _tridiagonalize(o: Opened, width: int) -> None:
 
 @kernel
 def lay_lattice(
-    rng: np.random.Generator, o: Opened, grid: Lattice, width: int, through: float, variance: float
+    rng: np.random.Generator,
+    opened: Opened,
+    grid: Lattice,
+    width: int,
+    through: float,
+    variance: float,
 ) -> tuple[int, float]:
     """Fill in a lattice `through` a value, or NaN. Returns its length and its log Bayes factor."""
-    _tridiagonalize(o, width)
-    diagonal, squares = o.spare[0], o.spare[1]
+    _tridiagonalize(opened, grid, width)
+    diagonal, squares = grid.diagonal, grid.squares
     spacing = max(_SPACING / np.sqrt(width), _LEAST_SPACING) * (0.7 + 0.6 * rng.random())
     offset = spacing * rng.random() if np.isnan(through) else (through - LEAST_LOG_TAU) % spacing
     count = int((grid.top - LEAST_LOG_TAU - offset) / spacing) + 1
-    logs, taus, pivots, products = grid.masses, grid.spare[0], grid.spare[1], grid.spare[2]
+    logs, taus, pivots, products = grid.masses, grid.taus, grid.pivots, grid.products
     points = np.uintp(count)
     for point in range(points):
         logs[point] = grid.points[point] = LEAST_LOG_TAU + offset + point * spacing
