@@ -12,11 +12,21 @@ from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.formula.design.recipe import Functions
 from bmaformula.predictors.base import Predictor
-from bmaformula.results import contrasts, effects, groups, prediction, storage, tables
+from bmaformula.results import (
+    contrasts,
+    effects,
+    groups,
+    prediction,
+    row_draws,
+    scores,
+    storage,
+    tables,
+)
 from bmaformula.results.contents import Contents
 from bmaformula.results.estimators import read_estimator, single_model
 from bmaformula.results.files import read_path, replacing
 from bmaformula.results.posterior import posterior_dataset
+from bmaformula.results.query import read_query
 from bmaformula.results.sensitivity import sensitivity
 
 if TYPE_CHECKING:
@@ -34,7 +44,7 @@ class Fit:
 
     def __init__(self, contents: Contents, functions: Functions) -> None:
         self._contents = replace(contents, functions=dict(functions))
-        self._predictors = {"bma": contents.draws.predictor}
+        self._estimators = {"bma": self._contents}
 
     def __repr__(self) -> str:
         contents = self._contents
@@ -125,6 +135,7 @@ class Fit:
         se: bool = False,
         point: str | None = None,
         scale: str = "response",
+        groups: bool = True,
     ) -> pd.DataFrame:
         """`fit` for each row, with `lower` and `upper` for a "credible" or "prediction" interval.
 
@@ -135,15 +146,33 @@ class Fit:
 
         `se=True` adds the posterior standard deviation of `fit`. `point="mean"` gives the mean
         response under Box-Cox too, and `scale="link"` the linear predictor of a family.
+        `groups=False` sets every group effect to 0, and needs no group's column in `newdata`.
         """
         if interval is not None:
             alias = "credible" if str(interval) == "confidence" else interval
             interval = checks.choice("interval", alias, ("credible", "prediction"))
         elif _level(level) != 0.95:
             raise BmaError('level= needs interval="credible" or interval="prediction".')
-        asked = prediction.Asked(interval, _level(level), checks.flag("se", se), point, scale)
-        predictor = self._predictor(estimator)
-        return prediction.predict(self._contents, predictor, newdata, weights, asked)
+        se = checks.flag("se", se)
+        asked = prediction.Asked(interval, _level(level), se, point, scale, groups)
+        return prediction.predict(self._given(estimator), newdata, weights, asked)
+
+    def predict_draws(
+        self,
+        newdata: Any = None,
+        kind: str = "mean",
+        *,
+        weights: Any = None,
+        groups: bool = True,
+        seed: int | None = None,
+    ) -> "xr.DataArray":
+        """Posterior draws by `chain`, `draw` and `row`, from which to compute anything else.
+
+        `kind` is "link" for the linear predictor, "mean" for the response's mean, "median" for its
+        median under Box-Cox, or "response" for a new response, which `seed` draws afresh.
+        `weights` and `groups` are as in `predict`. Each new level of a group has its own effects.
+        """
+        return row_draws.predict_draws(self._contents, newdata, kind, weights, groups, seed)
 
     def contrast(
         self,
@@ -151,16 +180,23 @@ class Fit:
         b: Mapping[str, Any],
         level: float = 0.95,
         *,
+        newdata: Any = None,
+        weights: Any = None,
+        kind: str = "difference",
         point: str | None = None,
         scale: str = "response",
+        groups: bool = True,
     ) -> pd.Series:
-        """The prediction with the columns set as in `a`, less that with `b`, on average.
+        """The average prediction with the columns set as in `a`, less that with `b`.
 
-        As in `contrast({"g": "b"}, {"g": "a"})`; the average is over the fitted rows, whose other
-        columns keep their values. Gives the `mean`, `lower` and `upper`, and the `probability` that
-        it is positive. `point` and `scale` are as in `predict`.
+        As in `contrast({"g": "b"}, {"g": "a"})`. The average is over the fitted rows or those of
+        `newdata`, whose other columns keep their values. A row counts as the observations that it
+        stands for, or by `weights`. Gives the `mean`, `lower` and `upper`, and the `probability`
+        that it is positive; with `kind="ratio"`, of the ratio of the averages, and that it exceeds
+        1. `point`, `scale` and `groups` are as in `predict`.
         """
-        return contrasts.contrast(self._contents, a, b, _level(level), point, scale)
+        asked = contrasts.Asked(_level(level), kind, point, scale, groups)
+        return contrasts.contrast(self._contents, a, b, newdata, weights, asked)
 
     def effect(self, term: str, level: float = 0.95, *, at: Any = None) -> pd.DataFrame:
         """The term's curve on a grid, centred over the data: `fit`, `lower` and `upper`.
@@ -193,9 +229,12 @@ class Fit:
 
         `mse` is the mean squared error, `log_score` the mean log predictive density (higher is
         better), and `coverage` the share of responses inside their prediction interval. A
-        binomial fit also has the `brier` score (lower is better).
+        binomial fit also has the `brier` score (lower is better). A row of a frequency table
+        counts as often as its weight says.
         """
-        return prediction.total_scores(self._pointwise(newdata, level, estimator, weights))
+        query = read_query(self._contents, newdata, weights, "response")
+        pointwise = scores.pointwise_scores(self._given(estimator), query, _level(level))
+        return query.noted(scores.total_scores(pointwise))
 
     def plot(self, kind: str | None = None, *, ax: Any = None, term: Any = None) -> "Figure":
         """An overview, or the one `kind` of panel; `term` picks among terms. Returns the figure."""
@@ -230,15 +269,14 @@ class Fit:
 
         return to_datatree(self._contents, log_likelihood, posterior_predictive, column)
 
-    def _predictor(self, estimator: str) -> Predictor:
+    def _given(self, estimator: str) -> Contents:
         estimator = read_estimator(estimator)
-        if estimator not in self._predictors:
-            self._predictors[estimator] = single_model(self._contents, estimator)
-        return self._predictors[estimator]
+        if estimator not in self._estimators:
+            self._estimators[estimator] = single_model(self._contents, estimator)
+        return self._estimators[estimator]
 
-    def _pointwise(self, newdata: Any, level: float, estimator: str, weights: Any) -> pd.DataFrame:
-        query = prediction.read_query(self._contents, newdata, weights, "response")
-        return prediction.pointwise_scores(self._predictor(estimator), query, _level(level))
+    def _predictor(self, estimator: str) -> Predictor:
+        return self._given(estimator).draws.predictor
 
 
 def load(path: str | PathLike[str], functions: Functions | None = None) -> Fit:

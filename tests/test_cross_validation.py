@@ -154,7 +154,7 @@ def test_binomial_rows_are_scored_with_their_trials_in_either_spelling():
     rows, tried = counted.predictions, trials[trials > 0]
     np.testing.assert_allclose(rows.upper * tried, np.rint(rows.upper * tried))
     brier = rows.observed * (1 - rows.fit) ** 2 + (1 - rows.observed) * rows.fit**2
-    assert counted.scores.estimate["brier"] == pytest.approx(brier.mean())
+    assert counted.scores.estimate["brier"] == pytest.approx(np.average(brier, weights=tried))
     with pytest.warns(bf.BmaWarning, match="each row is one trial"):
         assert fit.predict(data[["a", "f"]], "prediction").upper.isin([0, 1]).all()
 
@@ -219,3 +219,44 @@ def test_warnings_that_differ_only_in_their_numbers_are_joined():
 def test_bad_arguments(arguments, message):
     with pytest.raises(bf.BmaError, match=message):
         bf.cross_validate("y ~ a", DATA, **arguments)
+
+
+@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+def test_standard_errors_are_by_group_where_whole_groups_are_held_out():
+    rng, g = np.random.default_rng(0), np.arange(120) // 10
+    data = pd.DataFrame({"g": g, "x": rng.normal(size=120)})
+    data["y"] = 3 * rng.normal(size=12)[g] + data.x + rng.normal(size=120)
+    mixed, plain, paired = (
+        bf.cross_validate(formula, data, folds=folds, chains=1, draws=50, seed=1)
+        for formula, folds in (("y ~ x + (1 | g)", g % 3), ("y ~ x", g), ("y ~ 1", g % 3))
+    )
+    squares = [
+        ((data.y - one.predictions.fit) ** 2).groupby(g).mean() for one in (mixed, plain, paired)
+    ]
+    assert mixed.scores.se["mse"] == pytest.approx(squares[0].sem())
+    assert plain.scores.se["mse"] == pytest.approx(squares[1].sem())
+    assert "the 12 levels of g" in repr(mixed)
+    table = bf.compare({"mixed": mixed, "flat": paired})
+    assert table.mse_se.max() == pytest.approx((squares[0] - squares[2]).sem())
+
+
+@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+def test_folds_split_a_frequency_table_into_its_observations():
+    table = pd.DataFrame({"y": range(5), "n": [4, 1, 6, 0, 3], "x": [0, 1, 0, 1, 1]})
+    table = pd.concat([table, table.assign(y=table.y + 2)], ignore_index=True)
+    arguments = {"family": "poisson", "chains": 1, "draws": 400, "seed": 1}
+    found = bf.cross_validate("y ~ keep(x)", table, weights="n", folds="loo", **arguments)
+    long = table.loc[table.index.repeat(table.n)]
+    expected = bf.cross_validate("y ~ keep(x)", long, folds="loo", **arguments)
+    np.testing.assert_allclose(found.scores.iloc[:2], expected.scores.iloc[:2], rtol=0.05)
+    arguments |= {"weights": "n", "draws": 25}
+    dealt = bf.cross_validate("y ~ .", table, folds=4, repeats=2, **arguments)
+    lines = dealt.predictions
+    assert (lines.groupby(["repeat", "fold"])["count"].sum() == 7).all()
+    assert lines.groupby(level=0)["count"].sum().tolist() == (2 * table.n[table.n > 0]).tolist()
+    assert dealt.scores.estimate["log_score"] == pytest.approx(
+        np.average(lines.log_density, weights=lines["count"])
+    )
+    assert repr(dealt).startswith("Cross-validation of 28 observations in 4 folds, 2 times")
+    with pytest.warns(bf.BmaWarning, match="left out whole"):
+        bf.cross_validate("y ~ x", table.assign(n=table.n / 3), folds=2, **arguments)

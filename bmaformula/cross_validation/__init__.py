@@ -12,19 +12,20 @@ import pandas as pd
 
 from bmaformula.api import bma
 from bmaformula.common import checks
-from bmaformula.cross_validation.folds import plan_folds
+from bmaformula.cross_validation.folds import can_be_dealt, plan_folds
 from bmaformula.cross_validation.refits import Outcome, run_folds, score_fold
-from bmaformula.cross_validation.scores import CrossValidation, mean_scores
+from bmaformula.cross_validation.scores import CrossValidation, groups_held_out, mean_scores
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, warn
 from bmaformula.families import read_family
 from bmaformula.fit import Fit
-from bmaformula.formula.design.build import build
+from bmaformula.formula.design.build import Model, build
 from bmaformula.formula.design.restore import fitted_table
 from bmaformula.inference import arguments
 from bmaformula.inference.blas import one_blas_thread
 from bmaformula.inference.progress import progress_bar
 from bmaformula.jit.compiled import announcing_compilation
 from bmaformula.results.estimators import read_estimator
+from bmaformula.results.query import counts, is_frequency_table
 from bmaformula.tables.table import as_table
 
 _MOST_REPEATS = 1000
@@ -55,6 +56,7 @@ def cross_validate(
         As in `bma()`; or a `Fit` alone, which brings its rows, its arguments and its seed.
     folds
         A number of random folds, "loo" to leave out one row at a time, or a label for each row.
+        The first two split the rows of a frequency table into their observations.
     repeats
         How often to draw the random folds.
     estimator, level
@@ -92,7 +94,8 @@ def validate_in(
     text, table, weights = arguments.read_formula_text(formula), as_table(data), given["weights"]
     family = read_family(given["family"])
     whole = build(text, table, weights, missing, names_known, family=family)
-    plan = plan_folds(folds, repeats, table.index, np.flatnonzero(whole.frame.used), options)
+    used, (tally, notes) = np.flatnonzero(whole.frame.used), _counts(whole, folds)
+    plan = plan_folds(folds, repeats, table.index, used, options, tally)
     scope = {**whole.recipe.memory.constants, **whole.functions}
     work = partial(score_fold, text, table, weights, scope, family, *scoring)
     outcomes = []
@@ -110,10 +113,33 @@ def validate_in(
     _warn_once(whole.frame.warnings + _unpredicted(predictions, outcomes), outcomes, issued)
     predictions = predictions.iloc[np.lexsort((predictions.index, predictions["repeat"]))]
     y = whole.design.y + whole.frame.offset * family.conjugate
-    observed = pd.Series(y, np.flatnonzero(whole.frame.used))
-    predictions["observed"] = predictions["observed"].fillna(observed)
+    places = np.searchsorted(used, predictions.index)
+    predictions["observed"] = np.where(
+        predictions["fit"].isna(), y[places], predictions["observed"]
+    )
+    idle = [name for name in ("count", "trials") if name in predictions]
+    predictions = predictions.drop(columns=[n for n in idle if predictions[n].dropna().eq(1).all()])
+    if np.ndim(folds) and (found := groups_held_out(whole.design, predictions)):
+        predictions["group"] = found.codes
+        notes.append(f"The standard errors count {found.words} as independent, and not the rows.")
     predictions.index = table.index[predictions.index]
-    return CrossValidation(mean_scores(predictions), predictions, options.seed)
+    return CrossValidation(mean_scores(predictions), predictions, options.seed, tuple(notes))
+
+
+def _counts(whole: Model, folds: Any) -> tuple[np.ndarray | None, list[str]]:
+    """The counts of a frequency table, if folds can split them; or else what is left out."""
+    design = whole.design
+    if (counts(design, design.weights) == 1).all() or np.ndim(folds):
+        return None, []
+    if not is_frequency_table(design, whole.recipe):
+        return None, ["A row is left out with all of its trials."]
+    if can_be_dealt(design.weights):
+        return design.weights, []
+    warn(
+        "The weights are not whole numbers, or pass a billion in all, so single observations "
+        "cannot be left out. Each row is left out whole, and counts by its weight in the scores."
+    )
+    return None, ["A row is left out with all of its weight."]
 
 
 def _validate_fit(fit: Fit, given: dict[str, Any]) -> CrossValidation:

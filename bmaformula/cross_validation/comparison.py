@@ -14,7 +14,8 @@ def compare(results: Mapping[str, CrossValidation]) -> pd.DataFrame:
 
     For each of `log_score` and `mse`, `_diff` is a model's score less the first model's, and `_se`
     the standard error of that difference. It is paired by row, and so is usually far smaller than
-    the error of either score. Only the rows that every model predicted count.
+    the error of either score. Only the rows that every model predicted count. Where folds held
+    out whole groups, the standard errors are by group.
 
     Examples
     --------
@@ -38,24 +39,34 @@ def compare_predictions(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """`compare()` of the results' `predictions`."""
     _check_paired(tables)
     by_row = {name: scores_by_row(table) for name, table in tables.items()}
-    shared = np.all([scores["mse"].notna() for scores in by_row.values()], axis=0)
+    shared = np.all([rows.values["log_score"].notna() for rows in by_row.values()], axis=0)
     if shared.sum() < 2:
         raise BmaError("Fewer than two rows were predicted by every model.")
     if not shared.all():
         warn(f"{(~shared).sum()} row(s) that some model could not predict are not compared.")
-    by_row = {name: scores[shared] for name, scores in by_row.items()}
-    order = sorted(by_row, key=lambda name: -by_row[name]["log_score"].mean())
-    columns: dict[str, np.ndarray] = {}
-    for score in ("log_score", "mse"):
-        values = np.array([by_row[name][score] for name in order])
-        with np.errstate(invalid="ignore"):  # log scores of -inf have no difference
-            difference, error = mean_and_error(values - values[0])
-        columns |= {score: values.mean(axis=1), f"{score}_diff": difference, f"{score}_se": error}
-    return pd.DataFrame(columns, pd.Index(order, name="model"))
+    grouped = [rows.groups for rows in by_row.values() if rows.groups is not None]
+    groups = min(grouped, key=np.max, default=None)
+    order = sorted(by_row, key=lambda name: -mean_and_error(by_row[name], "log_score", shared)[0])
+    best, table = by_row[order[0]], {}
+    for name in order:
+        own, found = by_row[name], {}
+        paired = own._replace(
+            values=own.values - best.values.set_axis(own.values.index), groups=groups
+        )
+        for score in ("log_score", "mse"):
+            found[score] = mean_and_error(own, score, shared)[0]
+            found[f"{score}_diff"], found[f"{score}_se"] = mean_and_error(paired, score, shared)
+        table[name] = found
+    return pd.DataFrame(table).T.rename_axis("model")
+
+
+def _first_lines(predictions: pd.DataFrame) -> pd.DataFrame:
+    lines = predictions[predictions["repeat"] == 1]
+    return lines.drop_duplicates("position") if "position" in lines else lines
 
 
 def _check_paired(tables: Mapping[str, pd.DataFrame]) -> None:
-    (first, one), *others = ((name, table[table["repeat"] == 1]) for name, table in tables.items())
+    (first, one), *others = ((name, _first_lines(table)) for name, table in tables.items())
     for name, other in others:
         if not one.index.equals(other.index):
             raise BmaError(

@@ -10,21 +10,45 @@ from bmaformula.common import checks
 from bmaformula.errors import BmaError, hosted
 from bmaformula.inference.options import Options
 
+_MOST_DEALT = 10**9 - 1  # NumPy's limit for a draw without replacement
+
 
 class Fold(NamedTuple):
+    """`rows` are positions in the table.
+
+    Where they are those of a frequency table, the fit lacks `removed` of each row's observations,
+    and the scores stand for `scored` of them. Otherwise the rows are left out whole.
+    """
+
     repeat: int
     label: Any
-    rows: np.ndarray  # positions in the table
+    rows: np.ndarray
     options: Options
+    removed: np.ndarray | None = None
+    scored: np.ndarray | None = None
+
+
+def can_be_dealt(counts: np.ndarray) -> bool:
+    """Whether these are numbers of observations, which can be dealt out to folds."""
+    return not (counts % 1).any() and counts.sum() <= _MOST_DEALT
 
 
 def plan_folds(
-    folds: Any, repeats: int, index: pd.Index, rows: np.ndarray, options: Options
+    folds: Any,
+    repeats: int,
+    index: pd.Index,
+    rows: np.ndarray,
+    options: Options,
+    counts: np.ndarray | None = None,
 ) -> list[Fold]:
-    """Every fit to make, each with a seed of its own."""
+    """Every fit to make, each with a seed of its own. `counts` are those of a frequency table."""
     rng, plan = options.generator(-1), []
     for repeat in range(1, repeats + 1):
-        if np.ndim(folds) == 0 and not isinstance(folds, str):
+        is_random = np.ndim(folds) == 0 and not isinstance(folds, str)
+        if is_random and counts is not None:
+            plan += _dealt(repeat, folds, rows, counts, options, rng)
+            continue
+        if is_random:
             count = checks.count("folds", folds, 2, len(rows))
             labels = rng.permutation(len(rows)) % count + 1
         elif repeats > 1:
@@ -36,6 +60,30 @@ def plan_folds(
             raise BmaError("folds needs at least two different labels among the rows in use.")
         for code, seed in enumerate(rng.integers(2**31, size=len(names)).tolist()):
             plan.append(Fold(repeat, names[code], rows[codes == code], replace(options, seed=seed)))
+    if counts is not None and isinstance(folds, str):  # a row's observations all give the same fit
+        return [
+            fold._replace(removed=np.ones(1), scored=count[None])
+            for fold, count in zip(plan, counts, strict=True)
+        ]
+    return plan
+
+
+def _dealt(
+    repeat: int,
+    folds: Any,
+    rows: np.ndarray,
+    counts: np.ndarray,
+    options: Options,
+    rng: np.random.Generator,
+) -> list[Fold]:
+    """Random folds of the single observations, as if each had a row."""
+    left, plan = counts.astype(np.int64), []
+    count = checks.count("folds", folds, 2, left.sum())
+    for label in range(1, count + 1):
+        taken = rng.multivariate_hypergeometric(left, left.sum() // (count - label + 1))
+        left, own = left - taken, taken > 0
+        seeded = replace(options, seed=int(rng.integers(2**31)))
+        plan.append(Fold(repeat, label, rows[own], seeded, taken[own], taken[own]))
     return plan
 
 

@@ -14,6 +14,8 @@ from bmaformula.errors import BmaError
 from bmaformula.families import Family
 from bmaformula.formula.design.build import Model, build
 from bmaformula.inference.options import Runtime
+from bmaformula.results.query import read_query
+from bmaformula.results.scores import pointwise_scores
 from bmaformula.tables.rows import read_weights
 
 
@@ -51,24 +53,41 @@ def score_fold(
 ) -> Outcome:
     """Fit the other rows and score the fold's. The predictions are labelled by position."""
     try:
-        model = build(text, table, weights, "drop", scope, fold.rows, family)
+        own, emptied = read_weights(weights, table)[fold.rows], fold.rows
+        if fold.removed is not None and fold.scored is not None:
+            table, weights = _less(table, weights, fold)
+            own, emptied = fold.scored, fold.rows[own == fold.removed]
+        model = build(text, table, weights, "drop", scope, emptied, family)
         fit = fit_model(model, fold.options, Runtime())
         held_out = table.iloc[fold.rows]
         known, refusals = _predictable(model, held_out)
-        precision = read_weights(weights, table)[fold.rows[known]]
-        scores = fit._pointwise(held_out[known], level, estimator, precision)
+        query = read_query(fit._contents, held_out[known], own[known], "response")
+        scores = pointwise_scores(fit._given(estimator), query, level)
     except BmaError as error:
         raise BmaError(
             f"Cross-validation failed without fold {fold.label}, which holds {len(fold.rows)} "
             f"row(s) from row {table.index[fold.rows[0]]} on: {error}"
         ) from None
     scores = scores.set_axis(fold.rows[known]).reindex(fold.rows)
+    if fold.scored is not None:
+        scores["count"], scores["position"] = fold.scored.astype(float), fold.rows + 1
     scores.insert(0, "repeat", fold.repeat)
     scores.insert(1, "fold", fold.label)
     draws = fit._contents.draws
     found = draws.diagnostics
     advice = found.advice(draws.chains) if found and not found.converged else None
     return Outcome(scores, model.frame.warnings + draws.warnings, advice, refusals)
+
+
+def _less(table: pd.DataFrame, weights: Any, fold: Fold) -> tuple[pd.DataFrame, Any]:
+    """A frequency table and its weights, without the fold's observations."""
+    counts = read_weights(weights, table).copy()
+    counts[fold.rows] -= fold.removed
+    if not isinstance(weights, str):
+        return table, counts
+    table = table.copy(deep=False)
+    table[weights] = counts
+    return table, weights
 
 
 def _predictable(model: Model, rows: pd.DataFrame) -> tuple[np.ndarray, list[str]]:

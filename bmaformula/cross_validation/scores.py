@@ -2,9 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
+
+from bmaformula.formula.design import Design
+from bmaformula.results.scores import scores_and_weights
+from bmaformula.terms.group import Group
+
+_BY_CHANCE = 0.01  # the level of the test of whether labelled folds differ in their scores
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -14,19 +22,28 @@ class CrossValidation:
     `scores` has the rows `mse`, `log_score`, `coverage` and perhaps `brier`, as in `Fit.score`,
     with their `estimate` and standard error `se`. `predictions` has a line for each row and
     `repeat`: its `fold` and `observed` value, and `fit`, `lower`, `upper` and `log_density`, which
-    are NaN in a row that could not be predicted. `seed` repeats the result.
+    are NaN in a row that could not be predicted. `seed` repeats the result, and `notes` say
+    what was left out and what the standard errors count, where that is not simply a row.
+
+    Some results need more columns: a line's `count` of observations and its `trials`; the
+    `position` of a row that has lines in several folds; and the `group` that was held out whole.
     """
 
     scores: pd.DataFrame
     predictions: pd.DataFrame
     seed: int
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         repeats, folds = self.predictions[["repeat", "fold"]].nunique()
-        rows = len(self.predictions) // repeats
+        lines = self.predictions
+        rows = f"{len(lines) // repeats:,} rows"
+        if "position" in lines:
+            rows = f"{lines['count'].sum() / repeats:,.0f} observations"
         again = f", {repeats} times" if repeats > 1 else ""
         table = self.scores.to_string(float_format=_four_digits)
-        return f"Cross-validation of {rows:,} rows in {folds:,} folds{again}\n{table}"
+        heading = f"Cross-validation of {rows} in {folds:,} folds{again}"
+        return "\n".join([heading, table, *self.notes])
 
 
 def _four_digits(value: float) -> str:
@@ -36,29 +53,85 @@ def _four_digits(value: float) -> str:
     return f"{value:,.{max(3 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
+class ByRow(NamedTuple):
+    """By row and score, the `values` and their `weights`; by row, the `counts` and any `groups`."""
+
+    values: pd.DataFrame
+    weights: pd.DataFrame
+    counts: np.ndarray
+    groups: np.ndarray | None
+
+
 def mean_scores(predictions: pd.DataFrame) -> pd.DataFrame:
-    by_row = scores_by_row(predictions).dropna()
-    estimate, error = mean_and_error(by_row.to_numpy().T)
-    return pd.DataFrame({"estimate": estimate, "se": error}, by_row.columns)
+    rows = scores_by_row(predictions)
+    known = rows.values["log_score"].notna().to_numpy()
+    found = {name: mean_and_error(rows, name, known) for name in rows.values}
+    return pd.DataFrame(found, ["estimate", "se"]).T
 
 
-def scores_by_row(predictions: pd.DataFrame) -> pd.DataFrame:
+def scores_by_row(predictions: pd.DataFrame) -> ByRow:
     """Each row's scores, averaged over its repeats, which are not independent observations."""
-    rows = predictions.reset_index(drop=True)
-    observed = rows["observed"]
-    scores = pd.DataFrame(
-        {
-            "mse": (observed - rows["fit"]) ** 2,
-            "log_score": rows["log_density"],
-            "coverage": observed.between(rows["lower"], rows["upper"]).astype(float),
-        }
-    )
-    if "brier" in rows:
-        scores["brier"] = rows["brier"]
-    return scores.where(rows["fit"].notna()).groupby(rows.groupby("repeat").cumcount()).mean()
+    lines = predictions.reset_index(drop=True)
+    row = lines.get("position", lines.groupby("repeat").cumcount())
+    scores, weights = scores_and_weights(lines)
+    values = (scores * weights).groupby(row).sum(min_count=1) / weights.groupby(row).sum()
+    weights = weights.groupby([row, lines["repeat"]]).sum(min_count=1).groupby(level=0).mean()
+    counts = weights["log_score"].fillna(1).to_numpy()
+    if "position" not in lines and (counts % 1).any():  # weights that count nothing
+        counts = np.ones(len(counts))
+    groups = lines["group"].groupby(row).first().to_numpy() if "group" in lines else None
+    return ByRow(values, weights, counts, groups)
 
 
-def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of each line of `values`, and its standard error."""
+def mean_and_error(rows: ByRow, score: str, used: np.ndarray) -> tuple[float, float]:
+    """A score's mean over the `used` rows, and its standard error.
+
+    The independent units are the groups, or else the observations.
+    """
+    values, weights = (table[score].to_numpy()[used] for table in (rows.values, rows.weights))
     with np.errstate(all="ignore"):  # a response of density zero makes the log score -inf
-        return values.mean(axis=1), values.std(axis=1, ddof=1) / np.sqrt(values.shape[1])
+        mean = np.average(values, weights=weights)
+        parts, counts = weights * (values - mean) / weights.sum(), rows.counts[used]
+        if rows.groups is not None:
+            parts = np.bincount(pd.factorize(rows.groups[used])[0], parts)
+            counts = np.ones(len(parts))
+        return mean, np.sqrt((parts**2 / counts).sum() * counts.sum() / (counts.sum() - 1))
+
+
+class HeldOut(NamedTuple):
+    """Groups of rows: the `codes` of the lines, and what the groups are in `words`."""
+
+    codes: np.ndarray
+    words: str
+
+
+def groups_held_out(design: Design, predictions: pd.DataFrame) -> HeldOut | None:
+    """What labelled folds hold out whole, whose rows are then not independent.
+
+    That is the coarsest such group of the model. Failing one, it is the folds themselves, if their
+    scores differ by more than those of random folds would.
+    """
+    folds, found = pd.factorize(predictions["fold"])[0], []
+    for term in design.terms:
+        if isinstance(group := term.special, Group):
+            codes, count = design.x[:, term.start].astype(int), len(group.levels)
+            if len(np.unique(codes * len(folds) + folds)) == count < len(folds):
+                found.append(HeldOut(codes + 1, f"the {count:,} levels of {group.factor}"))
+    if found:
+        return min(found, key=lambda one: one.codes.max())
+    scores = scores_and_weights(predictions)[0].drop(columns="coverage")
+    if any(_differ(values.to_numpy(), folds) for _, values in scores.items()):
+        return HeldOut(folds + 1, f"the {folds.max() + 1:,} folds")
+    return None
+
+
+def _differ(values: np.ndarray, folds: np.ndarray) -> bool:
+    """By a one-way analysis of variance."""
+    values, folds = values[np.isfinite(values)], pd.factorize(folds[np.isfinite(values)])[0]
+    sizes = np.bincount(folds)
+    if not 1 < len(sizes) < len(values):
+        return False
+    means = (np.bincount(folds, values) / sizes)[folds]
+    between, within = len(sizes) - 1, len(values) - len(sizes)
+    ratio = means.var() / between / max((values - means).var() / within, 1e-300)
+    return bool(special.fdtrc(between, within, ratio) < _BY_CHANCE)

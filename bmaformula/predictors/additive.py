@@ -1,19 +1,23 @@
 """Draws of an additive function of the design's columns."""
 
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from bmaformula.common.records import record
+from bmaformula.predictors.by_draw import ByDraw
 from bmaformula.predictors.curves import Component
 
 
 @record
-class Additive:
+class Additive(ByDraw):
     """level + (x - center) · slopes + the curves. `level` is (draw,), `slopes` (draw, column).
 
     Subtracting `center` keeps the digits of a column that is far from zero.
     """
+
+    draw_axes: ClassVar = {"level": 0, "slopes": 0, "curves": 0}
 
     center: np.ndarray
     level: np.ndarray

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bmaformula.errors import BmaError
 from bmaformula.jit.compiled import cores
 from bmaformula.numerics.linear_algebra import chunks
+from bmaformula.predictors.by_draw import ByDraw
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Coefficients(NamedTuple):
     sd: np.ndarray
 
 
-class Predictor(ABC):
+class Predictor(ByDraw, ABC):
     """The posterior of the regression function and the noise.
 
     Predictions are on the response's own scale, offset included: only a predictor knows where the

@@ -1,16 +1,17 @@
 """Draws of a fitted piece of the function; a curve is the piece that reads one column."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bmaformula.common.records import record
 from bmaformula.numerics import boxcox
 from bmaformula.numerics.linear_algebra import chunks
+from bmaformula.predictors.by_draw import ByDraw
 
 
-class Component(ABC):
+class Component(ByDraw, ABC):
     """It belongs to the term that has the design's column `column`, and may read any columns."""
 
     column: int
@@ -58,6 +59,8 @@ class Spline(Curve):
     line, and any other as its last cubic.
     """
 
+    draw_axes: ClassVar = {"coefficients": 1}
+
     column: int
     low: float
     span: float
@@ -103,6 +106,8 @@ class Spline(Curve):
 @record
 class PowerCurve(Curve):
     """coefficient · boxcox((x + shift)/scale, power), with both of these by draw."""
+
+    draw_axes: ClassVar = {"power": 0, "coefficient": 0}
 
     column: int
     shift: float

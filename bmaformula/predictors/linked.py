@@ -1,7 +1,7 @@
 """The predictor of a response that belongs to a family, and is tied to its function by a link."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -10,6 +10,7 @@ from bmaformula.common.records import record
 from bmaformula.families.base import Family
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Added, Coefficients, FactorColumns, Predictor, Rows, tails
+from bmaformula.predictors.bounds import held_near_levels
 from bmaformula.predictors.family_quantiles import family_quantile
 from bmaformula.predictors.functions import average_over_draws, tangent, uncentred
 
@@ -22,6 +23,8 @@ class Linked(Predictor):
 
     Effects and coefficients are on the link's scale, and all else on the response's.
     """
+
+    draw_axes: ClassVar = {"function": 0, "dispersion": 0}
 
     function: Additive
     family: Family
@@ -45,7 +48,12 @@ class Linked(Predictor):
         return self.family.mean(self.links(rows))
 
     def center(self, rows: Rows) -> np.ndarray:
-        return self._in_chunks(rows, lambda some: self.centers(some).mean(axis=1))
+        return self._in_chunks(rows, lambda some: self.held(self.centers(some), some, some).mean(1))
+
+    def held(self, values: np.ndarray, rows: Rows, seen: Rows) -> np.ndarray:
+        if self.family.link != "log":
+            return values
+        return held_near_levels(self.function, values, rows.x)
 
     def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
         def bounds(some: Rows) -> np.ndarray:

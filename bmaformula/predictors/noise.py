@@ -1,20 +1,25 @@
 """Draws of the distribution of the errors: normal, a mixture of normals, or Student."""
 
+from typing import ClassVar
+
 import numpy as np
 from scipy import special
 
 from bmaformula.common.records import record
+from bmaformula.predictors.by_draw import ByDraw
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @record
-class Noise:
+class Noise(ByDraw):
     """An error of weight w is sigma/√w times a standardized error, and `sigma` is (draw,).
 
     The standardized error is standard normal, unless `dof` (draw,) makes it Student, or it has the
     variance factors[j] with probability shares[draw, j]. The factors include the ordinary 1.
     """
+
+    draw_axes: ClassVar = {"sigma": 0, "shares": 0, "dof": 0}
 
     sigma: np.ndarray
     factors: np.ndarray | None = None

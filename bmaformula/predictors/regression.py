@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import logsumexp
@@ -37,6 +37,8 @@ class Regression(Predictor):
     posterior `mean` of the function as a single draw, and the `sd` of the intercept (at x = 0) and
     of each slope. With a `spread`, a row's errors are exp(spread) times as large.
     """
+
+    draw_axes: ClassVar = {"function": 0, "noise": 0, "scale": 0, "spread": 0}
 
     function: Additive
     noise: Noise

@@ -1,14 +1,17 @@
 """The map from the response to the scale on which the model is additive."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from bmaformula.common.records import record
 from bmaformula.errors import BmaError, warn
 from bmaformula.numerics import boxcox
+from bmaformula.predictors.by_draw import ByDraw
 
 
 @record
-class Scale:
+class Scale(ByDraw):
     """The response as it is.
 
     Subclasses go from y to z, which differs by draw, through a position that does not and that
@@ -46,6 +49,8 @@ class Scale:
 @record
 class PowerScale(Scale):
     """z = boxcox((y + shift)/unit, power), with `power` by draw. A position is the logarithm."""
+
+    draw_axes: ClassVar = {"power": 0}
 
     power: np.ndarray
     unit: float

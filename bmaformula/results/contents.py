@@ -58,6 +58,11 @@ class Contents:
         count = len(self.rows)
         return np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
 
+    def thinned(self, most: int) -> Predictor:
+        """The predictor under at most this many draws, evenly spread over the chains."""
+        count = len(self.draws.included)
+        return self.draws.predictor.take(np.linspace(0, count - 1, min(most, count)).astype(int))
+
     @cached_property
     def observed(self) -> Rows:
         """The rows in use, as a predictor takes them. A Gaussian y gets its offset back."""

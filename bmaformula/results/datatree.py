@@ -10,9 +10,10 @@ from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
 from bmaformula.results.posterior import posterior_dataset, row_labels
+from bmaformula.results.query import read_query, warn_of_whole_rows
+from bmaformula.results.row_draws import by_chain, draws_at, simulation_stream
 
-_SAMPLE = ("chain", "draw")
-_SIMULATION_STREAM = -1000  # far from those that engines use
+_MOST_COUNT = 2.0**62
 
 
 def to_datatree(
@@ -22,28 +23,38 @@ def to_datatree(
     _check_request(
         contents, log_likelihood=log_likelihood, posterior_predictive=posterior_predictive
     )
-    design, predictor = contents.design, contents.draws.predictor
+    design, query = contents.design, read_query(contents, None)
     posterior = posterior_dataset(contents)
     rows = {"row": row_labels(contents.rows)}
     named = {"long_name": design.response}
 
-    def by_draw(values: np.ndarray) -> xr.Dataset:
-        shaped = values.T.reshape(contents.draws.chains, -1, len(design.y))
-        coords = {dim: posterior[dim].values for dim in _SAMPLE} | rows
-        return xr.Dataset({"y": ((*_SAMPLE, "row"), shaped, named)}, coords)
+    def by_draw(kind: str) -> xr.DataArray:
+        values = draws_at(contents, query, kind, simulation_stream(contents))
+        return by_chain(contents, query, values).assign_attrs(named)
 
     groups = _split(posterior)
-    groups["observed_data"] = xr.Dataset({"y": ("row", contents.observed.y, named)}, rows)
+    observed = xr.DataArray(contents.observed.y, rows, "row", attrs=named)
+    groups["observed_data"] = xr.Dataset({"y": _as_counted(contents, observed)})
     groups["constant_data"] = _constants(contents).assign_coords(rows)
     if log_likelihood:
-        groups["log_likelihood"] = by_draw(predictor.log_likelihood(contents.observed))
+        warn_of_whole_rows(contents, query)
+        groups["log_likelihood"] = xr.Dataset({"y": by_draw("log_likelihood")})
     if posterior_predictive:
-        rng, seen = contents.options.generator(_SIMULATION_STREAM), contents.observed
-        groups["posterior_predictive"] = by_draw(predictor.replicate(seen, seen, rng))
+        replicates = _as_counted(contents, by_draw("response"))
+        groups["posterior_predictive"] = xr.Dataset({"y": replicates})
     if column != "column":
         groups = _renamed(groups, column)
     attrs = {"inference_library": "bmaformula", "inference_library_version": contents.version}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=posterior.attrs | attrs), **groups})
+
+
+def _as_counted(contents: Contents, y: xr.DataArray) -> xr.DataArray:
+    """Counts as integers, by which ArviZ knows them. Shares of several trials stay as they are."""
+    family, seen = contents.design.family, contents.observed
+    is_share = family.has_trials and (seen.weights != 1).any()
+    if not family.discrete or is_share or (seen.y % 1).any():
+        return y
+    return y.clip(max=_MOST_COUNT, keep_attrs=True).astype(np.int64)
 
 
 def _check_request(contents: Contents, **groups: Any) -> None:

@@ -10,7 +10,6 @@ from bmaformula.errors import ConvergenceWarning, warn
 from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Runtime
-from bmaformula.predictors.base import Predictor
 from bmaformula.results.contents import Contents
 from bmaformula.results.tables import top_models
 from bmaformula.terms.smooth import Smooth
@@ -24,11 +23,11 @@ def read_estimator(estimator: object) -> str:
     return checks.method("estimator", estimator, ESTIMATORS, _LACKING)
 
 
-def single_model(contents: Contents, estimator: str) -> Predictor:
-    """The posterior given the terms of the highest-probability or median-probability model."""
+def single_model(contents: Contents, estimator: str) -> Contents:
+    """The fit given the terms of the highest-probability or median-probability model."""
     draws, options = contents.draws, contents.options
     if estimator in draws.estimators:
-        return draws.estimators[estimator]
+        return replace(contents, draws=replace(draws, predictor=draws.estimators[estimator]))
     if estimator == "hpm":
         only = top_models(contents, outliers=False).included[0]
     else:
@@ -39,7 +38,7 @@ def single_model(contents: Contents, estimator: str) -> Predictor:
     refit = run_engine(_with_fitted_knots(contents.design, draws), options, Runtime("auto"))
     if refit.diagnostics and not refit.diagnostics.converged:
         warn(f"For the {estimator}: {refit.diagnostics.advice(refit.chains)}", ConvergenceWarning)
-    return refit.predictor
+    return replace(contents, draws=refit)
 
 
 def _with_fitted_knots(design: Design, draws: Draws) -> Design:

@@ -1,5 +1,6 @@
 """The effects of each level of a group."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,24 @@ def named_groups(contents: Contents, name: Any) -> list[int]:
         labels = listing(contents.labels[place] for place in groups)
         raise BmaError(f"{contents.labels[term]} is not a group term. Choose from: {labels}.")
     return [term]
+
+
+def covariance_root(contents: Contents, term: int) -> np.ndarray:
+    """(draw, effect, effect): R, where R Rᵀ is the covariance of the term's population."""
+    label, effects = contents.labels[term], group_terms(contents)[term].effects
+
+    def draws(name: str, which: str) -> np.ndarray:
+        variable = contents.draws.parameters[name]
+        return variable.values[
+            :, list(variable.coords[variable.dims[1]]).index(f"{label}: {which}")
+        ]
+
+    sd = np.column_stack([draws("group_sd", effect) for effect in effects])
+    correlation = np.tile(np.eye(len(effects)), (len(sd), 1, 1))
+    for (i, one), (j, other) in combinations(enumerate(effects), 2):
+        correlation[:, j, i] = np.nan_to_num(draws("group_correlation", f"{one}, {other}"))
+    variances, vectors = np.linalg.eigh(correlation)  # which reads the lower triangle
+    return sd[:, :, None] * vectors * np.sqrt(np.maximum(variances, 0))[:, None]
 
 
 def group_table(contents: Contents, terms: list[int], level: float) -> pd.DataFrame:

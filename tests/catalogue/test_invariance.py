@@ -43,7 +43,7 @@ def test_rows_that_stand_for_many_give_the_posterior_of_the_rows_written_out(mod
     assert_same_predictions(found, table(), expected, table())
 
 
-@over(COUNTED, {one.name: "a contrast counts each row once" for one in COUNTED})
+@over(COUNTED)
 def test_a_contrast_averages_over_the_rows_written_out(model):
     (model, data), (_, long) = written_out(model)
     fit = model.fit(data)
@@ -51,11 +51,12 @@ def test_a_contrast_averages_over_the_rows_written_out(model):
     assert fit.contrast(HIGH, LOW)["mean"] == pytest.approx(high - low)
 
 
-@over(COUNTED[2:], {one.name: "scores count each row once" for one in COUNTED})
+@over(COUNTED[2:])
 def test_scores_and_the_likelihood_count_the_rows_written_out(model):
     (model, data), (_, long) = written_out(model)
     fit = model.fit(data)
     assert_allclose(fit.score(data), fit.score(long.assign(m=1)))
-    logs = fit.to_datatree(log_likelihood=True)["log_likelihood"]["y"].stack(s=["chain", "draw"])
+    with pytest.warns(UserWarning, match="LOO leaves them all out at once"):
+        logs = fit.to_datatree(True)["log_likelihood"]["y"].stack(s=["chain", "draw"])
     each = special.logsumexp(logs.values / data.m.to_numpy()[:, None], axis=1) - np.log(200)
     assert np.average(each, weights=data.m) == pytest.approx(fit.score(data)["log_score"])

@@ -38,6 +38,8 @@ def test_a_kept_block_g_file_opens_whole_and_gives_its_numbers(name, tmp_path):
     for one in (fit, bf.load(tmp_path / "again.nc")):
         for member, values in block_g.numbers(one).items():
             expected = BLOCK_G[name][member]
+            if (name, member) == ("negative-binomial", "log_likelihood"):  # 0.1.0 ignored counts
+                expected = np.tile(block_g.data()["w"].head(4), 3) * expected
             np.testing.assert_allclose(values, expected, rtol=1e-6, atol=1e-9, err_msg=member)
     with xr.open_dataset(path) as shown:
         assert shown.attrs["bmaformula_version"] == "0.1.0"
@@ -52,7 +54,8 @@ def test_a_refit_keeps_the_saved_candidate_knots():
     fit = bf.load(FOLDER / "even-knots.nc")
     saved = fit._contents.draws.predictor.function.curves[0].knots
     assert len(saved) == 57 + 8
-    np.testing.assert_allclose(single_model(fit._contents, "hpm").function.curves[0].knots, saved)
+    refit = single_model(fit._contents, "hpm").draws.predictor
+    np.testing.assert_allclose(refit.function.curves[0].knots, saved)
 
 
 @pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")

@@ -1,0 +1,150 @@
+"""Posterior draws at rows: the one path from a fit to a prediction, contrast or simulation."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bmaformula import limits
+from bmaformula.common import checks
+from bmaformula.errors import BmaError
+from bmaformula.predictors.base import Predictor, Rows
+from bmaformula.predictors.levels import NewLevels, group_effects
+from bmaformula.results.contents import Contents
+from bmaformula.results.groups import covariance_root, group_terms
+from bmaformula.results.posterior import row_labels
+from bmaformula.results.query import Needs, Query, read_query
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+KINDS = ("link", "mean", "median", "response")
+Draws = Callable[[Rows], np.ndarray]  # to (row, draw)
+
+
+def read_kind(contents: Contents, point: Any, scale: Any) -> str:
+    """The kind of draws that the arguments `point` and `scale` ask for."""
+    if point is not None:
+        checks.choice("point", point, ("mean", "median"))
+    if checks.choice("scale", scale, ("response", "link")) == "link":
+        if point is not None:
+            raise BmaError("point= is about the response. Leave it out on the link's scale.")
+        return "link"
+    return point or ("median" if contents.design.boxcox else "mean")
+
+
+def needs(contents: Contents, kind: str) -> Needs:
+    """What draws of this kind read of a row, besides its predictors."""
+    if kind == "log_likelihood":
+        return "response"
+    return "weights" if kind == "response" or (kind == "mean" and contents.design.boxcox) else ""
+
+
+def draws_of(
+    contents: Contents, kind: str, rng: np.random.Generator | None = None, jointly: bool = True
+) -> Draws:
+    """One of the `KINDS`, or "log_likelihood". New responses need `rng`.
+
+    Unless rows are taken `jointly`, the new levels of a group may share their effects.
+    """
+    design, seen = contents.design, contents.observed
+    predictor = _with_new_levels(contents) if jointly else contents.draws.predictor
+    if kind == "response":
+        assert rng is not None
+        return lambda rows: predictor.replicate(rows, seen, rng)
+    if kind == "log_likelihood":
+        if design.family.repeats_rows:
+            return lambda rows: predictor.log_likelihood(rows) * rows.weights[:, None]
+        return predictor.log_likelihood
+    if kind == "link" and design.boxcox:
+        raise BmaError(
+            "Under boxcox(y) the working scale differs from draw to draw, so there is no one "
+            "linear predictor. Predict on the response's scale, or fit log(y)."
+        )
+    if kind == "median" and not design.family.conjugate:
+        raise BmaError('A family predicts the mean of its response. Leave "median" out.')
+    if kind == "mean":
+        return predictor.means(seen)
+    return predictor.links if kind == "link" else predictor.centers
+
+
+def held(contents: Contents, kind: str, draws: Draws) -> Draws:
+    """The draws to average: without the enormous values that a prior's tail allows."""
+    if kind not in ("mean", "median"):
+        return draws
+    return lambda rows: contents.draws.predictor.held(draws(rows), rows, contents.observed)
+
+
+def draws_at(
+    contents: Contents,
+    query: Query,
+    kind: str,
+    rng: np.random.Generator | None = None,
+    picked: slice | np.ndarray = slice(None),
+) -> np.ndarray:
+    """(row, draw) under the `picked` draws, with NaN in incomplete rows."""
+    count = len(np.arange(len(contents.draws.included))[picked])
+    if (cells := count * len(query.index)) > limits.DRAW_CELLS:
+        raise BmaError(
+            f"{count:,} draws of {len(query.index):,} rows are {cells:,} values; the limit is "
+            f"{limits.DRAW_CELLS:,}. Ask for fewer rows at a time."
+        )
+    draws = draws_of(contents, kind, rng)
+    if contents.design.boxcox:
+        draws = held(contents, kind, draws)
+    # Each call for new responses first reads all fitted rows, so those take large parts.
+    width = contents.width // 40 if kind == "response" else contents.width
+    return query.padded(query.rows.in_chunks(lambda some: draws(some)[:, picked], width))
+
+
+def by_chain(contents: Contents, query: Query, values: np.ndarray) -> "xr.DataArray":
+    """(row, draw) values, by chain, draw and row."""
+    import xarray as xr
+
+    chains = contents.draws.chains
+    draws = len(contents.draws.included) // chains
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws), "row": row_labels(query.index)}
+    return xr.DataArray(values.T.reshape(chains, draws, len(query.index)), coords, tuple(coords))
+
+
+def predict_draws(
+    contents: Contents, newdata: Any, kind: Any, weights: Any, groups: Any, seed: Any
+) -> "xr.DataArray":
+    """See `Fit.predict_draws`."""
+    needed = needs(contents, checks.choice("kind", kind, KINDS))
+    if weights is not None and not needed:
+        raise BmaError(
+            'weights= matters only to kind="response", and to the mean under boxcox(y); '
+            "leave it out."
+        )
+    if seed is not None and kind != "response":
+        raise BmaError('seed= matters only to kind="response"; leave it out.')
+    query = read_query(contents, newdata, weights, needed, groups)
+    rng = simulation_stream(contents, seed)
+    draws = by_chain(contents, query, draws_at(contents, query, kind, rng))
+    return query.noted(draws.rename(kind))
+
+
+def simulation_stream(contents: Contents, seed: Any = None) -> np.random.Generator:
+    """Random numbers for new responses, from this seed or else the fit's."""
+    options = contents.options
+    if seed is not None:
+        options = replace(options, seed=checks.count("seed", seed))
+    return options.generator(-1000)  # far from the streams that engines use
+
+
+def _with_new_levels(contents: Contents) -> Predictor:
+    """The predictor, with effects of its own for each new level of a group."""
+    predictor: Any = contents.draws.predictor
+    if not group_terms(contents):
+        return predictor
+    function, seed = predictor.function, contents.options.seed
+    owner, groups = contents.design.column_term, group_effects(function)
+    curves = tuple(
+        NewLevels(curve.column, curve, covariance_root(contents, owner[curve.column]), seed)
+        if curve in groups
+        else curve
+        for curve in function.curves
+    )
+    return replace(predictor, function=replace(function, curves=curves))
