@@ -120,7 +120,7 @@ def validate_in(
     idle = [name for name in ("count", "trials") if name in predictions]
     predictions = predictions.drop(columns=[n for n in idle if predictions[n].dropna().eq(1).all()])
     if np.ndim(folds) and (found := groups_held_out(whole.design, predictions)):
-        predictions["group"] = found.codes
+        predictions[found.column] = found.codes
         notes.append(f"The standard errors count {found.words} as independent, and not the rows.")
     predictions.index = table.index[predictions.index]
     return CrossValidation(mean_scores(predictions), predictions, options.seed, tuple(notes))

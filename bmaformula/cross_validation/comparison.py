@@ -1,11 +1,12 @@
 """`compare()`: which of several cross-validated models predicts best, and by how much."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bmaformula.cross_validation.scores import CrossValidation, mean_and_error, scores_by_row
+from bmaformula.cross_validation.scores import ByRow, CrossValidation, mean_and_error, scores_by_row
 from bmaformula.errors import BmaError, hosted, warn
 
 
@@ -44,8 +45,7 @@ def compare_predictions(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         raise BmaError("Fewer than two rows were predicted by every model.")
     if not shared.all():
         warn(f"{(~shared).sum()} row(s) that some model could not predict are not compared.")
-    grouped = [rows.groups for rows in by_row.values() if rows.groups is not None]
-    groups = min(grouped, key=np.max, default=None)
+    groups = _shared_groups(tables, by_row)
     order = sorted(by_row, key=lambda name: -mean_and_error(by_row[name], "log_score", shared)[0])
     best, table = by_row[order[0]], {}
     for name in order:
@@ -58,6 +58,14 @@ def compare_predictions(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
             found[f"{score}_diff"], found[f"{score}_se"] = mean_and_error(paired, score, shared)
         table[name] = found
     return pd.DataFrame(table).T.rename_axis("model")
+
+
+def _shared_groups(tables: Mapping[str, pd.DataFrame], by_row: Mapping[str, ByRow]) -> Any:
+    """The coarsest group of any model, or else the folds of any that counts those."""
+    for column in ("group", "block"):
+        if found := [by_row[name].groups for name, table in tables.items() if column in table]:
+            return min(found, key=np.max)
+    return None
 
 
 def _first_lines(predictions: pd.DataFrame) -> pd.DataFrame:

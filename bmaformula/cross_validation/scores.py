@@ -26,7 +26,8 @@ class CrossValidation:
     what was left out and what the standard errors count, where that is not simply a row.
 
     Some results need more columns: a line's `count` of observations and its `trials`; the
-    `position` of a row that has lines in several folds; and the `group` that was held out whole.
+    `position` of a row that has lines in several folds; and the `group` that was held out whole, or
+    its `block` where that is the fold and no group of the model.
     """
 
     scores: pd.DataFrame
@@ -79,7 +80,8 @@ def scores_by_row(predictions: pd.DataFrame) -> ByRow:
     counts = weights["log_score"].fillna(1).to_numpy()
     if "position" not in lines and (counts % 1).any():  # weights that count nothing
         counts = np.ones(len(counts))
-    groups = lines["group"].groupby(row).first().to_numpy() if "group" in lines else None
+    groups = lines.get("group", lines.get("block"))
+    groups = None if groups is None else groups.groupby(row).first().to_numpy()
     return ByRow(values, weights, counts, groups)
 
 
@@ -99,8 +101,9 @@ def mean_and_error(rows: ByRow, score: str, used: np.ndarray) -> tuple[float, fl
 
 
 class HeldOut(NamedTuple):
-    """Groups of rows: the `codes` of the lines, and what the groups are in `words`."""
+    """Groups of rows: the `column` for the `codes` of the lines, and what they are in `words`."""
 
+    column: str
     codes: np.ndarray
     words: str
 
@@ -116,12 +119,12 @@ def groups_held_out(design: Design, predictions: pd.DataFrame) -> HeldOut | None
         if isinstance(group := term.special, Group):
             codes, count = design.x[:, term.start].astype(int), len(group.levels)
             if len(np.unique(codes * len(folds) + folds)) == count < len(folds):
-                found.append(HeldOut(codes + 1, f"the {count:,} levels of {group.factor}"))
+                found.append(HeldOut("group", codes + 1, f"the {count:,} levels of {group.factor}"))
     if found:
         return min(found, key=lambda one: one.codes.max())
     scores = scores_and_weights(predictions)[0].drop(columns="coverage")
     if any(_differ(values.to_numpy(), folds) for _, values in scores.items()):
-        return HeldOut(folds + 1, f"the {folds.max() + 1:,} folds")
+        return HeldOut("block", folds + 1, f"the {folds.max() + 1:,} folds")
     return None
 
 

@@ -6,7 +6,8 @@ from scipy import special, stats
 
 import bmaformula as bf
 from bmaformula import limits
-from tests.results.examples import CASES, example, short_fit, simulated
+from tests.catalogue.models import every_engine, fitted
+from tests.results.examples import short_fit, simulated
 
 # ArviZ divides by zero for a term that is always in, and doubts importance weights of short runs.
 quietly = pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")
@@ -31,9 +32,9 @@ def line(draws, data):
 
 
 @quietly
-@pytest.mark.parametrize("name", CASES)
-def test_arviz_summary_and_loo_run(name):
-    fit = example(name)
+@every_engine
+def test_arviz_summary_and_loo_run(model):
+    fit = fitted(model)
     tree = fit.to_datatree(log_likelihood=True, posterior_predictive=True)
     means = arviz_stats.summary(tree, kind="stats", round_to="none")["mean"]
     term = fit.inclusion.index[0]
@@ -41,12 +42,12 @@ def test_arviz_summary_and_loo_run(name):
     loo = arviz_stats.loo(tree)
     assert np.isfinite(loo.elpd)
     assert loo.n_data_points == len(fit.fitted)
-    assert tree["posterior_predictive"]["y"].shape == (2, 25, len(fit.fitted))
+    assert tree["posterior_predictive"]["y"].shape == (2, 100, len(fit.fitted))
     assert list(tree["observed_data"]["row"]) == list(fit.fitted.index)
 
 
 def test_the_large_groups_come_only_on_request():
-    tree = example("sampler").to_datatree()
+    tree = fitted("default").to_datatree()
     assert set(tree.children) == {
         "posterior",
         "posterior_summaries",
@@ -59,7 +60,7 @@ def test_the_large_groups_come_only_on_request():
 
 
 def test_the_dimension_that_arviz_plots_reserve_can_be_renamed():
-    fit = example("student")
+    fit = fitted("student")
     assert "column" in fit.to_datatree()["posterior"].dims
     tree = fit.to_datatree(column="coefficient")
     assert tree["posterior"]["coef"].dims == ("chain", "draw", "coefficient")
@@ -127,10 +128,10 @@ def test_loo_agrees_with_the_closed_form_for_a_mean():
 
 
 def test_a_request_past_the_limit_or_of_the_wrong_type_is_refused(monkeypatch):
-    fit = example("student")
-    monkeypatch.setattr(limits, "DRAW_CELLS", 50 * 35)
+    fit = fitted("student")
+    monkeypatch.setattr(limits, "DRAW_CELLS", 200 * 36)
     assert "log_likelihood" in fit.to_datatree(log_likelihood=True)
-    with pytest.raises(bf.BmaError, match="3,500 values; the limit is 1,750"):
+    with pytest.raises(bf.BmaError, match="14,400 values; the limit is 7,200"):
         fit.to_datatree(True, True)
     with pytest.raises(bf.BmaError, match="True or False"):
         fit.to_datatree("no")

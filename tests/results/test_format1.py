@@ -8,9 +8,8 @@ import xarray as xr
 
 import bmaformula as bf
 from bmaformula.results.estimators import single_model
-from tests.results.examples import CASES
 from tests.results.format1 import block_g
-from tests.results.format1.make import FOLDER, predictions
+from tests.results.format1.make import CASES, FOLDER, predictions
 
 STORED = json.loads((FOLDER / "predictions.json").read_text())
 BLOCK_G = json.loads((FOLDER / "block-g" / "numbers.json").read_text())

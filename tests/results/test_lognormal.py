@@ -6,7 +6,8 @@ import pytest
 
 import bmaformula as bf
 from bmaformula.predictors.smearing import gauss_rule
-from tests.results.examples import CASES, data_of, example, short_fit
+from tests.catalogue.models import every_engine, fitted
+from tests.results.examples import short_fit
 
 ROWS, SIGMA, SLOPE, STEPS = 400, 0.6, 0.5, {"a": 0.0, "b": -2.0, "c": 0.7}
 NEW = pd.DataFrame({"x": [-1.0, 0.5], "g": ["a", "c"]})
@@ -120,14 +121,14 @@ def test_a_gauss_rule_keeps_the_mean_of_a_smooth_function():
     np.testing.assert_allclose((shares * np.exp(nodes)).sum(0), np.exp(values).mean(0), rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_every_engines_replicates_stay_near_the_data(name):
-    fit = example(name)
+@every_engine
+def test_every_engines_replicates_stay_near_the_data(model):
+    fit = fitted(model)
     tree = fit.to_datatree(posterior_predictive=True)
     y, replicates = tree["observed_data"]["y"].values, tree["posterior_predictive"]["y"].values
     assert abs(replicates.mean() - y.mean()) < y.std() / 3
     assert np.abs(replicates - y.mean()).max() < 4 * np.ptp(y)
-    table = fit.predict(data_of(name).dropna(), "credible", se=True, point="mean")
+    table = fit.predict(interval="credible", se=True, point="mean")
     assert table["se"].between(0, np.ptp(y)).all()
 
 

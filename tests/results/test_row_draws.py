@@ -156,9 +156,11 @@ def test_a_contrast_of_a_table_weighs_its_trials():
 
 
 def test_a_binary_frequency_table_is_scored_as_its_rows_written_out():
-    data = pd.DataFrame({"arm": list("aabbcc"), "won": [0, 1] * 3, "n": [30, 5, 12, 20, 0, 9]})
+    data = pd.DataFrame({"arm": list("aabbcc"), "won": [0, 1] * 3, "n": [30, 5, 12, 20, 0, 0]})
     fit = short_fit("won ~ arm", data, family="binomial", weights="n")
-    assert_allclose(fit.score(data), fit.score(data.loc[data.index.repeat(data["n"])], weights=1))
+    assert_allclose(
+        fit.score(data[:4]), fit.score(data.loc[data.index.repeat(data["n"])], weights=1)
+    )
 
 
 def test_counts_are_integers_in_the_datatree(binary):

@@ -1,8 +1,6 @@
 import os
 import pickle
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -12,17 +10,9 @@ import xarray as xr
 import bmaformula as bf
 from bmaformula.fit import from_bytes, to_bytes
 from bmaformula.results.storage import netcdf
+from tests.catalogue.models import fitted
 from tests.results.equality import assert_same
-from tests.results.examples import CASES, altered, data_of, example, short_fit, simulated
-
-# Predicts beside each fit. The engine's records must be found with no engine imported yet.
-ELSEWHERE = """
-import pathlib, sys, pandas as pd, bmaformula as bf
-for path in pathlib.Path(sys.argv[1]).glob("*.nc"):
-    data = pd.read_pickle(path.with_suffix(".data"))
-    fits = bf.load(path), pd.read_pickle(path.with_suffix(".pickle"))
-    pd.to_pickle([fit.predict(data, "prediction") for fit in fits], path.with_suffix(".out"))
-"""
+from tests.results.examples import altered, short_fit, simulated
 
 
 @pytest.fixture
@@ -30,37 +20,8 @@ def path(tmp_path):
     return tmp_path / "fit.nc"
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_everything_comes_back_and_xarray_shows_the_posterior(name, path):
-    fit = example(name)
-    fit.save(path)
-    loaded = bf.load(path)
-    assert_same(loaded._contents, fit._contents)
-    assert str(loaded.summary()) == str(fit.summary())
-    with xr.open_dataset(path) as shown:
-        single = {
-            key: fit.posterior[key].astype(np.float32)
-            for key in ("curve", "local_sigma")
-            if key in shown
-        }
-        xr.testing.assert_equal(shown, fit.posterior.assign(single))
-        assert shown.attrs["formula"] == fit.formula
-
-
-def test_a_new_process_predicts_identically_from_a_file_or_a_pickle(tmp_path):
-    for name in CASES:
-        example(name).save(tmp_path / f"{name}.nc")
-        (tmp_path / f"{name}.pickle").write_bytes(pickle.dumps(example(name)))
-        data_of(name).to_pickle(tmp_path / f"{name}.data")
-    subprocess.run([sys.executable, "-c", ELSEWHERE, tmp_path], check=True)
-    for name in CASES:
-        expected = example(name).predict(data_of(name), "prediction")
-        for found in pd.read_pickle(tmp_path / f"{name}.out"):
-            pd.testing.assert_frame_equal(found, expected, check_exact=True)
-
-
 def test_a_loaded_fit_can_be_refitted_for_one_model():
-    fit = example("enumeration")
+    fit = fitted("enumeration")
     loaded = from_bytes(to_bytes(fit))
     assert loaded.predict(estimator="mpm").equals(fit.predict(estimator="mpm"))
 
@@ -108,7 +69,7 @@ def test_arrays_larger_than_a_block_are_stored_and_compressed():
 
 
 def test_any_changed_bit_or_cut_is_refused():
-    saved = to_bytes(example("enumeration"))
+    saved = to_bytes(fitted("enumeration"))
     for place in [*range(0, len(saved), 997), *range(len(saved) - 100, len(saved))]:
         changed = bytearray(saved)
         changed[place] ^= 1
@@ -120,7 +81,7 @@ def test_any_changed_bit_or_cut_is_refused():
 def test_a_foreign_or_missing_file_is_refused(path):
     with pytest.raises(bf.BmaError, match=r"Cannot read .*fit\.nc"):
         bf.load(path)
-    path.write_bytes(pickle.dumps(example("enumeration")))
+    path.write_bytes(pickle.dumps(fitted("enumeration")))
     with pytest.raises(bf.BmaError, match=r"fit\.nc is not a saved fit"):
         bf.load(path)
     xr.Dataset({"a": ("x", [1.0])}).to_netcdf(path, engine="h5netcdf")
@@ -137,7 +98,7 @@ def test_a_foreign_or_missing_file_is_refused(path):
 def test_a_newer_format_asks_for_an_upgrade(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(netcdf, "FORMAT", 2)
-        saved = to_bytes(example("enumeration"))
+        saved = to_bytes(fitted("enumeration"))
     with pytest.raises(bf.BmaError, match=r"uses format 2.*Upgrade"):
         from_bytes(saved)
 
@@ -146,7 +107,7 @@ def test_a_failed_or_interrupted_save_leaves_the_old_file_and_nothing_else(path,
     def interrupt(stream):
         raise KeyboardInterrupt
 
-    fit = example("enumeration")
+    fit = fitted("enumeration")
     path.write_text("old")
     with pytest.raises(bf.BmaError, match="cannot be saved"):
         altered(fit, "frame", index=pd.Index([object() for _ in fit.fitted])).save(path)
@@ -162,7 +123,7 @@ def test_a_failed_or_interrupted_save_leaves_the_old_file_and_nothing_else(path,
 def test_a_full_disk_gives_the_error_alone(path, room):
     import resource
 
-    fit, usual = example("enumeration"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    fit, usual = fitted("enumeration"), resource.getrlimit(resource.RLIMIT_FSIZE)
     path.write_text("old")
     to_bytes(fit)  # whatever this imports may write its own files
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
@@ -186,24 +147,24 @@ def test_ctrl_c_is_heard_though_it_arrives_in_a_finalizer(path, monkeypatch):
 
     monkeypatch.setattr(netcdf, "seal", lambda stream: bool(Interrupts()))
     with pytest.raises(KeyboardInterrupt):
-        example("enumeration").save(path)
+        fitted("enumeration").save(path)
     assert not list(path.parent.iterdir())
 
 
 def test_a_path_that_cannot_be_written_is_named(tmp_path):
     for wrong in (tmp_path, tmp_path / "absent" / "fit.nc"):
         with pytest.raises(bf.BmaError, match="Cannot write"):
-            example("enumeration").save(wrong)
+            fitted("enumeration").save(wrong)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="links and modes are POSIX")
 def test_saving_over_a_file_keeps_its_mode_and_follows_a_link(path, tmp_path):
     path.touch(0o600)
     (link := tmp_path / "link.nc").symlink_to(path)
-    example("enumeration").save(str(link))
+    fitted("enumeration").save(str(link))
     assert link.is_symlink()
     assert path.stat().st_mode & 0o777 == 0o600
-    assert bf.load(path).formula == example("enumeration").formula
+    assert bf.load(path).formula == fitted("enumeration").formula
 
 
 def test_a_small_lo_fit_makes_a_small_file():
