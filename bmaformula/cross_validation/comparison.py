@@ -64,7 +64,7 @@ def _shared_groups(tables: Mapping[str, pd.DataFrame], by_row: Mapping[str, ByRo
     """The coarsest group of any model, or else the folds of any that counts those."""
     for column in ("group", "block"):
         if found := [by_row[name].groups for name, table in tables.items() if column in table]:
-            return min(found, key=np.max)
+            return min(found, key=lambda groups: len(np.unique(np.asarray(groups))))
     return None
 
 

@@ -155,6 +155,7 @@ def test_a_contrast_of_a_table_weighs_its_trials():
         assert found == pytest.approx((8000 * 0.1 - 400 * 0.4) / 8400, abs=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:won varies")
 def test_a_binary_frequency_table_is_scored_as_its_rows_written_out():
     data = pd.DataFrame({"arm": list("aabbcc"), "won": [0, 1] * 3, "n": [30, 5, 12, 20, 0, 0]})
     fit = short_fit("won ~ arm", data, family="binomial", weights="n")
