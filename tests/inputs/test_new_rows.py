@@ -9,13 +9,11 @@ import bmaformula as bf
 from tests.catalogue.agreement import assert_finite
 from tests.catalogue.models import (
     ENGINES,
-    MODELS,
     every_engine,
     every_model,
     every_regression,
     every_regression_engine,
     fitted,
-    over,
     short_fit,
     table,
 )
@@ -72,7 +70,7 @@ def test_equivalent_types_may_differ_between_fitting_and_prediction(term):
     assert_allclose(found.predict(sample().astype({"flag": int, "k": float})).fit, found.fitted)
 
 
-@over(MODELS.values(), {"probit": "a table of no rows is said to have no trials"})
+@every_model
 def test_missing_values_give_nan_in_their_rows_only(model):
     data = table().head(5).set_axis(list("vwxxz"))
     expected = fitted(model).predict(data, interval="credible")
