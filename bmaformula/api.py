@@ -67,7 +67,8 @@ def bma(
         - "null-mixture" is for prediction, and "spike-slab" is the default with `boxcox(x)`.
         - "normal-gamma" is exact for masked outliers, and "smith-kohn" is a prior for splines.
     model_prior
-        "beta-binomial" (the default, unless `prior` brings its own), "uniform", or an object.
+        "hierarchical" (the default, unless `prior` brings its own), "beta-binomial", "uniform", or
+        an object from `priors`.
     weights
         Precision weights, as in R's `lm`, or with a family `glm`: a column's name or an array.
     search

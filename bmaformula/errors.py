@@ -31,11 +31,15 @@ class ConvergenceWarning(BmaWarning):
     """The chains failed their diagnostics, so the Monte Carlo error may be large."""
 
 
+class AssumptionWarning(BmaWarning):
+    """The data fail a check of the model, in a way that would mislead."""
+
+
 class Unconverged(str):
     """A message of the kind that `warn` issues as a ConvergenceWarning."""
 
 
-def warn(message: str, category: type[BmaWarning] = BmaWarning) -> None:
+def warn(message: str, category: type[Warning] = BmaWarning) -> None:
     """Issue a warning that points at the user's own line."""
     category = ConvergenceWarning if isinstance(message, Unconverged) else category
     frame, level = inspect.currentframe(), 1

@@ -4,12 +4,14 @@ from dataclasses import replace
 from importlib import import_module
 from typing import NamedTuple
 
+import numpy as np
+
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.jit.compiled import announcing_compilation
-from bmaformula.priors.coefficients import G_PRIORS, LINEAR_PRIORS, read_prior
+from bmaformula.priors.coefficients import G_PRIORS, LINEAR_PRIORS, SmithKohn, read_prior
 
 
 class Engine(NamedTuple):
@@ -41,10 +43,26 @@ ENGINES = (
 
 def run_engine(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Fit the design with the engine of the options' prior."""
-    engine = _choose(design.features, options.prior.name if options.prior else None)
-    options = replace(options, prior=options.prior or read_prior(engine.priors[0]))
+    engine, options = _resolved(design, options)
     with announcing_compilation(runtime.progress is not False):
         return import_module(f"bmaformula.engines.{engine.module}").run(design, options, runtime)
+
+
+def prior_inclusion(design: Design, options: Options, draws: Draws) -> np.ndarray:
+    """Each term's probability before the data, under the prior on models of this fit."""
+    from bmaformula.inference.enumeration import inclusion_under
+
+    options, log_odds = _resolved(design, options)[1], None
+    if options.prior is None:  # lo() selects no term
+        return np.ones(len(design.terms))
+    if isinstance(options.prior, SmithKohn) and options.model_prior is None:
+        log_odds = import_module("bmaformula.engines.smith_kohn").term_log_odds(design, draws)
+    return inclusion_under(design, options.models, log_odds)
+
+
+def _resolved(design: Design, options: Options) -> tuple[Engine, Options]:
+    engine = _choose(design.features, options.prior.name if options.prior else None)
+    return engine, replace(options, prior=options.prior or read_prior(engine.priors[0]))
 
 
 def _choose(features: frozenset[str], prior: str | None) -> Engine:

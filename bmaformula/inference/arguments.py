@@ -11,7 +11,7 @@ import numpy as np
 from bmaformula import limits
 from bmaformula.common import checks
 from bmaformula.errors import BmaError, hosted
-from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.options import EDITION, Options, Runtime
 from bmaformula.priors.coefficients import read_prior
 from bmaformula.priors.models import read_model_prior
 from bmaformula.rdata.embedded import formula_from_r, is_from_r
@@ -57,6 +57,7 @@ def read_options(
         None if draws is None else checks.count("draws", draws, 1, 10**8),
         None if warmup is None else checks.count("warmup", warmup, 0, 10**8),
         read_seed(seed),
+        edition=EDITION,
     )
 
 

@@ -9,9 +9,10 @@ from bmaformula import limits
 from bmaformula.common.records import record
 from bmaformula.errors import BmaError
 from bmaformula.priors.coefficients import Prior
-from bmaformula.priors.models import ModelPrior
+from bmaformula.priors.models import BetaBinomial, Hierarchical, ModelPrior
 
 DEFAULT_DRAWS = 1000
+EDITION = 2
 
 
 @record
@@ -20,6 +21,9 @@ class Options:
 
     `only`, if given, marks the terms of the one model to fit. The estimators "hpm" and "mpm" use
     it; knots, outliers and powers are still averaged over.
+
+    `edition` says which defaults hold, so that a saved fit is refitted under its own. Those of
+    edition 1 are the beta-binomial prior on models, and one g that shrinks kept terms too.
     """
 
     prior: Prior | None
@@ -30,6 +34,13 @@ class Options:
     warmup: int | None
     seed: int
     only: np.ndarray | None = None
+    edition: int = 1
+
+    @property
+    def models(self) -> ModelPrior:
+        """The prior on models, as given, or else a paper's own, or else the default."""
+        chosen = self.model_prior or (self.prior.models if self.prior else None)
+        return chosen or (Hierarchical() if self.edition > 1 else BetaBinomial())
 
     @property
     def sampler(self) -> str:

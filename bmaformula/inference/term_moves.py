@@ -1,25 +1,27 @@
 """Proposals between sets of terms, and their prior ratios, for any sampler.
 
 A flip moves one term in or out. A swap exchanges a term that is in for one that is out, which links
-models that flips cannot: those at `max_size`, or with collinear terms. Every proposal is symmetric,
-so a sampler adds its log evidence ratio to the prior's, and accepts with `flip_chance`.
+models that flips cannot: those at `max_size`, or with collinear terms. A term also moves together
+with its parents, which reaches an interaction whose parents have no effect. A sampler adds its log
+evidence ratio to the ratio that is given here, and accepts with `flip_chance`.
 """
 
 import numpy as np
 
 from bmaformula.jit.compiled import Flag, below, inlined, kernel
 from bmaformula.numerics.linear_algebra import chunks
-from bmaformula.priors.space import Space, can_flip
+from bmaformula.priors.space import Space, can_flip, has_child_in, own_odds
 
 _LEAST_CORRELATION = 0.5
 _MOST_PAIRED = 10_000  # terms
+_NESTED_STEPS = 8  # in a round; with very many nested terms, each is tried once in as many rounds
 
 
 @inlined
 def flip_ratio(space: Space, included: np.ndarray, size: int, term: int) -> float:
     """The log prior ratio of a flip that `can_flip` allows, from `size` selectable terms."""
     sign = -1 if included[term] else 1
-    return sign * space.log_odds[term] + space.by_size[size + sign] - space.by_size[size]
+    return sign * own_odds(space, included, term) + space.by_size[size + sign] - space.by_size[size]
 
 
 @kernel
@@ -28,9 +30,53 @@ def swap_ratio(space: Space, included: np.ndarray, old: int, new: int) -> float:
     if min(old, new) < 0 or not can_flip(space, included, old):
         return -np.inf
     included[old] = False
-    allowed = can_flip(space, included, new)
+    ratio = -np.inf
+    if can_flip(space, included, new):
+        ratio = own_odds(space, included, new) - own_odds(space, included, old)
     included[old] = True
-    return space.log_odds[new] - space.log_odds[old] if allowed else -np.inf
+    return ratio
+
+
+@inlined
+def nested_steps(space: Space) -> int:
+    """How many steps of `propose_with_parents` make a round."""
+    count = len(space.nested)
+    return max(min(count, _NESTED_STEPS), count // _NESTED_STEPS)
+
+
+@kernel
+def propose_with_parents(
+    rng: np.random.Generator, space: Space, included: np.ndarray, size: int, moved: np.ndarray
+) -> tuple[int, float]:
+    """A random nested term enters with its missing parents, or leaves with some of its parents.
+
+    Each parent that is then free to leave does so with probability 1/2. The terms are listed in
+    `moved`, the nested one first and parents after their children, and `included` is left as it
+    was. Returns their number and the log ratio of priors and proposals, or 0 if there is no move.
+    """
+    term = space.nested[below(rng, len(space.nested))]
+    first, last = space.parent_edges[term], space.parent_edges[term + 1]
+    leaving, count, ratio = included[term], 1, 0.0
+    if has_child_in(space, included, term):
+        return 0, 0.0
+    moved[0], included[term] = term, False
+    for i in range(last - 1, first - 1, -1):
+        parent = space.parents[i]
+        if space.free[parent] and not has_child_in(space, included, parent):
+            ratio -= np.log(2.0)
+            if rng.random() < 0.5 if leaving else not included[parent]:
+                moved[count], included[parent] = parent, False
+                count += 1
+    smaller = size - count * leaving
+    ratio += space.by_size[smaller + count] - space.by_size[smaller]
+    for i in range(count - 1, -1, -1):
+        ratio += own_odds(space, included, moved[i]) if count > 1 else 0.0
+        included[moved[i]] = True
+    for i in range(count):
+        included[moved[i]] = leaving
+    if count == 1 or ratio == -np.inf:
+        return 0, 0.0
+    return count, -ratio if leaving else ratio
 
 
 @inlined

@@ -9,11 +9,14 @@ import numpy as np
 from bmaformula.common import checks
 from bmaformula.common.records import record, settle
 from bmaformula.errors import BmaError, hosted, listing
-from bmaformula.priors.models import ModelPrior
+from bmaformula.priors.models import BY_NAME as MODEL_PRIORS
+from bmaformula.priors.models import Bernoulli, BetaBinomial, ModelPrior
 
 
 class Prior:
     """What `prior=` resolves to. `name` is its key in the dispatch table."""
+
+    models: ModelPrior | None = None  # the prior on models that a paper's prior brings with it
 
     @property
     def name(self) -> str:
@@ -91,6 +94,7 @@ class SmithKohn(Prior):
     """The spline prior of Smith and Kohn: coefficients are N(0, c σ² (X'X)⁻¹)."""
 
     name = "smith-kohn"
+    models = Bernoulli()  # for each column, and so nearly 1 for a smooth
     c: float = 100.0
 
     def __post_init__(self) -> None:
@@ -110,6 +114,7 @@ class NormalGamma(Prior):
     """
 
     name = "normal-gamma"
+    models = Bernoulli()
     _: KW_ONLY
     nu: float | None = None
     lam: float | None = None
@@ -125,6 +130,7 @@ class SpikeSlab(Prior):
     """The prior of Gottardo and Raftery. Each Box-Cox power is uniform on the range `powers`."""
 
     name = "spike-slab"
+    models = BetaBinomial(2, 2)
     _: KW_ONLY
     powers: tuple[float, float] = (-1.0, 1.0)
 
@@ -166,7 +172,7 @@ def read_prior(prior: object) -> Prior | None:
     """The `prior=` argument as an object, or None where it was left out."""
     if prior is None or isinstance(prior, Prior):
         return prior
-    if isinstance(prior, ModelPrior) or str(prior) in ("uniform", "beta-binomial"):
+    if isinstance(prior, ModelPrior) or str(prior) in MODEL_PRIORS:
         raise BmaError(f"{prior!r} is a prior on models: pass it as model_prior=.")
     if isinstance(prior, type) and issubclass(prior, Prior):
         raise BmaError(f"prior= needs an object, not the class: call it, as {prior.__name__}(...).")

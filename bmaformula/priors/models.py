@@ -1,7 +1,7 @@
 """Priors on which terms are in the model."""
 
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaln
@@ -11,18 +11,30 @@ from bmaformula.common.records import record, settle
 from bmaformula.errors import BmaError, hosted, suggestion
 
 
+class Strata(NamedTuple):
+    """Sets of terms that share an inclusion rate: each term's set or -1, and each set's (a, b)."""
+
+    stratum: np.ndarray
+    shapes: np.ndarray
+
+
 class ModelPrior:
     """What `model_prior=` resolves to. It counts selectable terms, not columns."""
 
     max_size: int | None
+    by_level = False  # whether a stratum counts only those of its terms whose parents are in
 
     def probabilities(self, labels: list[str]) -> np.ndarray:
         """Each term's own factor, as a probability: 1/2 where only the model's size matters."""
         return np.full(len(labels), 0.5)
 
     def by_size(self, terms: int) -> np.ndarray:
-        """The log prior of one model of each size from 0 to `terms`, up to a constant."""
+        """The log prior of one model of each size from 0 to `terms`, where none has a parent."""
         return np.zeros(terms + 1)
+
+    def strata(self, levels: np.ndarray) -> Strata:
+        """For selectable terms at these levels, which count from 1."""
+        return Strata(np.full(len(levels), -1), np.zeros((0, 2)))
 
     def describe(self) -> str:
         """The prior in words."""
@@ -34,6 +46,35 @@ class ModelPrior:
     def _check_max_size(self) -> None:
         if self.max_size is not None:
             settle(self, max_size=checks.count("max_size", self.max_size))
+
+
+@record
+class Hierarchical(ModelPrior):
+    """The default. Main effects come first, then their interactions, level by level.
+
+    Among the terms of a level whose parents are in, every count is equally likely, and so is every
+    set of that count. `max_size` is the most terms that a model may have, not counting those in
+    `keep()`.
+
+    >>> Hierarchical(max_size=5).describe()
+    'hierarchical: beta-binomial(1, 1) at each level, at most 5 terms'
+    """
+
+    by_level = True
+    _: KW_ONLY
+    max_size: int | None = None
+
+    def __post_init__(self) -> None:
+        self._check_max_size()
+
+    def by_size(self, terms: int) -> np.ndarray:
+        return BetaBinomial().by_size(terms)
+
+    def strata(self, levels: np.ndarray) -> Strata:
+        return Strata(levels - 1, np.ones((levels.max(initial=0), 2)))
+
+    def _family(self) -> str:
+        return "hierarchical: beta-binomial(1, 1) at each level"
 
 
 @record
@@ -58,6 +99,9 @@ class BetaBinomial(ModelPrior):
     def by_size(self, terms: int) -> np.ndarray:
         sizes = np.arange(terms + 1)
         return betaln(self.a + sizes, self.b + terms - sizes) - betaln(self.a, self.b)
+
+    def strata(self, levels: np.ndarray) -> Strata:
+        return Strata(np.zeros_like(levels), np.array([[self.a, self.b]], dtype=float))
 
     def _family(self) -> str:
         return f"beta-binomial({self.a:g}, {self.b:g})"
@@ -109,16 +153,18 @@ def _probability(term: object, value: object) -> float:
     return checks.number(f"The probability of {term}", value, 0, 1)
 
 
+BY_NAME = {"hierarchical": Hierarchical(), "beta-binomial": BetaBinomial(), "uniform": Bernoulli()}
+
+
 def read_model_prior(prior: object) -> ModelPrior | None:
     """The `model_prior=` argument as an object, or None where it was left out."""
     if prior is None or isinstance(prior, ModelPrior):
         return prior
     if not isinstance(prior, str):
         raise BmaError(
-            'model_prior= takes "beta-binomial", "uniform", '
+            'model_prior= takes "hierarchical", "beta-binomial", "uniform", '
             + hosted("priors.BetaBinomial(a, b) or ", "prior_beta_binomial(a, b) or ")
             + f"{hosted('priors.Bernoulli', 'prior_bernoulli')}(p), not {prior!r}."
         )
     spelt = "beta-binomial" if prior == "beta.binomial" else prior  # as in BAS
-    name = checks.method("model prior", spelt, ("beta-binomial", "uniform"), {})
-    return Bernoulli() if name == "uniform" else BetaBinomial()
+    return BY_NAME[checks.method("model prior", spelt, BY_NAME, {})]

@@ -1,12 +1,12 @@
 """The updated Cholesky factor, against one that numpy computes afresh."""
 
-import numba
 import numpy as np
 
 from bmaformula.inference import ridge
+from bmaformula.jit.compiled import entry
 
 
-@numba.njit
+@entry
 def drop_and_reweigh(factor, start, stop, row, weight):
     pivots = ridge.remove(factor, start, stop)
     for i in range(factor.size[0]):

@@ -7,7 +7,6 @@ from bmaformula.inference import enumeration
 from bmaformula.inference.cautions.shared_g import erased_terms
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options, Runtime
-from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.space import model_space
 
 
@@ -21,5 +20,5 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         from bmaformula.engines.g_prior import sampling  # its kernels take time to load
 
         draws = sampling.run(design, options, runtime)
-    space = model_space(design, options.model_prior or BetaBinomial(), options.only)
+    space = model_space(design, options.models, options.only)
     return replace(draws, warnings=draws.warnings + erased_terms(design, draws, space))

@@ -33,7 +33,7 @@ _G_RANGE = np.log(GLOBAL_G_BOUNDS)
 def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Sample the posterior of docs/methods/sampler.md."""
     assert options.prior is not None
-    rows, model_prior = len(design.y), options.model_prior or BetaBinomial()
+    rows, model_prior = len(design.y), options.models
     knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime))
     space = model_space(design, model_prior, options.only)
     problem = _pose(design, knots, space, options)

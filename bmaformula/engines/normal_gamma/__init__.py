@@ -17,14 +17,13 @@ from bmaformula.formula.design import Design
 from bmaformula.inference.draws import Draws, Labelled
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import NormalGamma
-from bmaformula.priors.models import Bernoulli
 from bmaformula.priors.space import Space, model_space
 
 
 def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Average over terms and outlier sets: exactly where that is quick, and otherwise by MC³."""
     assert isinstance(options.prior, NormalGamma)
-    model_prior = options.model_prior or Bernoulli()
+    model_prior = options.models
     space = model_space(design, model_prior, options.only)
     data = standardize(design)
     settings = resolve(options.prior, design.outliers, data)

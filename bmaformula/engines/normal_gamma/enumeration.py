@@ -111,7 +111,7 @@ def _groups(problem: Problem, space: Space) -> Groups:
     ridge = np.append(problem.ridge[column], np.full(candidates, 1 / (problem.inflation - 1)))
     edges = np.cumsum([0, 1 + len(kept), *widths[space.free], *[1] * candidates])
     term = np.concatenate([[-1], np.flatnonzero(space.free), np.full(candidates, -1)])
-    log_odds = [0.0, *space.log_odds[space.free], *[problem.outlier_log_odds] * candidates]
+    log_odds = [0.0] * (1 + space.free.sum()) + [problem.outlier_log_odds] * candidates
     gain = log_odds + np.add.reduceat(np.log(ridge), edges[:-1]) / 2
     return Groups(edges, term, gain, column, np.append(ridge, 0.0))
 

@@ -11,7 +11,14 @@ from bmaformula.engines.normal_gamma import conditional
 from bmaformula.engines.normal_gamma.conditional import State
 from bmaformula.engines.normal_gamma.problem import Problem, extends_span
 from bmaformula.inference.ridge import back_substitute
-from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
+from bmaformula.inference.term_moves import (
+    flip_chance,
+    flip_ratio,
+    nested_steps,
+    pick_term,
+    propose_with_parents,
+    swap_ratio,
+)
 from bmaformula.jit.compiled import ZERO, below, copy, entry, kernel
 from bmaformula.priors.space import Space, can_flip
 
@@ -27,6 +34,7 @@ class Walk(NamedTuple):
     size: np.ndarray  # how many free terms are in
     basis: np.ndarray
     spanned: np.ndarray  # whether `basis` spans the current model
+    moved: np.ndarray  # the terms of a proposal
 
 
 class Sums(NamedTuple):
@@ -128,6 +136,28 @@ def _swap_terms(
 
 
 @kernel
+def _move_with_parents(
+    problem: Problem, space: Space, state: State, walk: Walk, rng: np.random.Generator
+) -> None:
+    count, ratio = propose_with_parents(rng, space, state.included, walk.size[0], walk.moved)
+    sign, width = -1 if state.included[walk.moved[0]] else 1, state.fit.size[0]
+    for term in walk.moved[:count]:
+        width += sign * _width(space, term)
+    if not count or width > problem.capacity:
+        return
+    old, log_volume = conditional.unexplained(state), 0.0
+    for term in walk.moved[:count]:
+        log_volume += conditional.flip_term(problem, space, state, term)
+    ratio += _log_evidence_ratio(problem, log_volume, old, conditional.unexplained(state))
+    if np.log(rng.random()) < ratio and _full_rank(problem, state, walk, ZERO):
+        walk.size[0] += sign * count
+    else:
+        for term in walk.moved[:count]:
+            conditional.flip_term(problem, space, state, term)
+    walk.spanned[0] = False
+
+
+@kernel
 def _record(state: State, trace: Trace, draw: int) -> None:
     for term in range(len(state.included)):
         trace.included[draw, term] = state.included[term]
@@ -163,6 +193,8 @@ def iterate(
             sums.probability[site] += chance
         for _ in range(walk.swaps):
             _swap_terms(problem, space, state, walk, rng)
+        for _ in range(nested_steps(space)):
+            _move_with_parents(problem, space, state, walk, rng)
         conditional.rebuild(problem, space, state)
         copy(state.fit.work, state.fit.projected, ZERO, state.fit.size[0])
         back_substitute(state.fit)

@@ -49,6 +49,7 @@ class Chain:
             size=np.array([self.state.included[free].sum()], dtype=np.int64),
             basis=empty_basis(problem),
             spanned=np.zeros(1, dtype=bool),
+            moved=np.zeros_like(free),
         )
         self.sums = Sums(np.zeros(sites), np.zeros(sites), np.zeros(len(problem.columns) - 1))
 

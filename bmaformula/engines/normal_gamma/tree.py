@@ -13,7 +13,7 @@ import numpy as np
 from bmaformula.engines.normal_gamma.problem import Problem, extends_span
 from bmaformula.jit.compiled import copy, entry, fill, kernel
 from bmaformula.jit.vectors import add_scaled, dot
-from bmaformula.priors.space import Space, can_flip
+from bmaformula.priors.space import Space, can_flip, own_odds
 
 _HEADROOM = 50.0  # how far a log posterior may pass the reference before that is moved
 
@@ -26,7 +26,7 @@ class Groups(NamedTuple):
 
     edges: np.ndarray
     term: np.ndarray  # −1 for a group that is not a free term
-    gain: np.ndarray  # log prior odds − log|V|/2
+    gain: np.ndarray  # a candidate's log prior odds − log|V|/2
     column: np.ndarray  # by place, for those of the design
     ridge: np.ndarray  # by place
 
@@ -39,7 +39,7 @@ class Path(NamedTuple):
     code: np.ndarray  # a bit for each group, the last group lowest
     size: np.ndarray  # free terms
     width: np.ndarray  # design columns, with the intercept
-    score: np.ndarray  # gains − log|M|/2
+    score: np.ndarray  # gains + the terms' log prior odds − log|M|/2
     schur: np.ndarray  # upper triangle of what elimination leaves of the cross-products
     moments: np.ndarray  # Σ weight · E[uu'], for u = (coefficients, −1)
     variance: np.ndarray  # Σ weight · E[σ²]
@@ -76,7 +76,7 @@ def _allowed(problem: Problem, space: Space, tree: Tree, group: int) -> bool:
 
 
 @kernel
-def _descend(tree: Tree, group: int) -> None:
+def _descend(space: Space, tree: Tree, group: int) -> None:
     """Add the group: eliminate its columns, each of which multiplies |M| by its pivot."""
     groups, path, parent = tree.groups, tree.path, tree.depth[0]
     first, stop, term = groups.edges[group], groups.edges[group + 1], groups.term[group]
@@ -97,6 +97,7 @@ def _descend(tree: Tree, group: int) -> None:
     path.width[depth] = path.width[parent] + stop - first
     path.score[depth] = score
     if term >= 0:
+        path.score[depth] += own_odds(space, tree.included, term)
         tree.included[term] = True
 
 
@@ -165,7 +166,7 @@ def walk(problem: Problem, space: Space, tree: Tree, codes: np.ndarray, logs: np
         if group > path.group[depth]:
             path.child[depth] -= 1
             if _allowed(problem, space, tree, group):
-                _descend(tree, group)
+                _descend(space, tree, group)
                 codes[count], logs[count] = path.code[depth + 1], _weigh(problem, space, tree)
                 count += 1
         elif depth > 0:

@@ -17,7 +17,6 @@ from bmaformula.inference.draws import Draws, Labelled, Models
 from bmaformula.inference.enumeration import measure, reweighted
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import G, NullMixture
-from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.space import Space, log_prior, model_space
 
 _QUICK_MODELS = 2**18  # about as many as a sampler would fit
@@ -40,7 +39,7 @@ class _Found(NamedTuple):
 
 def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Fit the design by the search that the options ask for."""
-    prior, model_prior = options.prior, options.model_prior or BetaBinomial()
+    prior, model_prior = options.prior, options.models
     assert isinstance(prior, G | NullMixture)
     space = model_space(design, model_prior, options.only)
     problem, units = prepare(design, space, prior)

@@ -19,7 +19,6 @@ from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.responses import Responses, describe_powers
 from bmaformula.priors.coefficients import SmithKohn
 from bmaformula.priors.errors import describe_errors
-from bmaformula.priors.models import Bernoulli
 from bmaformula.priors.shrinkage import FIXED, Shrinkage
 from bmaformula.priors.space import model_space
 
@@ -37,7 +36,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     rows, outliers = len(design.y), design.outliers
     knots, notes = place_knots(design, lambda values: min((values - 1) // 4, _MOST_KNOTS))
     groups = [splines.truncated_group(candidates) for candidates in knots]
-    space = model_space(design, options.model_prior or Bernoulli(), options.only)
+    space = model_space(design, options.models, options.only)
     if options.model_prior is None:  # each column has probability 1/2, not each term
         for group in groups:
             space.log_odds[group.knots.term] = -group.log_prior[-1]
@@ -85,3 +84,14 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
         )
     mode = posterior_mode(problem, samples, draws.rows, options)
     return replace(draws, estimators={"hpm": mode}, notes=notes, warnings=warnings)
+
+
+def term_log_odds(design: Design, draws: Draws) -> np.ndarray:
+    """Of a fit in which each column had probability 1/2. A smooth is in if any column is."""
+    log_odds = np.zeros(len(design.terms))
+    for place, term in enumerate(design.terms):
+        if term.special is not None:
+            owners = draws.parameters["knot_probability"].coords["knot_term"][1]
+            powers = min(len(np.unique(design.x[:, term.start])) - 1, 3)
+            log_odds[place] = np.log(2.0 ** (powers + np.sum(owners == term.label)) - 1)
+    return log_odds

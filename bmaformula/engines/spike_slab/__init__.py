@@ -35,7 +35,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
             '"gibbs".'
         )
     prior = options.prior if isinstance(options.prior, SpikeSlab) else SpikeSlab()
-    model_prior = options.model_prior or BetaBinomial(2, 2)
+    model_prior = options.models
     options.check_size(len(design.columns) + 2 * len(design.terms) + 5)
     problem = prepare(design, options, model_prior, prior.powers)
     schedule = _schedule(problem)

@@ -23,7 +23,7 @@ from bmaformula.engines.spike_slab.powers import (
 )
 from bmaformula.engines.spike_slab.problem import Problem
 from bmaformula.engines.spike_slab.regression import Student
-from bmaformula.engines.spike_slab.selection import Selection, swap, update_term
+from bmaformula.engines.spike_slab.selection import Selection, move_with_parents, swap, update_term
 from bmaformula.engines.spike_slab.state import SCALARS, Model, fits_exactly, unexplained
 from bmaformula.inference.chains import Arrays, drained
 from bmaformula.inference.ridge import new_ridge
@@ -76,6 +76,7 @@ class SpikeSlabChain:
             collinear,
             new_columns(raw, column[:0], problem.spread),
             new_ridge(problem.capacity, order) if collinear else new_ridge(0, order[:0]),
+            np.zeros(len(included), dtype=np.int64),
         )
         self.powers = new_powers(rng, column, term, problem.bounds, problem.grid, warmup)
         squares = np.zeros(rows * problem.student)
@@ -154,6 +155,7 @@ def _iterate(
             sums.inclusion[term] += update_term(rng, model, selection, powers, term)
         for term in range(len(included)):
             swap(rng, model, selection, powers, term)
+        move_with_parents(rng, model, selection)
         update_jointly(rng, model, powers, included)
         if on_grid(model, powers):
             update_on_grid(rng, model, powers, sums.grid)

@@ -12,7 +12,13 @@ from bmaformula.engines.spike_slab.columns import Columns, add_column
 from bmaformula.engines.spike_slab.powers import Powers, assign, update_coordinate
 from bmaformula.engines.spike_slab.state import Model, log_fit, log_occam_factor
 from bmaformula.inference.ridge import Ridge, remove
-from bmaformula.inference.term_moves import flip_chance, flip_ratio, swap_ratio
+from bmaformula.inference.term_moves import (
+    flip_chance,
+    flip_ratio,
+    nested_steps,
+    propose_with_parents,
+    swap_ratio,
+)
 from bmaformula.jit.compiled import below, kernel
 from bmaformula.numerics.linear_algebra import RANK_TOLERANCE
 from bmaformula.priors.space import Space, can_flip
@@ -24,7 +30,7 @@ class Selection(NamedTuple):
     """The terms that are `included`, and the one that each term most resembles, its `twin`.
 
     If the design is `collinear`, the model is also factored on its `raw` columns, without powers,
-    weights or ridge, to tell when it is deficient in rank.
+    weights or ridge, to tell when it is deficient in rank. `moved` lists the terms of a proposal.
     """
 
     space: Space
@@ -33,11 +39,12 @@ class Selection(NamedTuple):
     collinear: bool
     raw: Columns
     raw_factor: Ridge
+    moved: np.ndarray
 
 
 @kernel
-def _enter(model: Model, selection: Selection, term: int) -> float:
-    """Append the term's columns. Returns the log evidence, less the other terms' Occam factors."""
+def _append(model: Model, selection: Selection, term: int) -> float:
+    """Append the term's columns. Returns their log Occam factor, or -inf if they cannot be in."""
     factor, position = model.factor, model.factor.size[0]
     start, stop = selection.space.edges[term], selection.space.edges[term + 1]
     if position + stop - start > len(factor.order):
@@ -47,9 +54,14 @@ def _enter(model: Model, selection: Selection, term: int) -> float:
         add_column(factor, model.columns, j)
         if selection.collinear:
             deficient |= add_column(selection.raw_factor, selection.raw, j) < least
-    if deficient:
-        return -np.inf
-    return log_occam_factor(model, position) + log_fit(model)
+    return -np.inf if deficient else log_occam_factor(model, position)
+
+
+@kernel
+def _enter(model: Model, selection: Selection, term: int) -> float:
+    """Append the term. Returns the log evidence, less the other terms' Occam factors."""
+    occam = _append(model, selection, term)
+    return occam if occam == -np.inf else occam + log_fit(model)
 
 
 @kernel
@@ -134,3 +146,26 @@ def swap(
         _leave(model, selection, new)
         _exchange_powers(model, powers, first, second)
         _enter(model, selection, old)
+
+
+@kernel
+def move_with_parents(rng: np.random.Generator, model: Model, selection: Selection) -> None:
+    """Metropolis steps in which terms enter or leave together with their parents."""
+    now, included, moved = model.now[0], selection.included, selection.moved
+    for _ in range(nested_steps(selection.space)):
+        count, ratio = propose_with_parents(rng, selection.space, included, now.size, moved)
+        if not count:
+            continue
+        was_in = included[moved[0]]
+        for term in moved[:count]:
+            _leave(model, selection, term)
+        without, within = log_fit(model), 0.0
+        for term in moved[:count]:
+            within += _append(model, selection, term) if within > -np.inf else 0.0
+        gain = within + log_fit(model) - without if within > -np.inf else -np.inf
+        accepted = np.log(rng.random()) < (ratio - gain if was_in else ratio + gain)
+        now.size += accepted * (-count if was_in else count)
+        for term in moved[:count]:
+            included[term] = was_in != accepted
+            if not included[term]:
+                _leave(model, selection, term)

@@ -27,7 +27,6 @@ from bmaformula.predictors.regression import Regression
 from bmaformula.predictors.scale import PowerScale
 from bmaformula.priors.coefficients import G
 from bmaformula.priors.integrated import draw_g
-from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.shrinkage import BIC, FIXED, Shrinkage, resolve_shrinkage
 from bmaformula.priors.space import Space, model_space
 
@@ -40,7 +39,7 @@ def is_quick(design: Design, options: Options) -> bool:
     """Whether the design can be enumerated, and in about a second."""
     if design.features - {"boxcox(y)"}:
         return False
-    space = model_space(design, options.model_prior or BetaBinomial(), options.only)
+    space = model_space(design, options.models, options.only)
     grid = power_grid(design)
     passes = 1 if grid is None else (1 + len(grid)) / 2
     if options.prior and options.prior.name == "eb-global":
@@ -56,7 +55,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
             'prior. Use search="gibbs", or leave search= out.'
         )
     assert options.prior is not None
-    model_prior, rows = options.model_prior or BetaBinomial(), len(design.y)
+    model_prior, rows = options.models, len(design.y)
     space = model_space(design, model_prior, options.only)
     size, rng = check_size(space, rows), options.generator(-1)
     tally = Tally(space, _draw_count(design, options), rng)

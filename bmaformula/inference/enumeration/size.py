@@ -6,7 +6,7 @@ import numpy as np
 
 from bmaformula import limits
 from bmaformula.errors import BmaError
-from bmaformula.priors.space import Space, most_terms
+from bmaformula.priors.space import Space, most_terms, parents_of
 
 _STAND_INS = 128  # for the models of each size
 _CELLS_PER_MODEL = 60  # updating this many cells of a factor takes as long as scoring one model
@@ -40,7 +40,7 @@ def measure(space: Space, rows: int, cap: float) -> Size:
     count, work = np.ones(1), 1.0
     stand_ins = _STAND_INS if included.size or left > space.free.sum() else 1
     for term in np.flatnonzero(space.free):
-        parents = space.parents[space.parent_edges[term] : space.parent_edges[term + 1]]
+        parents = parents_of(space, term)
         grows = included[:, slot[parents[space.free[parents]]]].all(axis=1)
         grows &= (size < most) & (columns + widths[term] <= rows - 3)
         cells = widths[term] * left * np.where(size[grows] + 1 < most, left, 8)
@@ -55,12 +55,12 @@ def measure(space: Space, rows: int, cap: float) -> Size:
         if count.sum() > cap:
             break
         if len(size) > 100 + 8 * stand_ins:
-            chosen, count = _thin(size, count, stand_ins, rng)
+            chosen, count = thin(size, count, stand_ins, rng)
             included, size, columns = included[chosen], size[chosen], columns[chosen]
     return Size(float(count.sum()), float(work))
 
 
-def _thin(
+def thin(
     size: np.ndarray, count: np.ndarray, stand_ins: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """A systematic sample within each size, and the number of models that each then stands for."""

@@ -14,7 +14,7 @@ from bmaformula.inference.enumeration.reduction import Reduced
 from bmaformula.jit.compiled import entry, inlined, kernel
 from bmaformula.priors.integrated import Evidence, evaluate
 from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED
-from bmaformula.priors.space import Space, can_flip
+from bmaformula.priors.space import Space, can_flip, own_odds
 
 _WORK = 20_000_000  # cells of the factor that one batch may update
 _HEADROOM = 100.0  # how far a log weight may exceed the reference before all sums are rescaled
@@ -138,7 +138,7 @@ def _try_next_term(walk: Walk, path: Path, space: Space, level: int, most: float
         return False
     if not add_term(path, level + 1, term):
         return False
-    walk.log_odds[level + 1] = walk.log_odds[level] + space.log_odds[position]
+    walk.log_odds[level + 1] = walk.log_odds[level] + own_odds(space, walk.included, position)
     _flip(walk, term)
     return True
 

@@ -19,6 +19,7 @@ from bmaformula.inference.g_sampler.start import Start
 from bmaformula.inference.knot_moves import COUNTS, Flips
 from bmaformula.inference.row_errors import in_states
 from bmaformula.priors.shrinkage import Shrinkage
+from bmaformula.priors.space import parents_of
 
 FEW_ROWS = 1000  # up to here, outlier states are updated one row at a time
 
@@ -63,10 +64,10 @@ class SelectionChain:
             draws["sets"] = np.packbits(out.precision < 1, axis=1)
         return draws | {name: out.scalars[name] for name in SCALARS.names or ()}
 
-    def point(self) -> Start:
-        """Where the chain stands, for another to start from."""
-        factor = self.state.factor
-        return Start(factor.order[: factor.at["size"][0]], self.state.included, self.state.errors)
+    @property
+    def precision(self) -> np.ndarray:
+        """Each row's, as the chain stands."""
+        return self.state.errors.precision
 
     def collect(self) -> Arrays:
         """The sums since the last call."""
@@ -132,9 +133,14 @@ def _factor(problem: Problem, g: float, start: Start) -> QR:
 
 def _trial(problem: Problem) -> Trial:
     layout, size = problem.layout, problem.data.reduced.shape[1]
-    most = int((layout.last - layout.first).max(initial=0)) + MOST_AT_ONCE
+    widths = layout.last - layout.first + MOST_AT_ONCE * (layout.group >= 0)
+    together = [
+        widths[t] + widths[parents_of(problem.space, t)].sum() for t in problem.space.nested
+    ]
+    most = int(max([MOST_AT_ONCE, *widths, *together]))
     return Trial(
         flips=Flips(np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros(1, COUNTS)),
+        terms=np.zeros(len(widths), np.int64),
         rss=np.zeros(len(problem.data.y)),
         freed=np.zeros((most, size)),
         work=np.zeros((most + 1, size + most)),

@@ -13,7 +13,13 @@ from bmaformula.inference.g_sampler import evidence
 from bmaformula.inference.g_sampler.all_rows import exchange, log_determinant, propose_all
 from bmaformula.inference.g_sampler.data import Data, refresh
 from bmaformula.inference.g_sampler.evidence import Target
-from bmaformula.inference.g_sampler.moves import Layout, flip_terms, move_knots, swap_terms
+from bmaformula.inference.g_sampler.moves import (
+    Layout,
+    flip_terms,
+    move_knots,
+    move_with_parents,
+    swap_terms,
+)
 from bmaformula.inference.g_sampler.qr import QR, Trial
 from bmaformula.inference.g_sampler.single_rows import Projection, sweep_rows
 from bmaformula.inference.row_errors import Errors, draw_share
@@ -166,6 +172,7 @@ def iterate(
             flip_terms(rng, f, trial, target, space, layout, included, gibbs, s.sums.inclusion)
             if gibbs:
                 swap_terms(rng, f, trial, target, space, layout, included)
+            move_with_parents(rng, f, trial, target, space, layout, included)
         _accumulate(f, target, s.sums, trial.work[0])
         if kept:
             _record(rng, s, prior, out, draw)

@@ -149,6 +149,29 @@ def swap_terms(
 
 
 @kernel
+def move_with_parents(
+    rng: np.random.Generator,
+    f: QR,
+    trial: Trial,
+    target: Target,
+    space: Space,
+    layout: Layout,
+    included: np.ndarray,
+) -> None:
+    """Terms enter or leave together with their parents."""
+    at, moved = f.at[0], trial.terms
+    for _ in range(term_moves.nested_steps(space)):
+        count, ratio = term_moves.propose_with_parents(rng, space, included, at.terms, moved)
+        entering = not included[moved[0]]
+        for term in moved[:count]:
+            ratio += _propose_term(rng, f, trial, layout, term, entering, np.bool_(True))
+        if count and _decide(rng, f, trial, target, ratio, np.bool_(False))[0]:
+            at.terms += count if entering else -count
+            for term in moved[:count]:
+                included[term] = entering
+
+
+@kernel
 def move_knots(
     rng: np.random.Generator, f: QR, trial: Trial, target: Target, layout: Layout, group: int
 ) -> None:

@@ -44,9 +44,10 @@ class QR(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A proposed change, and the `rss` that it would give."""
+    """A proposed change, and the `rss` that it would give. It may list several `terms`."""
 
     flips: Flips
+    terms: np.ndarray
     rss: np.ndarray
     freed: np.ndarray
     work: np.ndarray

@@ -1,16 +1,20 @@
 """Runs the chains of a problem, watching the quantities that users read."""
 
+from functools import partial
+
 import numpy as np
 
 from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
 from bmaformula.inference.error_prior import NORMAL, STUDENT
 from bmaformula.inference.g_sampler.chain import FEW_ROWS, SelectionChain, passes
 from bmaformula.inference.g_sampler.iteration import GIBBS, MC3
-from bmaformula.inference.g_sampler.masking import unmasked
+from bmaformula.inference.g_sampler.posterior import regression
 from bmaformula.inference.g_sampler.problem import Problem
 from bmaformula.inference.g_sampler.start import starting_point
+from bmaformula.inference.masking import unmasked
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.numerics import boxcox
+from bmaformula.predictors.base import Predictor
 from bmaformula.priors.shrinkage import Shrinkage
 
 _WATCHED_ROWS = 12
@@ -23,8 +27,15 @@ _MOST_ITERATIONS = 128_000
 def run_chains(problem: Problem, prior: Shrinkage, options: Options, runtime: Runtime) -> Samples:
     """Sample until the diagnostics pass, or as the options say."""
     options.check_size(len(problem.basis.mapping) + len(problem.design.terms))
-    chains = unmasked(problem, prior, start_chains(problem, prior, options), options, runtime)
+    chains, appraise = start_chains(problem, prior, options), partial(_appraise, problem)
+    chains, _ = unmasked(chains, problem.design, problem.suspicion, appraise, options, runtime)
     return sample(chains, _Monitor(problem), _schedule(problem), options, runtime)
+
+
+def _appraise(problem: Problem, pilot: Samples) -> tuple[Predictor, np.ndarray]:
+    coefficients = pilot.draws["coefficients"]
+    price = (coefficients != 0).sum(axis=1) * np.log1p(pilot.draws["g"]) / 2
+    return regression(problem, pilot.draws, coefficients[0]), price
 
 
 def start_chains(problem: Problem, prior: Shrinkage, options: Options) -> list[SelectionChain]:

@@ -8,6 +8,7 @@ from bmaformula.errors import BmaError
 from bmaformula.inference.error_prior import NORMAL
 from bmaformula.inference.g_sampler.problem import Problem
 from bmaformula.inference.row_errors import Errors, starting_errors
+from bmaformula.priors.space import parents_of
 
 
 class Start(NamedTuple):
@@ -42,9 +43,8 @@ def _model(
     for term in wanted:
         columns = list(range(layout.first[term], layout.last[term]))
         columns = columns or [layout.edges[layout.group[term], 0]]
-        parents = space.parents[space.parent_edges[term] : space.parent_edges[term + 1]]
         if space.keep[term] or (
-            included[parents].all()
+            included[parents_of(space, term)].all()
             and space.by_size[(included & space.free).sum() + 1] > -np.inf
             and 3 * len(span.columns) < rows
         ):

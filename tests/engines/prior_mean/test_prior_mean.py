@@ -53,7 +53,7 @@ def expected(prior, data=DIRTY, log_prior=None, **space):
             x, y, w, prior.g, tuned_mean(x, y, w, prior.g) if tuned else THETA[places]
         )
 
-    log_prior = log_prior or brute.beta_binomial(5 - len(space.get("keep", ())))
+    log_prior = log_prior or brute.hierarchical(brute.example_terms(data), space.get("keep", ()))
     return brute.average(brute.example_terms(data), fit, log_prior, **space)
 
 

@@ -90,6 +90,25 @@ def beta_binomial(terms):
     return lambda chosen: -np.log(special.comb(terms, len(chosen)))
 
 
+def hierarchical(labels, keep=()):
+    """Level by level, for labels such as "a:b", whose parents are their parts."""
+    parts = {label: set(label.split(":")) for label in labels if label not in keep}
+    parents = {one: {other for other in parts if parts[other] < parts[one]} for one in parts}
+
+    def level(label):
+        return 1 + max(map(level, parents[label]), default=0)
+
+    def log_prior(chosen):
+        total = 0.0
+        for here in set(map(level, parts)):
+            eligible = {t for t in parts if level(t) == here and parents[t] <= set(chosen)}
+            count = len(eligible & set(chosen))
+            total -= np.log((len(eligible) + 1) * special.comb(len(eligible), count))
+        return total
+
+    return log_prior
+
+
 def average(terms, fit, log_prior, keep=(), most=None):
     """`terms` maps labels to columns, and `fit` maps (columns, their places) to a Model."""
     x = np.hstack(list(terms.values()))
@@ -99,7 +118,11 @@ def average(terms, fit, log_prior, keep=(), most=None):
         for chosen in combinations(free, size):
             labels = {*chosen, *keep}
             places = np.flatnonzero(np.isin(owner, list(labels)))
-            orphan = any(not set(label.split(":")) <= labels for label in labels)
+            orphan = any(
+                set(other.split(":")) < set(label.split(":"))
+                for label in labels
+                for other in terms.keys() - labels
+            )
             rank = np.linalg.matrix_rank(np.column_stack([np.ones(len(x)), x[:, places]]))
             if orphan or rank <= len(places) or len(places) > len(x) - 3:
                 continue

@@ -20,7 +20,7 @@ DATA = brute.example()
 def expected(prior, data=DATA, terms=None, log_prior=None, **space):
     terms = terms or brute.example_terms(data)
     y, w = data.y.to_numpy(), data.w.to_numpy()
-    log_prior = log_prior or brute.beta_binomial(len(terms) - len(space.get("keep", ())))
+    log_prior = log_prior or brute.hierarchical(terms, space.get("keep", ()))
     return brute.average(terms, lambda x, _: brute.g_model(x, y, w, prior), log_prior, **space)
 
 
@@ -78,7 +78,7 @@ def test_a_space_that_is_cut_into_parts(monkeypatch, cuts, keep):
         monkeypatch.setattr(search, name, value)
     formula = "y ~ a + keep(b) + c + f + a:b" if keep else FORMULA
     fit = bf.bma(formula, DATA, model_prior=bf.priors.BetaBinomial(max_size=3), weights="w", seed=1)
-    truth = expected("hyper-g/n", keep=keep, most=3)
+    truth = expected("hyper-g/n", log_prior=brute.beta_binomial(5 - len(keep)), keep=keep, most=3)
     brute.assert_matches(fit, truth)
     brute.assert_draws_match(fit, truth)
 
