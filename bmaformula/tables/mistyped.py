@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from decimal import Context, Decimal
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,8 @@ _LOOKS_LIKE_DATE = re.compile(
 )
 _SPELLS_MISSING = re.compile(r"|[.?*\-–—]+|n/?a|n\.a\.|nan|null|missing|#.*[!?a]", re.IGNORECASE)
 _SAYS_MISSING = re.compile(r"unknown|none|not |no data|\bn\.?d\b", re.IGNORECASE)
+_WHOLE = re.compile(r"\d{1,40}(\.0+)?|\d(\.\d{1,20})?e\+\d\d")
+_EXACT = Context(prec=100)
 decimal_comma = partial(hosted, "decimal=','", 'dec = ","')
 skipping_spaces = partial(hosted, "skipinitialspace=True", "strip.white = TRUE")
 
@@ -117,15 +120,7 @@ def _as_missing(texts: list[str]) -> str:
 
 def check_levels(factor: Factor, name: str) -> list[str]:
     """Refuse levels that differ only in spaces; return warnings for other suspect ones."""
-    seen: dict[str, str] = {}
-    for level in factor.levels:
-        if (other := seen.setdefault(level.strip(), level)) != level:
-            leading = other.lstrip(" ") == level.lstrip(" ")
-            option = f", or read the file with {skipping_spaces()}" * leading
-            raise BmaError(
-                f"Column {name!r} has both {other!r} and {level!r}, which differ only in spaces. "
-                + hosted(f"Use data[{name!r}].str.strip(){option}.", f"Use trimws(){option}.")
-            )
+    refuse_spaces(factor.levels, name)
     notes = []
     if (dates := date_hint(factor, name)) or len(factor.levels) > max(len(factor) / 2, 10):
         notes.append(
@@ -133,13 +128,32 @@ def check_levels(factor: Factor, name: str) -> list[str]:
             f"with {len(factor.levels)} levels.{dates} If that is meant, write "
             f"factor({quote(name)})."
         )
-    if blank := [level for level in factor.levels if _SPELLS_MISSING.fullmatch(level.strip())]:
+    return notes + suspect_levels(factor.levels, name)
+
+
+def refuse_spaces(levels: tuple[str, ...], name: str) -> None:
+    """Refuse levels that differ only in the spaces around them."""
+    seen: dict[str, str] = {}
+    for level in levels:
+        if (other := seen.setdefault(level.strip(), level)) != level:
+            leading = other.lstrip(" ") == level.lstrip(" ")
+            option = f", or read the file with {skipping_spaces()}" * leading
+            raise BmaError(
+                f"Column {name!r} has both {other!r} and {level!r}, which differ only in spaces. "
+                + hosted(f"Use data[{name!r}].str.strip(){option}.", f"Use trimws(){option}.")
+            )
+
+
+def suspect_levels(levels: tuple[str, ...], name: str) -> list[str]:
+    """Warnings of a level that spells a missing value, and of two that are nearly alike."""
+    notes = []
+    if blank := [level for level in levels if _SPELLS_MISSING.fullmatch(level.strip())]:
         notes.append(
             f"Column {name!r} has {listing(map(repr, blank))} as a level. If that means missing, "
             f"read the file with {_as_missing(blank)}."
         )
     folded: dict[str, str] = {}
-    for level in factor.levels:
+    for level in levels:
         if (other := folded.setdefault(_folded(level), level)) != level and len(level) > 2:
             notes.append(
                 f"Column {name!r} has {other!a} and {level!a} as separate levels. If they are "
@@ -149,10 +163,25 @@ def check_levels(factor: Factor, name: str) -> list[str]:
     return notes
 
 
+def near_misses(new: list[str], known: tuple[str, ...]) -> dict[str, str]:
+    """Each of the new labels that is nearly a known one, with that one."""
+
+    def key(label: str) -> tuple[str, ...]:
+        return tuple(map(_folded, label.split(":")))
+
+    folded = {key(level): level for level in known} if new else {}
+    return {label: folded[key(label)] for label in new if key(label) in folded}
+
+
 def _folded(level: str) -> str:
-    """A level without its case, Unicode form, final period, spaces and unseen characters."""
+    """A level without its case, Unicode form, final period, spaces and unseen characters.
+
+    A whole number has one spelling: R writes 100000 as 1e+05, and others as 0100000 or 100000.0.
+    """
     text = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
-    return "".join(letter for letter in text if letter.isprintable() and not letter.isspace())
+    if not (text.isascii() and text.isalnum()):
+        text = "".join(letter for letter in text if letter.isprintable() and not letter.isspace())
+    return format(Decimal(text).normalize(_EXACT), "f") if _WHOLE.fullmatch(text) else text
 
 
 def date_hint(factor: Factor, name: str) -> str:

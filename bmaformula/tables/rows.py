@@ -13,6 +13,8 @@ from bmaformula.tables.mistyped import check_not_numbers
 from bmaformula.tables.quoting import quote
 from bmaformula.tables.table import column
 
+_MANY_DROPPED = 0.1
+
 
 def read_weights(weights: Any, table: pd.DataFrame, argument: str = "data") -> np.ndarray:
     """Precision weights, from a column's name or an array; NaN where they are missing."""
@@ -47,7 +49,7 @@ def read_weights(weights: Any, table: pd.DataFrame, argument: str = "data") -> n
 
 
 def complete_rows(
-    columns: Mapping[str, Column], weights: np.ndarray, index: pd.Index, missing: str
+    columns: Mapping[str, Column], weights: np.ndarray, index: pd.Index, missing: str, fewest: int
 ) -> np.ndarray:
     """The rows with no missing value in any column that is used."""
     gaps = _gaps(columns, weights)
@@ -60,14 +62,14 @@ def complete_rows(
             + " to fit the complete rows."
         )
     usable = int((complete & (weights > 0)).sum())
-    if usable < limits.FEWEST_ROWS:
+    if usable < fewest:
         causes = [f" Values are missing in {counts}."] if gaps else []
         empty = [name for name in list(gaps)[:1] if name in columns and gaps[name].all()]
         causes += [f" Leave out the empty column with '- {quote(name)}'." for name in empty]
         if (weights == 0).any():
             causes.append(f" {(weights == 0).sum()} rows have zero weight, or no trials.")
         raise BmaError(
-            f"A fit needs at least {limits.FEWEST_ROWS} complete rows, but there are {usable} "
+            f"A fit needs at least {fewest} complete rows, but there are {usable} "
             f"among {len(index)}.{''.join(causes)}"
         )
     return complete
@@ -93,6 +95,9 @@ def dropped_rows(columns: Mapping[str, Column], weights: np.ndarray) -> tuple[li
     """A note that counts the missing values by column, and warnings of text that has many."""
     gaps = _gaps(columns, weights)
     notes = [f"Values are missing in {_counted(gaps)}."] if gaps else []
+    if gaps and np.any(list(gaps.values()), axis=0).mean() > _MANY_DROPPED:
+        copies = hosted("a list of imputed copies of the table", "a mids object from mice")
+        notes[0] += f" To use the incomplete rows too, give {copies} as data."
     filled = ~np.all([values.missing for values in columns.values()], axis=0)  # no empty lines
     keep = hosted("keep_default_na=False", 'na.strings = ""')
     return notes, [

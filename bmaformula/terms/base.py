@@ -16,6 +16,13 @@ class Special:
     contains_line: ClassVar[bool] = False  # whether it can stand in for the plain variable
     has_coefficient: ClassVar[bool] = True  # whether coef() reports its column
     is_symmetric: ClassVar[bool] = False  # whether its variables may come in any order
+    is_constant: ClassVar[bool] = False  # whether its column is an intercept
+    is_wide: ClassVar[bool] = False  # whether the block g engine updates it given the rest
+
+    @property
+    def fewest_columns(self) -> int:
+        """A bound on those of its blocks, that is known before they are made."""
+        return 1
 
     @property
     def identity(self) -> str:
@@ -29,6 +36,11 @@ class Special:
 
     def check(self, values: np.ndarray, name: str) -> None:
         """Refuse values of the variable, in fitting or prediction, that the term cannot take."""
+
+    def column(self, values: np.ndarray, name: str) -> np.ndarray:
+        """What the design holds for these values."""
+        self.check(values, name)
+        return values
 
     def blocks(self, rows: TermRows) -> list[Block]:
         """The term under the block g prior."""

@@ -9,6 +9,7 @@ from bmaformula.terms.blocks import Block, TermRows, contrasts, line
 
 def linear_block(rows: TermRows) -> Block:
     """The prior on the term's function does not depend on its units, origin or coding."""
+    rows = rows._replace(given=rows.given[np.ptp(rows.x[:, rows.given], axis=0) > 0])
     if len(rows.columns) == 1 and not len(rows.given):
         return Block(line(rows, rows.columns[0]), straight=True)
     return Block(_levels(rows) or _orthonormal(rows), straight=True)

@@ -13,6 +13,7 @@ from bmaformula.terms.cycle import Cycle
 from bmaformula.terms.smooth import Smooth
 
 _LENGTHS = (0.3, 0.12)
+_FEWEST_SHAPES = 13
 
 
 @record
@@ -26,6 +27,10 @@ class ByLevel(Special):
     has_coefficient = False
     levels: tuple[str, ...]
     cycle: Cycle | None = None
+
+    @property
+    def fewest_columns(self) -> int:
+        return _FEWEST_SHAPES * (len(self.levels) - 1)
 
     def blocks(self, rows: TermRows) -> list[Block]:
         """Lines (for a cycle, sine waves), slow curves and quicker ones."""

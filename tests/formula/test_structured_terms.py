@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from bmaformula import BmaError
+from bmaformula.terms import YIELDING_TERMS
 from tests.formula.tables import design, labels, model, replay, sample
 
 DATA = sample()
@@ -37,7 +38,7 @@ TERMS = {
     "Error(f/a)": {"(1 | f)": []},
     "t2(a, b)": {"s(a)": [], "s(b)": [], "ti(a, b)": ["s(a)", "s(b)"]},
     "s(f, a, bs='sz')": {"f": [], "s(a)": [], "s(a, by=f)": ["f", "s(a)"]},
-    "s(k, bs='re') + s(a, f, bs='re')": {"(1 | k)": [], "(0 + a | f)": []},
+    "s(g, bs='re') + s(a, f, bs='re')": {"(1 | g)": [], "(0 + a | f)": []},
     "sigma(s(a) + f + a:f) + a": {
         "a": [],
         "sigma(s(a))": [],
@@ -115,7 +116,7 @@ def test_the_dot_is_read_apart_for_the_mean_and_for_sigma():
     assert labels("y ~ s(a) + sigma(. - f)", data) == ["s(a)", "sigma(a)", "sigma(b)"]
 
 
-@pytest.mark.parametrize("name", ["te", "ti", "t2", "Error", "sigma", "ns", "bs", "cbind"])
+@pytest.mark.parametrize("name", [*YIELDING_TERMS, "ns", "bs", "cbind"])
 def test_the_callers_function_comes_before_a_newer_builtin(name):
     built = model(f"y ~ {name}(a, b)", **{name: np.hypot})
     assert_array_equal(replay(built, DATA)[:, 0], np.hypot(DATA.a, DATA.b))
@@ -126,7 +127,7 @@ def test_the_callers_function_comes_before_a_newer_builtin(name):
     [
         ("s(a, bs='cr')", 'bs="cr" makes no difference'),
         ("s(a, bs='cc')", "the ends of the data meet"),
-        ("s(a, f, bs='fs', k=4)", "is fitted as s(a, k=4, by=f)"),
+        ("s(a, f, bs='sz', k=4)", "is fitted as s(a, k=4, by=f)"),
         ("Error(f/a)", "f:a has one row in each level, so it is the residual"),
         ("te(a, b, k=c(4, 5))", "knots makes no difference"),
         ("s(a) + s(a, by=f, k=4)", "The knots of s(a) stand for those of s(a, k=4)"),

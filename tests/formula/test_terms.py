@@ -131,7 +131,7 @@ def test_offsets_add_up_before_the_response_is_transformed():
         ('y ~ "a"', "is text"),
         ("y ~ . - aa", "no column 'aa'"),
         ("y ~ I(1:36)", "depends on the other rows"),
-        ("y ~ s(a):f", "cannot interact"),
+        ("y ~ lo(a):f", "cannot interact"),
         ("y ~ lo(a, b)", "takes one variable"),
         ("y ~ s(a, knot=4)", "Did you mean 'knots'"),
         ("y ~ s(f)", "must be numeric"),

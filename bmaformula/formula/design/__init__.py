@@ -1,5 +1,7 @@
 """What an engine receives: plain arrays and the structure of the terms."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bmaformula.common.records import record
@@ -8,6 +10,8 @@ from bmaformula.terms.base import Special
 from bmaformula.terms.boxcox import BoxCox
 from bmaformula.terms.outliers import Outliers
 
+_BY_ROW = ("y", "x", "weights", "offset", "times", "strata")
+
 
 @record
 class Term:
@@ -15,7 +19,9 @@ class Term:
 
     `parents` are the positions of the terms that must be in before this one may enter; they always
     come earlier. A term with a `special` has columns that hold its variables as they
-    are. `parameter` is what the term is added to: the "mean", or the log of "sigma".
+    are. `parameter` is what the term is added to: the "mean", the log of "sigma", the logit of
+    the chance of an extra "zero", or the errors' "rho". A pair that `interactions()` has `offered`
+    needs no parents; its `margins` are the main terms of its variables.
     """
 
     label: str
@@ -26,15 +32,19 @@ class Term:
     parents: tuple[int, ...] = ()
     special: Special | None = None
     parameter: str = "mean"
+    offered: bool = False
+    margins: tuple[int, ...] = ()
 
 
 @record
 class Design:
-    """The rows in use. All values are finite, no column is constant, and weights are positive.
+    """The rows in use. All values are finite, and weights are positive.
 
-    `x` has no column for the intercept. A Gaussian `y` has the
-    offset subtracted but is not transformed. Any other `y` is as observed, beside its `offset`. A
-    binomial one is a proportion, its weights are the trials, and `success` names a factor's level.
+    `x` has no column for the intercept, and only `zero()` and `interactions()` have constant ones.
+    A Gaussian `y` has the offset subtracted but is not transformed. Any other `y` is as observed,
+    beside its `offset`. A binomial one is a proportion, its weights are the trials, and `success`
+    names a factor's level. A survival one is the event, with a start and a stop in `times`, and
+    the codes of its `strata`.
     """
 
     y: np.ndarray
@@ -48,6 +58,18 @@ class Design:
     family: Family = GAUSSIAN
     offset: np.ndarray | None = None
     success: str | None = None
+    times: np.ndarray | None = None
+    strata: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray | slice) -> "Design":
+        """Some of the rows."""
+        by_row = {name: getattr(self, name) for name in _BY_ROW}
+        taken = {name: values[rows] for name, values in by_row.items() if values is not None}
+        outliers = self.outliers
+        if outliers is not None and outliers.candidates is not None:
+            is_open = np.isin(np.arange(len(self.y))[rows], outliers.candidates)
+            outliers = replace(outliers, candidates=np.flatnonzero(is_open))
+        return replace(self, outliers=outliers, **taken)
 
     @property
     def features(self) -> frozenset[str]:

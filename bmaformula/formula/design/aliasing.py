@@ -31,11 +31,25 @@ def independent_columns(given: np.ndarray, block: np.ndarray) -> np.ndarray:
 
 def check_collinearity(design: Design) -> list[str]:
     """Warnings that name collinear columns. Kept terms that cannot be fitted are an error."""
-    has_coefficient = design.coefficient_columns
+    fitted = design.coefficient_columns
+    for term in design.terms:
+        if term.special and term.special.is_constant:
+            fitted[term.start] = False
     return [
         warning
-        for parameter in ("mean", "sigma")
-        for warning in _check_columns(design, has_coefficient & design.columns_of(parameter))
+        for parameter in dict.fromkeys(term.parameter for term in design.terms)
+        for warning in _check_columns(design, fitted & design.columns_of(parameter))
+    ]
+
+
+def too_wide(design: Design) -> list[str]:
+    """For any prior but the block g: warnings of the terms that no model can hold."""
+    rows = len(design.y)
+    return [
+        f"{term.label} has {term.stop - term.start} columns, but {rows} rows support at most "
+        f"{rows - 3}: only the block-g prior can take it into a model."
+        for term in design.terms
+        if term.stop - term.start > rows - 3
     ]
 
 
@@ -43,33 +57,28 @@ def _check_columns(design: Design, chosen: np.ndarray) -> list[str]:
     rows, x = len(design.y), design.x if chosen.all() else design.x[:, chosen]
     kept = np.array([term.keep for term in design.terms], dtype=bool)[design.column_term][chosen]
     names = np.array(design.columns, dtype=object)[chosen]
-    if kept.sum() > rows - 3:
+    most = rows - 3 if design.family.conjugate else rows - 1  # σ needs two rows of its own
+    if kept.sum() > most:
         raise BmaError(
-            f"keep() holds {kept.sum()} columns, but {rows} rows support at most {rows - 3}. "
+            f"keep() holds {kept.sum()} columns, but {rows} rows support at most {most}. "
             "Keep fewer terms."
         )
     if groups := _collinear_groups(x[:, kept]):
         raise BmaError(f"keep() holds collinear columns: {listing(names[kept][groups[0]])}.")
-    notes = [
-        f"{term.label} has {term.stop - term.start} columns, but {rows} rows support at most "
-        f"{rows - 3}: only the block-g prior can take it into a model."
-        for term in design.terms
-        if chosen[term.start] and term.stop - term.start > rows - 3
+    if not (groups := _collinear_groups(x)):
+        return []
+    described = listing(["(" + listing(names[group]) + ")" for group in groups], 5)
+    return [
+        f"These columns are collinear: {described}. The data cannot tell those of a group apart, "
+        "so their inclusion probabilities share the evidence."
     ]
-    if groups := _collinear_groups(x):
-        described = listing(["(" + listing(names[group]) + ")" for group in groups], 5)
-        notes.append(
-            f"These columns are collinear: {described}. The data cannot tell those of a group "
-            "apart, so their inclusion probabilities share the evidence."
-        )
-    return notes
 
 
 def _collinear_groups(x: np.ndarray) -> list[np.ndarray]:
     rows, width = x.shape
     if width < 2:
         return []
-    if width >= rows - 1:
+    if width >= rows:
         return _duplicates(standardized(x))
     sample = x[:: max(1, rows // (20 * width + 2000))]
     if len(sample) < rows and not is_constant(sample).any() and not _collinear_groups(sample):

@@ -1,20 +1,26 @@
-"""From the terms as written to those of one linear predictor: the mean's, or that of sigma."""
+"""From the terms as written to those of one linear predictor: the mean's, or a further one."""
 
 from collections.abc import Hashable
 from dataclasses import replace
 
+import numpy as np
+
 from bmaformula.errors import BmaError, listing
+from bmaformula.formula.design.encode import Coding
 from bmaformula.formula.design.groups import group_terms, strata_terms
 from bmaformula.formula.design.placing import Pending
-from bmaformula.formula.design.smooths import SMOOTH_CALLS, smooth_terms
+from bmaformula.formula.design.smooths import SMOOTH_CALLS, product_terms, smooth_terms
 from bmaformula.formula.design.variables import Variables
 from bmaformula.formula.language.algebra import ParsedTerm, Side
 from bmaformula.formula.language.syntax import Node
+from bmaformula.tables.times import Instants
 from bmaformula.terms import SPECIAL_TERMS
 from bmaformula.terms.cycle import Cycle
 from bmaformula.terms.group import Group
+from bmaformula.terms.serial import Serial
 from bmaformula.terms.smooth import Smooth
 from bmaformula.terms.varying import ByNumber
+from bmaformula.terms.zero import ExtraZeros
 
 
 def assemble(side: Side, response: Node, variables: Variables, parameter: str) -> list[Pending]:
@@ -25,8 +31,8 @@ def assemble(side: Side, response: Node, variables: Variables, parameter: str) -
         _refuse_response(written, response)
         for term in _expanded(written, side, variables):
             term = replace(term, keep=written.keep, parameter=parameter)
-            if parameter == "sigma":
-                term = _for_sigma(term)
+            if parameter != "mean":
+                term = _for_further(term)
             if not term.variables:
                 constant[term.label] = None
             elif (key := term.key) in terms:
@@ -39,7 +45,25 @@ def assemble(side: Side, response: Node, variables: Variables, parameter: str) -
             "explains nothing."
         )
     found = sorted((_settled(term, terms) for term in terms.values()), key=_place)
-    return found if side.intercept else _with_factor_kept(found, variables)
+    if not side.intercept:
+        found = _with_factor_kept(found, variables)
+    if parameter != "zero":
+        return found
+    ones = Coding(ones=1)
+    return [Pending("zero()", (), ExtraZeros(), False, side.keep, parameter, ones), *found]
+
+
+def serial_term(written: ParsedTerm, variables: Variables) -> Pending:
+    """`ar1(t)` or `ar1(t | g)`."""
+    evaluator, inner = variables.evaluator, written.variables[0].parts[0]
+    time, *series = inner.parts if inner.is_bar else [inner]
+    times = evaluator.numbers(time, variables.rows, f"In {written.label},")
+    if np.ptp(times) == 0:
+        raise BmaError(f"In {written.label}: {time.label} is constant, so it orders no series.")
+    serial = Serial.of(times, isinstance(evaluator.evaluate(time), Instants))
+    positions = [variables.numeric(time, serial), *map(variables.group, series)]
+    term = Pending.of(written.label, positions, serial)
+    return replace(term, keep=written.keep, parameter="rho", coding=Coding(raw=term.variables))
 
 
 def _refuse_response(term: ParsedTerm, response: Node) -> None:
@@ -55,29 +79,31 @@ def _expanded(term: ParsedTerm, side: Side, variables: Variables) -> list[Pendin
         return [Pending.of(term.label, [variables.plain(node) for node in term.variables])]
     node = special[0]
     if len(term.variables) > 1:
+        node = next((one for one in special if not one.is_call("s")), None) or node
         if node.is_bar:
             raise BmaError(f"In {term.label}: a group term cannot interact. Write as in (x | g).")
-        hint = " For curves by group, write s(x, by=f)." if node.value == "s" else ""
-        raise BmaError(f"In {term.label}: {node.value}() cannot interact.{hint}")
+        if node.is_call("s"):
+            return product_terms(term.variables, term.label, variables)
+        raise BmaError(f"In {term.label}: {node.value}() cannot interact.")
     if node.is_bar:
         return group_terms(node, variables)
     if node.is_call("Error"):
         return strata_terms(node, variables)
     if node.is_call(*SMOOTH_CALLS):
         return smooth_terms(node, variables)
-    if node.is_call("sigma"):
-        raise BmaError(f"{node.label} cannot stand inside sigma().")
+    if node.value not in SPECIAL_TERMS:
+        raise BmaError(f"{node.label} cannot stand inside sigma() or zero().")
     inner, settings = variables.evaluator.unwrap(node, SPECIAL_TERMS[node.value])
     return [Pending.of(term.label, [variables.numeric(inner, settings)], settings)]
 
 
-def _for_sigma(term: Pending) -> Pending:
+def _for_further(term: Pending) -> Pending:
     if term.special is not None and not isinstance(term.special, Smooth | Cycle):
         raise BmaError(
-            f"{term.label} cannot stand inside sigma(), which takes columns, factors, "
+            f"{term.label} cannot stand inside {term.parameter}(), which takes columns, factors, "
             "interactions, and s() of one variable."
         )
-    return replace(term, label=f"sigma({term.label})")
+    return replace(term, label=f"{term.parameter}({term.label})")
 
 
 def _merged(first: Pending, second: Pending, variables: Variables) -> Pending:

@@ -3,28 +3,34 @@
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bmaformula import limits
 from bmaformula.common.records import record, register
 from bmaformula.errors import BmaError
 from bmaformula.families import GAUSSIAN, Family
 from bmaformula.formula.design import Design
-from bmaformula.formula.design.aliasing import check_collinearity
-from bmaformula.formula.design.assembly import assemble
+from bmaformula.formula.design.assembly import assemble, serial_term
 from bmaformula.formula.design.encode import check_magnitude
-from bmaformula.formula.design.placing import lay_out
+from bmaformula.formula.design.interactions import with_interactions
+from bmaformula.formula.design.placing import Layout, lay_out
 from bmaformula.formula.design.recipe import Recipe, Variable
 from bmaformula.formula.design.response import check_varies, read_response
+from bmaformula.formula.design.review import check_family, check_offset, gaussian_only, review
+from bmaformula.formula.design.sizes import check_block_size
 from bmaformula.formula.design.smooths import refuse_settings
 from bmaformula.formula.design.variables import Variables
 from bmaformula.formula.language.algebra import Formula, read_formula
 from bmaformula.formula.language.evaluate import Evaluator
 from bmaformula.formula.language.foreign import find_function
-from bmaformula.formula.language.names import resolve_names
+from bmaformula.formula.language.names import can_bend, resolve_names
 from bmaformula.formula.language.syntax import Node
+from bmaformula.rdata.facts import facts_of
 from bmaformula.tables.columns import Column, Factor
 from bmaformula.tables.mistyped import row_of_totals, shifted_columns
 from bmaformula.tables.rows import candidate_rows, complete_rows, dropped_rows, read_weights
@@ -32,20 +38,12 @@ from bmaformula.tables.table import variable_names
 from bmaformula.tables.times import zone_of
 from bmaformula.terms import YIELDING_TERMS
 from bmaformula.terms.boxcox import BoxCox
-from bmaformula.terms.group import Group
 from bmaformula.terms.outliers import Outliers
 
 register(Column)
 register(Factor)
 
-_GAUSSIAN_ONLY = {
-    "boxcox(y)": "The link already transforms the mean.",
-    "outliers()": 'For counts that vary too much, use "negative-binomial" or a group term.',
-    'outliers("t")': 'For counts that vary too much, use "negative-binomial" or a group term.',
-    "sigma()": "The family sets how the spread follows the mean.",
-    "lo()": "For a curve, write s().",
-    "boxcox(x)": "For a curve, write s().",
-}
+_FEWEST_COUNTS = 2  # rows, where each may stand for many and the mean fixes the variance
 
 
 @record
@@ -85,14 +83,35 @@ def build(
 
     `scope` holds the constants and functions that the formula may name.
     """
+    return _explained(text, table, weights, missing, scope, fold, family, 1)[0]
+
+
+def build_copies(
+    text: str,
+    tables: list[pd.DataFrame],
+    weights: Any,
+    missing: str,
+    scope: Mapping[str, Any],
+    family: Family = GAUSSIAN,
+) -> list[Model]:
+    """For imputed copies of one table: one recipe, learned from all, and a design for each."""
+    stacked = facts_of(tables[0]).attached(pd.concat(tables))
+    if weights is not None and not isinstance(weights, str):
+        weights = np.tile(read_weights(weights, tables[0]), len(tables))
+    return _explained(text, stacked, weights, missing, scope, (), family, len(tables))
+
+
+def _explained(text: str, table: pd.DataFrame, *arguments: Any) -> list[Model]:
+    """Whatever happens, say so if the table looks misread."""
     shifted = shifted_columns(table)
     try:
-        model = _build(text, table, weights, missing, scope, fold, family)
+        models = _build(text, table, *arguments)
     except BmaError as error:
         error.args = (" ".join([str(error), *shifted]),)
         raise
-    model.frame.warnings[:0] = shifted
-    return model
+    for model in models:
+        model.frame.warnings[:0] = shifted
+    return models
 
 
 def _build(
@@ -103,21 +122,34 @@ def _build(
     scope: Mapping[str, Any],
     fold: Any,
     family: Family,
-) -> Model:
+    copies: int,
+) -> list[Model]:
     weights_name = weights if isinstance(weights, str) else None
     own = frozenset(name for name in YIELDING_TERMS if find_function(name, scope))
-    formula = read_formula(text, variable_names(table), weights_name, own)
+    formula = read_formula(text, variable_names(table), weights_name, own, partial(can_bend, table))
     refuse_settings(formula)
+    family = _family_for(formula, family)
     columns, memory = resolve_names(formula, table, scope)
     zones = {name: zone_of(table[name]) for name in columns if columns[name].kind == "date"}
+    edges = np.arange(copies + 1) * (len(table) // copies)
+    parts = [slice(*ends) for ends in pairwise(edges)]
+    by_copy = [{name: values.take(part) for name, values in columns.items()} for part in parts]
 
     def evaluator_of(rows: np.ndarray) -> Evaluator:
         taken = {name: values.take(rows) for name, values in columns.items()}
         return Evaluator(taken, deepcopy(memory), scope, fitting=True, zones=zones)
 
+    def completed() -> np.ndarray:
+        fewest = limits.FEWEST_ROWS if family.conjugate or family.dispersion else _FEWEST_COUNTS
+        found = [
+            complete_rows(own, row_weights[part], table.index[part], missing, fewest)
+            for own, part in zip(by_copy, parts, strict=True)
+        ]
+        return np.concatenate(found)
+
     held_out = np.isin(np.arange(len(table)), fold)
     row_weights = np.where(held_out, 0.0, read_weights(weights, table))
-    complete = complete_rows(columns, row_weights, table.index, missing)
+    complete = completed()
     used = complete & (row_weights > 0)
     if family.has_trials and not formula.response.is_call("boxcox"):
         trials = read_response(
@@ -126,23 +158,21 @@ def _build(
         if trials is not None:
             row_weights[used] *= trials
             used &= row_weights > 0
-            complete_rows(columns, row_weights, table.index, missing)  # are enough rows left?
+            completed()  # are enough rows left?
     evaluator, rows = evaluator_of(used), table.index[used]
     variables = Variables(evaluator, rows, is_fold=bool(held_out.any()))
-    variables.notes, variables.warnings = dropped_rows(columns, row_weights)
+    variables.notes, variables.warnings = dropped_rows(by_copy[0], row_weights[parts[0]])
     variables.warnings += row_of_totals(evaluator.columns, rows)
 
-    offset = _offset(formula, variables)
+    offset = _offset(formula, variables, family)
     design, response = _without_terms(formula, variables, row_weights[used], offset, family)
-    node = _response_node(formula)
-    pending = assemble(formula.mean, node, variables, "mean")
-    pending += assemble(formula.sigma, node, variables, "sigma")
-    layout = lay_out(pending, variables.values, variables.labels, len(rows), variables.suffixes)
-    design = replace(design, x=layout.x, columns=layout.names, terms=layout.terms)
+    strata, codes = variables.strata(formula.strata) if formula.strata else (None, None)
+    layout = _laid_out(formula, variables, family)
+    design = replace(design, x=layout.x, columns=layout.names, terms=layout.terms, strata=codes)
     if formula.outliers:
         outliers = _outliers(formula.outliers, variables, table.index, used, held_out)
         design = replace(design, outliers=outliers)
-    _check_family(design, variables)
+    check_family(design)
     recipe = Recipe(
         formula=text,
         response=response,
@@ -156,11 +186,51 @@ def _build(
         memory=evaluator.memory,
         further=layout.codings[1:],
         family=family,
+        strata=strata,
     )
-    warnings = variables.warnings + _tied(design) + layout.warnings + check_collinearity(design)
-    dropped = int((~complete).sum()), int((complete & ~used).sum())
-    frame = Frame(rows, used, dict(evaluator.columns), offset, *dropped, warnings)
-    return Model(design, recipe, frame, evaluator.functions, list(dict.fromkeys(variables.notes)))
+    models, notes = [], list(dict.fromkeys(variables.notes))
+    for part in parts:
+        among = slice(used[: part.start].sum(), used[: part.stop].sum())
+        one = design.take(among)
+        warnings = variables.warnings + layout.warnings
+        warnings += review(one, layout.variables, variables, among)
+        read = {name: values.take(among) for name, values in evaluator.columns.items()}
+        dropped = int((~complete[part]).sum()), int((complete & ~used)[part].sum())
+        frame = Frame(rows[among], used[part], read, offset[among], *dropped, warnings)
+        models.append(Model(one, recipe, frame, evaluator.functions, notes))
+    return models
+
+
+def _family_for(formula: Formula, family: Family) -> Family:
+    """With the further predictors that the formula gives it."""
+    if "sigma" in formula.further and "sigma" not in family.predictors:
+        raise gaussian_only("sigma()", family)
+    if "zero" not in formula.further:
+        return family
+    if "zero" not in family.predictors:
+        raise BmaError(
+            f"zero() does not go with the {family.name} family. It is for counts (poisson, "
+            "negative-binomial), and for gamma and beta responses that may also be 0."
+        )
+    formula.further["zero"].keep |= not family.discrete  # a hurdle is never in doubt
+    return family.with_zeros() if hasattr(family, "with_zeros") else family
+
+
+def _laid_out(formula: Formula, variables: Variables, family: Family) -> Layout:
+    """The terms of the mean, those of further predictors, `ar1()`, and `interactions()`."""
+    response, pending = _response_node(formula), []
+    needs_blocks = bool(formula.further or formula.interactions) or not family.conjugate
+    for parameter, side in {"mean": formula.mean, **formula.further}.items():
+        pending += (own := assemble(side, response, variables, parameter))
+        if needs_blocks or any(term.coding for term in own):
+            check_block_size(own, variables.values)
+    if formula.serial:
+        pending.append(serial_term(formula.serial, variables))
+    rows = len(variables.rows)
+    layout = lay_out(pending, variables.values, variables.labels, rows, variables.suffixes)
+    if formula.interactions is None:
+        return layout
+    return with_interactions(layout, formula.interactions, response, variables)
 
 
 def _response_node(formula: Formula) -> Node:
@@ -168,11 +238,12 @@ def _response_node(formula: Formula) -> Node:
     return node.parts[0] if node.is_call("boxcox") else node
 
 
-def _offset(formula: Formula, variables: Variables) -> np.ndarray:
+def _offset(formula: Formula, variables: Variables, family: Family) -> np.ndarray:
     offset = np.zeros(len(variables.rows))
     for part in formula.offsets:
         values = variables.evaluator.numbers(part, variables.rows, "The offset")
         check_magnitude(values, [part.label])
+        variables.warnings += [] if family.conjugate else check_offset(values, part)
         offset += values
     return offset
 
@@ -188,12 +259,13 @@ def _without_terms(
     evaluator, rows, node, boxcox = variables.evaluator, variables.rows, formula.response, None
     if node.is_call("boxcox"):
         if not family.conjugate:
-            raise _gaussian_only("boxcox(y)", family)
+            raise gaussian_only("boxcox(y)", family)
         node, boxcox = evaluator.unwrap(node, BoxCox, positional=True)
-    y, trials, levels = read_response(evaluator, node, rows, family)
-    y, weights = family.weighed(y, weights, rows)
+    found = read_response(evaluator, node, rows, family)
+    trials, levels, times = found.trials, found.levels, getattr(found, "times", None)
+    y, weights = family.weighed(found.y, weights, rows)
     check_varies(y, offset, node.label, family)
-    design = Design(y, np.empty((len(y), 0)), weights, node.label, (), (), boxcox)
+    design = Design(y, np.empty((len(y), 0)), weights, node.label, (), (), boxcox, times=times)
     described = replace(Variable.of(node, evaluator), levels=levels, has_trials=trials is not None)
     variables.warnings += family.doubts(y, node.label, offset)
     if not family.conjugate:
@@ -217,35 +289,3 @@ def _outliers(
     positions, warnings = candidate_rows(outliers.candidates, index, used, held_out)
     variables.warnings += warnings
     return replace(outliers, candidates=positions)
-
-
-def _tied(design: Design) -> list[str]:
-    y = design.y
-    if design.outliers is None or 2 * (tied := (y == np.sort(y)[len(y) // 2]).sum()) < len(y):
-        return []
-    return [
-        f"{tied} of the {len(y)} responses are equal, so outliers() may fit that value exactly, "
-        "with sigma near 0, and discount all other rows. Such a fit means nothing: leave "
-        "outliers() out."
-    ]
-
-
-def _check_family(design: Design, variables: Variables) -> None:
-    """Refuse the terms that the response's family cannot have."""
-    if not design.family.conjugate:
-        if refused := design.features & _GAUSSIAN_ONLY.keys():
-            raise _gaussian_only(min(refused), design.family)
-    elif not variables.is_fold:
-        for term in design.terms:
-            if isinstance(term.special, Group) and len(term.special.levels) == len(design.y):
-                raise BmaError(
-                    f"In {term.label}: every level of {term.special.factor} has one row, so its "
-                    "effects cannot be told from the errors. Leave the term out."
-                )
-
-
-def _gaussian_only(feature: str, family: Family) -> BmaError:
-    return BmaError(
-        f"{feature} needs a Gaussian response, but the family is {family.name}. "
-        f"{_GAUSSIAN_ONLY[feature]}"
-    )

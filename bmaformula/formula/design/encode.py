@@ -24,12 +24,14 @@ class Coding:
     """How variables, given by their positions, become columns.
 
     Each `raw` one gives a column of its numbers or level codes. Each of the `terms` lists the
-    variables that it multiplies; they are coded as R would, with or without an `intercept`.
+    variables that it multiplies; they are coded as R would, with or without an `intercept`. Last
+    come columns of `ones`.
     """
 
     raw: tuple[int, ...] = ()
     terms: tuple[tuple[int, ...], ...] = ()
     intercept: bool = True
+    ones: int = 0
 
 
 def encode(
@@ -60,7 +62,14 @@ def encode(
     blocks = lone | _coded(others, values, labels, numeric_names, coding.intercept)
     names = [labels[i] for i in coding.raw] + [name for term in terms for name in blocks[term][1]]
     owner = np.repeat(np.arange(len(terms)), [len(blocks[term][1]) for term in terms] or 0)
+    names += ["Intercept"] * coding.ones
+    if rows * len(names) > limits.DESIGN_CELLS:
+        raise BmaError(
+            f"The design would have {rows:,} rows and {len(names):,} columns; the limit is "
+            f"{limits.DESIGN_CELLS:,} cells. Use fewer rows, or name fewer in interactions()."
+        )
     x = np.empty((rows, len(names)), order="F")
+    x[:, len(names) - coding.ones :] = 1
     for column, value in enumerate(values[i] for i in coding.raw):
         x[:, column] = value.codes if isinstance(value, Factor) else value.reshape(-1)
     start = len(coding.raw)

@@ -1,5 +1,6 @@
 """From evaluated terms to the design's columns: what each keeps, and which are its parents."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -56,12 +57,16 @@ class Pending:
 
 
 class Layout(NamedTuple):
-    """`kept` picks the design's columns from those of the `codings`; `variables` goes by term."""
+    """`kept` picks the design's columns from the `width` that the `codings` give.
+
+    `variables` goes by term.
+    """
 
     x: np.ndarray
     names: tuple[str, ...]
     codings: tuple[Coding, ...]
     kept: np.ndarray
+    width: int
     terms: tuple[Term, ...]
     variables: list[tuple[int, ...]]
     warnings: list[str]
@@ -80,14 +85,16 @@ def lay_out(
     order = np.argsort(owner, kind="stable")
     edges = np.searchsorted(owner[order], np.arange(len(pending) + 1))
     kept: list[int] = []
-    placed: dict[str, dict[frozenset[int], int]] = {"mean": {}, "sigma": {}}
+    placed: dict[str, dict[frozenset[int], int]] = defaultdict(dict)
     terms: list[Term] = []
-    variables, warnings = [], []
+    variables: list[tuple[int, ...]] = []
+    warnings = []
     for i, term in enumerate(pending):
         parents = _parents(term, placed[term.parameter])
         columns = order[edges[i] : edges[i + 1]]
         if term.coding is None and (len(columns) > 1 or len(term.variables) > 1):
-            given = [kept[j] for p in parents for j in range(terms[p].start, terms[p].stop)]
+            varying = [terms[p] for p in parents if variables[p]]
+            given = [kept[j] for one in varying for j in range(one.start, one.stop)]
             adds = independent_columns(x[:, given], x[:, columns])
             if not adds.all():
                 far = [labels[v] for v in term.variables if _far_from_zero(values[v])]
@@ -95,7 +102,7 @@ def lay_out(
             columns = columns[adds]
         if not len(columns):
             continue
-        if term.coding is None:
+        if term.coding is None or not term.variables:
             placed[term.parameter][frozenset(term.variables)] = len(terms)
         for j in columns:
             names[j] = _column_name(term, names[j])
@@ -111,8 +118,9 @@ def lay_out(
     final = tuple(names[j] for j in kept)
     _check_distinct(["Intercept", *final])
     _check_distinct([term.label for term in terms])
-    x = x if kept == list(range(x.shape[1])) else x[:, kept]
-    return Layout(x, final, codings, np.array(kept, dtype=int), tuple(terms), variables, warnings)
+    width, chosen = x.shape[1], np.array(kept, dtype=int)
+    x = x if kept == list(range(width)) else x[:, kept]
+    return Layout(x, final, codings, chosen, width, tuple(terms), variables, warnings)
 
 
 def _encoded(
@@ -124,7 +132,7 @@ def _encoded(
 ) -> tuple[tuple[Coding, ...], np.ndarray, list[str], np.ndarray]:
     """The codings, the mean's first; their columns and names; and each column's term."""
     codings, blocks, names, owners = [], [], [], []
-    for parameter in ("mean", "sigma"):
+    for parameter in dict.fromkeys(["mean", *(term.parameter for term in pending)]):
         places = [i for i, t in enumerate(pending) if t.coding is None and t.parameter == parameter]
         if places or parameter == "mean":
             codings.append(Coding(terms=tuple(pending[i].variables for i in places)))
@@ -143,9 +151,10 @@ def _encoded(
 
 
 def _column_name(term: Pending, coded_name: str) -> str:
-    if term.coding is not None:
+    if term.coding is not None and term.variables:
         return f"{term.label}[{coded_name}]"
-    return term.label if term.special is not None else _within(term.parameter, coded_name)
+    is_named = term.special is not None and term.variables
+    return term.label if is_named else _within(term.parameter, coded_name)
 
 
 def _within(parameter: str, name: str) -> str:
@@ -168,14 +177,14 @@ def _left_out(columns: list[str], term: str, far: list[str]) -> str:
 
 
 def _parents(term: Pending, placed: dict[frozenset[int], int]) -> tuple[int, ...]:
-    """The terms whose variables are a part of this one's."""
+    """The terms whose variables are a part of this one's. `zero()`, with none, is part of all."""
     variables = term.variables
     if term.coding is not None:
-        margins = (frozenset([variable]) for variable in term.margins)
+        margins = (frozenset(), *(frozenset([variable]) for variable in term.margins))
         return tuple(sorted(placed[key] for key in margins if key in placed))
     if 2 ** len(variables) > len(placed):
         return tuple(position for key, position in placed.items() if key < set(variables))
-    subsets = (s for size in range(1, len(variables)) for s in combinations(variables, size))
+    subsets = (s for size in range(len(variables)) for s in combinations(variables, size))
     return tuple(sorted(placed[key] for key in map(frozenset, subsets) if key in placed))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bmaformula import limits
 from bmaformula.common.records import record
 from bmaformula.errors import BmaError, hosted, listing
 from bmaformula.families import GAUSSIAN, Family
+from bmaformula.families.reading import Response
 from bmaformula.formula.design.encode import Coding, Value, encode, side_by_side
 from bmaformula.formula.design.response import read_response
 from bmaformula.formula.language.evaluate import Evaluator
@@ -18,7 +20,7 @@ from bmaformula.formula.language.factors import as_value
 from bmaformula.formula.language.memory import Memory
 from bmaformula.formula.language.syntax import Node, parse
 from bmaformula.tables.columns import Column, Factor, level_name, read_column
-from bmaformula.tables.mistyped import check_not_numbers
+from bmaformula.tables.mistyped import check_not_numbers, near_misses
 from bmaformula.tables.table import column, matrices_of
 from bmaformula.tables.times import Durations, counted, unit_of
 from bmaformula.terms.base import Special
@@ -40,6 +42,7 @@ class Variable:
     how_many: int | None = None  # of a factor's contrasts, if not all
     is_group: bool = False  # if so, a level that the fit never saw gets the code -1
     has_trials: bool = False  # whether a response gives successes and failures
+    is_exact: bool = False  # whether a group's new level may be nearly a fitted one
 
     @classmethod
     def of(cls, node: Node, evaluator: Evaluator) -> "Variable":
@@ -49,7 +52,8 @@ class Variable:
 class NewRows(NamedTuple):
     """`x`, `offset` and `y` (NaN unless asked for) of the rows that are `complete`.
 
-    `trials` are those of a response that was asked for and gives them, and otherwise 1.
+    `trials` are those of a response that was asked for and gives them, and otherwise 1. It may
+    also have `times`. `groups` has the levels of each group variable, new ones too, by its label.
     """
 
     complete: np.ndarray
@@ -57,6 +61,9 @@ class NewRows(NamedTuple):
     offset: np.ndarray
     y: np.ndarray
     trials: np.ndarray
+    groups: Mapping[str, Factor] = MappingProxyType({})
+    times: np.ndarray | None = None
+    strata: np.ndarray | None = None
 
 
 @record
@@ -79,10 +86,12 @@ class Recipe:
     memory: Memory
     further: tuple[Coding, ...] = ()
     family: Family = GAUSSIAN
+    strata: Variable | None = None
 
     def replay(self, table: pd.DataFrame, functions: Functions, response: bool = False) -> NewRows:
         """The design of new rows. The response is read only if asked for."""
         needed = [*self.variables, *self.offsets, *([self.response] if response else [])]
+        needed += [self.strata] if self.strata else []
         names = dict.fromkeys(name for variable in needed for name in variable.sources)
         table = self._with_fitted_matrices(table, set(names))
         columns = {name: self._read(table, name) for name in names}
@@ -94,7 +103,17 @@ class Recipe:
             return NewRows(complete, np.empty((0, len(self.kept))), *np.empty((3, 0)))
         columns = {name: values.take(complete) for name, values in columns.items()}
         evaluator = Evaluator(columns, self.memory, functions, fitting=False)
-        values = [_replay_variable(evaluator, variable, labels) for variable in self.variables]
+        groups = {
+            variable.label: evaluator.groups(parse(variable.text), labels)
+            for variable in self.variables
+            if variable.is_group
+        }
+        values = [
+            _recoded_group(one, groups[one.label])
+            if one.is_group
+            else _replay_variable(evaluator, one, labels)
+            for one in self.variables
+        ]
         codings = (Coding(terms=tuple(self.coded)), *self.further)
         named = [variable.label for variable in self.variables]
         x = side_by_side([encode(one, values, named, len(labels))[0] for one in codings])
@@ -106,14 +125,19 @@ class Recipe:
         offset = np.zeros(len(labels))
         for variable in self.offsets:
             offset += evaluator.numbers(parse(variable.text), labels)
-        y, trials = np.full(len(labels), np.nan), None
+        strata = None
+        if self.strata is not None:
+            strata = _recoded(self.strata, evaluator.groups(parse(self.strata.text), labels)).codes
+        found = Response(np.full(len(labels), np.nan))
         if response:
             node, levels = parse(self.response.text), self.response.levels
-            y, trials, _ = read_response(evaluator, node, labels, self.family, levels)
+            found = read_response(evaluator, node, labels, self.family, levels)
+        y, trials, times = found.y, found.trials, getattr(found, "times", None)
         if trials is None:
-            return NewRows(complete, x, offset, y, np.ones(len(y)))
+            return NewRows(complete, x, offset, y, np.ones(len(y)), groups, times, strata)
         complete[complete] = tried = trials > 0  # a row without trials has no response
-        return NewRows(complete, x[tried], offset[tried], y[tried], trials[tried])
+        groups = {label: factor[tried] for label, factor in groups.items()}
+        return NewRows(complete, x[tried], offset[tried], y[tried], trials[tried], groups)
 
     def _with_fitted_matrices(self, table: pd.DataFrame, needed: set[str]) -> pd.DataFrame:
         """A matrix whose columns are named otherwise than in fitting is read by position."""
@@ -166,12 +190,8 @@ class Recipe:
 
 def _replay_variable(evaluator: Evaluator, variable: Variable, labels: pd.Index) -> Value:
     node = parse(variable.text)
-    if variable.is_group:
-        return evaluator.groups(node, labels).with_levels(variable.levels or ())
     if variable.special is not None:
-        values = evaluator.numbers(node, labels)
-        variable.special.check(values, node.label)
-        return values
+        return variable.special.column(evaluator.numbers(node, labels), node.label)
     value = evaluator.variable(node, labels)
     if variable.levels is None:
         if isinstance(value, Factor):
@@ -180,10 +200,27 @@ def _replay_variable(evaluator: Evaluator, variable: Variable, labels: pd.Index)
     factor = as_value(value)
     if not isinstance(factor, Factor):
         raise BmaError(f"{variable.label} was a factor in fitting, but now holds numbers.")
-    recoded = factor.with_levels(variable.levels)
+    return _recoded(variable, factor)
+
+
+def _recoded(variable: Variable, factor: Factor) -> Factor:
+    recoded = factor.with_levels(variable.levels or ())
     if (unseen := recoded.codes < 0).any():
         raise BmaError(
             f"{variable.label} has the level {factor.labels()[unseen][0]!r} in newdata, which the "
-            f"fit never saw. Its levels are {listing(variable.levels)}."
+            f"fit never saw. Its levels are {listing(recoded.levels)}."
         ).in_rows(unseen)
     return replace(recoded, contrast=variable.contrast, how_many=variable.how_many)
+
+
+def _recoded_group(variable: Variable, factor: Factor) -> Factor:
+    """A new level is allowed, unless it looks like a fitted one that is spelt another way."""
+    recoded = factor.with_levels(variable.levels or ())
+    new = [factor.levels[code] for code in np.unique(factor.codes[recoded.codes < 0])]
+    if not variable.is_exact and (near := near_misses(new, recoded.levels)):
+        given, known = next(iter(near.items()))
+        raise BmaError(
+            f"{variable.label} has the level {given!a} in newdata, which the fit never saw, but it "
+            f"has {known!a}. If they are one, spell them alike; if not, rename the new one."
+        ).in_rows(np.isin(factor.labels(), list(near)))
+    return recoded

@@ -8,6 +8,7 @@ import pandas as pd
 from bmaformula.formula.design.build import Frame
 from bmaformula.formula.design.recipe import Recipe
 from bmaformula.formula.language.evaluate import CONSTANTS
+from bmaformula.formula.language.names import CURVED
 from bmaformula.formula.language.syntax import parse
 from bmaformula.rdata.facts import Facts
 from bmaformula.tables.columns import Column, Factor
@@ -23,6 +24,7 @@ def fitted_table(recipe: Recipe, frame: Frame) -> pd.DataFrame:
     columns |= {name: np.nan for name in parse(recipe.formula).names() if name not in known}
     table = pd.DataFrame(columns, pd.RangeIndex(len(frame.index))).set_axis(frame.index)
     settled = {key: {ZONED: state[ZONED]} for key, state in memory.states.items() if ZONED in state}
+    settled |= {key: state for key, state in memory.states.items() if key == CURVED}
     return Facts(memory.units, matrices=memory.matrices, states=settled).attached(table)
 
 

@@ -16,6 +16,7 @@ from bmaformula.formula.language.syntax import Node, call, parse
 from bmaformula.tables.columns import Factor
 from bmaformula.tables.times import Durations, Instants, counted
 from bmaformula.terms.cycle import Cycle
+from bmaformula.terms.group import Group
 from bmaformula.terms.smooth import Smooth
 from bmaformula.terms.surface import Surface
 from bmaformula.terms.varying import ByLevel, ByNumber
@@ -64,7 +65,7 @@ def _read_settings(
 
 def refuse_settings(formula: Formula) -> None:
     """Refuse mgcv's settings that have no counterpart, whatever their values name."""
-    for side in formula.mean, formula.sigma:
+    for side in formula.sides:
         nodes = [node for term in side.terms for node in term.variables if side.is_special(node)]
         for node in filter(lambda node: node.is_call(*SMOOTH_CALLS), nodes):
             if node.tags.count("") > 2 and "d" in node.tags:
@@ -103,7 +104,7 @@ def smooth_terms(node: Node, variables: Variables) -> list[Pending]:
     if len(inputs) > 2:
         raise _too_many_variables(node)
     if any(basis in _BY_LEVEL_BASES for basis in settings.bases):
-        return smooth_terms(_with_by(node, inputs, variables), variables)
+        return _for_each_level(node, inputs, settings, variables)
     if plain := [basis for basis in settings.bases if basis in _PLAIN_BASES]:
         variables.notes.append(
             f'In {node.label}, bs="{plain[0]}" makes no difference: the basis is chosen from the '
@@ -123,16 +124,44 @@ def smooth_terms(node: Node, variables: Variables) -> list[Pending]:
     return _varying(node, by[0], curve, variables) if by else [curve]
 
 
-def _with_by(node: Node, inputs: list[Node], variables: Variables) -> Node:
-    """mgcv's curve for each level, `s(x, f, bs="fs")`, as `s(x, by=f)`."""
+def product_terms(nodes: tuple[Node, ...], label: str, variables: Variables) -> list[Pending]:
+    """`s(x):s(z)` is `ti(x, z)`, and `s(x):f` is `s(x, by=f)`."""
+    curves = [node for node in nodes if node.is_call("s")]
+    if len(nodes) > 2 or any(node.tags.count("") != 1 or "by" in node.tags for node in curves):
+        raise BmaError(
+            f"In {label}: a smooth of one variable can interact with one other variable. For all "
+            "pairs and what lies beyond them, add interactions()."
+        )
+    if len(curves) == 1:
+        other = nodes[nodes[0] is curves[0]]
+        spelt = call("s", [*curves[0].arguments, ("by", other)])
+    elif any(_settings(node, variables).is_cyclic for node in curves):
+        raise BmaError(f"In {label}: a surface cannot be cyclic. interactions() takes cycles.")
+    else:
+        spelt = call("ti", [node.arguments[0] for node in curves])
+    return [replace(term, implied=True) for term in smooth_terms(spelt, variables)]
+
+
+def _for_each_level(
+    node: Node, inputs: list[Node], settings: _Settings, variables: Variables
+) -> list[Pending]:
+    """mgcv's curve for each level. Under bs="fs" the levels are those of a group."""
     evaluator = variables.evaluator
     factors = [p for p in inputs if isinstance(evaluator.variable(p, variables.rows), Factor)]
     if (len(inputs), len(factors)) != (2, 1) or "by" in node.tags:
         raise BmaError(f"In {node.label}: this bs= takes a number and a factor. Write s(x, by=f).")
     others = [(tag, part) for tag, part in node.arguments if tag != "bs" and part not in factors]
-    curves = call("s", [*others, ("by", factors[0])])
-    variables.notes.append(f"{node.label} is fitted as {curves.label}.")
-    return curves
+    if "fs" not in settings.bases:
+        curves = call("s", [*others, ("by", factors[0])])
+        variables.notes.append(f"{node.label} is fitted as {curves.label}.")
+        return smooth_terms(curves, variables)
+    curve = _curve(call("s", others), settings._replace(bases=[]), variables)
+    group = group_term("1", factors[0], [], True, variables)
+    assert isinstance(group.special, Group)
+    cycle = curve.special if isinstance(curve.special, Cycle) else None
+    both = [*(curve.variables or [None]), *group.variables]
+    departures = _raw(node.label, both, ByLevel(group.special.levels, cycle))
+    return [replace(curve, implied=True), replace(group, implied=True), departures]
 
 
 def _settings(node: Node, variables: Variables) -> _Settings:
@@ -255,7 +284,19 @@ def _random_effect(node: Node, inputs: list[Node], variables: Variables) -> Pend
     factors = [p for p in inputs if isinstance(evaluator.variable(p, variables.rows), Factor)]
     if not factors and len(inputs) > 1:
         raise BmaError(f"In {node.label}: no variable is a factor. Write (0 + x | g).")
+    if not factors:
+        _doubt_groups(node, inputs[0], variables)
     numbers = tuple(part for part in inputs if part not in factors) if factors else ()
     group = parse(":".join(part.text for part in factors or inputs))
     left = "0 + " + ":".join(part.label for part in numbers) if numbers else "1"
     return group_term(left, group, [numbers] if numbers else [], not numbers, variables)
+
+
+def _doubt_groups(node: Node, x: Node, variables: Variables) -> None:
+    """mgcv gives a number a slope, though codes of groups are more often meant."""
+    spellings = f"For that slope write {x.text}; for an effect of each value, (1 | {x.text})."
+    if (variables.evaluator.numbers(x, variables.rows) % 1).any():
+        raise BmaError(f"In {node.label}: mgcv gives a number one slope. {spellings}")
+    variables.warnings.append(
+        f"{node.label} is fitted as (1 | {x.text}), but mgcv gives a number one slope. {spellings}"
+    )

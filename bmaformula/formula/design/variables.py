@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,10 @@ from bmaformula.formula.design.encode import Value, check_magnitude
 from bmaformula.formula.design.recipe import Variable
 from bmaformula.formula.language.evaluate import Evaluator
 from bmaformula.formula.language.factors import as_value
-from bmaformula.formula.language.syntax import Node
+from bmaformula.formula.language.syntax import Node, parse
 from bmaformula.numerics.linear_algebra import is_constant
 from bmaformula.tables.columns import Factor, too_many_levels
-from bmaformula.tables.mistyped import check_levels
+from bmaformula.tables.mistyped import check_levels, refuse_spaces, suspect_levels
 from bmaformula.terms.base import Special
 
 
@@ -55,7 +56,7 @@ class Variables:
         """The one column that a special term takes. It is the plain variable only where the term
         holds that variable's line."""
         values = self.evaluator.numbers(node, self.rows, f"In {special.feature},")
-        special.check(values, node.label)
+        values = special.column(values, node.label)
         key = node.key, "" if special.contains_line else special.identity
         if key not in self._positions:
             self._add(key, node, values, special=special)
@@ -65,13 +66,35 @@ class Variables:
         """The levels of a group term, which are never expanded to columns."""
         key = node.key, "group"
         if key not in self._positions:
-            self._add(key, node, self.evaluator.groups(node, self.rows), is_group=True)
+            levels = self.evaluator.groups(node, self.rows)
+            is_exact = self._checked_labels(node) or self.is_fold
+            self._add(key, node, levels, is_group=True, is_exact=is_exact)
         if (position := self._positions[key]) is None:
             raise BmaError(
                 f"The group {node.label} has only one level, so nothing varies between its "
                 "levels. Leave its term out."
             )
         return position
+
+    def strata(self, nodes: list[Node]) -> tuple[Variable, np.ndarray]:
+        """The combinations of these variables that occur, and each row's."""
+        node = parse(":".join(f"({one.text})" if one.parts else one.text for one in nodes))
+        self._checked_labels(node)
+        found = self.evaluator.groups(node, self.rows)
+        return replace(Variable.of(node, self.evaluator), levels=found.levels), found.codes
+
+    def _checked_labels(self, node: Node) -> bool:
+        """Check the labels of groups as a factor's are. Whether some are nearly alike."""
+        found = []
+        for name in self.evaluator.sources(node):
+            column = self.evaluator.columns[name]
+            if isinstance(column.values, Factor):
+                levels = column.values.trimmed().levels
+                if column.kind == "text":
+                    refuse_spaces(levels, name)
+                found += suspect_levels(levels, name)
+        self.warnings += [message for message in found if message not in self.warnings]
+        return bool(found)
 
     def factor_at(self, position: int) -> Factor | None:
         """The variable's value, if it is a factor."""
@@ -88,10 +111,9 @@ class Variables:
         key: tuple[str, str],
         node: Node,
         value: Value,
-        special: Special | None = None,
-        is_group: bool = False,
+        **traits: Any,
     ) -> None:
-        variable = replace(Variable.of(node, self.evaluator), special=special, is_group=is_group)
+        variable = replace(Variable.of(node, self.evaluator), **traits)
         if isinstance(value, Factor):
             constant = len(value.levels) == 1
             variable = replace(

@@ -31,10 +31,31 @@ CONSTANTS: dict[str, Any] = {
     **{prefix + name: name for name in CONTRASTS for prefix in ("", "contr.")},
 }
 _FORMULA_ONLY = (*SPECIAL_TERMS, "keep", "offset", "outliers")
-_IN_PLACE_OF = {  # functions of other packages
+NOT_OFFERED = {  # functions of other packages, and what to do in their place
+    **dict.fromkeys(
+        ("lag", "lead", "shift", "diff", "cumsum", "rank", "L"),
+        "A term cannot depend on other rows: add it to the table as a column. For errors that "
+        "follow the ones before, write ar1(t).",
+    ),
+    **dict.fromkeys(
+        ("ar", "ma", "arma", "corAR1", "corARMA", "corCAR1", "ou"),
+        "For errors in series, write ar1(t) or ar1(t | g).",
+    ),
+    **dict.fromkeys(
+        ("cluster", "frailty", "re", "gr", "mm", "us"), "For group effects, write (1 | g)."
+    ),
+    **dict.fromkeys(("mo", "mpi"), "Shapes cannot be constrained. For a curve, write s()."),
+    **dict.fromkeys(("mi", "me"), "For missing values, give a list of imputed tables as data."),
+    **dict.fromkeys(("cens", "censored"), "For censored times, write Surv(time, event)."),
+    **dict.fromkeys(("zi", "hu"), "For extra zeros, write zero() or zero(x + f)."),
+    **dict.fromkeys(("car", "sar", "hsgp"), "For a surface over space, write s(x, z)."),
+    "tt": "For an effect that changes with time, split the rows, as in Surv(start, stop, event).",
+    "se": "For known variances, give their inverses as weights=.",
+    "weights": "Give them as the argument weights=.",
+    "center": "Write scale(x, scale=FALSE).",
+    "standardize": "Write scale(x).",
     **dict.fromkeys(("cr", "cc", "rcs", "pspline", "gp"), "For a spline, use s(), ns() or bs()."),
     "trials": "For a binomial response, write cbind(successes, failures).",
-    "Surv": "Censored responses are not offered.",
     "interaction": "For the combinations of two factors, write factor(f:g).",
     "is.na": "Incomplete rows are dropped first; add the indicator to the table.",
     "Treatment": "Set the baseline with relevel(f, 'level').",
@@ -252,9 +273,11 @@ class Evaluator:
                 f"The formula calls your function {name}(), which a saved fit does not hold. "
                 + hosted(f"Pass it again: {again}.", "Use this fit from Python.")
             )
-        hint = _IN_PLACE_OF.get(name) or suggestion(
-            name, [*_FORMULA_ONLY, *YIELDING_TERMS, *FUNCTIONS]
-        )
+        if name == "Surv":
+            raise BmaError("Surv() can only be the whole response, as in Surv(time, event) ~ x.")
+        if name in NOT_OFFERED:
+            raise BmaError(f"{name}() is not offered. {NOT_OFFERED[name]}")
+        hint = suggestion(name, [*_FORMULA_ONLY, *YIELDING_TERMS, *FUNCTIONS])
         raise BmaError(f"Unknown function {name}(). {hint}")
 
 

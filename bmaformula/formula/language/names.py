@@ -12,7 +12,7 @@ from bmaformula.errors import BmaError
 from bmaformula.formula.language.algebra import Formula
 from bmaformula.formula.language.evaluate import CONSTANTS
 from bmaformula.formula.language.memory import Memory
-from bmaformula.formula.language.syntax import Node
+from bmaformula.formula.language.syntax import Node, call
 from bmaformula.rdata.facts import facts_of
 from bmaformula.tables.columns import Column, Factor, read_column
 from bmaformula.tables.mistyped import check_not_numbers, date_hint
@@ -20,6 +20,8 @@ from bmaformula.tables.quoting import quote
 from bmaformula.tables.table import column, matrices_of, missing_column
 from bmaformula.tables.times import Times, as_times, unit_of, untimed
 
+CURVED = "s(.)"  # the key of the memory's state that lists the columns with a curve
+_FEWEST_FOR_CURVE = 10
 _READS_TEXT = ("factor", "as.factor", "ordered", "C", "relevel", "as.numeric", "as.integer")
 _TIME_TYPES = (dt.date, dt.timedelta, np.datetime64, np.timedelta64, pd.Period)
 
@@ -28,16 +30,21 @@ def resolve_names(
     formula: Formula, table: pd.DataFrame, scope: Mapping[str, Any]
 ) -> tuple[dict[str, Column], Memory]:
     """The columns that the formula reads, and a memory that knows its other names."""
-    terms = formula.mean.terms + formula.sigma.terms
+    terms = [term for side in formula.sides for term in side.terms]
     variables = [formula.response, *(node for term in terms for node in term.variables)]
     variables += formula.offsets
+    variables += [call("factor", [("", node)]) for node in formula.strata]
+    variables += formula.serial.variables if formula.serial else []
+    settings = [formula.outliers] if formula.outliers else []
+    for tag, part in formula.interactions.arguments if formula.interactions else []:
+        (settings if tag else variables).extend([part] * (part.text != "."))
     matrices = matrices_of(table)
     present = {*table.columns, *matrices}
     constants = {}
     for node in variables + formula.removed:
         if node.names() and not present.intersection(node.names()):
             raise missing_column(table, node.names()[0])
-    for node in variables + ([formula.outliers] if formula.outliers else []):
+    for node in variables + settings:
         for name in node.names():
             if name in present:
                 continue
@@ -63,12 +70,25 @@ def resolve_names(
     for name in columns:
         if name in formula.dotted:
             _check_dotted(name, columns[name])
+    curved = {} if formula.curved is None else {CURVED: {"columns": formula.curved}}
     return columns, Memory(
-        states=deepcopy(facts_of(table).states),
+        states=deepcopy(facts_of(table).states) | curved,
         constants=constants,
         units=_units(variables, columns, table, constants),
         matrices={name: matrices[name] for name in names if name in matrices},
     )
+
+
+def can_bend(table: pd.DataFrame, name: str) -> bool:
+    """Whether `s(.)` gives the column a curve. A table that a fit restored says what it did."""
+    if CURVED in facts_of(table).states:
+        return name in facts_of(table).states[CURVED]["columns"]
+    if name in matrices_of(table):
+        return False
+    found = read_column(column(table, name), name)
+    if isinstance(found.values, Factor):
+        return False
+    return len(pd.unique(found.values[~found.missing])) >= _FEWEST_FOR_CURVE
 
 
 def _units(
