@@ -33,7 +33,7 @@ MAIN = ["s(a)", "s(b)", "f"]
         ),
         (
             "te(b, a) + f + a:f + interactions(remainder=F)",
-            ["s(b)", "s(a)", "f", "ti(b, a)", "f:a", "s(b, by=f)"],
+            ["s(b)", "s(a)", "f", "ti(b, a)", "a:f", "s(b, by=f)"],
         ),
         (
             "a + I(a^2) + poly(b, 2) + (1 | f) + sigma(k) + interactions(remainder=F)",

@@ -1,5 +1,6 @@
 """The terms that `interactions()` offers, after all others."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -8,10 +9,10 @@ import numpy as np
 from bmaformula import limits
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Term
-from bmaformula.formula.design.encode import Coding, encode, side_by_side
+from bmaformula.formula.design.encode import Coding, Value, encode, side_by_side
 from bmaformula.formula.design.placing import Layout
 from bmaformula.formula.design.variables import Variables
-from bmaformula.formula.language.syntax import Node, parse
+from bmaformula.formula.language.syntax import Node, call, parse
 from bmaformula.terms.cycle import Cycle
 from bmaformula.terms.group import Group
 from bmaformula.terms.pairs import Input, Pair, Remainder
@@ -30,7 +31,8 @@ class _Taken(NamedTuple):
 
 def with_interactions(layout: Layout, node: Node, response: Node, variables: Variables) -> Layout:
     """The layout with every pair that it does not hold already, and the remainder."""
-    has_remainder = variables.evaluator.apply(_read_settings, _settings_of(node))
+    settings = call(node.value, [(tag, part) for tag, part in node.arguments if tag])
+    has_remainder = variables.evaluator.apply(_read_settings, replace(settings, text=node.text))
     taken = _variables(layout, node, response, variables)
     held = {
         frozenset(variables.described[v].sources for v in own)
@@ -55,13 +57,12 @@ def with_interactions(layout: Layout, node: Node, response: Node, variables: Var
     start, labels = len(layout.names), variables.labels
     edges = [start, *range(start + len(taken), start + len(names) + 1)]
     terms = []
-    for (label, own, special), *span in zip(offers, edges, edges[1:], strict=False):
+    for (label, own, special), first_column, stop in zip(offers, edges, edges[1:], strict=False):
         is_pair = isinstance(special, Pair)
         variable = ":".join(labels[one.position] for one in own) if is_pair else label
         margins = tuple(sorted(t for one in own for t in one.terms)) if is_pair else ()
-        terms.append(
-            Term(label, variable, *span, special=special, offered=is_pair, margins=margins)
-        )
+        term = Term(label, variable, first_column, stop, special=special)
+        terms.append(replace(term, offered=is_pair, margins=margins))
     return layout._replace(
         x=side_by_side([layout.x, x]),
         names=(*layout.names, *names),
@@ -79,9 +80,8 @@ def _read_settings(*, remainder: Any = True) -> bool:
     return remainder
 
 
-def _settings_of(node: Node) -> Node:
-    named = [(tag, part) for tag, part in node.arguments if tag]
-    return Node("call", node.value, node.text, *(tuple(one[i] for one in named) for i in (1, 0)))
+def _is_matrix(value: Value) -> bool:
+    return isinstance(value, np.ndarray) and value.size > len(value)
 
 
 def _variables(layout: Layout, node: Node, response: Node, variables: Variables) -> list[_Taken]:
@@ -101,15 +101,15 @@ def _variables(layout: Layout, node: Node, response: Node, variables: Variables)
         part = part.parts[0] if part.is_call(*_BASES) and part.tags.count("") < 3 else part
         sources, position = variables.evaluator.sources(part), variables.plain(part)
         value = None if position is None else variables.values[position]
-        if position is None or value is None or (value.ndim > 1 and np.size(value) > len(value)):
+        if position is None or value is None or _is_matrix(value):
             kind = "constant" if position is None else "a matrix"
             variables.warnings.append(f"{node.label} leaves out {part.label}, which is {kind}.")
         elif sources not in taken:
-            own = mains.get(sources, [])
+            terms = tuple(mains.get(sources, []))
             is_factor = not isinstance(value, np.ndarray) or len(np.unique(value)) == 2
-            period = None if is_factor else _period([layout.terms[t] for t in own], value)
+            period = None if is_factor else _period([layout.terms[t] for t in terms], value)
             column = len(layout.names) + len(taken)
-            taken[sources] = _Taken(position, Input(column, is_factor, period), tuple(own))
+            taken[sources] = _Taken(position, Input(column, is_factor, period), terms)
     _check_count([variables.labels[one.position] for one in taken.values()], node)
     return list(taken.values())
 
