@@ -1,0 +1,81 @@
+"""Which variables of a formula look like a time index, and which rows are neighbours in time.
+
+A time index holds dates, or numbers that mostly lie one step apart, and takes no value twice: in
+the whole table, or within each level of a factor or group of the formula, or of all of them.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bmaformula.results.checks.variables import Variable
+
+_LEAST_PAIRS = 10
+_LEAST_TIMES = 4
+_MOST_ROWS = 2000  # enough to see any correlation that matters
+_UNEVENNESS = 0.25  # of a step: months differ in length, and times may be rounded
+_REGULAR = 0.6  # the share of gaps that must be one step; of random numbers' gaps, a sixth are
+
+
+class Series(NamedTuple):
+    """Row `later[i]` follows row `earlier[i]` by one step of `time`, `within` these variables."""
+
+    time: Variable
+    within: list[Variable]
+    earlier: np.ndarray
+    later: np.ndarray
+
+
+def time_indexes(variables: list[Variable]) -> Iterator[Series]:
+    """One for each variable that can be taken for time. The order of the rows plays no part."""
+    factors = [one for one in variables if one.levels]
+    for time in variables:
+        if time.kind not in ("number", "date") or time.is_group:
+            continue
+        rows = _first_times(time.values)
+        times = np.unique(time.values[rows])
+        if len(times) < _LEAST_TIMES or not (time.kind == "date" or _is_regular(np.diff(times))):
+            continue
+        others = [one for one in factors if one is not time]
+        for within in [[], *([one] for one in others), *[others] * (len(others) > 1)]:
+            if (pairs := _neighbours(time.values, len(times), rows, within)) is not None:
+                if len(pairs[0]) >= _LEAST_PAIRS:
+                    yield Series(time, within, *pairs)
+                break
+
+
+def _first_times(values: np.ndarray) -> np.ndarray:
+    """The positions of all rows or, in a long table, of those with the first few times."""
+    if len(values) <= _MOST_ROWS:
+        return np.arange(len(values))
+    some = np.sort(values[np.random.default_rng(0).integers(len(values), size=_MOST_ROWS)])
+    last = max(some[_MOST_ROWS**2 // len(values)], np.unique(some)[: 3 * _LEAST_TIMES][-1])
+    return np.flatnonzero(values <= last)
+
+
+def _typical(gaps: np.ndarray) -> float:
+    return np.sort(gaps)[(len(gaps) - 1) // 2]
+
+
+def _is_regular(gaps: np.ndarray) -> bool:
+    return np.count_nonzero(abs(gaps / _typical(gaps) - 1) <= _UNEVENNESS) >= _REGULAR * len(gaps)
+
+
+def _neighbours(
+    values: np.ndarray, times: int, rows: np.ndarray, within: list[Variable]
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The pairs of rows, or None if a series would have a time twice."""
+    if len(rows) > times * np.prod([float(one.levels) for one in within]):
+        return None
+    keys = [values[rows], *(one.values[rows] for one in within)]
+    order = np.lexsort(keys)
+    same = np.ones(len(rows) - 1, dtype=bool)
+    for codes in keys[1:]:
+        same &= np.diff(codes[order]) == 0
+    starts = np.flatnonzero(same)
+    gaps = np.diff(keys[0][order])[starts]
+    if not len(gaps) or not gaps.all():
+        return None
+    starts = starts[gaps <= (1 + _UNEVENNESS) * _typical(gaps)][:_MOST_ROWS]
+    return rows[order[starts]], rows[order[starts + 1]]
