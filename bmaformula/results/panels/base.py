@@ -86,13 +86,16 @@ Sections = list[list[Panel]]  # from top to bottom, each a grid of its own
 class Wanted(NamedTuple):
     """The user's `term` and the `level` of bands, and what suits the page.
 
-    A list has `room` for so many terms, and checks fill the overview to at `least` so many panels.
+    A list has `room` for so many terms. Checks fill the overview to at `least` so many panels, and
+    it has at `most` so many. Effects show the rows as `points`.
     """
 
     term: Any = None
     level: float = 0.95
     room: int = 60
     least: int = 3
+    most: int = 18
+    points: bool = True
 
 
 def shape(count: int) -> tuple[int, int]:

@@ -12,6 +12,7 @@ from bmaformula.results.panels.base import Panel, Sections, Wanted, shape
 
 _OVERVIEW_EFFECTS = 6
 _OVERVIEW_POWERS = 3
+_TALL_CELLS = 6  # the room that the lists of many terms take, in ordinary panels
 _FEW_TERMS = 9  # as many as the bars of an ordinary panel have room for
 
 
@@ -83,6 +84,8 @@ def sections(contents: Contents, kind: str | None, wanted: Wanted) -> Sections:
     chosen = KINDS[choice("kind of plot", name, available)]
     if wanted.term is not None and not chosen.by_term:
         raise BmaError(f"The plot {name!r} is of the whole model, so leave term= out.")
+    if not wanted.points and name not in ("effects", "spread"):
+        raise BmaError(f"The plot {name!r} has no partial residuals, so leave points= out.")
     return [chosen.panels(contents, wanted)]
 
 
@@ -97,15 +100,17 @@ def _overview(contents: Contents, wanted: Wanted) -> Sections:
     tall = panels("inclusion") if count > _FEW_TERMS else []
     if tall and terms.ranks_models(contents):
         tall += panels("models")
-    small = effects.panels(contents, wanted, _OVERVIEW_EFFECTS) if count else []
+    cells = max(wanted.most - _TALL_CELLS * bool(tall), 3)
+    rest = panels("inclusion") if 2 < count <= _FEW_TERMS else []
     if count == 1:
-        small += panels("knots") + panels("degree")[:1]
-    elif 2 < count <= _FEW_TERMS:
-        small += panels("inclusion")
-    small += panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
+        rest += panels("knots") + panels("degree")[:1]
+    rest += panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
+    most = min(max(cells - len(rest) - 1, 3), _OVERVIEW_EFFECTS)
+    small = (effects.panels(contents, wanted, most) if count else []) + rest
+    del small[cells:]
     ranked = [checks.against_fitted, checks.normal_plot, checks.histogram]
     if contents.design.family.has_trials:
         ranked = [checks.reliability, checks.against_fitted, checks.normal_plot]
-    rows, columns = shape(max(len(small) + 1, wanted.least))
+    rows, columns = shape(min(max(len(small) + 1, wanted.least), cells))
     small += [check(contents) for check in ranked[: rows * columns - len(small)]]
     return [section for section in (tall, small) if section]

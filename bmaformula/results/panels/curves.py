@@ -1,5 +1,6 @@
 """An effect as curves or intervals, by group, over the rows."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,7 @@ from bmaformula.results.panels.base import (
 )
 
 _MOST_LEVELS = 60
+_FRINGE = 0.025  # the share of the points at each end that may be far out
 _FARTHEST = 3  # in ranges of the response; a negative power can send a value to infinity
 
 
@@ -59,7 +61,9 @@ def panel(
         scatter = [dots(x[i], y[i], color, len(x)) for i, color in zip(own, GROUPS, strict=False)]
     if "residual" not in points:
         scatter = [replace(layer, style="tick", size=5) for layer in scatter]
-    layers = [rule(y=0), *scatter, *marks, *arrows, *rows.outlier_marks(contents, shown, x, y)]
+    else:
+        arrows += rows.outlier_marks(contents, shown, x, y)
+    layers = [rule(y=0), *scatter, *marks, *arrows]
     return Panel("", x_axis, y_axis, layers, legend=legend)
 
 
@@ -137,12 +141,14 @@ def _within_view(
     """Points so far out that they would flatten the curve go to the edge, beside an arrowhead."""
     design = contents.design
     ordinary = y[~np.isin(shown, rows.outlying(contents))]
-    bulk = np.quantile(ordinary if len(ordinary) else y, [0.01, 0.99], method="nearest")
+    ordinary = np.sort(ordinary if len(ordinary) else y)
+    fringe = min(math.ceil(_FRINGE * len(ordinary)), len(ordinary) // 4)
+    bulk = ordinary[[fringe, -1 - fringe]]
     core = np.append(curve[["lower", "upper"]], bulk)
     cap = _FARTHEST * np.ptp(design.y) if design.boxcox else np.inf
     low, high = core.min(), min(core.max(), max(cap, core.min()))
     span, beyond_core = high - low, max(low - y.min(), y.max() - high)
-    held = np.clip(y, low - span, high + span) if beyond_core > 2.5 * span else y
+    held = np.clip(y, low - span / 2, high + span / 2) if beyond_core > span else y
     if (held == y).all() and core.max() <= high:
         return y, Axis(label), []
     bottom, top = min(low, held.min()), max(high, held.max())

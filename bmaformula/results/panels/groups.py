@@ -45,4 +45,18 @@ def _panel(contents: Contents, term: int, effect: str, table: pd.DataFrame, leve
     ]
     up = Axis(effect if effect == "Intercept" else f"Slope of {text(effect, 20)}")
     title, remark = picking.heading(contents, term)
-    return Panel(title, along, up, layers, remark, notes=(_NOTE.format(100 * level),))
+    notes = [_NOTE.format(100 * level)]
+    if remark and (note := joint_inclusion(contents, term)):
+        remark, notes = f"whole term's {remark}", [*notes, note]
+    return Panel(title, along, up, layers, remark, notes=tuple(notes))
+
+
+def joint_inclusion(contents: Contents, term: int) -> str:
+    """A sentence on a group term of several effects, whose probability is not that of each."""
+    label, effects = contents.labels[term], group_terms(contents)[term].effects
+    if len(effects) < 2:
+        return ""
+    return (
+        f"The inclusion of {text(label, 60)} is that of the whole term, and does not say that the "
+        f"slopes vary. For a probability of their own, write {text(label.replace('|', '||'), 60)}."
+    )

@@ -9,6 +9,9 @@ from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels.base import text
 
+_PROBABLE = 0.5
+_CONCEIVABLE = 0.1
+
 
 def names(term: Any) -> list[Any]:
     """`term=` as a list."""
@@ -30,6 +33,36 @@ def most_probable(
     best = np.argsort(-inclusion, kind="stable")[:most].tolist()
     note = f"Shown are the {most} most probable of {len(inclusion):,} {noun}; term= picks others."
     return best, (note,) * (len(inclusion) > most)
+
+
+def crossings(contents: Contents, term: int) -> list[int]:
+    """The interactions of a term that are ever in. Those that are curves are centred, so not."""
+    read, terms = contents.recipe.terms, contents.design.terms
+    return [
+        other
+        for other in np.flatnonzero(contents.draws.inclusion).tolist()
+        if not terms[other].special
+        and terms[other].parameter == terms[term].parameter
+        and (term in terms[other].parents or set(read[term]) < set(read[other]))
+    ]
+
+
+def effects_to_show(contents: Contents, most: int) -> tuple[list[int], tuple[str, ...]]:
+    """Up to `most` terms, those that matter most first, and a note if any are left out.
+
+    A probable interaction stands in for its parts. An improbable one waits for all main effects.
+    """
+    inclusion, terms = contents.draws.inclusion, contents.design.terms
+    mains, doubtful = [], []
+    for term in np.argsort(-inclusion.round(2), kind="stable").tolist():
+        if inclusion[term] >= _PROBABLE or not terms[term].parents:
+            if (inclusion[crossings(contents, term)] < _PROBABLE).all():
+                mains.append(term)
+        elif inclusion[term] >= _CONCEIVABLE:
+            doubtful.append(term)
+    ranked = mains + doubtful
+    note = f"Shown are {most} of the {len(terms):,} terms' effects; term= picks others."
+    return ranked[:most], (note,) * (len(ranked) > most)
 
 
 def heading(contents: Contents, term: int) -> tuple[str, str]:

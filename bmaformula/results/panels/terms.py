@@ -9,6 +9,8 @@ from bmaformula.results.contents import Contents
 from bmaformula.results.panels import picking
 from bmaformula.results.panels.base import (
     BLACK,
+    BLUE,
+    VERMILION,
     FAINT_INK,
     GREY,
     WHITE,
@@ -29,6 +31,8 @@ _COEFFICIENT_NOTE = (
     "The bar at zero is the probability that the term is out. The curve is the density if it is "
     "in, scaled so that its peak is the probability of that."
 )
+_SIGN_NOTE = "In a model, a term is blue if its coefficient is positive and orange if negative."
+_UNSIGNED_NOTE = " Dark grey terms are in, but have no single sign."
 _SLOPE_NOTE = (
     "A generalized coefficient is the slope of the median, or a factor's difference of medians, "
     "averaged over the rows."
@@ -67,12 +71,30 @@ def models(contents: Contents, wanted: Wanted) -> list[Panel]:
         )
     chances = best.probability[:_MOST_MODELS]
     grid = best.included[: len(chances)][:, terms].T
-    tiles = Layer("tiles", np.arange(len(chances)), np.arange(len(terms)), z=grid)
+    tiles = Layer("tiles", np.arange(len(chances)), np.arange(len(terms)), z=grid, color=FAINT_INK)
     labels = [f"{chance:#.2g}" if chance >= 1e-4 else "<0.0001" for chance in chances]
     measure = "Probability" if draws.models else "Share of the draws"
-    x = Axis(f"{measure} (dark: the term is in)", levels=labels)
+    x, signs = Axis(measure, levels=labels), _signs(contents, best.included[: len(chances)], terms)
+    layers = [tiles]
+    for sign, color in ((1, BLUE), (-1, VERMILION)):
+        line, model = np.nonzero(grid & (signs == sign))
+        corners = model - 0.5, line - 0.5, model + 0.5, line + 0.5
+        layers.append(Layer("bars", *corners, color=color, name="sign"))
+    notes += (_SIGN_NOTE + _UNSIGNED_NOTE * bool((grid & (signs == 0)).any()),)
     remark = f"together {chances.sum():#.2g}"
-    return [replace(panel, x=x, layers=[tiles], remark=remark, notes=notes)]
+    return [replace(panel, x=x, layers=layers, remark=remark, notes=notes)]
+
+
+def _signs(contents: Contents, included: np.ndarray, terms: list[int]) -> np.ndarray:
+    """(term, model): that of a single coefficient, in the model's own draws if it has any."""
+    drawn, signs = contents.draws.included, np.zeros((len(terms), len(included)))
+    own = [(drawn == model).all(axis=1) for model in included]
+    for line, term in enumerate(terms):
+        part = contents.design.terms[term]
+        if part.stop - part.start == 1 and part.special is None:
+            slopes = np.nan_to_num(contents.coefficients.draws[:, 1 + part.start])
+            signs[line] = [np.sign(slopes[some].sum() or slopes.sum()) for some in own]
+    return signs
 
 
 def ranks_models(contents: Contents) -> bool:
