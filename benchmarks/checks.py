@@ -78,7 +78,9 @@ def predictors(rows: int, rng: np.random.Generator) -> pd.DataFrame:
     t = np.arange(rows)
     data = pd.DataFrame(rng.normal(size=(rows, 2)), columns=["x", "z"])
     data = data.assign(t=t, f=rng.permutation(np.resize(list("abc"), rows)), g=t // 5, visit=t % 5)
-    return data.assign(line=0.5 * data.x + 0.4 * (data.f == "b"), level=rng.normal(size=rows)[t // 5])
+    return data.assign(
+        line=0.5 * data.x + 0.4 * (data.f == "b"), level=rng.normal(size=rows)[t // 5]
+    )
 
 
 def trial(case: tuple[str, str, Response], rows: int, rng: np.random.Generator) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def warned(formula, data, message, **arguments):
 
 def test_lake_hurons_trend_fails_in_any_order_of_the_rows():
     lake = bf.datasets.load("lakehuron")
-    errors = (lake["level"] - np.polyval(np.polyfit(lake["year"], lake["level"], 1), lake["year"]))
+    errors = lake["level"] - np.polyval(np.polyfit(lake["year"], lake["level"], 1), lake["year"])
     fit = warned("level ~ year", lake.sample(frac=1, random_state=0), r"add ar1\(year\) to")
     found = fit.checks().loc["autocorrelation"]
     assert found["found"] == pytest.approx(errors.autocorr(), abs=0.05)  # draws shrink it a little
@@ -78,7 +78,9 @@ def test_a_spread_that_varies_names_its_variable_and_the_remedy_passes(data):
     data["y"] = data["x"] + data["noise"] * np.where(data["f"] == "b", 3, 1)
     fit = warned("y ~ x + f", data, r"where f is 'b'.*sigma\(f\)")
     sizes = fit.residuals.abs().groupby(data["f"] == "b").mean()
-    assert fit.checks().loc["spread", "found"] == pytest.approx(sizes[True] / sizes[False], rel=0.05)
+    assert fit.checks().loc["spread", "found"] == pytest.approx(
+        sizes[True] / sizes[False], rel=0.05
+    )
     assert short_fit("y ~ x + f + sigma(f)", data).checks()["passed"].all()
 
 

@@ -35,7 +35,9 @@ def dispersion(subject: Subject) -> Check | None:
     kind = "binomial" if family.has_trials else "Poisson"
     advice = f"{subject.design.response} varies {ratio:.1f} times as much as a {kind} count would, "
     if ratio > 1:
-        advice += f"so intervals are too narrow and terms enter too easily. {family.if_overdispersed}"
+        advice += (
+            f"so intervals are too narrow and terms enter too easily. {family.if_overdispersed}"
+        )
     else:
         advice += "so intervals are wider than they need be."
     measure = "variance over the model's"

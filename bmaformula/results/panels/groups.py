@@ -46,7 +46,7 @@ def _panel(contents: Contents, term: int, effect: str, table: pd.DataFrame, leve
     up = Axis(effect if effect == "Intercept" else f"Slope of {text(effect, 20)}")
     title, remark = picking.heading(contents, term)
     notes = [_NOTE.format(100 * level)]
-    if remark and (note := joint_inclusion(contents, term)):
+    if note := joint_inclusion(contents, term):
         remark, notes = f"whole term's {remark}", [*notes, note]
     return Panel(title, along, up, layers, remark, notes=tuple(notes))
 
@@ -54,7 +54,7 @@ def _panel(contents: Contents, term: int, effect: str, table: pd.DataFrame, leve
 def joint_inclusion(contents: Contents, term: int) -> str:
     """A sentence on a group term of several effects, whose probability is not that of each."""
     label, effects = contents.labels[term], group_terms(contents)[term].effects
-    if len(effects) < 2:
+    if len(effects) < 2 or contents.design.terms[term].keep:
         return ""
     return (
         f"The inclusion of {text(label, 60)} is that of the whole term, and does not say that the "

@@ -10,9 +10,9 @@ from bmaformula.results.panels import picking
 from bmaformula.results.panels.base import (
     BLACK,
     BLUE,
-    VERMILION,
     FAINT_INK,
     GREY,
+    VERMILION,
     WHITE,
     Axis,
     Layer,

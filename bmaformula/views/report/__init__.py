@@ -6,6 +6,7 @@ from os import PathLike
 from typing import NamedTuple
 
 from bmaformula._version import __version__
+from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
 from bmaformula.results.files import replacing
 from bmaformula.views.html import render
@@ -13,7 +14,7 @@ from bmaformula.views.report.figures import Picture, pictures
 from bmaformula.views.report.findings import findings_in_words
 from bmaformula.views.report.wording import model_in_words
 from bmaformula.views.summary import sections
-from bmaformula.views.summary.layout import Section, clean
+from bmaformula.views.summary.layout import FULL, Section, clean
 
 # Each chapter's sections of the summary, and kinds of plot. Whatever a fit lacks is left out.
 _CHAPTERS = {
@@ -24,7 +25,7 @@ _CHAPTERS = {
     "Box-Cox powers": ("powers", "plot powers"),
     "Outliers": ("outliers", "plot outliers", "joint_models"),
     "Parameters": ("parameters",),
-    "Model checks": ("plot residuals", "plot calibration"),
+    "Model checks": ("checks", "plot residuals", "plot calibration"),
     "Diagnostics": ("diagnostics", "plot trace"),
 }
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba")
@@ -37,14 +38,18 @@ class Chapter(NamedTuple):
     parts: list[Section | Picture]
 
 
-def write_report(contents: Contents, path: str | PathLike[str]) -> None:
+def write_report(contents: Contents, path: str | PathLike[str], title: str | None = None) -> None:
     """The file is opened first, so that a bad path is refused before the figures are drawn."""
+    if title is None:
+        title = f"Bayesian model average for {clean(contents.design.response, 80)}"
+    elif not isinstance(title, str) or not title.strip():
+        raise BmaError(f"title= takes some text, not {title!r:.60}.")
     with replacing(path) as stream:
-        stream.write(_page(contents).encode())
+        stream.write(_page(contents, title).encode())
 
 
-def _page(contents: Contents) -> str:
-    tables = sections.describe(contents, sections.FULL)
+def _page(contents: Contents, title: str) -> str:
+    tables = sections.describe(contents, FULL)
     parts: dict[str, Section | Picture] = {**tables}
     parts |= {f"plot {kind}": picture for kind, picture in pictures(contents).items()}
     chapters = [
@@ -53,7 +58,7 @@ def _page(contents: Contents) -> str:
     ]
     return render(
         "report.html",
-        response=clean(contents.design.response, 80),
+        title=title,
         findings=findings_in_words(contents),
         words=model_in_words(contents),
         tables=tables,

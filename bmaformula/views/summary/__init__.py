@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bmaformula.common import checks
 from bmaformula.results.contents import Contents
 from bmaformula.views.html import render
 from bmaformula.views.summary import sections
-from bmaformula.views.summary.layout import Column, Section, clean, labels
+from bmaformula.views.summary.layout import BRIEF, Column, Section, clean, labels
 from bmaformula.views.summary.text import as_text
 
 
@@ -24,15 +25,18 @@ class Summary:
         return render("summary.html", sections=self.sections)
 
 
-def summarize(contents: Contents) -> Summary:
+def summarize(contents: Contents, digits: int | None = None) -> Summary:
     """Warnings come last, where a console leaves them in sight."""
-    return Summary(tuple(sections.describe(contents, sections.BRIEF).values()))
+    detail = BRIEF
+    if digits is not None:
+        detail = BRIEF._replace(digits=checks.count("digits", digits, 1, 22))
+    return Summary(tuple(sections.describe(contents, detail).values()))
 
 
 def glance(contents: Contents) -> Summary:
     """What a bare fit shows in a notebook: its inclusion table, which costs no computing."""
-    draws, terms, most = contents.draws, contents.design.terms, sections.BRIEF.terms
-    facts = {"Formula": clean(contents.recipe.formula, sections.BRIEF.characters)}
+    draws, terms, most = contents.draws, contents.design.terms, BRIEF.terms
+    facts = {"Formula": clean(contents.recipe.formula, BRIEF.characters)}
     facts |= {"Rows": f"{len(contents.rows):,}", "Method": clean(draws.method)}
     shown = np.sort(np.argsort(-draws.inclusion, kind="stable")[:most])
     chances = ["kept" if terms[t].keep else f"{draws.inclusion[t]:.3f}" for t in shown]

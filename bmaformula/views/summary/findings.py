@@ -10,6 +10,7 @@ from bmaformula.results.contents import Contents
 from bmaformula.results.tables import model_table, power_table
 from bmaformula.views.summary.layout import (
     Column,
+    Detail,
     Section,
     alike,
     clean,
@@ -34,9 +35,9 @@ _FEW_VISITS = 10
 _MOST_TERMS = 25  # in one model's line
 
 
-def parameters(contents: Contents, most: int) -> Section | None:
+def parameters(contents: Contents, detail: Detail) -> Section | None:
     """Sigma and the other scalars, by their medians, since g may have no mean."""
-    found = list(_scalars(contents))
+    found, most = list(_scalars(contents)), detail.terms
     if not found:
         return None
     cells = zip(*(_quantiles(draws) for _, draws in found[:most]), strict=True)
@@ -108,9 +109,9 @@ def _sigma_meaning(contents: Contents) -> str:
     return text + "."
 
 
-def shapes(contents: Contents, most: int) -> Section | None:
+def shapes(contents: Contents, detail: Detail) -> Section | None:
     """Each smooth's probability of being out, a line, or curved."""
-    found = contents.draws.parameters.get("curved")
+    found, most = contents.draws.parameters.get("curved"), detail.terms
     if found is None or not found.values.size:
         return None
     names = list(found.coords[found.dims[1]])
@@ -126,20 +127,22 @@ def shapes(contents: Contents, most: int) -> Section | None:
         "line": inclusion - curved,
         "curved": curved,
     }.items():
-        columns.append(Column(heading, [f"{value:z.3f}" for value in values]))
+        columns.append(Column(heading, [f"{value:z.{detail.digits}f}" for value in values]))
     remarks = [f"{len(names) - most:,} more are in the posterior."] * (len(names) > most)
     return Section("Shapes of the smooths", columns=columns, remarks=remarks)
 
 
-def powers(contents: Contents, most: int) -> Section | None:
+def powers(contents: Contents, detail: Detail) -> Section | None:
     """The posterior of each Box-Cox power, and for one on a grid, its likely values."""
-    found = contents.draws.powers
+    found, most = contents.draws.powers, detail.terms
     if not found:
         return None
     table = power_table(contents, 0.95).head(most)
     columns = [labels("", [clean(name, 100) for name in table.index])]
     for heading, name in zip(("mean", "mode", "2.5%", "97.5%"), table, strict=True):
-        columns.append(Column(heading, [f"{value:z.2f}" for value in table[name]]))
+        columns.append(
+            Column(heading, [f"{value:z.{max(detail.digits - 1, 1)}f}" for value in table[name]])
+        )
     remarks = []
     for name, power in found.items():
         if power.grid is not None and power.probability is not None:
@@ -152,11 +155,11 @@ def powers(contents: Contents, most: int) -> Section | None:
     return Section("Box-Cox powers", columns=columns, remarks=remarks)
 
 
-def models(contents: Contents, most: int) -> Section | None:
+def models(contents: Contents, detail: Detail) -> Section | None:
     """The best sets of terms, whatever their outliers, knots and powers."""
     if not contents.draws.predictor.has_coefficients or not contents.design.terms:
         return None
-    table = model_table(contents, most, outliers=False)
+    table = model_table(contents, detail.models, outliers=False)
     remarks = [f"Together they have probability {probability(table['probability'].sum())}."]
     remarks = remarks if len(table) > 1 else []
     if contents.draws.models is None:
@@ -169,26 +172,26 @@ def models(contents: Contents, most: int) -> Section | None:
             )
     elif contents.draws.diagnostics and len(table) > 1:
         remarks.append("These are the best that were drawn; a better one may have been missed.")
-    return Section("Top models", columns=_model_columns(table), remarks=remarks)
+    return Section("Top models", columns=_model_columns(table, detail.digits), remarks=remarks)
 
 
-def joint_models(contents: Contents, most: int) -> Section | None:
+def joint_models(contents: Contents, detail: Detail) -> Section | None:
     """The best pairs of terms and outlier set, where any stands out."""
     states = contents.draws.rows
     if states is None or states.probability is None:
         return None
-    table = model_table(contents, most, outliers=True)
+    table = model_table(contents, detail.models, outliers=True)
     best = table.iloc[0]
     if best["outliers"] is None or best["probability"] < _LEAST_JOINT_PROBABILITY:
         return None
     sets = [listing(map(row_label, rows), 10) or "none" for rows in table["outliers"]]
-    columns = [*_model_columns(table), labels("outliers", sets)]
+    columns = [*_model_columns(table, detail.digits), labels("outliers", sets)]
     return Section("Top models with their outliers", columns=columns)
 
 
-def _model_columns(table: pd.DataFrame) -> list[Column]:
+def _model_columns(table: pd.DataFrame, digits: int) -> list[Column]:
     return [
-        Column("probability", [probability(value) for value in table["probability"]]),
+        Column("probability", [probability(value, digits) for value in table["probability"]]),
         labels("terms", [_sum_of(terms) for terms in table["terms"]]),
     ]
 
@@ -200,9 +203,10 @@ def _sum_of(terms: tuple[str, ...]) -> str:
     return " + ".join(names) or "(intercept only)"
 
 
-def outliers(contents: Contents, most: int) -> Section | None:
+def outliers(contents: Contents, detail: Detail) -> Section | None:
     """The rows that are most probably outliers, or that Student errors weight down most."""
     states, total = contents.draws.rows, counted(len(contents.rows), "row")
+    most, digits = detail.rows, detail.digits
     if states is None:
         return None
     if states.probability is None:
@@ -215,16 +219,16 @@ def outliers(contents: Contents, most: int) -> Section | None:
         if not len(likely):
             return Section("Outliers", remarks=[f"No row has probability {least} or more."])
         order = likely[np.lexsort((states.weight[likely], -states.probability[likely]))][:most]
-        found = {"probability": [f"{value:.3f}" for value in states.probability[order]]}
+        found = {"probability": [f"{value:.{digits}f}" for value in states.probability[order]]}
         remarks = [
             f"Probability above 0.5: {(states.probability > 0.5).sum():,} of {total}; above "
             f"{least}: {len(likely):,}."
         ]
         remarks += [f"Shown are {most}; outliers() has every row."] * (len(likely) > most)
-    found["weight"] = [probability(value) for value in states.weight[order]]
-    found["response"] = alike(contents.observed.y[order].tolist(), 6)
+    found["weight"] = [probability(value, digits) for value in states.weight[order]]
+    found["response"] = alike(contents.observed.y[order].tolist(), digits + 3)
     fitted = contents.draws.predictor.center(contents.observed[order])
-    found["fitted"] = alike(fitted.tolist(), 4)
+    found["fitted"] = alike(fitted.tolist(), digits + 1)
     remarks.append("A weight is the posterior median of the row's relative precision.")
     rows = labels("row", [row_label(label) for label in contents.rows[order].tolist()])
     return Section("Outliers", columns=[rows, *map(Column, found, found.values())], remarks=remarks)

@@ -1,12 +1,13 @@
 """The parts of a summary, and the way that it writes numbers and labels."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-_WIDEST_NUMBER = 11
+_NUMBER = re.compile(r"[<>]?-?[\d,]+((?:[.e].*)?)")
 
 
 class Column(NamedTuple):
@@ -17,17 +18,36 @@ class Column(NamedTuple):
     numeric: bool = True
 
     def aligned(self, point: str = " ", digit: str = " ") -> list[str]:
-        """Numbers padded on the right so that their decimal points line up, if there is room.
+        """Numbers padded on the right so that their decimal points line up. Words stay as they are.
 
         `point` and `digit` are blanks as wide as those characters.
         """
-        whole = [len(cell.partition(".")[0]) for cell in self.cells]
-        rest = [len(cell) - size for cell, size in zip(self.cells, whole, strict=True)]
-        longest = max(rest, default=0)
-        if not self.numeric or max(whole, default=0) + longest > _WIDEST_NUMBER:
-            return list(self.cells)
+        found = [_NUMBER.fullmatch(cell) if self.numeric else None for cell in self.cells]
+        longest = max((len(number[1]) for number in found if number), default=0)
         blank = point + digit * longest
-        return [cell + blank[size:longest] for cell, size in zip(self.cells, rest, strict=True)]
+        return [
+            cell + blank[len(number[1]) : longest] if number else cell
+            for cell, number in zip(self.cells, found, strict=True)
+        ]
+
+
+class Detail(NamedTuple):
+    """The most rows of each table, the most characters of a formula or a setting, and the digits.
+
+    The parameters of the priors, such as g, are shown only if `technical`.
+    """
+
+    terms: int
+    models: int
+    rows: int
+    quantities: int
+    characters: int
+    technical: bool
+    digits: int = 3
+
+
+BRIEF = Detail(terms=50, models=5, rows=10, quantities=0, characters=560, technical=False)
+FULL = Detail(terms=200, models=10, rows=15, quantities=10, characters=5000, technical=True)
 
 
 @dataclass(frozen=True)
@@ -65,29 +85,29 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def probability(value: float) -> str:
-    """Three decimals, and two digits of a probability that these would hide.
+def probability(value: float, digits: int = 3) -> str:
+    """So many decimals, and two digits of a probability that these would hide.
 
     >>> probability(0.25), probability(0.00042), probability(1e-9)
     ('0.250', '0.00042', '<0.0001')
     """
     if 0 < value < 0.0001:
         return "<0.0001"
-    return f"{value:.3f}" if value >= 0.00995 or value == 0 else f"{value:#.2g}"
+    return f"{value:.{digits}f}" if value >= 9.95 * 10**-digits or value == 0 else f"{value:#.2g}"
 
 
-def estimates(values: Sequence[float], spread: float) -> list[str]:
-    """Numbers on one scale, rounded to the third digit of their `spread`.
+def estimates(values: Sequence[float], spread: float, digits: int = 3) -> list[str]:
+    """Numbers on one scale, rounded to so many digits of their `spread`.
 
     >>> estimates([12.3456, 0.98765, 0.0], 0.98765)
     ['12.346', '0.988', '0']
     """
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0) or 1.0
     spread = spread if 0 < spread < math.inf else largest
-    decimals = 2 - math.floor(math.log10(max(spread, largest * 1e-7)))
+    decimals = digits - 1 - math.floor(math.log10(max(spread, largest * 1e-7)))
     style = f"z.{max(decimals, 0)}f"
-    if decimals > 7 or largest >= 1e10:
-        style = f".{min(max(decimals + math.floor(math.log10(largest)), 2), 4)}e"
+    if decimals > digits + 4 or largest >= 1e10:
+        style = f".{min(max(decimals + math.floor(math.log10(largest)), digits - 1), digits + 1)}e"
     return [format(value, style) if value else "0" for value in values]
 
 

@@ -1,35 +1,23 @@
 """What a summary says about how the fit was made, and the order of all its sections."""
 
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 
 from bmaformula.errors import BmaWarning
 from bmaformula.inference.diagnostics import LEAST_ESS, MOST_INDICATOR_ERROR, MOST_RHAT
 from bmaformula.results import explained
+from bmaformula.results.checks import check_warnings
 from bmaformula.results.contents import Contents
 from bmaformula.views.summary import findings
-from bmaformula.views.summary.layout import Column, Section, clean, counted, labels
+from bmaformula.views.summary.checks import checks_section
+from bmaformula.views.summary.layout import Column, Detail, Section, clean, counted, labels
 from bmaformula.views.summary.terms import terms_section
 
-
-class Lengths(NamedTuple):
-    """The most rows of each table, and the most characters of a formula or a setting."""
-
-    terms: int
-    models: int
-    rows: int
-    quantities: int
-    characters: int
-
-
-BRIEF = Lengths(terms=50, models=5, rows=10, quantities=0, characters=560)
-FULL = Lengths(terms=200, models=10, rows=15, quantities=10, characters=5000)
 _SYMBOLS = str.maketrans({"σ": "sigma", "²": "^2", "³": "3", "×": "x"})
 
 
-def describe(contents: Contents, most: Lengths) -> dict[str, Section]:
+def describe(contents: Contents, most: Detail) -> dict[str, Section]:
     """The sections that apply to this fit, in reading order."""
     settings = contents.draws.settings.items()
     found = {
@@ -37,13 +25,14 @@ def describe(contents: Contents, most: Lengths) -> dict[str, Section]:
         "settings": Section(
             "Priors and settings", {name: _plain(text, most.characters) for name, text in settings}
         ),
-        "terms": terms_section(contents, most.terms),
-        "shapes": findings.shapes(contents, most.terms),
-        "parameters": findings.parameters(contents, most.terms),
-        "powers": findings.powers(contents, most.terms),
-        "models": findings.models(contents, most.models),
-        "outliers": findings.outliers(contents, most.rows),
-        "joint_models": findings.joint_models(contents, most.models),
+        "terms": terms_section(contents, most),
+        "shapes": findings.shapes(contents, most),
+        "parameters": findings.parameters(contents, most),
+        "powers": findings.powers(contents, most),
+        "models": findings.models(contents, most),
+        "outliers": findings.outliers(contents, most),
+        "joint_models": findings.joint_models(contents, most),
+        "checks": checks_section(contents, most),
         "diagnostics": _diagnostics(contents, most.quantities),
         "notes": _listed("Notes", contents.draws.notes),
         "warnings": _listed("Warnings", _warnings(contents)),
@@ -137,6 +126,7 @@ def _diagnostics(contents: Contents, most: int) -> Section | None:
 def _warnings(contents: Contents) -> list[str]:
     draws = contents.draws
     found = [*contents.frame.warnings, *draws.warnings]
+    found += [advice for advice in check_warnings(contents) if advice not in found]
     if draws.diagnostics and not draws.diagnostics.converged:
         found.append(draws.diagnostics.advice(draws.chains))
     return found

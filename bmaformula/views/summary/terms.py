@@ -6,9 +6,11 @@ import pandas as pd
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design, Term
 from bmaformula.results.contents import Contents
+from bmaformula.results.groups import group_terms
+from bmaformula.results.panels.groups import joint_inclusion
 from bmaformula.results.tables import coefficient_table
 from bmaformula.terms.group import Group
-from bmaformula.views.summary.layout import Column, Section, clean, estimates, labels
+from bmaformula.views.summary.layout import Column, Detail, Section, clean, estimates, labels
 
 _MOST_LEVELS = 12  # rows for the columns of one term, where the table has to be cut
 _MOST_UNSORTED = 20
@@ -16,9 +18,9 @@ _NEGLIGIBLE = 0.01  # a table that is cut stops at this inclusion, once it has _
 _LEAST_SHOWN = 10
 
 
-def terms_section(contents: Contents, most: int) -> Section | None:
+def terms_section(contents: Contents, detail: Detail) -> Section | None:
     """A row for each term, and one for each column of a term that has several."""
-    design, draws = contents.design, contents.draws
+    design, draws, most = contents.design, contents.draws, detail.terms
     if not draws.predictor.has_coefficients:
         return None
     try:
@@ -30,14 +32,15 @@ def terms_section(contents: Contents, most: int) -> Section | None:
     rows: list[tuple[str, str, int | None]] = [("Intercept", "", 0)]
     for position in shown:
         term = design.terms[position]
-        inclusion = "kept" if term.keep else f"{draws.inclusion[position]:.3f}"
+        inclusion = "kept" if term.keep else f"{draws.inclusion[position]:.{detail.digits}f}"
         rows += _term_rows(design, term, inclusion, widest)
     names, inclusions, places = zip(*rows, strict=True)
     columns = [labels("", names), Column("inclusion", inclusions)]
     if table is not None:
         in_table = np.append(0, np.cumsum(design.coefficient_columns))
         cells = zip(
-            *(_coefficient(table, place and in_table[place]) for place in places), strict=True
+            *(_coefficient(table, place and in_table[place], detail.digits) for place in places),
+            strict=True,
         )
         columns += map(Column, ("mean", "sd", "2.5%", "97.5%"), cells)
     remarks += _baselines(contents, shown)
@@ -79,11 +82,11 @@ def _term_rows(
     return rows + [(f"  and {width - widest:,} more", "", None)] * (width > widest)
 
 
-def _coefficient(table: pd.DataFrame, place: int | None) -> list[str]:
+def _coefficient(table: pd.DataFrame, place: int | None, digits: int) -> list[str]:
     if place is None:
         return [""] * 4
     row = table.iloc[place]
-    return estimates(row[["mean", "sd", "lower", "upper"]].tolist(), row["sd"])
+    return estimates(row[["mean", "sd", "lower", "upper"]].tolist(), row["sd"], digits)
 
 
 def _baselines(contents: Contents, terms: np.ndarray) -> list[str]:
@@ -122,6 +125,7 @@ def _meaning(contents: Contents) -> list[str]:
     if without := {isinstance(one, Group) for one in specials if not one.has_coefficient}:
         members = " or ".join("groups()" if group else "effect()" for group in sorted(without))
         remarks.append(f"For a term without a coefficient, see {members}.")
+    remarks += [note for term in group_terms(contents) if (note := joint_inclusion(contents, term))]
     if undefined := np.isnan(contents.coefficients.draws[:, 0]).sum():
         remarks.append(f"They leave out {undefined:,} of the draws, in which a median is infinite.")
     return remarks

@@ -16,6 +16,10 @@ _FILLER = "\0"
 # Stands for a space at which a line is not to break.
 _TIE = "\1"
 _SEPARATOR = re.compile(r"`[^`]*`|[(\[]|[)\]]| \+ |, ")
+# A name in a sentence: in quotes, a call, or a group term.
+_NAME = re.compile(
+    r"`[^`]*`|(?<!\w)'[^']*'(?!\w)|\w+\((?:[^()]|\([^()]*\))*\)|\([^()]* \|\|? [^()]*\)"
+)
 
 
 def as_text(sections: Iterable[Section]) -> str:
@@ -44,11 +48,15 @@ def _section(section: Section) -> list[str]:
 
 def _table(columns: Sequence[Column], width: int) -> list[str]:
     cells = [[column.heading, *column.aligned()] for column in columns]
-    widths = [max(len(_measured(cell)) for cell in column) for column in cells]
     room = width - len(_GAP) * (len(columns) - 1)
     texts = [i for i, column in enumerate(columns) if not column.numeric]
+    numbers = [i for i in range(len(columns)) if i not in texts]
+    if sum(max(map(len, cells[i])) for i in numbers) > room - len(texts):
+        cells = [[column.heading, *column.cells] for column in columns]
+    widths = [max(len(_measured(cell)) for cell in column) for column in cells]
     longest = {i: max(len(_measured(p)) for cell in cells[i] for p in _parts(cell)) for i in texts}
-    while sum(widths) > room:  # first the columns that can wrap between their labels
+    while sum(widths) > room and any(widths[i] for i in texts):
+        # First the columns that can wrap between their labels.
         widths[max(texts, key=lambda i: (widths[i] > longest[i], widths[i]))] -= 1
     lines = []
     if texts == [0]:  # a label that is too long gets a line of its own, above its numbers
@@ -97,7 +105,10 @@ def _hanging(head: str, text: str, width: int) -> list[str]:
 
 
 def _wrap(text: str, width: int) -> list[str]:
-    return textwrap.wrap(_measured(text), max(width, 1), break_on_hyphens=False)
+    def whole(name: re.Match[str]) -> str:
+        return name[0].replace(" ", _TIE) if len(name[0]) < width - 2 else name[0]
+
+    return textwrap.wrap(_NAME.sub(whole, _measured(text)), max(width, 1), break_on_hyphens=False)
 
 
 def _measured(text: str) -> str:
