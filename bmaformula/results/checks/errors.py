@@ -57,7 +57,7 @@ def spread(subject: Subject) -> Check | None:
 
 
 def _splits(subject: Subject) -> Iterator[tuple[Variable | None, str, np.ndarray, np.ndarray]]:
-    """The variable, words, and the two parts: the outer thirds of a number, or a level and the rest.
+    """The variable, words, and two parts: the outer thirds of a number, or a level and the rest.
 
     The fitted value comes last, so that a tie goes to the variable that it follows.
     """
@@ -86,9 +86,9 @@ def _thirds(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _for_spread(subject: Subject, variable: Variable | None, ratio: float) -> str:
     if "sigma" not in subject.family.predictors:
         return "The gaussian family allows for that, with sigma() and a transformed response."
-    remedy = f"Add sigma({variable.written}) to the formula"
-    if variable is None:
-        remedy = "Name what the spread follows in sigma(), as in sigma(x)"
+    remedy = "Name what the spread follows in sigma(), as in sigma(x)"
+    if variable is not None:
+        remedy = f"Add sigma({variable.written}) to the formula"
     return remedy + _for_skew(subject) * (ratio > 1 or variable is not None) + "."
 
 
