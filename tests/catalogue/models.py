@@ -36,6 +36,7 @@ def table():
         count=rng.poisson(data.w * np.exp(eta)),
         clumps=rng.negative_binomial(3, 3 / (3 + 6 * np.exp(eta))),
         cost=rng.gamma(4, np.exp(eta)),
+        part=rng.beta(10 * chance, 10 * (1 - chance)),
     )
 
 
@@ -115,6 +116,7 @@ FAMILIES = [
     Model("poisson", "count", "s(a)", "offset(log(w))", family="poisson"),
     Model("negative-binomial", "clumps", family="negative-binomial"),
     Model("gamma", "cost", "s(a)", family="gamma"),
+    Model("beta", "part", family="beta"),
 ]
 MODELS = {model.name: model for model in [*ENGINES, *TERMS, *FAMILIES]}
 

@@ -59,6 +59,12 @@ QUESTIONS = {
     "transformations": Question(lambda fit: fit.transformations(), has("boxcox("), r"boxcox\(\)"),
     "predict": Question(lambda fit: fit.predict(NEW, "prediction")),
     "predict with a band": Question(lambda fit: fit.predict(NEW, "credible", se=True)),
+    "predict without groups": Question(lambda fit: fit.predict(NEW, groups=False)),
+    "predict_draws": Question(lambda fit: fit.predict_draws(NEW)),
+    "predict_draws of responses": Question(lambda fit: fit.predict_draws(NEW, "response")),
+    "contrast as a ratio": Question(
+        lambda fit: fit.contrast(HIGH, LOW, newdata=NEW, kind="ratio"), is_regression, r"lo\(\)"
+    ),
     "contrast": Question(lambda fit: fit.contrast(HIGH, LOW), is_regression, r"lo\(\)"),
     "effect": Question(lambda fit: fit.effect(term_of_a(fit), at=[2, 4])),
     "groups": Question(lambda fit: fit.groups("site"), has("| site)"), "group term|no term"),

@@ -134,11 +134,16 @@ def test_factors_interactions_and_dates(table):
     np.testing.assert_allclose(dots(day)[:, 0], dates.date2num(table["day"]))
 
 
-def test_an_improbable_interaction_still_stands_in_for_its_main_effects(table):
-    """The effect of x alone is that in 1970, where the days count from."""
-    fit = bf.bma("y ~ x * day", table.assign(y=table["x"] + table["z"]), seed=1)
-    assert fit.inclusion["x:day"] < 0.5
-    assert titles(drawn(fit, "effects")) == ["x:day"]
+def test_an_improbable_interaction_leaves_the_panels_to_its_averaged_main_effects(table):
+    """By name, the effect of x is that in 1970, where the days count from."""
+    table = table.assign(y=table["x"] + table["z"]).head(100)
+    fit = bf.bma("y ~ x * day", table, seed=1)
+    assert fit.inclusion["x:day"] < 0.1
+    figure = drawn(fit, "effects")
+    assert titles(figure) == ["x", "day"]
+    (x0, y0), (x1, y1) = marks(figure.axes[0], "_effect")[0][[0, -1]]
+    change = fit.predict(table.assign(x=x1))["fit"] - fit.predict(table.assign(x=x0))["fit"]
+    assert y1 - y0 == pytest.approx(change.mean())
     assert "interacts with are zero" in drawn(fit, term="x").get_supxlabel()
 
 
@@ -170,22 +175,27 @@ def test_a_sample_of_many_rows_keeps_the_extremes_and_lies_on_the_curve():
     np.testing.assert_allclose(distance, residuals, atol=1e-6)
 
 
-def test_a_wild_row_does_not_flatten_the_curve(table):
-    data = table.assign(y=table["y"] + 1e4 * (table.index == 9))
-    (ax,) = bf.bma("y ~ x + outliers()", data, seed=1, **SHORT).plot("effects").axes
-    assert ax.get_ylim()[1] < 3 * np.ptp(table["y"])
+@pytest.mark.parametrize(("errors", "count", "far"), [("+ outliers()", 120, 1e4), ("", 40, 60)])
+def test_a_wild_row_does_not_flatten_the_curve(table, errors, count, far):
+    data = table.assign(y=table["y"] + far * (table.index == 9)).head(count)
+    (ax,) = bf.bma(f"y ~ x {errors}", data, seed=1, **SHORT).plot("effects").axes
+    assert ax.get_ylim()[1] < 2 * np.ptp(table["y"][:count])
     assert np.vstack(marks(ax, "_beyond"))[:, 0].tolist() == [table["x"][9]]
     assert "cut" in ax.get_ylabel()
 
 
 def test_inclusion_models_and_the_mass_at_zero():
-    fit = bf.bma("log(y) ~ .", bf.datasets.load("uscrime"), seed=1)
+    fit = bf.bma("log(y) ~ .", crime := bf.datasets.load("uscrime"), seed=1)
     bars, grid = drawn(fit).axes[:2]
     order = [tick.get_text() for tick in bars.get_yticklabels()]
     widths = [bar.get_width() for bar in bars.patches]
     assert widths == fit.inclusion[order].tolist() == sorted(fit.inclusion, reverse=True)
     expected = [[term in model for model in fit.models(15)["terms"]] for term in order]
     np.testing.assert_array_equal(grid.collections[0].get_array(), expected)
+    best = bf.bma(f"log(y) ~ keep({'+'.join(fit.models(1)['terms'][1])})", crime, seed=1).coef()
+    for bars, sign in zip(grid.containers, (1, -1), strict=True):
+        first = {order[round(bar.get_y() + 0.5)] for bar in bars if bar.get_x() < 0}
+        assert first == set(best.index[np.sign(best["mean"]) == sign]) - {"Intercept"}
     (ax,) = fit.plot("coefficients", term="NW").axes
     assert marks(ax, "_zero")[0][1] == pytest.approx([0, 1 - fit.inclusion["NW"]])
     assert "most probable of 15 coefficients" in drawn(fit, "coefficients").get_supxlabel()

@@ -4,6 +4,7 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
+from bmaformula.errors import AssumptionWarning, warn
 from bmaformula.results.checks.autocorrelation import autocorrelation
 from bmaformula.results.checks.base import Check, Subject
 from bmaformula.results.checks.counts import dispersion, zeros
@@ -25,6 +26,12 @@ def run_checks(contents: Contents) -> list[Check]:
 def check_warnings(contents: Contents) -> list[str]:
     """The advice of the checks that fail by enough to mislead."""
     return [check.advice for check in run_checks(contents) if check.misleads and not check.passed]
+
+
+def warn_of_assumptions(contents: Contents) -> None:
+    """Issue those warnings."""
+    for advice in check_warnings(contents):
+        warn(advice, AssumptionWarning)
 
 
 def check_table(contents: Contents) -> pd.DataFrame:

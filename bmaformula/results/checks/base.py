@@ -20,10 +20,10 @@ _LEAST = 1e-15
 _SEED = 0x9E3779B97F4A7C15  # a small seed could repeat the numbers of a user's simulated data
 # These keep the checks within a tenth of a fit's time. A Gaussian fit passes over its rows only a
 # few times, and any other in every iteration.
-_DRAWS = 16
-_GAUSSIAN_CELLS = 2000  # rows times draws
+_CELLS = 2000  # rows times draws
+_MOST_DRAWS = 16
+_FAMILY_DRAWS = 4  # at least
 _GAUSSIAN_SHARE = 20  # of a long table, one row in so many
-_FAMILY_CELLS = 50_000
 
 
 class Check(NamedTuple):
@@ -50,14 +50,13 @@ class Subject:
 
     def __init__(self, contents: Contents) -> None:
         self.contents, self.design, self.family = contents, contents.design, contents.design.family
-        count, cells = len(contents.rows), _FAMILY_CELLS
+        count, conjugate = len(contents.rows), self.family.conjugate
         self.positions: slice | np.ndarray = slice(None)
-        if self.family.conjugate:
-            cells = _GAUSSIAN_CELLS
-            if count > cells:
-                self.positions = contents.sample(max(cells, count // _GAUSSIAN_SHARE))
+        if conjugate and count > _CELLS:
+            self.positions = contents.sample(max(_CELLS, count // _GAUSSIAN_SHARE))
         self.rows = contents.observed[self.positions]
-        self.predictor = contents.thinned(min(max(cells // len(self.rows), 1), _DRAWS))
+        draws = max(_CELLS // len(self.rows), 1 if conjugate else _FAMILY_DRAWS)
+        self.predictor = contents.thinned(min(draws, _MOST_DRAWS))
         self.variables = formula_variables(contents)
 
     @property
@@ -72,6 +71,8 @@ class Subject:
 
     def scores_of(self, rows: Rows) -> np.ndarray:
         """Likewise of any rows. A count's own probability is split at random."""
+        if not self.predictor.has_coefficients:  # the windows of lo() have no joint draws
+            return normal_scores(self.predictor.cdf(rows))[:, None]
         low, high = spans(self.contents, self.predictor, rows)
         if low is not high:
             high = low + (high - low) * np.random.default_rng(_SEED).random(high.shape)

@@ -33,7 +33,7 @@ def spread(subject: Subject) -> Check | None:
     Each mean is taken for a gamma variable, with the residuals' own variance if their tails are
     heavy, so that the ratio has an F distribution.
     """
-    if not _has_errors(subject):
+    if not (subject.predictor.has_coefficients and _has_errors(subject)):  # lo() has local sigmas
         return None
     splits = list(_splits(subject))
     sides = np.array([split[2:] for split in splits], dtype=float).reshape(-1, 2, len(subject.rows))
