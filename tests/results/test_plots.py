@@ -178,7 +178,7 @@ def test_a_sample_of_many_rows_keeps_the_extremes_and_lies_on_the_curve():
 @pytest.mark.parametrize(("errors", "count", "far"), [("+ outliers()", 120, 1e4), ("", 40, 60)])
 def test_a_wild_row_does_not_flatten_the_curve(table, errors, count, far):
     data = table.assign(y=table["y"] + far * (table.index == 9)).head(count)
-    (ax,) = bf.bma(f"y ~ x {errors}", data, seed=1, **SHORT).plot("effects").axes
+    (ax,) = bf.bma(f"y ~ x {errors}", data, seed=1, draws=100).plot("effects").axes
     assert ax.get_ylim()[1] < 2 * np.ptp(table["y"][:count])
     assert np.vstack(marks(ax, "_beyond"))[:, 0].tolist() == [table["x"][9]]
     assert "cut" in ax.get_ylabel()
