@@ -3,8 +3,8 @@
 #' Posterior draws of a model average, and their summaries
 #'
 #' The draws are named like `coef[x]`, `included[x]` and `sigma`. bayesplot's `mcmc_` functions take
-#' a fit, or any of these forms. A correlation of group effects has no value where its term is out,
-#' and is 0 in those draws.
+#' a fit, or any of these forms. `g` and the correlations of group effects are 0 in draws whose
+#' terms are out, as coefficients are.
 #'
 #' @param x,object A fit from [bma()].
 #' @param variable The names of the draws to give, such as `"sigma"`; `"coef"` gives all

@@ -34,7 +34,8 @@
 #'
 #' @section Conditions:
 #' Errors have the class `bma_error` and warnings `bma_warning`. The warning that chains have not
-#' converged also has `bma_convergence_warning`.
+#' converged also has `bma_convergence_warning`, and that of a failed check
+#' `bma_assumption_warning`. The message that counts new levels of a group has `bma_note`.
 #'
 #' @param formula A formula; see below.
 #' @param data A data frame, or a list of columns.
@@ -43,8 +44,8 @@
 #' @param prior On the coefficients: a name or an object. The default is `"hyper-g/n"` for linear
 #'   terms, and `"block-g"` with `s()`, a surface, a group term, `sigma()` or a family. See
 #'   [priors].
-#' @param model_prior `"beta-binomial"` (the default, unless `prior` brings its own), `"uniform"`,
-#'   or an object. See [priors].
+#' @param model_prior `"hierarchical"` (the default, unless `prior` brings its own),
+#'   `"beta-binomial"`, `"uniform"`, or an object. See [priors].
 #' @param search `"enumerate"`, `"gibbs"` or `"mc3"`. `"auto"` enumerates whenever that is quick.
 #' @param chains,draws,warmup `draws` and `warmup` are per chain. Without `draws`, sampling goes on
 #'   until the diagnostics pass or a cap on work is met.

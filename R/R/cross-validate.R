@@ -9,7 +9,8 @@
 #' @param formula A formula, as in [bma()]; or a fit, which brings its rows, its arguments and its
 #'   seed.
 #' @param folds A number of random folds, `"loo"` to leave out one row at a time, or a label for
-#'   each row of `data`.
+#'   each row of `data`. The first two split the rows of a frequency table into their
+#'   observations. Where labels hold out whole groups, standard errors are by group.
 #' @param repeats How often to draw the random folds.
 #' @param estimator,level As in [score()].
 #' @param ... Other arguments of [bma()]. One `seed` gives the same folds to any formula that uses
@@ -17,7 +18,8 @@
 #' @return A list of class `bma_cv`. `scores` has `mse`, `log_score` and the other rows of
 #'   [score()], each with its `estimate` and standard error `se`. `predictions` has a line for each
 #'   `row` and `repetition`: its `fold`, and `observed`, `fit`, `lower`, `upper` and `log_density`.
-#'   `seed` repeats the result.
+#'   `seed` repeats the result. `notes` say what was left out and what the standard errors count,
+#'   where that is not simply a row.
 #' @seealso [compare()]
 #' @examples
 #' cross_validate(Fertility ~ ., data = swiss, folds = 5, seed = 1)
@@ -116,8 +118,12 @@ refuse_learned <- function(recipe) {
 #' @export
 print.bma_cv <- function(x, digits = 4, ...) {
   repeats <- max(x$predictions$repetition)
+  rows <- paste(nrow(x$predictions) / repeats, "rows")
+  if ("position" %in% names(x$predictions)) {
+    rows <- paste(format(sum(x$predictions$count) / repeats, scientific = FALSE), "observations")
+  }
   cat(
-    "Cross-validation of ", nrow(x$predictions) / repeats, " rows in ",
+    "Cross-validation of ", rows, " in ",
     length(unique(x$predictions$fold)), " folds", if (repeats > 1) paste0(", ", repeats, " times"),
     "\n",
     sep = ""
@@ -125,5 +131,11 @@ print.bma_cv <- function(x, digits = 4, ...) {
   shown <- x$scores
   shown[] <- lapply(shown, formatC, digits = digits, format = "fg", big.mark = ",")
   print(shown)
+  writeLines(strwrap(x$notes))
   invisible(x)
+}
+
+#' @export
+as.data.frame.bma_cv <- function(x, ...) {
+  as.data.frame(x$scores, ...)
 }

@@ -1,19 +1,50 @@
+#' Posterior draws at rows
+#'
+#' The draws behind every prediction, from which to compute a quantity of your own: take it in each
+#' row of the matrix, and summarize the results. They vary with the terms, the coefficients and the
+#' errors' scale. Each new level of a group has effects of its own.
+#'
+#' @param fit A fit from [bma()].
+#' @param newdata,weights,groups As in [predict.bma_fit()].
+#' @param kind `"mean"` for the response's mean, `"link"` for the linear predictor, `"median"` for
+#'   the response's median under `boxcox(y)`, or `"response"` for a new response. A binomial one is
+#'   the share of successes.
+#' @param seed For new responses, which it makes the same as Python's. Left out, it is drawn from
+#'   R's generator, so that [set.seed()] repeats them.
+#' @return A matrix with a row for each draw, chain after chain as in [as.data.frame.bma_fit()], and
+#'   a column for each row of the data.
+#' @seealso [simulate.bma_fit()] for the same draws through R's and rstantools' generics.
+#' @examples
+#' fit <- bma(mpg ~ wt + hp + qsec, data = mtcars)
+#' draws <- predict_draws(fit, mtcars[c("Fiat 128", "Valiant"), ])
+#' quantile(draws[, "Fiat 128"] / draws[, "Valiant"], c(0.025, 0.5, 0.975))
+#' @export
+predict_draws <- function(fit, newdata = NULL, kind = "mean", weights = NULL, groups = TRUE,
+                          seed = NULL) {
+  check_fit(fit)
+  kind <- choose_one(kind, c("mean", "link", "median", "response"), "kind")
+  if (!is.null(seed) && kind != "response") {
+    abort("seed matters only to kind = \"response\"; leave it out.")
+  }
+  draw_matrix(row_draws(fit, kind, newdata, NULL, weights, groups, seed))
+}
+
 # nolint start: object_name_linter. These are methods for the generics of other packages.
 
 #' Draws for each row of a model average
 #'
-#' `simulate()` and the methods for the generics of rstantools draw from the posterior, so they vary
-#' with the terms, the coefficients and the errors' scale. [set.seed()] repeats them.
+#' `simulate()` and the methods for the generics of rstantools give the draws of [predict_draws()].
+#' [set.seed()] repeats them.
 #'
 #' @param object,x A fit from [bma()].
-#' @param nsim,ndraws How many draws, picked at random. Without `ndraws` all are given, chain after
-#'   chain as in `posterior::as_draws_df()`.
-#' @param seed As in [simulate()].
-#' @param newdata,weights,re.form As in [predict.bma_fit()].
+#' @param nsim,ndraws,draws How many draws, picked at random. Without `ndraws`, or rstanarm's
+#'   `draws`, all are given, chain after chain as in `posterior::as_draws_df()`.
+#' @param seed Repeats the result, and leaves R's generator as it was.
+#' @param newdata,weights,re.form,allow.new.levels As in [predict.bma_fit()].
 #' @param transform Whether to apply the inverse of the link.
 #' @param ... For `loo()`, arguments of `loo::loo.array()`. Otherwise not used.
 #' @return `simulate()` gives a data frame with a column of new responses for each draw. As for
-#'   [glm()], a binomial response keeps the form that it had.
+#'   [glm()], a binomial response keeps the form that it had, and a factor is one trial a row.
 #'
 #'   These give a matrix with a row for each draw and a column for each row of the data.
 #'
@@ -22,6 +53,7 @@
 #'     response, the probability.
 #'   * `rstantools::posterior_linpred()`: the linear predictor, with any offset.
 #'   * `rstantools::log_lik()`: the log density of the response, on its own scale under `boxcox(y)`.
+#'     For a row of a frequency table it is that of all the row's observations.
 #'
 #'   `loo::loo()` gives that package's leave-one-out estimates, for `loo::loo_compare()`.
 #' @examples
@@ -32,8 +64,11 @@
 #' }
 #' @importFrom stats simulate
 #' @export
-simulate.bma_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, weights = NULL, ...) {
+simulate.bma_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, weights = NULL, ...,
+                             re.form = NULL, allow.new.levels = TRUE) {
   refuse_dots(...)
+  groups <- has_groups(re.form)
+  check_new_levels(object, newdata, groups, allow.new.levels)
   if (!exists(".Random.seed", globalenv(), inherits = FALSE)) {
     stats::runif(1)
   }
@@ -47,7 +82,7 @@ simulate.bma_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, weig
   if (is_category(seen) && is.null(weights)) {
     weights <- 1 # as in glm(), a category is one trial, however often its row was counted
   }
-  found <- row_draws(object, "predict", newdata, if (is.null(nsim)) NA else nsim, weights)
+  found <- new_responses(object, newdata, if (is.null(nsim)) NA else nsim, weights, groups)
   form <- response_form(object, seen, found$rows$weight)
   columns <- lapply(seq_len(nsim), function(i) form(found$values[i, ]))
   table <- new_frame(
@@ -63,38 +98,43 @@ simulate.bma_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, weig
 
 #' @rdname simulate.bma_fit
 #' @exportS3Method rstantools::posterior_predict
-posterior_predict.bma_fit <- function(object, newdata = NULL, ndraws = NULL, weights = NULL, ...) {
+posterior_predict.bma_fit <- function(object, newdata = NULL, ndraws = NULL, weights = NULL, ...,
+                                      draws = NULL, re.form = NULL, seed = NULL) {
   refuse_dots(...)
-  draw_matrix(object, "predict", newdata, ndraws, weights)
+  count <- draw_count(ndraws, draws)
+  draw_matrix(new_responses(object, newdata, count, weights, has_groups(re.form), seed))
 }
 
 #' @rdname simulate.bma_fit
 #' @exportS3Method rstantools::posterior_epred
-posterior_epred.bma_fit <- function(object, newdata = NULL, ndraws = NULL, re.form = NULL, ...) {
+posterior_epred.bma_fit <- function(object, newdata = NULL, ndraws = NULL, re.form = NULL, ...,
+                                    draws = NULL, seed = NULL) {
   refuse_dots(...)
-  if (is_population(re.form) && has_feature(object, "boxcox(y)")) {
-    abort("Under boxcox(y), re.form = NA has medians only. See predict().")
-  }
-  draw_matrix(object, "epred", newdata, ndraws, re_form = re.form)
+  count <- draw_count(ndraws, draws)
+  draw_matrix(row_draws(object, "mean", newdata, count, NULL, has_groups(re.form), seed))
 }
 
 #' @rdname simulate.bma_fit
 #' @exportS3Method rstantools::posterior_linpred
 posterior_linpred.bma_fit <- function(object, transform = FALSE, newdata = NULL, ndraws = NULL,
-                                      re.form = NULL, ...) {
+                                      re.form = NULL, ..., draws = NULL, seed = NULL) {
   refuse_dots(...)
   if (!isTRUE(transform) && !isFALSE(transform)) {
     abort("transform must be TRUE or FALSE. Name other rows, as in newdata = rows.")
   }
-  what <- if (transform && has_family(object)) "epred" else "linpred"
-  draw_matrix(object, what, newdata, ndraws, re_form = re.form)
+  kind <- if (transform && has_family(object)) "mean" else "link"
+  count <- draw_count(ndraws, draws)
+  draw_matrix(row_draws(object, kind, newdata, count, NULL, has_groups(re.form), seed))
 }
 
 #' @rdname simulate.bma_fit
 #' @exportS3Method rstantools::log_lik
-log_lik.bma_fit <- function(object, newdata = NULL, ndraws = NULL, weights = NULL, ...) {
+log_lik.bma_fit <- function(object, newdata = NULL, ndraws = NULL, weights = NULL, ...,
+                            draws = NULL, re.form = NULL, seed = NULL) {
   refuse_dots(...)
-  draw_matrix(object, "log_lik", newdata, ndraws, weights)
+  count <- draw_count(ndraws, draws)
+  found <- row_draws(object, "log_likelihood", newdata, count, weights, has_groups(re.form), seed)
+  draw_matrix(found)
 }
 
 #' @rdname simulate.bma_fit
@@ -113,17 +153,37 @@ loo.bma_fit <- function(x, ...) {
 
 # nolint end
 
-row_draws <- function(fit, what, newdata, count = NULL, weights = NULL, re_form = NULL) {
-  population <- is_population(re_form)
+draw_count <- function(ndraws, draws) {
+  if (!is.null(ndraws) && !is.null(draws)) {
+    abort("draws is another name for ndraws: give one of them.")
+  }
+  c(ndraws, draws)
+}
+
+# The (draw, row) `values`, and the `rows` with their weights and offsets.
+row_draws <- function(fit, kind, newdata, count = NULL, weights = NULL, groups = TRUE,
+                      seed = NULL) {
+  if (is.null(seed) && (kind == "response" || !is.null(count))) {
+    seed <- sample.int(.Machine$integer.max, 1)
+  }
+  scored <- kind == "log_likelihood"
+  spread <- scored || kind == "response" || (kind == "mean" && has_feature(fit, "boxcox(y)"))
   ask(fit, "row_draws",
-    what = what, newdata = rows_to_predict(fit, newdata, population, what == "log_lik"),
-    weights = new_weights(weights, newdata), population = population, count = count,
-    seed = if (what == "predict" || !is.null(count)) sample.int(.Machine$integer.max, 1)
+    kind = kind, newdata = rows_to_predict(fit, newdata, groups, spread, scored),
+    weights = new_weights(weights, newdata), groups = groups, count = count, seed = seed
   )
 }
 
-draw_matrix <- function(...) {
-  found <- row_draws(...)
+# Python gives a share of trials, and R's generics the count of successes.
+new_responses <- function(fit, ...) {
+  found <- row_draws(fit, "response", ...)
+  if (traits(fit)$has_trials) {
+    found$values <- round(sweep(found$values, 2, found$rows$weight, "*"))
+  }
+  found
+}
+
+draw_matrix <- function(found) {
   structure(nan_as_na(found$values), dimnames = list(NULL, row.names(found$rows)))
 }
 

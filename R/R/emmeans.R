@@ -64,7 +64,8 @@ recover_data.bma_fit <- function(object, data = NULL, ...) {
 #' @exportS3Method emmeans::emm_basis
 emm_basis.bma_fit <- function(object, trms, xlev, grid, misc = NULL, ...) {
   rows <- with_idle(object, grid, plain_formula(object, population = TRUE, offset = NULL))
-  basis <- spanning(row_draws(object, "grid", rows, re_form = NA)$values)
+  found <- row_draws(object, if (has_family(object)) "link" else "median", rows, groups = FALSE)
+  basis <- spanning(sweep(found$values, 2, found$rows$offset))
   # Each empty cell is a parameter of which nothing is known.
   empty <- empty_cells(object, trms, grid)
   draws <- cbind(basis$draws, matrix(0, nrow(basis$draws), ncol(empty)))

@@ -77,13 +77,16 @@ with_learned <- function(expression, recipe) {
   map_arguments(expression, with_learned, recipe)
 }
 
-# The formula as lm() could read it. That of the `population` has no groups and no sigma().
-plain_formula <- function(fit, population = FALSE, offset = fit$recipe$offset) {
+# The formula as lm() could read it. That of the `population` has no groups, and sigma() is part
+# of the `spread`.
+plain_formula <- function(fit, population = FALSE, offset = fit$recipe$offset,
+                          spread = !population) {
   formula <- with_offset(formula.bma_fit(fit), offset)
   env <- if (is.null(fit$recipe)) environment(formula) else fit$recipe$env
   plain <- function(side) {
     map_variables(side, through = setdiff(term_operators, c("|", "||", "keep")), function(x) {
-      if (called(x) == "outliers" || (population && is_about_spread(x, env))) {
+      idle <- if (is_sigma(x, env)) !spread else population && is_group(x, env)
+      if (called(x) == "outliers" || idle) {
         1
       } else if (called(x) == "keep" || holds_terms(x, env)) {
         sum_of(lapply(as.list(x)[-1], function(part) with_intercept(plain(part))))
@@ -97,12 +100,12 @@ plain_formula <- function(fit, population = FALSE, offset = fit$recipe$offset) {
 }
 
 holds_terms <- function(x, env) {
-  called(x) %in% c("|", "||") || is_term(x, "Error", env) || is_sigma(x, env)
+  called(x) %in% c("|", "||") || is_term(x, "Error", env) || is_predictor(x, env)
 }
 
-# Whether the term says how groups or errors vary, and adds nothing to the population's mean.
-is_about_spread <- function(x, env) {
-  holds_terms(x, env) || (called(x) == "s" && identical(evaluate(x[["bs"]], NULL, env), "re"))
+is_group <- function(x, env) {
+  called(x) %in% c("|", "||") || is_term(x, "Error", env) ||
+    (called(x) == "s" && identical(evaluate(x[["bs"]], NULL, env), "re"))
 }
 
 # In (0 + x | g), the 0 is not about the model's intercept.

@@ -55,7 +55,7 @@ ranef.bma_fit <- function(object, ...) {
   written <- means[names(nested)]
   for (term in Filter(function(term) term$factor %in% names(nested), ask(object, "group_terms"))) {
     rows <- fitted_variables(object)[term$first_rows, , drop = FALSE]
-    parts <- lapply(nested[[term$factor]]$parts, evaluate, rows, environment(formula(object)))
+    parts <- lapply(nested[[term$factor]]$parts, evaluate, rows, environment(formula.bma_fit(object)))
     levels <- interaction(rev(parts), sep = ":", drop = TRUE, lex.order = TRUE)
     one <- structure(written[[term$factor]], row.names = as.character(levels))
     means[[term$factor]] <- one[order(levels), , drop = FALSE]
@@ -139,7 +139,7 @@ group_bars <- function(fit) {
   map_variables(formula[[3]], through = setdiff(term_operators, c("|", "||")), function(x) {
     if (called(x) %in% c("|", "||")) {
       bars <<- c(bars, x)
-    } else if (is_about_spread(x, env) && !is_predictor(x, env)) {
+    } else if (is_group(x, env)) {
       bars <<- c(bars, call("|", 1, x[[2]]))
     }
     x

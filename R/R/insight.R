@@ -76,10 +76,11 @@ get_predicted.bma_fit <- function(x, data = NULL, predict = "expectation", ci = 
     }
   }
   has_interval <- !is.null(ci) && !is.na(ci)
-  found <- prediction_table(x, data, if (has_interval) interval else "none",
-    re_form = if (isFALSE(include_random)) NA, level = if (has_interval) ci else 0.95,
+  found <- suppressMessages(classes = if (is.null(asked)) "none" else "bma_note", prediction_table(
+    x, data, if (has_interval) interval else "none",
+    groups = !isFALSE(include_random), level = if (has_interval) ci else 0.95,
     se = has_interval, scale = if (predict == "link") "link" else "response"
-  )
+  ))
   bounds <- if (has_interval) data.frame(SE = found$se, CI_low = found$lower, CI_high = found$upper)
   structure(found$fit, ci_data = bounds, ci = ci, class = c("get_predicted", "numeric"))
 }

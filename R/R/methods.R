@@ -38,6 +38,11 @@ print.bma_summary <- function(x, ...) {
 }
 
 #' @export
+as.data.frame.bma_summary <- function(x, ...) {
+  as.data.frame(x$coefficients, ...)
+}
+
+#' @export
 print.bma_fit <- function(x, digits = 3, ...) {
   family <- if (has_family(x)) paste0(x$distribution$name, " with a ", x$distribution$link, " link")
   facts <- paste(c(paste(x$nobs, "rows"), family, x$method), collapse = "; ")

@@ -22,8 +22,9 @@
 #' @param se.fit Whether to add the posterior standard deviation of each prediction.
 #' @param point `"mean"` gives the mean response under `boxcox(y)`, by smearing over the residuals.
 #' @param terms With `type = "terms"`, the labels or positions of the terms; all by default.
-#' @param re.form `NA` or `~0` sets every group effect to 0, as in lme4; `newdata` then needs no
-#'   groups. By default a level has its own effects, and a new level is drawn from the population.
+#' @param groups,re.form `groups = FALSE`, or lme4's `re.form = NA`, sets every group effect to 0;
+#'   `newdata` then needs no groups. By default a level has its own effects. A new level's are drawn
+#'   from the population, and a message counts such levels.
 #' @param allow.new.levels `FALSE` makes a new level of a group an error, as in lme4.
 #' @param na.action What to do with incomplete rows of `newdata`, as in [predict.glm()].
 #' @param ... Not used.
@@ -46,27 +47,28 @@
 predict.bma_fit <- function(object, newdata = NULL, interval = "none", level = 0.95,
                             estimator = "bma", weights = NULL, type = NULL, se.fit = FALSE, ...,
                             point = NULL, terms = NULL, re.form = NULL, allow.new.levels = TRUE,
-                            na.action = stats::na.pass) {
+                            na.action = stats::na.pass, groups = TRUE) {
   if (length(spelt <- as_for_glm(interval, level, type, ...)) > 0) {
     given <- mget(setdiff(names(match.call(expand.dots = FALSE))[-1], "..."), environment())
     return(do.call(predict.bma_fit, utils::modifyList(given, spelt), quote = TRUE))
   }
   refuse_dots(...)
   type <- prediction_type(object, type, interval)
-  check_flags(se.fit, allow.new.levels)
+  check_flags(se.fit)
+  groups <- has_groups(re.form, groups)
   omitted <- object$na.action
   if (!is.null(newdata)) {
     newdata <- with_na_action(object, newdata, na.action)
     omitted <- attr(newdata, "na.action")
-    if (!allow.new.levels && !is_population(re.form)) refuse_new_levels(object, newdata)
   }
+  check_new_levels(object, newdata, groups, allow.new.levels)
   found <- if (type == "terms") {
-    if (!identical(interval, "none") || !missing(level) || !is.null(c(weights, point, re.form))) {
+    if (any(!identical(interval, "none"), !missing(level), !is.null(c(weights, point)), !groups)) {
       abort("type = \"terms\" takes no interval, level, weights, point or re.form. See effect().")
     }
     predicted_terms(object, newdata, estimator, se.fit, terms)
   } else if (is.null(terms)) {
-    predicted_values(prediction_table(object, newdata, interval, weights, re.form,
+    predicted_values(prediction_table(object, newdata, interval, weights, groups,
       level = level, estimator = estimator, se = se.fit, point = point, scale = type
     ))
   } else {
@@ -112,8 +114,12 @@ with_na_action <- function(fit, newdata, action) {
   structure(rows, na.action = attr(kept, "na.action"))
 }
 
-refuse_new_levels <- function(fit, newdata) {
-  unseen <- ask(fit, "unseen_groups", newdata = new_rows(fit, newdata))
+check_new_levels <- function(fit, newdata, groups, allowed) {
+  if (!isTRUE(allowed) && !isFALSE(allowed)) {
+    abort("allow.new.levels must be TRUE or FALSE.")
+  }
+  matters <- !allowed && groups && !is.null(newdata)
+  unseen <- if (matters) ask(fit, "unseen_groups", newdata = new_rows(fit, newdata))
   if (length(unseen) > 0) {
     abort(
       "newdata has a level of ", unseen[1], " that the fit never saw. Leave out ",
@@ -140,48 +146,47 @@ read_interval <- function(interval) {
 }
 
 # `...` are arguments of Python's predict().
-prediction_table <- function(fit, newdata, interval, weights = NULL, re_form = NULL, ...) {
+prediction_table <- function(fit, newdata, interval, weights = NULL, groups = TRUE, ...) {
   interval <- read_interval(interval)
-  population <- is_population(re_form)
-  if (population && (interval == "prediction" || identical(list(...)$point, "mean"))) {
-    abort(
-      "re.form = NA describes a group whose effects are 0, and not its responses. For those of ",
-      "a new group, give newdata a level that the fit never saw."
-    )
-  }
+  spread <- interval == "prediction" || identical(list(...)$point, "mean")
   table <- ask(fit, "predict",
-    newdata = rows_to_predict(fit, newdata, population), population = population,
+    newdata = rows_to_predict(fit, newdata, groups, spread), groups = groups,
     interval = if (interval != "none") interval, weights = new_weights(weights, newdata), ...
   )
   table[] <- lapply(table, nan_as_na)
   table
 }
 
-is_population <- function(re_form) {
+# Whether group effects count, by this package's argument and by lme4's.
+has_groups <- function(re_form, groups = TRUE) {
+  check_flags(groups)
   none <- identical(re_form, NA) ||
     (inherits(re_form, "formula") && length(re_form) == 2 && identical(re_form[[2]], 0))
   if (!none && !is.null(re_form)) {
     abort("re.form must be NULL for all group effects, or NA for none.")
   }
-  none
+  groups && !none
 }
 
-# For the population, any value will do in a column that only groups and sigma() read.
-rows_to_predict <- function(fit, newdata, population = FALSE, response = FALSE) {
+# Without `groups` their columns may be absent, and so may those of sigma() if the answer does not
+# depend on the `spread`.
+rows_to_predict <- function(fit, newdata, groups = TRUE, spread = FALSE, response = FALSE) {
   if (is.null(newdata)) {
     return(NULL)
   }
-  if (population) {
-    newdata <- with_idle(fit, newdata, plain_formula(fit, population = TRUE))
+  if (isFALSE(groups)) {
+    newdata <- with_idle(fit, newdata, plain_formula(fit, population = TRUE, spread = spread))
   }
   new_rows(fit, newdata, response)
 }
 
-# The rows, with the first fitted value in each column that `formula` does not read.
+# The rows, with a fitted value for each absent predictor that `formula` does not read.
 with_idle <- function(fit, rows, formula) {
   rows <- as_frame(rows, "newdata")
   seen <- fitted_variables(fit)
-  idle <- setdiff(names(seen), names_read(formula))
+  predictors <- intersect(names(seen), names_read(plain_formula(fit)[[3]]))
+  idle <- setdiff(predictors, names_read(formula))
+  idle <- Filter(function(name) is.null(rows[[name]]) || anyNA(rows[[name]]), idle)
   rows[idle] <- seen[rep(1, nrow(rows)), idle, drop = FALSE]
   rows
 }

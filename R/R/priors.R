@@ -15,8 +15,12 @@
 #' | `"normal-gamma"` | `outliers()` |
 #' | `"spike-slab"` | `boxcox(y)`, `boxcox(x)`, `outliers("t")` |
 #'
-#' A formula with `lo()` takes no prior. `prior_beta_binomial()` and `prior_bernoulli()` are for
-#' `model_prior`.
+#' A formula with `lo()` takes no prior.
+#'
+#' `prior_hierarchical()`, `prior_beta_binomial()` and `prior_bernoulli()` are for `model_prior`.
+#' The first is the default, and goes level by level: the main effects, then the interactions whose
+#' parents are in, and so on. On each level every count of terms is equally likely. Without
+#' interactions it is `"beta-binomial"`.
 #'
 #' @param g Zellner's g: the slopes have g times the covariance of their least-squares estimate.
 #' @param mean The prior mean of the slopes: one for each column of the design, or a vector named
@@ -69,6 +73,12 @@ prior_normal_gamma <- function(nu = NULL, lam = NULL, phi = NULL) {
 #' @export
 prior_spike_slab <- function(powers = c(-1, 1)) {
   new_prior("SpikeSlab", powers = unname(powers))
+}
+
+#' @rdname priors
+#' @export
+prior_hierarchical <- function(max_size = NULL) {
+  new_prior("Hierarchical", max_size = max_size)
 }
 
 #' @rdname priors

@@ -2,21 +2,30 @@
 
 #' The difference that other settings make
 #'
-#' The prediction with the columns set as in `a`, less that with `b`, averaged over the fitted rows.
-#' Their other columns keep their values.
+#' The average prediction with the columns set as in `a`, against that with `b`. The average is over
+#' the fitted rows or those of `newdata`, whose other columns keep their values. A row counts as the
+#' observations that it stands for.
 #'
 #' emmeans has a `contrast()` too. Whichever package is attached last, both kinds of call work.
 #'
 #' @param object A fit from [bma()].
-#' @param a,b Lists of values by column: one value, or one for each fitted row.
+#' @param a,b Lists of values by column: one value, or one for each row.
 #' @param level The posterior probability of the central interval.
 #' @param point `"mean"` compares means under `boxcox(y)`, and not medians.
 #' @param type `"response"`, or `"link"` for the linear predictor.
+#' @param newdata Other rows to average over, such as the treated ones.
+#' @param weights How much each row counts: numbers, a column's name, or a one-sided formula.
+#' @param kind `"difference"`, or `"ratio"` for the first average over the second.
+#' @param groups `FALSE` sets every group effect to 0.
 #' @param ... For a fit, the arguments above.
-#' @return The posterior `mean`, `lower` and `upper`, and the `probability` that it is positive.
+#' @return The posterior `mean`, `lower` and `upper`, and the `probability` that the first average
+#'   is the greater.
 #' @examples
 #' fit <- bma(breaks ~ wool * tension, data = warpbreaks)
 #' contrast(fit, list(tension = "H"), list(tension = "L"))
+#' contrast(fit, list(tension = "H"), list(tension = "L"),
+#'   newdata = subset(warpbreaks, wool == "A"), kind = "ratio"
+#' )
 #' @export
 contrast <- function(object, ...) {
   for_fit(contrast.bma_fit, "contrast", object, ...)
@@ -24,15 +33,28 @@ contrast <- function(object, ...) {
 
 #' @rdname contrast
 #' @exportS3Method emmeans::contrast
-contrast.bma_fit <- function(object, a, b, level = 0.95, point = NULL, type = "response", ...) {
+contrast.bma_fit <- function(object, a, b, level = 0.95, point = NULL, type = "response", ...,
+                             newdata = NULL, weights = NULL, kind = "difference", groups = TRUE) {
   refuse_dots(...)
   if (missing(a) || missing(b)) {
     abort("Give two settings, as in contrast(fit, list(g = \"b\"), list(g = \"a\")).")
   }
+  rows <- object$model
+  if (!is.null(newdata)) {
+    # A column that both settings give need not be in newdata.
+    rows <- as_frame(newdata, "newdata")
+    seen <- fitted_variables(object)
+    set <- intersect(setdiff(intersect(names(a), names(b)), names(rows)), names(seen))
+    rows[set] <- seen[rep(1, nrow(rows)), set, drop = FALSE]
+    if (is.character(weights)) weights <- rows[[choose_one(weights, names(rows), "weights")]]
+    newdata <- rows_to_predict(object, rows, groups, identical(point, "mean"))
+  }
   ask(object, "contrast",
-    a = plain_settings(with_computed(object, a), "a"),
-    b = plain_settings(with_computed(object, b), "b"),
-    level = level, point = point, scale = choose_one(type, c("response", "link"), "type")
+    a = plain_settings(with_computed(object, a, rows), "a"),
+    b = plain_settings(with_computed(object, b, rows), "b"),
+    newdata = newdata, weights = new_weights(weights, rows), groups = groups, level = level,
+    point = point, kind = choose_one(kind, c("difference", "ratio"), "kind"),
+    scale = choose_one(type, c("response", "link"), "type")
   )
 }
 
@@ -98,7 +120,7 @@ check_settings <- function(settings, argument) {
 
 # Python knows a call that R evaluates, such as hinge(x), only as a column. So where a setting
 # changes what the call reads, the call gets a setting too.
-with_computed <- function(fit, settings) {
+with_computed <- function(fit, settings, rows) {
   settings <- as.list(settings)
   recipe <- fit$recipe
   changed <- Filter(
@@ -108,11 +130,10 @@ with_computed <- function(fit, settings) {
   if (length(changed) == 0) {
     return(settings)
   }
-  rows <- fit$model
   read <- intersect(names(settings), unlist(recipe$reads[changed]))
   for (name in read) {
     if (!NROW(settings[[name]]) %in% c(1, nrow(rows))) {
-      abort("Give ", name, " one value, or one for each of the ", nrow(rows), " fitted rows.")
+      abort("Give ", name, " one value, or one for each of the ", nrow(rows), " rows.")
     }
     rows[[name]] <- like_column(settings[[name]], rows[[name]])
   }

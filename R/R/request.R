@@ -10,7 +10,12 @@ request <- function(operation, given = list(), saved = NULL) {
   }
   answer <- unpack(session$transport(message))
   for (i in seq_along(answer$warnings)) {
-    caution(answer$warnings[i], class = if (answer$convergence[i]) "bma_convergence_warning")
+    kind <- answer$kinds[i]
+    if (kind == "note") {
+      message(condition(c("bma_note", "message"), paste0(answer$warnings[i], "\n")))
+    } else {
+      caution(answer$warnings[i], class = if (nzchar(kind)) paste0("bma_", kind, "_warning"))
+    }
   }
   if (isTRUE(answer$interrupted)) {
     interrupt()

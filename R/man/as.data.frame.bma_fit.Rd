@@ -69,8 +69,8 @@ package's table.
 }
 \description{
 The draws are named like \code{coef[x]}, \code{included[x]} and \code{sigma}. bayesplot's \code{mcmc_} functions take
-a fit, or any of these forms. A correlation of group effects has no value where its term is out,
-and is 0 in those draws.
+a fit, or any of these forms. \code{g} and the correlations of group effects are 0 in draws whose
+terms are out, as coefficients are.
 }
 \examples{
 fit <- bma(mpg ~ wt + hp + qsec, data = mtcars)

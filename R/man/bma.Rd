@@ -37,8 +37,8 @@ bma(
 terms, and \code{"block-g"} with \code{s()}, a surface, a group term, \code{sigma()} or a family. See
 \link{priors}.}
 
-\item{model_prior}{\code{"beta-binomial"} (the default, unless \code{prior} brings its own), \code{"uniform"},
-or an object. See \link{priors}.}
+\item{model_prior}{\code{"hierarchical"} (the default, unless \code{prior} brings its own),
+\code{"beta-binomial"}, \code{"uniform"}, or an object. See \link{priors}.}
 
 \item{search}{\code{"enumerate"}, \code{"gibbs"} or \code{"mc3"}. \code{"auto"} enumerates whenever that is quick.}
 
@@ -101,7 +101,8 @@ that are fitted, and prediction reuses what they learned.
 \section{Conditions}{
 
 Errors have the class \code{bma_error} and warnings \code{bma_warning}. The warning that chains have not
-converged also has \code{bma_convergence_warning}.
+converged also has \code{bma_convergence_warning}, and that of a failed check
+\code{bma_assumption_warning}. The message that counts new levels of a group has \code{bma_note}.
 }
 
 \examples{

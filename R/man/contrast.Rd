@@ -14,7 +14,11 @@ contrast.bma_fit(
   level = 0.95,
   point = NULL,
   type = "response",
-  ...
+  ...,
+  newdata = NULL,
+  weights = NULL,
+  kind = "difference",
+  groups = TRUE
 )
 }
 \arguments{
@@ -22,20 +26,30 @@ contrast.bma_fit(
 
 \item{...}{For a fit, the arguments above.}
 
-\item{a, b}{Lists of values by column: one value, or one for each fitted row.}
+\item{a, b}{Lists of values by column: one value, or one for each row.}
 
 \item{level}{The posterior probability of the central interval.}
 
 \item{point}{\code{"mean"} compares means under \code{boxcox(y)}, and not medians.}
 
 \item{type}{\code{"response"}, or \code{"link"} for the linear predictor.}
+
+\item{newdata}{Other rows to average over, such as the treated ones.}
+
+\item{weights}{How much each row counts: numbers, a column's name, or a one-sided formula.}
+
+\item{kind}{\code{"difference"}, or \code{"ratio"} for the first average over the second.}
+
+\item{groups}{\code{FALSE} sets every group effect to 0.}
 }
 \value{
-The posterior \code{mean}, \code{lower} and \code{upper}, and the \code{probability} that it is positive.
+The posterior \code{mean}, \code{lower} and \code{upper}, and the \code{probability} that the first average
+is the greater.
 }
 \description{
-The prediction with the columns set as in \code{a}, less that with \code{b}, averaged over the fitted rows.
-Their other columns keep their values.
+The average prediction with the columns set as in \code{a}, against that with \code{b}. The average is over
+the fitted rows or those of \code{newdata}, whose other columns keep their values. A row counts as the
+observations that it stands for.
 }
 \details{
 emmeans has a \code{contrast()} too. Whichever package is attached last, both kinds of call work.
@@ -43,4 +57,7 @@ emmeans has a \code{contrast()} too. Whichever package is attached last, both ki
 \examples{
 fit <- bma(breaks ~ wool * tension, data = warpbreaks)
 contrast(fit, list(tension = "H"), list(tension = "L"))
+contrast(fit, list(tension = "H"), list(tension = "L"),
+  newdata = subset(warpbreaks, wool == "A"), kind = "ratio"
+)
 }

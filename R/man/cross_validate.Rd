@@ -25,7 +25,8 @@ seed.}
 \item{data}{A data frame, or a list of columns.}
 
 \item{folds}{A number of random folds, \code{"loo"} to leave out one row at a time, or a label for
-each row of \code{data}.}
+each row of \code{data}. The first two split the rows of a frequency table into their
+observations. Where labels hold out whole groups, standard errors are by group.}
 
 \item{repeats}{How often to draw the random folds.}
 
@@ -43,7 +44,8 @@ the same rows.}
 A list of class \code{bma_cv}. \code{scores} has \code{mse}, \code{log_score} and the other rows of
 \code{\link[=score]{score()}}, each with its \code{estimate} and standard error \code{se}. \code{predictions} has a line for each
 \code{row} and \code{repetition}: its \code{fold}, and \code{observed}, \code{fit}, \code{lower}, \code{upper} and \code{log_density}.
-\code{seed} repeats the result.
+\code{seed} repeats the result. \code{notes} say what was left out and what the standard errors count,
+where that is not simply a row.
 }
 \description{
 Refits without each fold in turn, and scores the predictions of its rows. Whatever depends on the

@@ -19,7 +19,8 @@
   terms = NULL,
   re.form = NULL,
   allow.new.levels = TRUE,
-  na.action = stats::na.pass
+  na.action = stats::na.pass,
+  groups = TRUE
 )
 
 score(object, newdata, level = 0.95, estimator = "bma", weights = NULL)
@@ -53,12 +54,13 @@ or \code{"terms"} for what each term adds to it, centred over the fitted rows.}
 
 \item{terms}{With \code{type = "terms"}, the labels or positions of the terms; all by default.}
 
-\item{re.form}{\code{NA} or \code{~0} sets every group effect to 0, as in lme4; \code{newdata} then needs no
-groups. By default a level has its own effects, and a new level is drawn from the population.}
-
 \item{allow.new.levels}{\code{FALSE} makes a new level of a group an error, as in lme4.}
 
 \item{na.action}{What to do with incomplete rows of \code{newdata}, as in \code{\link[=predict.glm]{predict.glm()}}.}
+
+\item{groups, re.form}{\code{groups = FALSE}, or lme4's \code{re.form = NA}, sets every group effect to 0;
+\code{newdata} then needs no groups. By default a level has its own effects. A new level's are drawn
+from the population, and a message counts such levels.}
 }
 \value{
 \code{predict()} gives a vector named by row or, with an interval, a matrix of \code{fit}, \code{lwr}

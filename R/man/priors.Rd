@@ -7,6 +7,7 @@
 \alias{prior_smith_kohn}
 \alias{prior_normal_gamma}
 \alias{prior_spike_slab}
+\alias{prior_hierarchical}
 \alias{prior_beta_binomial}
 \alias{prior_bernoulli}
 \title{Priors}
@@ -20,6 +21,8 @@ prior_smith_kohn(c = 100)
 prior_normal_gamma(nu = NULL, lam = NULL, phi = NULL)
 
 prior_spike_slab(powers = c(-1, 1))
+
+prior_hierarchical(max_size = NULL)
 
 prior_beta_binomial(a = 1, b = 1, max_size = NULL)
 
@@ -38,9 +41,9 @@ is left out follows their rule.}
 
 \item{powers}{The range on which each Box-Cox power is uniform, as in Gottardo and Raftery.}
 
-\item{a, b}{Terms enter with one common probability, which is Beta(\code{a}, \code{b}).}
-
 \item{max_size}{The most terms that a model may have, not counting those in \code{keep()}.}
+
+\item{a, b}{Terms enter with one common probability, which is Beta(\code{a}, \code{b}).}
 
 \item{p}{Terms enter independently with this probability. In a vector named by term, the terms
 that are left out have 1/2.}
@@ -65,8 +68,12 @@ The prior on the coefficients also picks the method.\tabular{ll}{
 }
 
 
-A formula with \code{lo()} takes no prior. \code{prior_beta_binomial()} and \code{prior_bernoulli()} are for
-\code{model_prior}.
+A formula with \code{lo()} takes no prior.
+
+\code{prior_hierarchical()}, \code{prior_beta_binomial()} and \code{prior_bernoulli()} are for \code{model_prior}.
+The first is the default, and goes level by level: the main effects, then the interactions whose
+parents are in, and so on. On each level every count of terms is equally likely. Without
+interactions it is \code{"beta-binomial"}.
 }
 \examples{
 bma(Fertility ~ ., swiss, prior = prior_g(47), model_prior = prior_bernoulli(c(Catholic = 0.1)))

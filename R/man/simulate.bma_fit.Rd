@@ -9,14 +9,26 @@
 \alias{loo.bma_fit}
 \title{Draws for each row of a model average}
 \usage{
-\method{simulate}{bma_fit}(object, nsim = 1, seed = NULL, newdata = NULL, weights = NULL, ...)
+\method{simulate}{bma_fit}(
+  object,
+  nsim = 1,
+  seed = NULL,
+  newdata = NULL,
+  weights = NULL,
+  ...,
+  re.form = NULL,
+  allow.new.levels = TRUE
+)
 
 posterior_predict.bma_fit(
   object,
   newdata = NULL,
   ndraws = NULL,
   weights = NULL,
-  ...
+  ...,
+  draws = NULL,
+  re.form = NULL,
+  seed = NULL
 )
 
 posterior_epred.bma_fit(
@@ -24,7 +36,9 @@ posterior_epred.bma_fit(
   newdata = NULL,
   ndraws = NULL,
   re.form = NULL,
-  ...
+  ...,
+  draws = NULL,
+  seed = NULL
 )
 
 posterior_linpred.bma_fit(
@@ -33,22 +47,33 @@ posterior_linpred.bma_fit(
   newdata = NULL,
   ndraws = NULL,
   re.form = NULL,
-  ...
+  ...,
+  draws = NULL,
+  seed = NULL
 )
 
-log_lik.bma_fit(object, newdata = NULL, ndraws = NULL, weights = NULL, ...)
+log_lik.bma_fit(
+  object,
+  newdata = NULL,
+  ndraws = NULL,
+  weights = NULL,
+  ...,
+  draws = NULL,
+  re.form = NULL,
+  seed = NULL
+)
 
 loo.bma_fit(x, ...)
 }
 \arguments{
 \item{object, x}{A fit from \code{\link[=bma]{bma()}}.}
 
-\item{nsim, ndraws}{How many draws, picked at random. Without \code{ndraws} all are given, chain after
-chain as in \code{posterior::as_draws_df()}.}
+\item{nsim, ndraws, draws}{How many draws, picked at random. Without \code{ndraws}, or rstanarm's
+\code{draws}, all are given, chain after chain as in \code{posterior::as_draws_df()}.}
 
-\item{seed}{As in \code{\link[=simulate]{simulate()}}.}
+\item{seed}{Repeats the result, and leaves R's generator as it was.}
 
-\item{newdata, weights, re.form}{As in \code{\link[=predict.bma_fit]{predict.bma_fit()}}.}
+\item{newdata, weights, re.form, allow.new.levels}{As in \code{\link[=predict.bma_fit]{predict.bma_fit()}}.}
 
 \item{...}{For \code{loo()}, arguments of \code{loo::loo.array()}. Otherwise not used.}
 
@@ -56,7 +81,7 @@ chain as in \code{posterior::as_draws_df()}.}
 }
 \value{
 \code{simulate()} gives a data frame with a column of new responses for each draw. As for
-\code{\link[=glm]{glm()}}, a binomial response keeps the form that it had.
+\code{\link[=glm]{glm()}}, a binomial response keeps the form that it had, and a factor is one trial a row.
 
 These give a matrix with a row for each draw and a column for each row of the data.
 \itemize{
@@ -65,13 +90,14 @@ These give a matrix with a row for each draw and a column for each row of the da
 response, the probability.
 \item \code{rstantools::posterior_linpred()}: the linear predictor, with any offset.
 \item \code{rstantools::log_lik()}: the log density of the response, on its own scale under \code{boxcox(y)}.
+For a row of a frequency table it is that of all the row's observations.
 }
 
 \code{loo::loo()} gives that package's leave-one-out estimates, for \code{loo::loo_compare()}.
 }
 \description{
-\code{simulate()} and the methods for the generics of rstantools draw from the posterior, so they vary
-with the terms, the coefficients and the errors' scale. \code{\link[=set.seed]{set.seed()}} repeats them.
+\code{simulate()} and the methods for the generics of rstantools give the draws of \code{\link[=predict_draws]{predict_draws()}}.
+\code{\link[=set.seed]{set.seed()}} repeats them.
 }
 \examples{
 fit <- bma(mpg ~ wt + hp + qsec, data = mtcars)

@@ -1,35 +1,21 @@
 """What R's generics need of a fit, beyond the members of `Fit`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bmaformula import limits
 from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.fit import Fit
 from bmaformula.predictors.additive import Additive
-from bmaformula.predictors.base import Predictor, Rows
-from bmaformula.predictors.functions import average_over_draws, population
+from bmaformula.predictors.functions import average_over_draws
 from bmaformula.predictors.linked import Linked
 from bmaformula.predictors.regression import Regression
 from bmaformula.results import grids
-from bmaformula.results.prediction import Query, quantity, read_query
+from bmaformula.results.query import read_query
 
 _WILD = 10  # standard deviations; under Box-Cox a few draws of a coefficient may be nearly infinite
-
-
-def for_population(fit: Fit, estimator: str = "bma") -> Fit:
-    """The estimator as a fit of its own, in which every group effect is 0."""
-    contents, predictor = fit._contents, fit._predictor(estimator)
-    if isinstance(predictor, Regression) and predictor.mean:
-        predictor = replace(predictor, mean=population(predictor.mean))
-    if isinstance(predictor, Regression | Linked):
-        predictor = replace(predictor, function=population(predictor.function))
-    draws = replace(contents.draws, predictor=predictor)
-    return Fit(replace(contents, draws=draws), contents.functions)
 
 
 def facts(fit: Fit) -> dict[str, Any]:
@@ -81,8 +67,8 @@ def design_matrix(fit: Fit, newdata: Any) -> dict[str, Any]:
 
 def term_parts(fit: Fit, newdata: Any, estimator: str, se: Any) -> dict[str, Any]:
     """What each term of the mean adds, centred over the fitted rows, and the `constant` left."""
-    contents, predictor = fit._contents, fit._predictor(estimator)
-    design = contents.design
+    contents = fit._given(estimator)
+    design, predictor = contents.design, contents.draws.predictor
     if design.boxcox or not isinstance(predictor, Regression | Linked):
         raise BmaError(
             f"Under {'boxcox(y)' if design.boxcox else 'lo()'} a prediction is not a sum of terms. "
@@ -103,70 +89,3 @@ def term_parts(fit: Fit, newdata: Any, estimator: str, se: Any) -> dict[str, Any
         draws = predictor.function
         found["se"] = query.table({t: spread(draws.part(j, design.x)) for t, j in own.items()})
     return found
-
-
-def row_draws(
-    fit: Fit,
-    what: str,
-    newdata: Any,
-    weights: Any = None,
-    count: Any = None,
-    seed: int | None = None,
-) -> dict[str, Any]:
-    """(draw, row) `values`, and the `rows` with their weights.
-
-    `count` draws are picked at random. Without it all are given, chain after chain.
-    """
-    contents, predictor = fit._contents, fit._contents.draws.predictor
-    transformed, total = contents.design.boxcox is not None, len(contents.draws.included)
-    needs = {"log_lik": "response", "predict": "weights", "epred": "weights" * transformed}
-    query = read_query(contents, newdata, weights, needs.get(what, ""))
-    rng = np.random.default_rng(seed)
-    wanted = total if count is None else checks.count("The number of draws", count, 1)
-    if wanted > total and what != "predict":
-        raise BmaError(f"The fit has {total:,} draws, so it cannot give {wanted:,}.")
-    if (cells := wanted * len(query.index)) > limits.R_DRAW_CELLS:
-        raise BmaError(
-            f"{wanted:,} draws of {len(query.index):,} rows are {cells:,} values; the limit is "
-            f"{limits.R_DRAW_CELLS:,}. Ask for fewer draws or rows, or use score()."
-        )
-    compute = _by_draw(fit, predictor, what, rng)
-    rounds = []
-    for done in range(0, wanted, total):  # more new responses than draws take several rounds
-        picked = np.arange(total) if count is None else rng.permutation(total)[: wanted - done]
-        # A part is as large as memory allows, since each replicate first reads all fitted rows.
-        parts = query.rows.parts(max(contents.width // 40, 1))
-        rounds.append(np.vstack([compute(part)[:, picked] for part in parts]))
-    return {
-        "values": _padded(query, np.hstack(rounds)).T,
-        "rows": query.table({"weight": query.rows.weights}),
-    }
-
-
-def _by_draw(fit: Fit, predictor: Predictor, what: str, rng: np.random.Generator) -> Any:
-    """The function from rows to (row, draw) values."""
-    contents = fit._contents
-
-    def new_responses(rows: Rows) -> np.ndarray:
-        y = predictor.replicate(rows, contents.observed, rng)
-        binomial = contents.design.family.has_trials
-        return np.rint(y * rows.weights[:, None]) if binomial else y
-
-    def without_offset(rows: Rows) -> np.ndarray:
-        scale = "response" if contents.design.family.conjugate else "link"
-        return quantity(contents, predictor, None, scale).held(rows) - rows.offset[:, None]
-
-    if what == "epred":
-        return quantity(contents, predictor, "mean", "response").held
-    if what == "linpred":
-        return quantity(contents, predictor, None, "link").held
-    others = {"predict": new_responses, "log_lik": predictor.log_likelihood, "grid": without_offset}
-    return others[what]
-
-
-def _padded(query: Query, values: np.ndarray) -> np.ndarray:
-    if query.complete.all():
-        return values
-    padded = np.full((len(query.index), values.shape[1]), np.nan)
-    padded[query.complete] = values
-    return padded

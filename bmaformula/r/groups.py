@@ -8,7 +8,7 @@ import pandas as pd
 
 from bmaformula.fit import Fit
 from bmaformula.results.groups import group_terms, named_groups
-from bmaformula.results.prediction import read_query
+from bmaformula.results.query import read_query
 
 
 def effects(fit: Fit, term: Any, level: Any) -> pd.DataFrame:
@@ -49,6 +49,4 @@ def terms(fit: Fit) -> dict[str, Any]:
 
 def unseen(fit: Fit, newdata: Any) -> list[str]:
     """The factors of which these rows have a new level."""
-    contents = fit._contents
-    x, places = read_query(contents, newdata, None).rows.x, group_terms(contents).items()
-    return [one.factor for t, one in places if (x[:, contents.design.terms[t].start] < 0).any()]
+    return list(read_query(fit._contents, newdata).new_levels)

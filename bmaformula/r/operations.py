@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bmaformula import priors
@@ -18,7 +16,7 @@ from bmaformula.families import FAMILIES, read_family
 from bmaformula.fit import Fit, from_bytes, to_bytes
 from bmaformula.formula.language.functions import FUNCTIONS
 from bmaformula.inference import arguments
-from bmaformula.r import families, generics, groups, plotting
+from bmaformula.r import draws, families, generics, groups, plotting
 from bmaformula.results.explained import r_squared
 from bmaformula.terms import SPECIAL_TERMS, YIELDING_TERMS
 
@@ -125,23 +123,19 @@ def _compare(**tables: pd.DataFrame) -> pd.DataFrame:
 def _plain(result: CrossValidation) -> dict[str, Any]:
     predictions = result.predictions.rename(index=str).reset_index(names="row")
     predictions.index += 1
-    return {"scores": result.scores, "predictions": predictions, "seed": result.seed}
+    notes = list(result.notes)
+    return {
+        "scores": result.scores,
+        "predictions": predictions,
+        "seed": result.seed,
+        "notes": notes,
+    }
 
 
 def _models(fit: Fit, n: Any, outliers: Any) -> pd.DataFrame:
     table = fit.models(n, outliers=outliers)
     has_sets = fit._contents.draws.rows is not None and table["outliers"].iloc[0] is not None
     return table if has_sets and "probability" in fit.outliers() else table.drop(columns="outliers")
-
-
-def _predict(fit: Fit, population: bool = False, estimator: str = "bma", **given: Any) -> Any:
-    if population:
-        return generics.for_population(fit, estimator).predict(**given)
-    return fit.predict(estimator=estimator, **given)
-
-
-def _row_draws(fit: Fit, population: bool = False, **given: Any) -> dict[str, Any]:
-    return generics.row_draws(generics.for_population(fit) if population else fit, **given)
 
 
 def _contrast(fit: Fit, a: Any, b: Any, **given: Any) -> pd.Series:
@@ -157,22 +151,6 @@ def _settings(tables: dict[str, pd.DataFrame] | None) -> dict[str, pd.Series]:
     return {str(name): column for one in (tables or {}).values() for name, column in one.items()}
 
 
-def _draws(fit: Fit) -> pd.DataFrame:
-    """One column for each scalar, named like `coef[x]`, as R's posterior package names them."""
-    posterior = fit.posterior
-    chain, draw = np.indices((posterior.sizes["chain"], posterior.sizes["draw"])) + 1
-    columns = {".chain": chain.ravel(), ".iteration": draw.ravel()}
-    for name, variable in posterior.data_vars.items():
-        if variable.dims[:2] == ("chain", "draw"):
-            labels = product(*(variable[dim].to_numpy().tolist() for dim in variable.dims[2:]))
-            names = [f"{name}[{','.join(map(str, at))}]" if at else str(name) for at in labels]
-            values = variable.to_numpy().reshape(chain.size, len(names)).astype(float)
-            if name == "group_correlation":  # of a term that is out; bayesplot takes no NA
-                values = np.nan_to_num(values)
-            columns |= dict(zip(names, values.T, strict=True))
-    return pd.DataFrame(columns, pd.RangeIndex(1, chain.size + 1))
-
-
 _WITHOUT_FIT: dict[str, Callable[..., Any]] = {
     "compare": _compare,
     "cross_validate": _cross_validate,
@@ -184,7 +162,7 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "cross_validate": _validate_fit,
     "contrast": _contrast,
     "diagnostics": lambda fit: fit.diagnostics,
-    "draws": _draws,
+    "draws": draws.table,
     "effect": _effect,
     "fitted": lambda fit: fit.fitted,
     "groups": groups.effects,
@@ -192,7 +170,7 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "unseen_groups": groups.unseen,
     "models": _models,
     "outliers": Fit.outliers,
-    "predict": _predict,
+    "predict": Fit.predict,
     "report": Fit.report,
     "score": Fit.score,
     "sensitivity": Fit.sensitivity,
@@ -202,7 +180,7 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "design_matrix": generics.design_matrix,
     "facts": generics.facts,
     "observed": generics.observed,
-    "row_draws": _row_draws,
+    "row_draws": draws.at_rows,
     "r_squared": lambda fit: r_squared(fit._contents),
     "residuals": families.residuals,
     "traits": families.traits,

@@ -67,7 +67,7 @@ test_that("ggeffects gives predict() at its grid, with the level that was asked 
   new <- data.frame(Days = c(0, 9), Subject = "309")
   agrees(ggeffects::ggpredict(sleep, "Days [0, 9]"), sleep, new, "credible", re.form = NA)
   agrees(ggeffects::ggpredict(sleep, c("Days [0, 9]", "Subject [309]")), sleep, new, "credible")
-  means <- summary(emmeans::emmeans(binary, ~smoke, type = "response"))
+  means <- summary(emmeans::emmeans(binary, ~smoke, type = "response", cov.reduce = median))
   expect_equal(ggeffects::ggemmeans(binary, "smoke")$predicted, means$prob, tolerance = 1e-6)
 })
 
@@ -91,4 +91,33 @@ test_that("mice pools fits as it pools lm()'s", {
   shared <- c("term", "estimate", "b", "dfcom")
   expect_equal(ours[shared], theirs[shared])
   expect_equal(ours$ubar, theirs$ubar * 22 / (25 - 3))
+})
+
+test_that("draws at rows take rstantools' arguments, and give each new level its own effects", {
+  new <- data.frame(Days = 0, Subject = paste0("new", 1:30))
+  expect_message(drawn <- rstantools::posterior_predict(sleep, new), class = "bma_note")
+  spreads <- as.data.frame(sleep)[c("sigma", "group_sd[(Days | Subject): Intercept]")]
+  expect_equal(mean(apply(drawn, 1, var)), mean(rowSums(spreads^2)), tolerance = 0.05)
+  expect_refusal(simulate(sleep, newdata = new, allow.new.levels = FALSE), "a level of Subject")
+  typical <- function() {
+    rstantools::posterior_predict(sleep, new["Days"], draws = 500, re.form = NA, seed = 1)
+  }
+  expect_identical(typical(), typical())
+  expect_equal(mean(apply(typical(), 1, var)), mean(spreads$sigma^2), tolerance = 0.05)
+  means <- predict_draws(sleep, new["Days"], groups = FALSE)
+  expect_equal(means[, 1], as.data.frame(sleep)[["coef[Intercept]"]])
+  expect_equal(colMeans(means), predict(sleep, new, groups = FALSE), tolerance = 0.01)
+})
+
+test_that("contrast() is the same as by hand from the draws, over other rows and as a ratio", {
+  smokers <- subset(births, smoke == 1, c(lwt, race, age))
+  averages <- lapply(c("1", "0"), function(smoke) {
+    predict_draws(binary, cbind(smokers, smoke)) %*% smokers$age / sum(smokers$age)
+  })
+  ratio <- averages[[1]] / averages[[2]]
+  found <- contrast(binary, list(smoke = "1"), list(smoke = "0"),
+    newdata = smokers, weights = "age", kind = "ratio"
+  )
+  expected <- c(mean(ratio), quantile(ratio, c(0.025, 0.975)), mean(ratio > 1))
+  expect_equal(found, expected, ignore_attr = TRUE)
 })

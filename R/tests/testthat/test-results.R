@@ -93,3 +93,16 @@ test_that("the citation names its authors and year", {
   text <- paste(format(citation("bmaformula"), style = "text"), collapse = " ")
   expect_match(text, "^The bmaformula developers [(]2026[)]")
 })
+
+test_that("fits that version 0.1 saved give the numbers that they held", {
+  for (held in readRDS(test_path("version-0.1.rds"))) {
+    old <- held$fit
+    expect_equal(coef(old), held$coef)
+    expect_equal(predict(old, old$model[1:3, ], interval = "credible"), held$predicted)
+    expect_equal(residuals(old), held$residuals)
+    expect_equal(residuals(old, "pearson"), held$pearson)
+    expect_identical(family(old)$family, held$family)
+    expect_identical(dim(simulate(old, 2)), c(nobs(old), 2L))
+    expect_output(print(old), "Inclusion probabilities")
+  }
+})

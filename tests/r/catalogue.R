@@ -1,0 +1,46 @@
+# What test_catalogue.py asks of one model in R: the numbers to compare with Python's, and the
+# errors of the generics that have no counterpart there.
+function(formula, data, prior, search, family, link, weights) {
+  if (!is.null(link)) family <- structure(list(family = family, link = link), class = "family")
+  fit <- suppressWarnings(bma(stats::as.formula(formula), data,
+    prior = prior, search = search, family = family, weights = weights, chains = 2, draws = 100,
+    seed = 1
+  ))
+  new <- utils::tail(data, 5)
+  numbers <- list(
+    inclusion = function() inclusion(fit),
+    coef = function() coef(fit),
+    fitted = function() fitted(fit),
+    residuals = function() residuals(fit, "response"),
+    predict = function() predict(fit, new, "credible", type = "response"),
+    mean = function() predict_draws(fit, new),
+    response = function() predict_draws(fit, new, "response", seed = 2),
+    score = function() score(fit, new)
+  )
+  generics <- list(
+    summary = function() utils::capture.output(fit, summary(fit)),
+    family = function() family(fit),
+    residuals = function() residuals(fit),
+    simulate = function() simulate(fit, 2),
+    model.frame = function() model.frame(fit),
+    tidy = function() tidy(fit, conf.int = TRUE),
+    glance = function() glance(fit),
+    augment = function() augment(fit, data),
+    draws = function() stopifnot(!anyNA(as.matrix(fit))),
+    plot = function() {
+      grDevices::pdf(NULL)
+      on.exit(grDevices::dev.off())
+      plot(fit)
+    }
+  )
+  refusal <- function(ask) {
+    suppressWarnings(ask(), "bma_warning")
+    ""
+  }
+  list(
+    numbers = lapply(numbers, function(ask) {
+      tryCatch(as.list(as.double(ask())), bma_error = function(error) NULL)
+    }),
+    refusals = lapply(generics, function(ask) tryCatch(refusal(ask), error = conditionMessage))
+  )
+}
