@@ -24,7 +24,9 @@ from bmaformula.results import (
 )
 from bmaformula.results.contents import Contents
 from bmaformula.results.estimators import read_estimator, single_model
+from bmaformula.results.evidence import evidence_table
 from bmaformula.results.files import read_path, replacing
+from bmaformula.results.parameters import parameter_table
 from bmaformula.results.posterior import posterior_dataset
 from bmaformula.results.query import read_query
 from bmaformula.results.sensitivity import sensitivity
@@ -100,14 +102,45 @@ class Fit:
 
         return summarize(self._contents)
 
-    def coef(self, level: float = 0.95) -> pd.DataFrame:
+    def coef(
+        self,
+        level: float = 0.95,
+        *,
+        exponentiate: bool = False,
+        given: str = "all",
+        estimator: str = "bma",
+    ) -> pd.DataFrame:
         """`mean`, `sd`, `lower`, `upper` and `inclusion` by design column, on the data's scale.
 
         A term that is out counts as zero. For `s()`, and for every column once anything is Box-Cox
         transformed, the coefficient is the mean over rows of the slope of the response's median;
         for a factor, the mean difference of medians. In a family it is on the link's scale.
+
+        `exponentiate=True` gives odds, rate or hazard ratios, with a `median` in place of the mean
+        and sd. `given="included"` averages over only the models that hold each term, and the
+        `estimator` "hpm" or "mpm" takes one set of terms, as in `predict`.
         """
-        return tables.coefficient_table(self._contents, _level(level))
+        exponentiate = checks.flag("exponentiate", exponentiate)
+        if_included = checks.choice("given", given, ("all", "included")) == "included"
+        if if_included and read_estimator(estimator) != "bma":
+            raise BmaError('given="included" averages over models, so leave estimator= out.')
+        contents = self._given(estimator)
+        table = tables.coefficient_table(contents, _level(level), exponentiate, if_included)
+        if contents is not self._contents:
+            table["inclusion"] = self.coef()["inclusion"]
+        return table
+
+    def evidence(self) -> pd.DataFrame:
+        """By term: its `prior` and posterior `inclusion`, and their `bayes_factor`.
+
+        `share` is the term's part of the variance of the linear predictor. A smooth's inclusion is
+        split into the probabilities that it is a `line` and that it is `curved`.
+        """
+        return evidence_table(self._contents)
+
+    def parameters(self, level: float = 0.95) -> pd.DataFrame:
+        """`median`, `lower` and `upper` of sigma, the other parameters that it has, and R²."""
+        return parameter_table(self._contents, _level(level))
 
     def models(self, n: int = 10, *, outliers: bool = True) -> pd.DataFrame:
         """The `n` most probable models: `terms`, `outliers` and `probability`.
@@ -198,16 +231,35 @@ class Fit:
         asked = contrasts.Asked(_level(level), kind, point, scale, groups)
         return contrasts.contrast(self._contents, a, b, newdata, weights, asked)
 
-    def effect(self, term: str, level: float = 0.95, *, at: Any = None) -> pd.DataFrame:
+    def effect(
+        self,
+        term: str,
+        level: float = 0.95,
+        *,
+        at: Any = None,
+        scale: str = "link",
+        derivative: bool = False,
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
         """The term's curve on a grid, centred over the data: `fit`, `lower` and `upper`.
 
         Under Box-Cox it is the change in the response's median, with all else at its average, and
         in a family it is on the link's scale. `at` replaces the grid: values of the term's first
         numeric column, a dict of values by column, which are crossed, or a table of them.
+
+        `scale="response"` gives the mean response with the term's variables set, averaged over the
+        rows. `derivative=True` gives the curve's slope, and `simultaneous=True` a band that holds
+        the whole curve with probability `level`.
         """
         position = self._contents.term(term)
-        effects.warn_of_interactions(self._contents, position)
-        return effects.effect_table(self._contents, position, _level(level), at=at)
+        asked = effects.Asked(
+            checks.choice("scale", scale, ("link", "response")),
+            checks.flag("derivative", derivative),
+            checks.flag("simultaneous", simultaneous),
+        )
+        if scale == "link":
+            effects.warn_of_interactions(self._contents, position)
+        return effects.effect_table(self._contents, position, _level(level), None, at, asked)
 
     def groups(self, term: str, level: float = 0.95) -> pd.DataFrame:
         """Each level's departure from the population: `effect`, `mean`, `sd`, `lower`, `upper`.

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,7 @@ from bmaformula.formula.design.build import Model, build
 from bmaformula.formula.design.restore import fitted_table
 from bmaformula.inference import arguments
 from bmaformula.inference.blas import one_blas_thread
+from bmaformula.inference.options import EDITION
 from bmaformula.inference.progress import progress_bar
 from bmaformula.jit.compiled import announcing_compilation
 from bmaformula.results.estimators import read_estimator
@@ -77,7 +79,11 @@ def cross_validate(
 
 
 def validate_in(
-    names_known: Mapping[str, Any], formula: Any, data: Any, given: dict[str, Any]
+    names_known: Mapping[str, Any],
+    formula: Any,
+    data: Any,
+    given: dict[str, Any],
+    edition: int = EDITION,
 ) -> CrossValidation:
     """`cross_validate()` with the names that the formula may use, and its options in a dict."""
     if isinstance(formula, Fit):
@@ -87,6 +93,7 @@ def validate_in(
     given = _with_defaults(given)
     folds, estimator, level = given["folds"], given["estimator"], given["level"]
     options = arguments.read_options(*(given[name] for name in _OPTIONS))
+    options = replace(options, edition=edition)
     runtime = arguments.read_runtime(given["progress"], given["executor"])
     repeats = checks.count("repeats", given["repeats"], 1, _MOST_REPEATS)
     scoring = checks.number("level", level, 0, 1), read_estimator(estimator)
@@ -157,7 +164,7 @@ def _validate_fit(fit: Fit, given: dict[str, Any]) -> CrossValidation:
         labels = folds if isinstance(folds, pd.Series) else pd.Series(folds).to_numpy()
         given = given | {"folds": labels[frame.used]}
     scope = {**recipe.memory.constants, **contents.functions}
-    return validate_in(scope, recipe.formula, table, own | given)
+    return validate_in(scope, recipe.formula, table, own | given, contents.options.edition)
 
 
 def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bmaformula.errors import BmaError
 from bmaformula.jit.compiled import cores
 from bmaformula.numerics.linear_algebra import chunks
+from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.by_draw import ByDraw
 
 
@@ -20,13 +21,16 @@ class Rows:
     """Rows of the design `x`, with their offsets, weights and responses.
 
     `y` is the response as observed, offset included, and NaN where it is not known. Weights are
-    precisions; for a binomial response they are the trials, and `y` is the proportion.
+    precisions; for a binomial response they are the trials, and `y` is the proportion. A survival
+    response has its event in `y`, its start and stop in `times`, and may have `strata`.
     """
 
     x: np.ndarray
     offset: np.ndarray
     weights: np.ndarray
     y: np.ndarray
+    times: np.ndarray | None = None
+    strata: np.ndarray | None = None
 
     @classmethod
     def at(cls, x: np.ndarray, weights: ArrayLike = 1.0, y: ArrayLike = np.nan) -> "Rows":
@@ -37,7 +41,8 @@ class Rows:
         return len(self.x)
 
     def __getitem__(self, which: slice | np.ndarray) -> "Rows":
-        return Rows(self.x[which], self.offset[which], self.weights[which], self.y[which])
+        given = {name: values for name, values in vars(self).items() if values is not None}
+        return Rows(**{name: values[which] for name, values in given.items()})
 
     def parts(self, width: int) -> Iterator["Rows"]:
         """A few rows at a time, where each row takes `width` values of memory."""
@@ -150,6 +155,24 @@ class Predictor(ByDraw, ABC):
 
         `factors` matter only under a transformed response, where a jump is not a slope.
         """
+
+    def changes(self, columns: np.ndarray, seen: Rows) -> Callable[[np.ndarray], np.ndarray]:
+        """From design rows to the (row, draw) values of which `effect` is the summary."""
+        raise BmaError(
+            "The windows of lo() have no joint posterior, so there is no band for a slope or for "
+            "the whole curve. Fit s() in its place."
+        )
+
+    def with_functions(self, change: Callable[[Additive], Additive]) -> Self:
+        """The same, with this change to each of its additive functions."""
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore
+        changed: dict[str, Any] = {}
+        for name, part in parts.items():
+            if isinstance(part, Additive | Predictor):
+                changed[name] = (
+                    change(part) if isinstance(part, Additive) else part.with_functions(change)
+                )
+        return replace(self, **changed)  # type: ignore[type-var]
 
     def added(self, columns: np.ndarray, seen: Rows) -> Added:
         """What `columns` add, on the scale of `effect` but not centred."""

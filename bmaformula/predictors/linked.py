@@ -99,6 +99,9 @@ class Linked(Predictor):
 
         return self._in_chunks(Rows.at(grid), summaries)
 
+    def changes(self, columns: np.ndarray, seen: Rows) -> Callable[[np.ndarray], np.ndarray]:
+        return self.function.part(columns, seen.x).values
+
     def added(self, columns: np.ndarray, seen: Rows) -> Added:
         return uncentred(self.function, columns)
 

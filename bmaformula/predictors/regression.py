@@ -215,6 +215,10 @@ class Regression(Predictor):
             table[:, 0] = average_over_draws(exact, grid)
         return table
 
+    def changes(self, columns: np.ndarray, seen: Rows) -> Callable[[np.ndarray], np.ndarray]:
+        part, baseline = self.function.part(columns, seen.x), self.function.average(seen.x)
+        return lambda x: self._change(baseline, part.values(x))
+
     def added(self, columns: np.ndarray, seen: Rows) -> Added:
         working, scale = uncentred(self.function, columns), self.scale
         if not isinstance(scale, PowerScale):

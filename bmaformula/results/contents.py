@@ -1,13 +1,14 @@
 """Everything that a fit consists of."""
 
 from collections.abc import Iterator
-from dataclasses import field
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bmaformula.common.records import record
+from bmaformula.engines.dispatch import prior_inclusion
 from bmaformula.errors import BmaError, suggestion
 from bmaformula.formula.design import Design
 from bmaformula.formula.design.build import Frame
@@ -15,9 +16,18 @@ from bmaformula.formula.design.recipe import Functions, Recipe
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options
 from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows
+from bmaformula.predictors.chords import with_chords
 from bmaformula.priors.coefficients import Named, Prior
+from bmaformula.terms.smooth import Smooth
 
 _DEFAULTS_THAT_MOVED = ("hyper-g/n", "block-g")
+_MOST_WRITTEN_ROWS, _MOST_WRITTEN_CELLS = 100_000, 20_000_000
+
+
+def counts(design: Design, weights: np.ndarray) -> np.ndarray:
+    """How many observations each row stands for: its trials, or as often as it is counted."""
+    family = design.family
+    return weights if family.has_trials or family.repeats_rows else np.ones(len(weights))
 
 
 @record
@@ -68,7 +78,28 @@ class Contents:
         """The rows in use, as a predictor takes them. A Gaussian y gets its offset back."""
         design, offset = self.design, self.frame.offset
         y = design.y + offset if design.family.conjugate else design.y
-        return Rows(design.x, offset, design.weights, y)
+        return Rows(design.x, offset, design.weights, y, design.times, design.strata)
+
+    @cached_property
+    def written_out(self) -> Rows:
+        """The rows over which effects are centred and slopes averaged: one for each observation.
+
+        Where those would be too many, each row is repeated in proportion to its count.
+        """
+        seen = self.observed
+        sizes = counts(self.design, seen.weights)
+        if not np.ptp(sizes) or self.options.edition == 1:
+            return seen
+        most = max(
+            min(_MOST_WRITTEN_ROWS, _MOST_WRITTEN_CELLS // max(seen.x.shape[1], 1)), len(seen)
+        )
+        count = most if (sizes % 1).any() else int(min(sizes.sum(), most))
+        return seen[np.searchsorted(sizes.cumsum(), (np.arange(count) + 0.5) / count * sizes.sum())]
+
+    @cached_property
+    def prior_inclusion(self) -> np.ndarray:
+        """Each term's probability before the data."""
+        return prior_inclusion(self.design, replace(self.options, prior=self.prior), self.draws)
 
     @cached_property
     def fitted(self) -> np.ndarray:
@@ -78,15 +109,20 @@ class Contents:
     @cached_property
     def coefficients(self) -> Coefficients:
         """For the intercept and every column, of which only some may have a coefficient to show."""
-        design = self.design
+        design, predictor, rows = self.design, self.draws.predictor, self.written_out
         factors = list(self._factors()) if design.boxcox else []
-        draws, mean, sd = found = self.draws.predictor.coefficients(self.observed, factors)
+        smooths = np.array(
+            [term.start for term in design.terms if isinstance(term.special, Smooth)]
+        )
+        if len(smooths) and self.options.edition > 1:  # earlier fits keep the slopes that they held
+            predictor = predictor.with_functions(lambda one: with_chords(one, rows.x, smooths))
+        draws, mean, sd = found = predictor.coefficients(rows, factors)
         of_mean = np.array([term.parameter == "mean" for term in design.terms], dtype=bool)
         unshown = np.flatnonzero(~design.coefficient_columns & of_mean[design.column_term])
         if not draws[:, 1 + unshown].any():
             return found
         # The plane of the slopes that are shown must still pass through the mean of the fit.
-        x, draws, mean, sd = design.x[:, unshown].mean(axis=0), draws.copy(), mean.copy(), sd.copy()
+        x, draws, mean, sd = rows.x[:, unshown].mean(axis=0), draws.copy(), mean.copy(), sd.copy()
         draws[:, 0] += draws[:, 1 + unshown] @ x
         mean[0], sd[0] = mean[0] + mean[1 + unshown] @ x, np.nanstd(draws[:, 0])
         return Coefficients(draws, mean, sd)
@@ -104,9 +140,17 @@ class Contents:
                     *map(np.flatnonzero, (owner == place, np.isin(owner, children)))
                 )
 
+    def ancestors(self, term: int) -> list[int]:
+        """The positions of a term's parents, of theirs, and so on."""
+        found = set(self.design.terms[term].parents)
+        for place in range(term - 1, -1, -1):
+            found |= set(self.design.terms[place].parents) if place in found else set()
+        return sorted(found)
+
     def columns_within(self, term: int) -> np.ndarray:
-        """The design's columns of a term and of its parents."""
-        family = [*self.design.terms[term].parents, term]
+        """The design's columns of a term and of its parents, or of a pair and its main terms."""
+        own = self.design.terms[term]
+        family = [*own.parents, *own.margins, term]
         return np.flatnonzero(np.isin(self.design.column_term, family))
 
     def predictor_of(self, term: int) -> Predictor:

@@ -9,13 +9,12 @@ import pandas as pd
 from bmaformula.common import checks
 from bmaformula.errors import BmaError, hosted, listing, suggestion, warn
 from bmaformula.formula.design.restore import fitted_table
-from bmaformula.numerics.linear_algebra import chunks
-from bmaformula.predictors.base import Rows, tails
+from bmaformula.predictors.base import tails
 from bmaformula.results.contents import Contents
 from bmaformula.results.grids import changed_rows
 from bmaformula.results.groups import group_terms
 from bmaformula.results.query import Query, counts, group_columns, read_query, without_groups
-from bmaformula.results.row_draws import Draws, draws_of, held, needs, read_kind
+from bmaformula.results.row_draws import average, draws_of, held, needs, read_kind
 from bmaformula.tables.rows import read_weights
 from bmaformula.tables.table import as_table
 
@@ -66,12 +65,6 @@ def contrast(
     found = values.mean(), *np.quantile(values, tails(asked.level)), np.mean(first > second)
     answer = pd.Series(found, ["mean", "lower", "upper", "probability"], name="contrast")
     return max(sides, key=lambda side: len(side.new_levels)).noted(answer)
-
-
-def average(contents: Contents, draws: Draws, rows: Rows, shares: np.ndarray) -> np.ndarray:
-    """(draw,): the mean of the draws over the rows, each with its share."""
-    parts = chunks(len(rows), contents.width, 500_000)
-    return np.sum([shares[part] @ draws(rows[part]) for part in parts], axis=0) / shares.sum()
 
 
 def _query(

@@ -1,7 +1,7 @@
 """A term's effect on a grid of the columns that it reads."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,29 +11,107 @@ from bmaformula.predictors.base import Rows, tails
 from bmaformula.predictors.functions import average_over_draws
 from bmaformula.predictors.regression import Regression
 from bmaformula.results import grids
+from bmaformula.results.averaged import averaged_response
+from bmaformula.results.bands import band
 from bmaformula.results.contents import Contents
+from bmaformula.tables.columns import Column, read_column
 from bmaformula.terms.group import Group
+from bmaformula.terms.pairs import Remainder
 
 Positions = slice | np.ndarray
 
 _ALL = slice(None)
+_MOST_CELLS = 50_000_000
+_STEP = 1e-6  # of a variable's range, for a slope
 _RESULTS = ("fit", "lower", "upper", "residual")
 
 
+class Asked(NamedTuple):
+    """The arguments of `Fit.effect` that say what to give."""
+
+    scale: str = "link"
+    derivative: bool = False
+    simultaneous: bool = False
+
+
 def effect_table(
-    contents: Contents, term: int, level: float, over: Positions = _ALL, at: Any = None
+    contents: Contents,
+    term: int,
+    level: float,
+    over: Positions | None = None,
+    at: Any = None,
+    asked: Asked = Asked(),  # noqa: B008
 ) -> pd.DataFrame:
-    """The grid, then `fit`, `lower` and `upper`, centred `over` these rows.
+    """The grid, then `fit`, `lower` and `upper`, centred `over` these rows or else over all.
 
     An interaction's effect includes that of its parents.
     """
-    if isinstance(contents.design.terms[term].special, Group):
-        label = contents.labels[term]
-        raise BmaError(f"{label} is a group term. Use groups({hosted('', 'fit, ')}{label!r}).")
-    grid, x = grids.term_grid(contents, term, at)
-    columns, rows = contents.columns_within(term), contents.observed[over]
-    band = contents.predictor_of(term).effect(x, columns, rows, level)
-    return _renamed(grid).assign(fit=band[:, 0], lower=band[:, 1], upper=band[:, 2])
+    _check_term(contents, term, asked)
+    points = grids.COARSE if asked.scale == "response" else grids.FINE
+    grid, x = grids.term_grid(contents, term, at, points)
+    predictor, columns = contents.predictor_of(term), contents.columns_within(term)
+    rows = contents.written_out if over is None else contents.observed[over]
+    if asked == Asked():
+        fit, lower, upper = predictor.effect(x, columns, rows, level).T
+        return _renamed(grid).assign(fit=fit, lower=lower, upper=upper)
+    if (cells := len(grid) * len(contents.draws.included)) > _MOST_CELLS:
+        raise BmaError(f"This needs {cells:,} values at once. Choose fewer points with at=.")
+    if asked.derivative or asked.simultaneous:
+        changes = predictor.changes(columns, rows)
+
+    def curve(grid: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        if asked.scale == "response":
+            return averaged_response(contents, term, grid)
+        x = grids.term_grid(contents, term, grid)[1]
+        return predictor.effect(x, columns, rows, level)[:, 0], changes(x)
+
+    if asked.derivative:
+        below, above, step = _steps(contents, term, grid)
+        (low_fit, low), (high_fit, high) = curve(below), curve(above)
+        fit, draws = (high_fit - low_fit) / step, (high - low) / step[:, None]
+    else:
+        fit, draws = curve(grid)
+    lower, upper = band(draws, level, asked.simultaneous)
+    return _renamed(grid).assign(fit=fit, lower=lower, upper=upper)
+
+
+def _check_term(contents: Contents, term: int, asked: Asked) -> None:
+    own, call = contents.design.terms[term], hosted("", "fit, ")
+    if isinstance(own.special, Group):
+        raise BmaError(f"{own.label} is a group term. Use groups({call}{own.label!r}).")
+    if isinstance(own.special, Remainder):
+        raise BmaError(
+            f"{own.label} is the remainder, a function of all the variables at once. evidence() "
+            "has its probability and share, and contrast() and predict() include it."
+        )
+    if own.parameter == "rho" or not contents.recipe.terms[term]:
+        raise BmaError(f"{own.label} has no curve. See parameters() and coef().")
+    if own.parameter == "sigma" and asked.scale == "response":
+        raise BmaError(f"{own.label} is about the spread, and not the mean. Leave scale= out.")
+
+
+def _steps(
+    contents: Contents, term: int, grid: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
+    """The grid just below and above in its first numeric column, and the distance between them.
+
+    At an end of the fitted range, the step stays inside. Dates count in days.
+    """
+    read, own = grids.sources(contents, term), contents.design.terms[term]
+    if read is None:
+        name, column = own.variable, Column("number", contents.design.x[:, own.start])
+    else:
+        columns = {name: contents.frame.columns[name] for name in read if not read[name]}
+        if not (numeric := [n for n, one in columns.items() if one.kind in ("number", "date")]):
+            raise BmaError(f"{own.label} reads no number, so it has no slope. Use contrast().")
+        name, column = numeric[0], columns[numeric[0]]
+    seen, values = np.asarray(column.values), np.asarray(read_column(grid[name], name).values)
+    step = max(_STEP * np.ptp(seen), 100 * np.spacing(np.abs(seen).max()))
+    low, high = values - step, values + step
+    low = np.where(values >= seen.min(), np.maximum(low, seen.min()), low)
+    high = np.where(values <= seen.max(), np.minimum(high, seen.max()), high)
+    below, above = (grid.assign(**{name: grids.plain(Column(column.kind, v))}) for v in (low, high))
+    return below, above, high - low
 
 
 def warn_of_interactions(contents: Contents, term: int) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from bmaformula.predictors.base import Rows
 from bmaformula.results.contents import Contents
 from bmaformula.tables.columns import Column, Factor
 from bmaformula.tables.table import as_table
+from bmaformula.terms.pairs import Pair
 from bmaformula.terms.surface import Surface
 
-_POINTS = 200
-_SURFACE_POINTS = 40  # along each of two columns
+FINE, COARSE = (200, 40), (50, 15)  # the points of a curve, and along each side of a surface
 _MOST_POINTS = 200_000
 _MOST_NUMBERS = 3  # columns of numbers that a grid crosses
 
@@ -41,7 +42,7 @@ def changed_rows(contents: Contents, which: np.ndarray, columns: Mapping[str, An
     if not new.complete.all():
         absent = next(name for name, values in columns.items() if np.any(pd.isna(values)))
         raise BmaError(f"A missing value was given for {absent}. Give a value that it can take.")
-    return Rows(new.x, new.offset, contents.design.weights[which], contents.observed.y[which])
+    return replace(contents.observed[which], x=new.x, offset=new.offset, strata=new.strata)
 
 
 def sources(contents: Contents, term: int) -> dict[str, bool] | None:
@@ -56,7 +57,15 @@ def sources(contents: Contents, term: int) -> dict[str, bool] | None:
     return {name: bool(variable.levels) for variable in variables for name in variable.sources}
 
 
-def term_grid(contents: Contents, term: int, at: Any) -> tuple[pd.DataFrame, np.ndarray]:
+def is_surface(contents: Contents, term: int) -> bool:
+    """Whether the term is a smooth function of two numbers."""
+    special = contents.design.terms[term].special
+    return isinstance(special, Surface) or (isinstance(special, Pair) and special.is_surface)
+
+
+def term_grid(
+    contents: Contents, term: int, at: Any, points: tuple[int, int] = FINE
+) -> tuple[pd.DataFrame, np.ndarray]:
     """A grid of what the term reads, and the design's rows there.
 
     The first numeric column runs over its range, later ones take three quantiles, and factors all
@@ -68,7 +77,7 @@ def term_grid(contents: Contents, term: int, at: Any) -> tuple[pd.DataFrame, np.
     names = [own.variable] if read is None else sorted(read, key=read.__getitem__)
     given = _given(at, names, own.label)
     if read is None:
-        values = given.get(own.variable, _range(design.x[:, own.start], _POINTS))
+        values = given.get(own.variable, _range(design.x[:, own.start], points[0]))
         if pd.Series(values).dtype.kind not in "iuf" or not np.isfinite(values).all():
             raise BmaError(f"at= must hold finite numbers, as values of {own.variable}.")
         x = np.repeat(design.x[:1], len(values), axis=0)
@@ -77,7 +86,7 @@ def term_grid(contents: Contents, term: int, at: Any) -> tuple[pd.DataFrame, np.
     if isinstance(at, pd.DataFrame) and len(given) == len(read):
         grid = pd.DataFrame(given)[list(read)]
     else:
-        grid = _crossed(_axes(contents, term, read, given))
+        grid = _crossed(_axes(contents, term, read, given, points))
     return grid, changed_rows(contents, np.zeros(len(grid), dtype=int), dict(grid.items())).x
 
 
@@ -101,7 +110,11 @@ def _given(at: Any, names: list[str], label: str) -> dict[str, pd.Series]:
 
 
 def _axes(
-    contents: Contents, term: int, read: dict[str, bool], given: dict[str, pd.Series]
+    contents: Contents,
+    term: int,
+    read: dict[str, bool],
+    given: dict[str, pd.Series],
+    points: tuple[int, int],
 ) -> dict[str, pd.Series]:
     if sum(not read[name] for name in read.keys() - given.keys()) > _MOST_NUMBERS:
         raise BmaError(
@@ -109,22 +122,22 @@ def _axes(
             "coef(), or give their values in at=."
         )
     axes, ranged = {}, False
-    surface = isinstance(contents.design.terms[term].special, Surface) and len(read) == 2
+    surface = is_surface(contents, term) and len(read) == 2
     for name, discrete in read.items():
         column = contents.frame.columns[name]
         values = column.values
         if isinstance(values, Factor):
             values = values[np.unique(values.codes, return_index=True)[1]]
         elif surface:
-            values = _range(values, _SURFACE_POINTS)
+            values = _range(values, points[1])
         elif discrete or len(np.unique(values[:1000])) <= 2 >= len(np.unique(values)):
             values = np.unique(values)
             if len(values) > 1000:
-                values = np.quantile(values, np.linspace(0, 1, _POINTS), method="nearest")
+                values = np.quantile(values, np.linspace(0, 1, points[0]), method="nearest")
         elif ranged:
             values = np.unique(np.quantile(values, [0.1, 0.5, 0.9], method="nearest"))
         else:
-            values, ranged = _range(values, _POINTS), True
+            values, ranged = _range(values, points[0]), True
         axes[name] = given.get(name, plain(Column(column.kind, values)))
     return axes
 

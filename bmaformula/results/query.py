@@ -15,10 +15,13 @@ from bmaformula.predictors.base import Rows
 from bmaformula.predictors.expansion import NO_LEVEL
 from bmaformula.predictors.levels import new_codes
 from bmaformula.results.contents import Contents
+from bmaformula.results.contents import counts as counts
 from bmaformula.results.grids import plain
 from bmaformula.results.groups import group_terms
 from bmaformula.tables.rows import read_weights
 from bmaformula.tables.table import as_table
+from bmaformula.terms.group import Group
+from bmaformula.terms.varying import ByLevel
 
 # Besides the predictors: nothing, how many observations each row stands for, the weights of new
 # responses, or those and the responses.
@@ -80,17 +83,11 @@ def read_query(
         )
         reads_response = needs == "response" or bool(needs and has_counts and weights is None)
         new = contents.recipe.replay(table, contents.functions, reads_response)
-        rows = Rows(new.x, new.offset, new.trials, new.y)
-        query = Query(table.index, new.complete, rows, _name_new_levels(contents, new, table))
+        rows = Rows(new.x, new.offset, new.trials, new.y, new.times, new.strata)
+        query = Query(table.index, new.complete, rows, _name_new_levels(contents, new))
         if needs:
             query = _weighed(contents, query, table, weights, needs, reads_response)
     return query if groups else without_groups(contents, query)
-
-
-def counts(design: Design, weights: np.ndarray) -> np.ndarray:
-    """How many observations each row stands for: its trials, or as often as it is counted."""
-    family = design.family
-    return weights if family.has_trials or family.repeats_rows else np.ones(len(weights))
 
 
 def is_frequency_table(design: Design, recipe: Recipe) -> bool:
@@ -113,11 +110,22 @@ def warn_of_whole_rows(contents: Contents, query: Query) -> None:
 
 def group_columns(contents: Contents) -> set[str]:
     """The columns of the data that only group terms read."""
-    recipe, groups = contents.recipe, group_terms(contents)
+    recipe, groups = contents.recipe, _level_columns(contents)
     shared = {i for term, own in enumerate(recipe.terms) if term not in groups for i in own}
     readers = [*(recipe.variables[i] for i in shared), *recipe.offsets, recipe.response]
+    readers += [recipe.strata] if recipe.strata else []
     idle = {name for t in groups for i in recipe.terms[t] for name in recipe.variables[i].sources}
     return idle - {name for variable in readers for name in variable.sources}
+
+
+def _level_columns(contents: Contents) -> dict[int, int]:
+    """For each group term, and each set of curves by a group: the column of its levels' codes."""
+    found, variables = {}, contents.recipe.variables
+    for place, term in enumerate(contents.design.terms):
+        has_group = any(variables[i].is_group for i in contents.recipe.terms[place])
+        if has_group and isinstance(term.special, Group | ByLevel):
+            found[place] = term.start + isinstance(term.special, ByLevel)
+    return found
 
 
 def _with_any_group(contents: Contents, table: pd.DataFrame) -> pd.DataFrame:
@@ -135,19 +143,17 @@ def without_groups(contents: Contents, query: Query) -> Query:
     if not group_terms(contents):
         return query
     x = query.rows.x.copy()
-    x[:, [contents.design.terms[term].start for term in group_terms(contents)]] = NO_LEVEL
+    x[:, list(_level_columns(contents).values())] = NO_LEVEL
     return query._replace(rows=replace(query.rows, x=x), new_levels={})
 
 
-def _name_new_levels(contents: Contents, new: NewRows, table: pd.DataFrame) -> dict[str, list[str]]:
+def _name_new_levels(contents: Contents, new: NewRows) -> dict[str, list[str]]:
     """Give each new level its own code in `new.x`, and list them by group."""
     found = {}
     for term, group in group_terms(contents).items():
         codes = new.x[:, contents.design.terms[term].start]
         if (unseen := codes < 0).any():
-            read = contents.recipe.variables[contents.recipe.terms[term][0]].sources
-            given = table.loc[new.complete, list(read)][unseen].astype(str).agg(":".join, axis=1)
-            which, names = pd.factorize(given)
+            which, names = pd.factorize(new.groups[group.factor].labels()[unseen])
             codes[unseen], found[group.factor] = new_codes(list(names))[which], list(names)
     return found
 

@@ -9,6 +9,8 @@ import numpy as np
 from bmaformula import limits
 from bmaformula.common import checks
 from bmaformula.errors import BmaError
+from bmaformula.numerics.linear_algebra import chunks
+from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Predictor, Rows
 from bmaformula.predictors.levels import NewLevels, group_effects
 from bmaformula.results.contents import Contents
@@ -76,6 +78,12 @@ def held(contents: Contents, kind: str, draws: Draws) -> Draws:
     return lambda rows: contents.draws.predictor.held(draws(rows), rows, contents.observed)
 
 
+def average(contents: Contents, draws: Draws, rows: Rows, shares: np.ndarray) -> np.ndarray:
+    """(draw,): the mean of the draws over the rows, each with its share."""
+    parts = chunks(len(rows), contents.width, 500_000)
+    return np.sum([shares[part] @ draws(rows[part]) for part in parts], axis=0) / shares.sum()
+
+
 def draws_at(
     contents: Contents,
     query: Query,
@@ -136,15 +144,16 @@ def simulation_stream(contents: Contents, seed: Any = None) -> np.random.Generat
 
 def _with_new_levels(contents: Contents) -> Predictor:
     """The predictor, with effects of its own for each new level of a group."""
-    predictor: Any = contents.draws.predictor
+    predictor, owner = contents.draws.predictor, contents.design.column_term
     if not group_terms(contents):
         return predictor
-    function, seed = predictor.function, contents.options.seed
-    owner, groups = contents.design.column_term, group_effects(function)
-    curves = tuple(
-        NewLevels(curve.column, curve, covariance_root(contents, owner[curve.column]), seed)
-        if curve in groups
-        else curve
-        for curve in function.curves
-    )
-    return replace(predictor, function=replace(function, curves=curves))
+
+    def changed(function: Additive) -> Additive:
+        curves = list(function.curves)
+        for effects in group_effects(function):
+            root = covariance_root(contents, owner[effects.column])
+            curves[curves.index(effects)] = NewLevels(effects.column, effects, root, seed)
+        return replace(function, curves=tuple(curves))
+
+    seed = contents.options.seed
+    return predictor.with_functions(changed)

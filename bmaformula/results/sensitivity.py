@@ -9,7 +9,7 @@ from bmaformula.engines.dispatch import ENGINES, run_engine
 from bmaformula.errors import BmaError, ConvergenceWarning, warn
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import read_prior
-from bmaformula.priors.models import Bernoulli, BetaBinomial
+from bmaformula.priors.models import Bernoulli, BetaBinomial, Hierarchical
 from bmaformula.results.contents import Contents
 
 _PRIORS = ("hyper-g/n", "block-g", "zellner-siow", "unit-information")
@@ -41,11 +41,17 @@ def _alternatives(contents: Contents) -> Iterator[tuple[str, Options]]:
         if any(name in engine.priors for engine in able) and not (own and own.name == name):
             yield name, replace(options, prior=read_prior(name))
     most = given.max_size if given else None
+    terms = contents.design.terms
     model_priors = {
+        "hierarchical models": Hierarchical(max_size=most),
         "beta-binomial models": BetaBinomial(max_size=most),
         "uniform models": Bernoulli(max_size=most),
         "sparse models": Bernoulli(0.1, max_size=most),
     }
+    if not any(not terms[parent].keep for t in terms if not t.keep for parent in t.parents):
+        del model_priors["hierarchical models"]  # which is then the beta-binomial prior
+        if isinstance(options.models, Hierarchical):
+            del model_priors["beta-binomial models"]
     for name, model_prior in model_priors.items():
         if model_prior.describe() != contents.draws.settings.get("Models"):
             yield name, replace(options, model_prior=model_prior)

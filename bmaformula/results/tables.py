@@ -3,25 +3,72 @@
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError
+from bmaformula.errors import BmaError, listing, warn
 from bmaformula.inference.draws import Models, PowerDraws, distinct_rows
 from bmaformula.predictors.base import tails
 from bmaformula.results.contents import Contents
 
+_RATIO_LINKS = ("log", "logit", "cloglog")
+_FEWEST_DRAWS = 20
 
-def coefficient_table(contents: Contents, level: float) -> pd.DataFrame:
+
+def coefficient_table(
+    contents: Contents, level: float, exponentiate: bool = False, if_included: bool = False
+) -> pd.DataFrame:
     """One row for the intercept and for each design column that has a coefficient."""
-    found, design = contents.coefficients, contents.design
-    draws = found.draws
-    defined = ~np.isnan(draws[:, 0])
-    lower, upper = np.quantile(draws if defined.all() else draws[defined], tails(level), axis=0)
+    design = contents.design
+    if exponentiate and design.family.link not in _RATIO_LINKS:
+        raise BmaError(
+            f"exp() of a coefficient is a ratio of odds, rates or hazards only under a logit, log "
+            f"or cloglog link, and this one is {design.family.link}. For a ratio of means, use "
+            'contrast(kind="ratio").'
+        )
     inclusion = np.append(
         contents.draws.intercept_inclusion, contents.draws.inclusion[design.column_term]
     )
-    columns = {"mean": found.mean, "sd": found.sd, "lower": lower, "upper": upper}
+    points, shown = np.append(0.5, tails(level)), np.append(True, design.coefficient_columns)
+    draws, mean, sd = contents.coefficients
+    if if_included:
+        mean, sd, *quantiles = _if_included(contents, points, shown)
+    else:
+        defined = ~np.isnan(draws[:, 0])
+        quantiles = list(np.quantile(draws if defined.all() else draws[defined], points, axis=0))
+    columns = {"mean": mean, "sd": sd, "lower": quantiles[1], "upper": quantiles[2]}
+    if exponentiate:
+        with np.errstate(over="ignore"):
+            columns = dict(zip(("median", "lower", "upper"), np.exp(quantiles), strict=True))
     index = pd.Index(["Intercept", *design.columns], name="column")
-    table = pd.DataFrame({**columns, "inclusion": inclusion}, index=index)
-    return table[np.append(True, design.coefficient_columns)]
+    return pd.DataFrame({**columns, "inclusion": inclusion}, index=index)[shown]
+
+
+def _if_included(contents: Contents, points: np.ndarray, shown: np.ndarray) -> np.ndarray:
+    """(2 + point, column): the mean, sd and quantiles, over the models that hold each column."""
+    (values, mean, sd), draws, owner = (
+        contents.coefficients,
+        contents.draws,
+        contents.design.column_term,
+    )
+    held = np.column_stack([np.ones(len(values), dtype=bool), draws.included[:, owner]])
+    held &= ~np.isnan(values[:, :1])
+    found = np.full((2 + len(points), len(mean)), np.nan)
+    for column in np.flatnonzero(shown & held.any(axis=0)):
+        own = values[held[:, column], column]
+        found[:, column] = own.mean(), own.std(), *np.quantile(own, points)
+    chance = np.append(1, draws.inclusion[owner])
+    if draws.diagnostics is None and getattr(draws.predictor, "sd", None) is not None:
+        known = chance > 0  # exact moments, from those of the mixture with 0
+        found[0, known] = mean[known] / chance[known]
+        square = (sd**2 - mean**2 * (1 - chance) / np.where(known, chance, 1))[known] / chance[
+            known
+        ]
+        found[1, known] = np.sqrt(np.maximum(square, 0))
+    found[:2, chance == 1] = np.array([mean, sd])[:, chance == 1]
+    if len(rare := np.unique(owner[(shown & (held.sum(axis=0) < _FEWEST_DRAWS))[1:]])):
+        warn(
+            f"Fewer than {_FEWEST_DRAWS} draws hold {listing(contents.labels[t] for t in rare)}, so "
+            "those intervals are rough, or missing. For a closer look, fit them inside keep()."
+        )
+    return found
 
 
 def top_models(contents: Contents, outliers: bool) -> Models:
