@@ -11,7 +11,6 @@ import pandas as pd
 from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.formula.design.recipe import Functions
-from bmaformula.predictors.base import Predictor
 from bmaformula.results import (
     contrasts,
     effects,
@@ -22,6 +21,7 @@ from bmaformula.results import (
     storage,
     tables,
 )
+from bmaformula.results.checks import check_table
 from bmaformula.results.contents import Contents
 from bmaformula.results.estimators import read_estimator, single_model
 from bmaformula.results.evidence import evidence_table
@@ -96,11 +96,11 @@ class Fit:
         index = pd.Index(found.labels if found else [], name="quantity")
         return pd.DataFrame(columns, index).astype({"passed": bool})
 
-    def summary(self) -> "Summary":
-        """The fit at a glance, as text or as HTML in a notebook."""
+    def summary(self, digits: int | None = None) -> "Summary":
+        """The fit at a glance, as text or as HTML in a notebook, with these `digits`."""
         from bmaformula.views.summary import summarize
 
-        return summarize(self._contents)
+        return summarize(self._contents, digits)
 
     def coef(
         self,
@@ -270,6 +270,13 @@ class Fit:
         terms = groups.named_groups(self._contents, term)
         return groups.group_table(self._contents, terms, _level(level))
 
+    def checks(self) -> pd.DataFrame:
+        """By check of the model's assumptions: what was `found`, and whether it `passed`.
+
+        `lower` and `upper` are what the model expects, and `advice` names a remedy.
+        """
+        return check_table(self._contents)
+
     def sensitivity(self) -> pd.DataFrame:
         """Each term's inclusion "as fitted", and in refits under a few other priors."""
         return sensitivity(self._contents)
@@ -288,17 +295,22 @@ class Fit:
         pointwise = scores.pointwise_scores(self._given(estimator), query, _level(level))
         return query.noted(scores.total_scores(pointwise))
 
-    def plot(self, kind: str | None = None, *, ax: Any = None, term: Any = None) -> "Figure":
-        """An overview, or the one `kind` of panel; `term` picks among terms. Returns the figure."""
+    def plot(
+        self, kind: str | None = None, *, ax: Any = None, term: Any = None, points: bool = True
+    ) -> "Figure":
+        """An overview, or the one `kind` of panel; `term` picks among terms. Returns the figure.
+
+        `points=False` draws effects without their partial residuals.
+        """
         from bmaformula.views.plots import plot
 
-        return plot(self._contents, kind, ax, term)
+        return plot(self._contents, kind, ax, term, points)
 
-    def report(self, path: str | PathLike[str]) -> None:
+    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
         """Write the model, its tables, figures and diagnostics as one self-contained HTML file."""
         from bmaformula.views.report import write_report
 
-        write_report(self._contents, path)
+        write_report(self._contents, path, title)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit, with the rows that it used, as one netCDF file for `load()`."""
@@ -326,9 +338,6 @@ class Fit:
         if estimator not in self._estimators:
             self._estimators[estimator] = single_model(self._contents, estimator)
         return self._estimators[estimator]
-
-    def _predictor(self, estimator: str) -> Predictor:
-        return self._given(estimator).draws.predictor
 
 
 def load(path: str | PathLike[str], functions: Functions | None = None) -> Fit:

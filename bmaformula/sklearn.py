@@ -1,5 +1,6 @@
 """Estimators for scikit-learn's pipelines, cross-validation and searches (docs/sklearn.md)."""
 
+from numbers import Real
 from typing import Any, Self
 
 import narwhals
@@ -9,7 +10,8 @@ import pandas as pd
 from bmaformula import limits
 from bmaformula.api import fit_table
 from bmaformula.errors import BmaError, listing
-from bmaformula.families import Binomial, Family, read_family
+from bmaformula.families import Binomial, Family, Poisson, read_family
+from bmaformula.families.weighted import Rates, WeightedBinary
 from bmaformula.formula.language.syntax import Node, parse
 from bmaformula.inference import arguments
 from bmaformula.tables.quoting import quote
@@ -22,6 +24,7 @@ try:
         check_array,
         check_consistent_length,
         check_is_fitted,
+        check_random_state,
         column_or_1d,
         validate_data,
     )
@@ -40,7 +43,8 @@ class _Estimator(BaseEstimator):
 
     def _fit(self, X: pd.DataFrame, y: np.ndarray, weights: Any, family: Family) -> Self:
         seed = self.random_state
-        seed = seed.randint(2**31 - 1) if isinstance(seed, np.random.RandomState) else seed
+        if seed is None or isinstance(seed, np.random.RandomState):
+            seed = check_random_state(seed).randint(2**31 - 1)
         options = arguments.read_options(
             self.prior, self.model_prior, self.search, self.chains, self.draws, self.warmup, seed
         )
@@ -84,6 +88,8 @@ class _Estimator(BaseEstimator):
             name = type(self).__name__
             raise BmaError(f"{name} requires y to be passed, but the target y is None.")
         y = check_array(column_or_1d(y, warn=True), dtype=dtype, ensure_2d=False, input_name="y")
+        if isinstance(weights, Real):
+            weights = np.full(len(y), weights)
         if weights is not None:
             weights = check_array(weights, ensure_2d=False, input_name="sample_weight")
             weights = column_or_1d(weights)
@@ -109,7 +115,7 @@ class BmaRegressor(RegressorMixin, _Estimator):
     family, prior, model_prior, search, chains, draws, warmup
         As for `bma()`.
     random_state
-        The seed.
+        The seed. With None it is drawn from NumPy's global state.
 
     Attributes
     ----------
@@ -143,8 +149,14 @@ class BmaRegressor(RegressorMixin, _Estimator):
         self.chains, self.draws, self.warmup = chains, draws, warmup
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """`sample_weight` is the `weights` of `bma()`: for a Gaussian target, precisions."""
-        return self._fit(*self._read(X, y, sample_weight, np.float64), read_family(self.family))
+        """`sample_weight` is the `weights` of `bma()`: for a Gaussian target, precisions.
+
+        A Poisson target may be a rate, with its exposure as the weight.
+        """
+        table, y, weights = self._read(X, y, sample_weight, np.float64)
+        family = read_family(self.family)
+        is_rate = family.name == Poisson.name and (y % 1).any()
+        return self._fit(table, y, weights, Rates() if is_rate else family)
 
     def predict(self, X: Any) -> np.ndarray:
         """The target's posterior mean, or its median under `boxcox()`."""
@@ -180,7 +192,7 @@ class BmaClassifier(ClassifierMixin, _Estimator):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """`sample_weight` counts the trials that each row stands for, in whole numbers."""
+        """`sample_weight` multiplies each row's log likelihood, as if it were that many rows."""
         table, y, weights = self._read(X, y, sample_weight, None)
         check_classification_targets(y)
         self.classes_ = np.unique(y)
@@ -191,7 +203,8 @@ class BmaClassifier(ClassifierMixin, _Estimator):
                 "Only binary classification is supported. y has the classes "
                 f"{listing(self.classes_)}: wrap the estimator in OneVsRestClassifier."
             )
-        return self._fit(table, y, weights, Binomial(link=self.link))
+        family = Binomial if weights is None or not (weights % 1).any() else WeightedBinary
+        return self._fit(table, y, weights, family(link=self.link))
 
     def _response(self, y: np.ndarray) -> np.ndarray:
         return (y == self.classes_[1]).astype(float)

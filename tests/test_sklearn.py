@@ -5,8 +5,10 @@ import pandas as pd
 import polars as pl
 import pytest
 from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import bmaformula as bf
@@ -96,3 +98,37 @@ def test_an_incomplete_row_is_not_given_a_class():
     model = BmaClassifier("temp", **SHORT).fit(X, Y > 40)
     with pytest.raises(bf.BmaError, match=r"missing values \(NaN\) in temp"):
         model.predict(X.assign(temp=np.nan))
+
+
+@pytest.mark.parametrize("kind", ["rates", "balanced"])
+def test_weights_are_those_of_scikit_learns_own_models(kind, tmp_path):
+    rng = np.random.default_rng(0)
+    x, settings = rng.normal(size=(2000, 1)), {"chains": 1, "draws": 200, "random_state": 1}
+    if kind == "rates":
+        weights = np.exp(rng.normal(size=2000))
+        y = rng.poisson(weights * np.exp(x[:, 0] ** 2 / 4 + x[:, 0] / 2)) / weights
+        ours, peer = (
+            BmaRegressor("keep(x0)", family="poisson", **settings),
+            PoissonRegressor(alpha=0),
+        )
+    else:
+        y = rng.logistic(size=2000) < x[:, 0] - 2
+        weights = compute_sample_weight("balanced", y)
+        ours, peer = BmaClassifier("keep(x0)", **settings), LogisticRegression(C=1e9)
+    fit, peer = ours.fit(x, y, weights).fit_, peer.fit(x, y, weights)
+    found = fit.coef()
+    distance = (found["mean"] - np.append(peer.intercept_, peer.coef_)) / found["sd"]
+    assert distance.abs().max() < 0.4  # the Monte Carlo error is about 0.1
+    fit.save(tmp_path / "fit.nc")
+    new = {"x0": [0.0, 1.0]}
+    again = bf.load(tmp_path / "fit.nc").predict(new, "prediction", weights=1)
+    assert again.equals(fit.predict(new, "prediction", weights=1))
+    assert (again["lower"] <= again["fit"]).all() and (again["fit"] <= again["upper"]).all()
+
+
+def test_one_weight_for_all_rows_and_the_global_seed():
+    seeds = []
+    for weights in (2, np.full(len(Y), 2.0)):
+        np.random.seed(0)  # noqa: NPY002
+        seeds.append(BmaRegressor("temp", **SHORT).fit(X, Y, weights).fit_.coef())
+    assert seeds[0].equals(seeds[1])

@@ -165,13 +165,12 @@ class Predictor(ByDraw, ABC):
 
     def with_functions(self, change: Callable[[Additive], Additive]) -> Self:
         """The same, with this change to each of its additive functions."""
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore
         changed: dict[str, Any] = {}
-        for name, part in parts.items():
-            if isinstance(part, Additive | Predictor):
-                changed[name] = (
-                    change(part) if isinstance(part, Additive) else part.with_functions(change)
-                )
+        for name in (field.name for field in fields(self)):  # type: ignore[arg-type]
+            if isinstance(part := getattr(self, name), Additive):
+                changed[name] = change(part)
+            elif isinstance(part, Predictor):
+                changed[name] = part.with_functions(change)
         return replace(self, **changed)  # type: ignore[type-var]
 
     def added(self, columns: np.ndarray, seen: Rows) -> Added:

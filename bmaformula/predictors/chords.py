@@ -1,8 +1,8 @@
 """A curve's slope at a value that many rows share.
 
-The data fix a curve's height there, but hardly its derivative: a count that is 1 in a quarter of the
-rows says nothing of the slope between 1 and 1.01. So in the mean slope, such rows count with a chord.
-On either side it reaches past half as many rows as are tied, and at least to the next value.
+The data fix a curve's height there, but hardly its derivative: a count that is 1 in a quarter of
+the rows says nothing of the slope between 1 and 1.01. So in the mean slope, such rows count with a
+chord. On either side it reaches past half as many rows as are tied, and at least to the next value.
 """
 
 from dataclasses import dataclass, replace

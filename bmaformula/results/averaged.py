@@ -1,6 +1,7 @@
 """The mean response with some variables set, averaged over the fitted rows."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,9 +71,8 @@ def _standing_in(
     others = contents.recipe.variables + contents.recipe.offsets
     names = {name for one in others for name in one.sources} - set(grid.columns)
     columns = (contents.frame.columns[name].values for name in sorted(names))
-    keys = np.column_stack(
-        [design.weights * design.family.conjugate, *(getattr(c, "codes", c) for c in columns)]
-    )
+    values: list[Any] = [getattr(column, "codes", column) for column in columns]
+    keys = np.column_stack([design.weights * design.family.conjugate, *values])
     first, kind = distinct_rows(np.ascontiguousarray(keys, dtype=float).view(np.uint8))
     shares = np.bincount(kind, shares)
     if len(first) <= most:

@@ -38,7 +38,7 @@ def curved_probabilities(contents: Contents) -> np.ndarray:
     """By term: the probability that a smooth is in, and is more than a line. NaN for the others."""
     draws, found = contents.draws, np.full(len(contents.labels), np.nan)
     if bent := draws.parameters.get("curved") or draws.parameters.get("knots"):
-        terms = [contents.labels.index(label) for label in bent.coords[bent.dims[1]]]
+        terms = [contents.labels.index(str(label)) for label in bent.coords[bent.dims[1]]]
         visits = np.maximum(draws.included[:, terms].sum(axis=0), 1)
         found[terms] = draws.inclusion[terms] * (bent.values > 0).sum(axis=0) / visits
     return found
@@ -92,12 +92,9 @@ def _variances(
 def _variance(function: Additive, x: np.ndarray) -> np.ndarray:
     """(draw,): over the rows."""
     function = replace(function, level=np.zeros(len(function.level)))
-    parts = Rows.at(x).parts(len(function.level))
-    first, second = sum(
-        (
-            np.array([v.sum(axis=0), (v * v).sum(axis=0)])
-            for v in (function.values(p.x) for p in parts)
-        ),
-        np.zeros((2, 1)),
-    ) / len(x)
+    sums = np.zeros((2, len(function.level)))
+    for part in Rows.at(x).parts(len(function.level)):
+        values = function.values(part.x)
+        sums += values.sum(axis=0), (values * values).sum(axis=0)
+    first, second = sums / len(x)
     return np.maximum(second - first**2, 0)

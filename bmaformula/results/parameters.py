@@ -16,7 +16,7 @@ _LOCAL_POINTS = 5
 
 
 def parameter_draws(contents: Contents) -> dict[str, np.ndarray]:
-    """By name, as in `sigma` or `group_sd[(1 | g): Intercept]`: the draws in which it is defined."""
+    """By name, as `sigma` or `group_sd[(1 | g): Intercept]`: the draws where it is defined."""
     variables = contents.draws.parameters
     found = {
         name: variable.values

@@ -1,6 +1,5 @@
 """Predictions for tables: a point, its standard error and an interval for each row."""
 
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +8,7 @@ import pandas as pd
 from bmaformula.errors import BmaError
 from bmaformula.predictors.base import Rows, tails
 from bmaformula.results.contents import Contents
-from bmaformula.results.query import Query as Query
-from bmaformula.results.query import read_query as read_query
+from bmaformula.results.query import read_query
 from bmaformula.results.row_draws import draws_of, held, needs, read_kind
 
 
@@ -63,9 +61,3 @@ def predict(contents: Contents, newdata: Any, weights: Any, asked: Asked) -> pd.
             bounds = predictor.interval(rows, asked.level, new_response)
         columns |= {"lower": bounds[:, 0], "upper": bounds[:, 1]}
     return query.noted(query.table(columns))
-
-
-def quantity(contents: Contents, predictor: Any, point: Any, scale: Any) -> Any:
-    """`held` draws, for r/generics.py."""
-    kind = read_kind(contents, point, scale)
-    return SimpleNamespace(held=held(contents, kind, draws_of(contents, kind)))

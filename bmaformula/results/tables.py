@@ -64,9 +64,10 @@ def _if_included(contents: Contents, points: np.ndarray, shown: np.ndarray) -> n
         found[1, known] = np.sqrt(np.maximum(square, 0))
     found[:2, chance == 1] = np.array([mean, sd])[:, chance == 1]
     if len(rare := np.unique(owner[(shown & (held.sum(axis=0) < _FEWEST_DRAWS))[1:]])):
+        names = listing(contents.labels[term] for term in rare)
         warn(
-            f"Fewer than {_FEWEST_DRAWS} draws hold {listing(contents.labels[t] for t in rare)}, so "
-            "those intervals are rough, or missing. For a closer look, fit them inside keep()."
+            f"Fewer than {_FEWEST_DRAWS} draws hold {names}, so those intervals are rough, or "
+            "missing. For a closer look, fit them inside keep()."
         )
     return found
 
