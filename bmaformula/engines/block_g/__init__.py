@@ -34,16 +34,16 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
             "The block g prior cannot be enumerated, as each term has its own g. Leave out "
             'search=, or use "gibbs" or "mc3".'
         )
-    model_prior = options.model_prior or BetaBinomial()
+    model_prior = options.models
     space = model_space(design, model_prior, options.only)
     pilots: list[Problem] = []
     knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime, pilots=pilots))
     check_size(design, sum(len(one.inner) for one in knots))
     problem = _posed(design, knots, space, options.generator(-1), pilots)
-    samples = run_chains(problem, options, runtime)
+    samples, warnings = run_chains(problem, options, runtime)
     settings, rng = _settings(design, model_prior, knots), options.generator(-3)
     draws = as_draws(problem, samples, options.chains, options.sampler, settings, rng)
-    warnings = cautions.crowded_knots(problem) + cautions.exact_fit(problem, samples.draws)
+    warnings += cautions.crowded_knots(problem) + cautions.exact_fit(problem, samples.draws)
     if isinstance(draws.predictor, Linked):
         warnings += cautions.family_cautions(problem, draws.predictor)
     return replace(draws, notes=notes, warnings=warnings, resolved_prior=options.prior)

@@ -20,7 +20,8 @@ _CLEAR = 4.0  # standard deviations
 def exact_fit(problem: Problem, draws: Arrays) -> list[str]:
     """If a Gaussian block's τ presses on its bound."""
     own = problem.mean.template.blocks["term"] >= 0
-    pressing = (draws["log_tau"] > problem.top - _NEAR_THE_BOUND) & (draws["widths"] > 0) & own
+    near = problem.taus(problem.mean)[0] - _NEAR_THE_BOUND
+    pressing = (draws["log_tau"] > near) & (draws["widths"] > 0) & own
     if not problem.design.family.conjugate or pressing.any(axis=1).mean() < 0.25:
         return []
     apart = ", in the rows that are not outliers" if problem.design.outliers else ""

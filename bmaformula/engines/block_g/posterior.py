@@ -16,6 +16,7 @@ from bmaformula.predictors.expansion import Expansion
 from bmaformula.predictors.linked import Linked
 from bmaformula.predictors.regression import Regression
 from bmaformula.predictors.scale import PowerScale, Scale
+from bmaformula.priors.block_g import LEAST_LOG_TAU
 from bmaformula.terms.axes import BSplines
 from bmaformula.terms.bases import Plane
 from bmaformula.terms.group import Group
@@ -32,7 +33,7 @@ def as_draws(
     """`rng` draws what the data say nothing of: new groups, and curves beyond the data."""
     draws, means, space = samples.draws, samples.means, problem.space
     fitted, grid = predictor(problem, draws, means, rng), problem.responses.powers
-    parameters = {"g": Labelled(("draw",), _typical_g(problem, draws))}
+    parameters = {"g": Labelled(("draw",), _typical_g(problem, draws, rng))}
     if isinstance(fitted, Regression):
         parameters = {"sigma": Labelled(("draw",), fitted.noise.sigma)} | parameters
         if fitted.noise.dof is not None:
@@ -141,8 +142,8 @@ def _function(
     return Additive(origin, level, slopes, tuple(curves))
 
 
-def _typical_g(problem: Problem, draws: Arrays) -> np.ndarray:
-    """The geometric mean of g = nτ over the mean's blocks that are in; NaN if there is none."""
+def _typical_g(problem: Problem, draws: Arrays, rng: np.random.Generator) -> np.ndarray:
+    """The geometric mean of g = nτ over the mean's blocks that are in, or a draw of its prior."""
     own = slice(1, 1 + len(problem.mean.layout.placed))
     inside = draws["widths"][:, own] > 0
     total, count = (draws["log_tau"][:, own] * inside).sum(axis=1, dtype=float), inside.sum(axis=1)
@@ -150,7 +151,10 @@ def _typical_g(problem: Problem, draws: Arrays) -> np.ndarray:
         variances = np.einsum("dii->di", covariance)
         total += np.log(np.where(variances > 0, variances, 1)).sum(axis=1)
         count += (variances > 0).sum(axis=1)
-    return len(problem.design.y) * np.exp(np.where(count > 0, total, np.nan) / np.maximum(count, 1))
+    top, scale = problem.taus(problem.mean)
+    ends = (1 + np.exp([top, LEAST_LOG_TAU]) / scale) ** -0.5
+    unused = np.log(scale * (rng.uniform(*ends, len(count)) ** -2 - 1))
+    return len(problem.design.y) * np.exp(np.where(count, total / np.maximum(count, 1), unused))
 
 
 def knot_shares(problem: Problem, means: Arrays) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ from bmaformula.inference.knots import Knots
 from bmaformula.inference.responses import Responses, centred_responses
 from bmaformula.inference.trimmed import trimmed_fit
 from bmaformula.numerics.linear_algebra import chunks
-from bmaformula.priors.block_g import MOST_G
+from bmaformula.priors.block_g import FAMILY_SCALE, MOST_FAMILY_TAU, MOST_G
 from bmaformula.priors.space import Space
 
 _PILOT_ROWS = 2000
@@ -66,14 +66,25 @@ class Problem:
         """Every linear predictor, the mean first."""
         return {"mean": self.mean} | self.further
 
-    @property
-    def top(self) -> float:
-        """The bound on a Gaussian mean's log τ."""
-        return float(np.log(MOST_G / len(self.design.y)))
+    def is_linked(self, part: Part) -> bool:
+        """Whether its likelihood is not Gaussian."""
+        return part is not self.mean or not self.design.family.conjugate
+
+    def taus(self, part: Part) -> tuple[float, float]:
+        """The bound on its log τ, and the scale of τ's prior."""
+        if self.is_linked(part):
+            return float(np.log(MOST_FAMILY_TAU)), FAMILY_SCALE
+        return float(np.log(MOST_G / len(self.design.y))), 1.0
 
 
-def pose(design: Design, knots: list[Knots], space: Space, rng: np.random.Generator) -> Problem:
-    """`knots` are the candidates of the plain smooths."""
+def pose(
+    design: Design,
+    knots: list[Knots],
+    space: Space,
+    rng: np.random.Generator,
+    shifting: bool = False,
+) -> Problem:
+    """`knots` are the candidates of the plain smooths. A step may be `shifting` the mean."""
     positions = {one.term: one.low + one.span * one.inner for one in knots}
     errors = error_prior(design.outliers, len(design.y))
     errors = errors._replace(open=np.unique(errors.open))
@@ -82,7 +93,7 @@ def pose(design: Design, knots: list[Knots], space: Space, rng: np.random.Genera
     else:
         responses = Responses(design.y[None], np.zeros(1), np.ones(1), np.zeros(1))
     others = dict.fromkeys(term.parameter for term in design.terms if term.parameter != "mean")
-    held = bool(others) or errors.kind != NORMAL or not design.family.conjugate
+    held = shifting or bool(others) or errors.kind != NORMAL or not design.family.conjugate
     mean = _part(design, lay_out(design, "mean", positions), responses.y, held)
     further = {
         name: _part(design, lay_out(design, name, positions), responses.y[:1], True)

@@ -5,42 +5,73 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
+from bmaformula import limits
 from bmaformula.engines.block_g.chains.alternation import of_step
 from bmaformula.engines.block_g.clusters import can_cross, find_clusters
+from bmaformula.engines.block_g.missed import missed_terms
 from bmaformula.engines.block_g.posterior import group_parameters, predictor
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.engines.block_g.start import start_chains
-from bmaformula.inference.chains import Arrays, Samples, Schedule, run_briefly, sample
+from bmaformula.errors import listing
+from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
 from bmaformula.inference.error_prior import STUDENT
+from bmaformula.inference.masking import unmasked
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.numerics import boxcox
 from bmaformula.predictors import base
 
 _WATCHED_ROWS = 12
+_DRAWS = 250  # of a chain, at first
 _MOST_OPERATIONS = 3e10  # for one chain, where `draws` is left out
 _MOST_ITERATIONS = 64_000
 _OVERTIME = 40
 _MANY_ROWS, _OVERTIME_WITH_MANY = 10_000, 10
 _WIDE = 2000  # values in a draw, past which fewer are kept
-_GROSS = 5.0**2  # a squared residual from the high-breakdown fit
-_DECISIVE = 20.0  # a difference in log posterior
 _PATIENCE = 800  # iterations, before crossings are tried
 _WORDS = {"mean": "fit", "sigma": "spread"}  # for a predictor, in the diagnostics
-_TRIAL: dict[str, Any] = {"draws": 6, "warmup": 25}
 
 
-def run_chains(problem: Problem, options: Options, runtime: Runtime) -> Samples:
-    """Sample until the diagnostics pass, or as the options say."""
-    layout = problem.mean.layout
-    width = layout.size + len(problem.design.terms) + len(problem.mean.gram.own)
-    options.check_size(width)
-    schedule = _schedule(problem, width)
+def run_chains(problem: Problem, options: Options, runtime: Runtime) -> tuple[Samples, list[str]]:
+    """Sample until the diagnostics pass, or as the options say. Also returns warnings.
+
+    If the chains miss a strong term, they start again with it. If they miss it again, they fail.
+    """
+    needed: set[int] = set()
+    while True:
+        samples = _run(problem, options, runtime, needed)
+        missed = missed_terms(problem, samples)
+        more = needed.union(*missed.values())
+        if more == needed or not np.isfinite(problem.space.by_size[len(more)]):
+            break
+        needed = more
+    labels = [problem.design.terms[term].label for term in missed]
+    if not labels:
+        return samples, []
+    found, none = samples.diagnostics, np.zeros(len(labels))
+    samples.diagnostics = replace(
+        found,
+        labels=found.labels + [f"entry of {label}" for label in labels],
+        rhat=np.append(found.rhat, none + 1),
+        ess=np.append(found.ess, none),
+        passed=np.append(found.passed, none > 0),
+    )
+    return samples, [
+        f"The chains left out {listing(labels)}, though the evidence is overwhelming, so this fit "
+        "is wrong. Put keep() around each such term."
+    ]
+
+
+def _run(problem: Problem, options: Options, runtime: Runtime, needed: set[int]) -> Samples:
+    width = problem.mean.layout.size + len(problem.design.terms) + len(problem.mean.gram.own)
+    schedule = _schedule(problem, width, options.chains)
+    replace(options, draws=options.draws or schedule.most_draws).check_size(width)
     tuning = schedule.warmup if options.warmup is None else options.warmup
-    chains, done = _unmasked(problem, start_chains(problem, options, tuning), options, runtime)
+    chains = start_chains(problem, options, tuning, needed)
+    judge = partial(_judged, problem, options)
+    chains, done = unmasked(chains, problem.design, problem.suspicion, judge, options, runtime)
     schedule = schedule._replace(head_start=done)
     return sample(chains, _Monitor(problem), schedule, options, runtime, partial(_adapt, problem))
 
@@ -58,7 +89,7 @@ def _adapt(problem: Problem, samples: Samples) -> None:
             chain.mean.normal = chain.mean.normal._replace(clusters=deepcopy(clusters))
 
 
-def _schedule(problem: Problem, width: int) -> Schedule:
+def _schedule(problem: Problem, width: int, chains: int) -> Schedule:
     """The longest run follows from a rough count of the operations in an iteration."""
     blocks, (entries, rows) = problem.mean.template.blocks, problem.mean.rows.values.shape
     columns = min(problem.mean.layout.size, 3 * len(blocks) + blocks["size"].max())
@@ -68,42 +99,17 @@ def _schedule(problem: Problem, width: int) -> Schedule:
         operations += rows * (entries + 60) * (8 + len(blocks))
     operations += rows * (entries**2 if problem.errors.kind == STUDENT else 4 * entries + 150)
     most = int(np.clip(_MOST_OPERATIONS / operations, 2000, _MOST_ITERATIONS))
-    most_draws = 400 if width > _WIDE else 1000
+    room = limits.DRAW_CELLS // (chains * width)
+    most_draws = int(np.clip(room, _DRAWS, 400 if width > _WIDE else 1000))
     overtime = _OVERTIME_WITH_MANY if rows > _MANY_ROWS else _OVERTIME
-    return Schedule(100, most, draws=250, most_draws=most_draws, overtime=overtime)
+    return Schedule(100, most, draws=_DRAWS, most_draws=most_draws, overtime=overtime)
 
 
-def _unmasked(
-    problem: Problem, chains: list[Any], options: Options, runtime: Runtime
-) -> tuple[list[Any], int]:
-    """After a short run, a chain that differs on gross rows and fits far worse joins the best.
-
-    A cluster of outliers can pull the fit through itself, and a chain cannot leave that state a row
-    at a time, however little posterior mass it has. Closer contests are left to the diagnostics.
-    Also returns the iterations that count as warm-up: the short run's, unless a chain restarts.
-    """
-    gross, design = np.flatnonzero(problem.suspicion > _GROSS), problem.design
-    if len(chains) == 1 or not len(gross):
-        return chains, 0
-    pilot = run_briefly(chains, replace(options, **_TRIAL), runtime)
-    chains, draws, done = pilot.chains, pilot.draws, sum(_TRIAL.values())
-    discounted = np.array(
-        [chain.mean.normal.robust.errors.precision[gross] < 0.25 for chain in chains]
-    )
-    if (discounted == discounted[0]).all():
-        return chains, done
-    fitted = predictor(problem, draws, pilot.means, options.generator(-3))
-    observed = base.Rows.at(design.x, design.weights, design.y)
-    price = _price(problem, draws)
-    scores = (fitted.log_likelihood(observed).sum(axis=0) - price).reshape(len(chains), -1).mean(1)
-    best = int(scores.argmax())
-    behind = (scores < scores[best] - _DECISIVE) & (discounted != discounted[best]).any(axis=1)
-    leader = chains[best]
-    chains = [
-        deepcopy(leader, {id(leader.rng): chain.rng}) if lags else chain
-        for chain, lags in zip(chains, behind, strict=True)
-    ]
-    return chains, 0 if behind.any() else done
+def _judged(
+    problem: Problem, options: Options, pilot: Samples
+) -> tuple[base.Predictor, np.ndarray]:
+    fitted = predictor(problem, pilot.draws, pilot.means, options.generator(-3))
+    return fitted, _price(problem, pilot.draws)
 
 
 def _price(problem: Problem, draws: Arrays) -> np.ndarray:

@@ -40,7 +40,9 @@ def check_states(fit, exact, states, w, unit=1.0):
     draws, labels = fit.posterior, [term.label for term in states.terms]
     assert labels == fit.inclusion.index.tolist()
     exact.check("inclusion", states.included, draws.included, fit.inclusion)
-    exact.check("g", states.log_g(len(w)), np.log(draws.g.fillna(1)))
+    of_mean = [not label.startswith(("sigma(", "zero(")) for label in labels]
+    any_in = draws.included[..., of_mean].any("term")  # where none is, g follows its prior
+    exact.check("g", states.log_g(len(w)), np.log(draws.g) * any_in)
     for label in draws.smooth.values if "smooth" in draws.coords else []:
         count = states.knots(labels.index(label), 10).sum(axis=1)
         total = draws.knot_probability[draws.knot_term == label].sum()

@@ -23,13 +23,19 @@ class Alternation:
     def __init__(self, mean: Any, steps: dict[str, Step]) -> None:
         self.mean, self.steps, self.rng = mean, steps, mean.rng
 
+    @property
+    def precision(self) -> np.ndarray:
+        """Each row's, under a Gaussian mean."""
+        return self.mean.normal.robust.errors.precision
+
     def advance(self, keep: np.ndarray) -> Arrays:
         """Run len(keep) iterations, and return the draws of those marked."""
         if not self.steps:
             return self.mean.advance(keep)
         parts: list[Arrays] = []
         for turn in range(max(len(keep), 1)):
-            one, found = keep[turn : turn + 1], {}
+            one = keep[turn : turn + 1]
+            found: Arrays = {}
             for name, step in self.steps.items():
                 found |= _named(name, step.advance(self.mean, one))
             found |= self.mean.advance(one)

@@ -7,6 +7,7 @@ import numpy as np
 from bmaformula.engines.block_g.allocation import allocate_groups, allocate_output, empty_gram
 from bmaformula.engines.block_g.clusters import no_clusters
 from bmaformula.engines.block_g.kernels.gaussian import SCALARS, Normal, iterate
+from bmaformula.engines.block_g.kernels.gram import renew_responses
 from bmaformula.engines.block_g.kernels.outliers import Robust
 from bmaformula.engines.block_g.kernels.powers import Powers
 from bmaformula.engines.block_g.kernels.state import State
@@ -50,8 +51,9 @@ class GaussianChain:
             prior,
             robust,
             no_clusters(problem),
-            *map(np.zeros, [layout.size] * 3),
+            *map(np.zeros, [layout.size] * 3 + [held]),
         )
+        self.responses = part.rows.y
 
     def advance(self, keep: np.ndarray) -> Arrays:
         """Run len(keep) iterations, and return the draws of those marked."""
@@ -66,6 +68,14 @@ class GaussianChain:
         elif precisions.shape[1] and kind == MIXTURE:
             draws["sets"] = np.packbits(precisions < 1, axis=1)
         return draws
+
+    def shift(self, offset: np.ndarray) -> None:
+        """Add this to the mean of each working response, in place of the last such offset."""
+        if self.normal.rows.y is self.responses:  # which all chains share
+            rows = self.normal.rows._replace(y=self.responses.copy())
+            self.normal = self.normal._replace(rows=rows)
+        np.subtract(self.responses, offset, out=self.normal.rows.y)
+        renew_responses(self.normal.gram, self.normal.rows)
 
     def collect(self) -> Arrays:
         """The sums since the last call."""

@@ -8,6 +8,7 @@ from bmaformula.engines.block_g.allocation import allocate_groups, allocate_outp
 from bmaformula.engines.block_g.kernels.family import Motion, iterate
 from bmaformula.engines.block_g.kernels.stand_in import STANDING, Likelihood
 from bmaformula.engines.block_g.kernels.state import State
+from bmaformula.engines.block_g.kernels.warm_up import NOTHING
 from bmaformula.engines.block_g.problem import Part
 from bmaformula.families.base import RowFunction
 from bmaformula.inference.chains import Arrays, drained
@@ -24,7 +25,8 @@ class Observed(NamedTuple):
 
 
 class LinkedChain:
-    """A `Chain` for `inference.chains.sample`. `functions` are named as in STANDING."""
+    """A `Chain` for `inference.chains.sample`. `functions` are named as in STANDING, and
+    `follows` as in warm_up.py."""
 
     def __init__(
         self,
@@ -33,12 +35,14 @@ class LinkedChain:
         functions: dict[str, RowFunction],
         observed: Observed,
         rng: np.random.Generator,
+        follows: int = NOTHING,
     ) -> None:
         layout, rows = part.layout, len(observed.y)
         self.state, self.functions, self.rng = state, functions, rng
         self.groups = allocate_groups(layout, 1, rng)
         standing = np.zeros(1, STANDING)
         standing["dispersion"], standing["dispersion_step"], standing["leaps"] = 1.0, 0.5, 2.0
+        standing["follows"], self.shifted = follows, np.zeros(rows)
         self.likelihood = Likelihood(
             part.rows._replace(y=np.zeros((1, rows))),
             empty_gram(layout, 1, rows),
@@ -50,6 +54,8 @@ class LinkedChain:
             **{name: np.zeros(rows) for name in ("excesses", "slopes", "anchor", "weighting")},
             **{name: np.zeros((3, rows)) for name in ("sums", "out")},
             scalars=np.ones(1),
+            zeros=np.arange(0),
+            extra=np.zeros(0),
             standing=standing,
         )
         self.motion = Motion(
@@ -59,15 +65,30 @@ class LinkedChain:
             ratios=np.zeros(layout.groupings[0].levels.count if layout.groupings else 0),
         )
 
-    def advance(self, keep: np.ndarray, new_responses: bool = False) -> Arrays:
+    def advance(self, keep: np.ndarray) -> Arrays:
         """Run len(keep) iterations, and return the draws of those marked."""
         count, state, groups = int(keep.sum()), self.state, self.groups
         out, dispersions = allocate_output(state, groups, count), np.zeros(count)
-        for name, function in self.functions.items():  # the chain may be in another process
-            self.likelihood.standing[name] = compiled_loop(function).address
+        self.link()
         own = self.likelihood, self.motion
-        iterate(self.rng, state, groups, *own, new_responses, keep, out, dispersions)
+        iterate(self.rng, state, groups, *own, keep, out, dispersions)
         return out._asdict() | {"dispersion": dispersions}
+
+    def link(self) -> None:
+        """Find the functions' addresses, which differ from one process to another."""
+        for name, function in self.functions.items():
+            self.likelihood.standing[name] = compiled_loop(function).address
+
+    def shift(self, offset: np.ndarray) -> None:
+        """Add this to the linear predictor, in place of the last such offset."""
+        likelihood, change = self.likelihood, offset - self.shifted
+        self.shifted += change
+        likelihood.offset[:] += change
+        likelihood.anchor[:] -= change
+        likelihood.rows.y[0] -= change
+        if observed := likelihood.standing["observed"][0]:
+            likelihood.sums[0] -= observed * change
+        likelihood.standing["shifted"] = 1
 
     def collect(self) -> Arrays:
         """The sums since the last call."""

@@ -5,6 +5,7 @@ import numpy as np
 from bmaformula.engines.block_g.chains.gaussian import GaussianChain
 from bmaformula.engines.block_g.chains.linked import LinkedChain, Observed
 from bmaformula.engines.block_g.kernels.state import State
+from bmaformula.engines.block_g.kernels.warm_up import WEIGHTS
 from bmaformula.engines.block_g.problem import Part
 from bmaformula.families.base import Three
 from bmaformula.inference.chains import Arrays
@@ -21,13 +22,13 @@ class Spread:
         state.factor.blocks["log_tau"][0] = _PINNED  # σ is the intercept
         ones, zeros = np.ones(len(self.weights)), np.zeros(len(self.weights))
         observed = Observed(ones, ones, zeros, zeros)
-        self.chain = LinkedChain(part, state, {"row": _row}, observed, mean.rng)
+        self.chain = LinkedChain(part, state, {"row": _row}, observed, mean.rng, WEIGHTS)
 
     def advance(self, mean: GaussianChain, keep: np.ndarray) -> Arrays:
         robust, likelihood = mean.normal.robust, self.chain.likelihood
         if mean.state.factor.point["iteration"][0]:
             likelihood.y[:] = robust.squares * robust.errors.precision * np.exp(2 * likelihood.eta)
-        draws = self.chain.advance(keep, new_responses=True)
+        draws = self.chain.advance(keep)
         robust.base[:] = self.weights * np.exp(-2 * likelihood.eta)
         return draws
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmaformula.engines.block_g.kernels.dispersion import update_dispersion
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
@@ -27,25 +28,22 @@ from bmaformula.engines.block_g.kernels.groups import (
     sum_out,
 )
 from bmaformula.engines.block_g.kernels.knots import set_knots, times_measure
+from bmaformula.engines.block_g.kernels.lineages import flip_lineages
 from bmaformula.engines.block_g.kernels.moves import swap_blocks, update_blocks
 from bmaformula.engines.block_g.kernels.records import Output, accumulate, record
 from bmaformula.engines.block_g.kernels.scales import Lattice, draw_given_coefficients
 from bmaformula.engines.block_g.kernels.stand_in import (
     Likelihood,
-    dispersion_density,
+    adopt_trial,
     evaluate,
-    observe,
-    renew,
+    evaluate_state,
 )
 from bmaformula.engines.block_g.kernels.state import State
+from bmaformula.engines.block_g.kernels.warm_up import find_mode, observe, update_stand_in
 from bmaformula.jit.compiled import Int, by_reference, copy, entry, fill, kernel
 from bmaformula.jit.vectors import add_scaled, dot
 
-_LEAST_NEWTON_STEPS, _MOST_NEWTON_STEPS = 8, 60
-_SHORT_STEP, _LONG_STEP = 1.0, 6.0  # from a row's anchor to its working response
-_SETTLING = 16  # iterations
 _MOST_LEAPS = 16.0
-_MOST_DISPERSION = 1e10
 _LEVEL_SPREAD = 1.3  # of the proposal for a level's noise, whose tails may be wider than under q
 
 
@@ -128,7 +126,8 @@ def _glide(
         add_scaled(position, values[a], factor.lower[a], ZERO, a + 1)
     leaps = int(standing.leaps * (3 if rng.random() < 0.1 else 1) + rng.random())
     angle = (1.2 + 0.7 * rng.random()) / leaps
-    excess = standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
+    evaluate_state(likelihood, groups)
+    excess = standing.excess
     before = dot(position, position, ZERO, columns) + dot(momentum, momentum, ZERO, columns)
     for leap in range(leaps + 1):
         if leap:
@@ -145,10 +144,9 @@ def _glide(
     after = dot(position, position, ZERO, columns) + dot(momentum, momentum, ZERO, columns)
     ratio = excess - standing.excess + (before - after) / 2
     if np.log(rng.random()) < ratio:
-        copy(likelihood.coefficients, likelihood.trial, ZERO, len(likelihood.trial))
+        adopt_trial(likelihood, excess)
     else:
-        excess = evaluate(likelihood, groups, likelihood.coefficients)
-    standing.excess = excess
+        evaluate_state(likelihood, groups)
     return np.exp(min(ratio, 0.0)) if ratio > -np.inf else 0.0
 
 
@@ -172,82 +170,7 @@ def _update_levels(
             for level in range(len(ratios)):
                 if not np.log(rng.random()) < ratios[level]:
                     copy(noise, old, level * count, (level + 1) * count)
-        likelihood.standing[0].excess = evaluate(likelihood, groups, likelihood.coefficients)
-
-
-@kernel
-def _update_dispersion(
-    rng: np.random.Generator, likelihood: Likelihood, steps: int, rate: float
-) -> None:
-    """Metropolis steps in its logarithm, given `eta`, whose size is tuned at this `rate`."""
-    standing, old = likelihood.standing[0], -np.inf
-    for step in range(steps + 1):  # the first only evaluates the start
-        moved = standing.dispersion * np.exp(
-            (step > 0) * standing.dispersion_step * rng.standard_normal()
-        )
-        new = dispersion_density(likelihood, moved)
-        accepted = np.log(rng.random()) < new - old and moved < _MOST_DISPERSION
-        if accepted:
-            standing.dispersion, old = moved, new
-        standing.dispersion_step *= np.exp((step > 0) * rate * (accepted - 0.4))
-
-
-@kernel
-def _restate(state: State, groups: Groups, likelihood: Likelihood) -> None:
-    """Bring the factor up to date with a new stand-in."""
-    sum_out(groups, likelihood.gram, state.terms.included)
-    factorize(state.factor, state.opened, groups.products)
-
-
-@kernel
-def _start(
-    rng: np.random.Generator,
-    state: State,
-    groups: Groups,
-    likelihood: Likelihood,
-    values: np.ndarray,
-) -> None:
-    """Newton steps from `eta` to the starting model's mode, which are short while it is far."""
-    factor, standing, is_far = state.factor, likelihood.standing[0], True
-    for step in range(_MOST_NEWTON_STEPS):
-        observe(likelihood, likelihood.eta)
-        renew(likelihood, np.bool_(True), np.bool_(False), _SHORT_STEP if is_far else _LONG_STEP)
-        _restate(state, groups, likelihood)
-        fill(values, 0.0, ZERO, factor.point[0].columns)
-        set_coefficients(factor, values, likelihood.coefficients)
-        standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
-        if standing.constant and step > 2:
-            _update_dispersion(rng, likelihood, Int(12), 0.0)
-            standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
-        if step + 1 >= _LEAST_NEWTON_STEPS and not is_far:
-            break
-        is_far = False
-        for i in range(len(likelihood.eta)):
-            is_far |= abs(likelihood.eta[i] - likelihood.anchor[i]) > _SHORT_STEP / 4
-
-
-@kernel
-def _update_stand_in(
-    state: State, groups: Groups, likelihood: Likelihood, new_responses: bool
-) -> None:
-    """While the chain settles, the stand-in follows it and allows only short steps. Otherwise it
-    would overstate a strong term that is out, and L/q would refuse every proposal to add it.
-
-    It is then remade from means, after 32, 64, ... iterations and a little before tuning ends.
-    Steps stay bounded, so that a term which was out all that while can still enter.
-    """
-    done, tuning = state.factor.point[0].iteration, state.plan.tuning
-    last = tuning - tuning // 8
-    settled = tuning // 2 if new_responses else min(tuning // 2, _SETTLING)
-    is_doubled = done & (done - 1) == 0 and 3 * done < 2 * last
-    due = 0 < done < tuning and (done <= settled or done == last or is_doubled)
-    if due or new_responses:
-        step = _SHORT_STEP if done < settled else _LONG_STEP
-        renew(
-            likelihood, due, new_responses, step / 2 if new_responses else step
-        )  # log σ enters twice
-        _restate(state, groups, likelihood)
-        likelihood.standing[0].excess = evaluate(likelihood, groups, likelihood.coefficients)
+        evaluate_state(likelihood, groups)
 
 
 @entry
@@ -257,15 +180,11 @@ def iterate(
     groups: Groups,
     likelihood: Likelihood,
     motion: Motion,
-    new_responses: bool,
     keep: np.ndarray,
     out: Output,
     dispersions: np.ndarray,
 ) -> None:
-    """Run len(keep) iterations, and record those that are marked.
-
-    With `new_responses`, the stand-in is first remade for them, at the same anchor.
-    """
+    """Run len(keep) iterations, and record those that are marked."""
     factor, opened, plan = state.factor, state.opened, state.plan
     point, standing, products, draw = factor.point[0], likelihood.standing[0], groups.products, ZERO
     grouped, values = len(groups.groupings) > 0, motion.values
@@ -275,12 +194,14 @@ def iterate(
             for b in range(len(factor.blocks)):
                 if factor.blocks[b].knots:
                     set_knots(factor, state.sets, b, factor.blocks[b].width)
-            _start(rng, state, groups, likelihood, values)
-        _update_stand_in(state, groups, likelihood, new_responses)
+        if done == 0 or standing.leapt:
+            find_mode(rng, state, groups, likelihood, values)
+        update_stand_in(state, groups, likelihood)
 
         update_blocks(rng, state, products, groups, likelihood)
         if plan.gibbs:
             swap_blocks(rng, state, products, groups, likelihood)
+        flip_lineages(rng, state, products, groups, likelihood)
         for b in range(len(factor.blocks) - 1, -1, -1):
             if factor.blocks[b].grouping > 0 or (b == 0 and grouped):
                 set_residuals(groups, likelihood.gram, point.response, likelihood.coefficients)
@@ -295,13 +216,12 @@ def iterate(
         for turn in range(2 * grouped):
             _update_levels(rng, likelihood, groups, motion, 0.8 * turn)
         if standing.constant:
-            _update_dispersion(rng, likelihood, Int(2), 0.3 * tuning)
-            standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
+            update_dispersion(rng, likelihood, Int(2), 0.3 * tuning)
+            evaluate_state(likelihood, groups)
         if tuning:
-            standing.leaps = min(
-                max(standing.leaps * np.exp(0.4 * (0.75 - chance)), 1.0), _MOST_LEAPS
-            )
-            observe(likelihood, likelihood.eta)
+            leaps = standing.leaps * np.exp(0.4 * (0.75 - chance))
+            standing.leaps = min(max(leaps, 1.0), _MOST_LEAPS)
+            observe(likelihood)
 
         point.iteration += 1
         accumulate(state, groups, likelihood.coefficients)

@@ -19,6 +19,7 @@ from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows
 from bmaformula.engines.block_g.kernels.group_moves import update_grouping
 from bmaformula.engines.block_g.kernels.groups import penalty, set_effects, set_residuals, sum_out
 from bmaformula.engines.block_g.kernels.knots import set_knots
+from bmaformula.engines.block_g.kernels.lineages import flip_lineages
 from bmaformula.engines.block_g.kernels.moves import swap_blocks, update_blocks
 from bmaformula.engines.block_g.kernels.outliers import Robust, update_errors, update_influential
 from bmaformula.engines.block_g.kernels.powers import Powers, draw_power, jump_power, set_weights
@@ -38,7 +39,7 @@ class Normal(NamedTuple):
     """The response's side of the chain.
 
     An iteration leaves its draw in `values` by column and in `coefficients` by function, and in
-    `mean` what they are expected to be.
+    `mean` what they are expected to be. `fitted` is the draw at the rows, if those are held.
     """
 
     gram: Gram
@@ -50,6 +51,7 @@ class Normal(NamedTuple):
     values: np.ndarray
     coefficients: np.ndarray
     mean: np.ndarray
+    fitted: np.ndarray
 
 
 @entry
@@ -96,6 +98,7 @@ def iterate(
         update_blocks(rng, state, products, None, None)
         if state.plan.gibbs:
             swap_blocks(rng, state, products, None, None)
+        flip_lineages(rng, state, products, None, None)
         if groups is not None:
             for b in range(len(factor.blocks)):
                 if factor.blocks[b].grouping > 0:
@@ -120,11 +123,10 @@ def iterate(
             columns, squares = columns + len(effects), squares + penalty(groups, coefficients)
             mean = coefficients  # to go with the drawn effects
 
-        fit_rows(rows, coefficients, effects, robust.squares)
+        fit_rows(rows, coefficients, effects, normal.fitted)
         for i in range(len(robust.squares)):
-            robust.squares[i] = (
-                robust.base[i] * (rows.y[power, i] - robust.squares[i]) ** 2 / point.variance
-            )
+            residual = rows.y[power, i] - normal.fitted[i]
+            robust.squares[i] = robust.base[i] * residual**2 / point.variance
         if prior.kind != NORMAL:
             point.variance *= update_errors(rng, prior, robust, columns, squares / point.variance)
 

@@ -109,6 +109,44 @@ def sum_afresh(gram: Gram, rows: Rows, weights: np.ndarray) -> None:
 
 
 @kernel
+def sum_responses(gram: Gram, rows: Rows) -> None:
+    """Sum afresh what involves the responses, which alone have changed."""
+    size, count, weights = len(gram.products) - len(rows.y), rows.z.shape[1], gram.weights
+    for response in range(len(rows.y)):
+        y, place = rows.y[response], size + response
+        line = gram.products[place]
+        fill(line, 0.0, ZERO, size)
+        for a in range(len(rows.values)):
+            values, places, first = rows.values[a], rows.places[a], rows.reach[a, 0]
+            if rows.reach[a, 1] == first + 1:
+                line[first] = _weighted_dot(weights, values, y)
+            else:
+                for i in range(np.uintp(len(y))):
+                    line[places[i]] += weights[i] * values[i] * y[i]
+        line[place] = gram.peak[place] = _weighted_dot(weights, y, y)
+        for i in range(len(gram.cross)):
+            gram.cross[i, place] = 0.0
+        for effect in range(count):
+            for i in range(len(y)):
+                level = rows.level[i] * count + effect
+                gram.cross[level, place] += weights[i] * rows.z[i, effect] * y[i]
+
+
+@kernel
+def _weighted_dot(weights: np.ndarray, one: np.ndarray, other: np.ndarray) -> float:
+    total = 0.0
+    for i in range(np.uintp(len(weights))):
+        total += weights[i] * one[i] * other[i]
+    return total
+
+
+@entry
+def renew_responses(gram: Gram, rows: Rows) -> None:
+    """`sum_responses`, for Python."""
+    sum_responses(gram, rows)
+
+
+@kernel
 def reweigh(gram: Gram, rows: Rows, weights: np.ndarray) -> bool:
     """Bring the sums to these weights, by the rows that differ if few do. Whether any did."""
     changed = 0

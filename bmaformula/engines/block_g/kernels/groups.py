@@ -212,6 +212,19 @@ def set_effects(groups: Groups) -> None:
 
 
 @kernel
+def set_noise(groups: Groups) -> None:
+    """The reverse: the `noise` that gives the `effects`."""
+    if len(groups.groupings):
+        count, noise, root = groups.groupings[0].count, groups.noise, groups.largest.root
+        for i in range(len(noise)):
+            noise[i] = -groups.largest.m[i]
+        solve_levels(groups, groups.largest, ZERO, noise)
+        for i in range(len(noise)):
+            for j in range(i % count + 1):
+                noise[i - i % count + j] += root[i, j] * groups.effects[i]
+
+
+@kernel
 def penalty(groups: Groups, coefficients: np.ndarray) -> float:
     """The sum over all levels of u'Λ⁻¹u."""
     total = 0.0

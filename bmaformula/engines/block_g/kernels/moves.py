@@ -24,7 +24,7 @@ from bmaformula.engines.block_g.kernels.knot_moves import (
 )
 from bmaformula.engines.block_g.kernels.knots import set_knots
 from bmaformula.engines.block_g.kernels.scales import draw_point, lay_lattice
-from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_draw, settle_trial
+from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_draw, settle_blocks
 from bmaformula.engines.block_g.kernels.state import State, Terms
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
 from bmaformula.jit.compiled import Int, below, copy, kernel
@@ -50,7 +50,7 @@ def set_term(terms: Terms, term: int, included: bool) -> None:
 
 
 @kernel
-def _is_alone(factor: Factor, b: int) -> bool:
+def is_alone(factor: Factor, b: int) -> bool:
     """Whether no other block of its term is in."""
     others = 0
     for other in range(factor.blocks[b].first, factor.blocks[b].last):
@@ -59,9 +59,10 @@ def _is_alone(factor: Factor, b: int) -> bool:
 
 
 @kernel
-def _block_odds(state: State, b: int) -> float:
+def block_odds(state: State, b: int) -> float:
+    """The prior log odds of its being in, given the others."""
     block = state.factor.blocks[b]
-    if _is_alone(state.factor, b):
+    if is_alone(state.factor, b):
         return block.alone + term_odds(state.space, state.terms, block.term)
     return block.beside
 
@@ -105,14 +106,14 @@ def update_block(
 ) -> float:
     """A reversible move of one block. Returns the probability that its term is in."""
     factor, opened, sets = state.factor, state.opened, state.sets
-    block, log_odds = factor.blocks[b], _block_odds(state, b)
+    block, log_odds = factor.blocks[b], block_odds(state, b)
     if log_odds == -np.inf:
         return 0.0
     inside, width, log_tau, alone = (
         factor.inside[b],
         block.width,
         block.log_tau,
-        _is_alone(factor, b),
+        is_alone(factor, b),
     )
     if inside:
         take_out(factor, opened, b)
@@ -124,7 +125,7 @@ def update_block(
         if inside != factor.inside[b] or (inside and block.size > 1):
             begin_trial(likelihood)
             propose_draw(rng, likelihood, factor, opened, b)
-            accepted = settle_trial(likelihood, factor, groups, np.log(rng.random()))
+            accepted = settle_blocks(rng, likelihood, factor, groups)
         if not accepted:
             factor.inside[b], block.log_tau = inside, log_tau
             if block.knots:
@@ -149,7 +150,7 @@ def update_blocks(
     factor, terms, plan = state.factor, state.terms, state.plan
     for b in range(len(factor.blocks) - 1, 0, -1):
         block = factor.blocks[b]
-        if block.grouping or _block_odds(state, b) == -np.inf:
+        if block.grouping or block_odds(state, b) == -np.inf:
             continue
         chance = update_block(rng, state, products, b, groups, likelihood)
         terms.chances[block.term] += chance / (block.last - block.first)
@@ -165,9 +166,9 @@ def _swap_odds(state: State, old: int, new: int) -> float:
     one, other = factor.blocks[old], factor.blocks[new]
     if one.term == other.term:
         return other.beside - one.beside
-    if _is_alone(factor, old) and _is_alone(factor, new):
+    if is_alone(factor, old) and is_alone(factor, new):
         return swap_ratio(space, terms.included, one.term, other.term) + other.alone - one.alone
-    return _block_odds(state, new) - _block_odds(state, old)
+    return block_odds(state, new) - block_odds(state, old)
 
 
 @kernel
@@ -202,9 +203,9 @@ def swap_blocks(
                 propose_draw(rng, likelihood, factor, opened, b)
         accepted = np.log(rng.random()) < ratio
         if likelihood is not None:
-            accepted = accepted and settle_trial(likelihood, factor, groups, np.log(rng.random()))
+            accepted = accepted and settle_blocks(rng, likelihood, factor, groups)
         if accepted:
-            set_term(terms, factor.blocks[old].term, not _is_alone(factor, old))
+            set_term(terms, factor.blocks[old].term, not is_alone(factor, old))
             set_term(terms, factor.blocks[new].term, factor.inside[new])
             open_block(factor, opened, products, new)
         else:

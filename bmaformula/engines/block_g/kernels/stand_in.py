@@ -19,16 +19,20 @@ from bmaformula.engines.block_g.kernels.factor import (
     back_solve,
     factor_rows,
 )
-from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows, sum_afresh
+from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows
 from bmaformula.engines.block_g.kernels.groups import Groups, set_effects, set_residuals
-from bmaformula.jit.compiled import Flag, by_reference, copy, fill, kernel
+from bmaformula.jit.compiled import by_reference, copy, fill, kernel
+from bmaformula.jit.elementary import exp, log
 from bmaformula.jit.row_loops import call_loop
 from bmaformula.jit.vectors import add_scaled
 
-# `row`, `constant` and `prior` are the addresses of the family's functions, or 0. `excess` is
-# log L/q. The other reals are the dispersion, and what warm-up tunes.
-_REALS = ("excess", "dispersion", "dispersion_step", "leaps", "observed")
-STANDING = np.dtype([(n, "i8") for n in ("row", "constant", "prior")] + [(n, "f8") for n in _REALS])
+# The family's functions have these addresses, or 0. The state has the log likelihood `fit` and
+# log L/q `excess`; the last point that was evaluated has the log likelihood `evaluated`. The rest
+# is explained in warm_up.py, or tuned there.
+_COUNTS = "row constant prior follows shifted searching leapt settled"
+_REALS = "fit excess evaluated dispersion dispersion_step leaps observed"
+STANDING = np.dtype([(n, "i8") for n in _COUNTS.split()] + [(n, "f8") for n in _REALS.split()])
+_DECISIVE = 10.0  # a rise in log likelihood
 
 
 @by_reference
@@ -38,8 +42,10 @@ class Likelihood(NamedTuple):
     `coefficients` is the state. `eta`, `excesses` and `slopes` give by row the linear predictor,
     log L/q and its slope, as last evaluated. `trial` holds a proposal, and `shift` is Z' times its
     change. `sums` are of eta, the slope of log L and the information, over `observed` iterations,
-    and `anchor` is eta's last such mean. `out` is where the family's functions write,
+    and `anchor` is eta's last such mean. The family's functions read `scalars` and write to `out`.
     `weighting` holds the next working weights, and `drawn` a block's proposed coefficients.
+
+    The rows listed in `zeros` may be extra zeros, with the log odds `extra`.
     """
 
     rows: Rows
@@ -59,42 +65,55 @@ class Likelihood(NamedTuple):
     weighting: np.ndarray
     drawn: np.ndarray
     scalars: np.ndarray
+    zeros: np.ndarray
+    extra: np.ndarray
     standing: np.ndarray
 
 
 @kernel
-def _call(likelihood: Likelihood, address: int, eta: np.ndarray, dispersion: float) -> float:
+def call(likelihood: Likelihood, address: int, eta: np.ndarray, dispersion: float) -> float:
     """Fill `out` from one of the family's functions. Returns the sum of its first values."""
-    likelihood.scalars[0] = dispersion
-    call_loop(
-        address,
-        likelihood.scalars,
-        eta,
-        likelihood.offset,
-        likelihood.y,
-        likelihood.weights,
-        likelihood.out,
-    )
-    values, total = likelihood.out[0], 0.0
-    for i in range(np.uintp(len(values))):
+    scalars, out, total = likelihood.scalars, likelihood.out, 0.0
+    scalars[0] = dispersion
+    call_loop(address, scalars, eta, likelihood.offset, likelihood.y, likelihood.weights, out)
+    if address == likelihood.standing[0].row:
+        _mix_zeros(likelihood)
+    values = out[0]
+    for i in range(np.uintp(len(eta))):
         total += values[i]
     return total
 
 
 @kernel
+def _mix_zeros(likelihood: Likelihood) -> None:
+    """A zero whose count has the probability f has the likelihood odds + f, up to a constant."""
+    out = likelihood.out
+    for k, i in enumerate(likelihood.zeros):
+        weight = likelihood.weights[i]
+        own, extra = out[0, i] / weight, likelihood.extra[k]
+        both = max(own, extra) + log(1.0 + exp(-abs(own - extra)))
+        share = exp(own - both)
+        out[0, i] = weight * both
+        out[2, i] = share * (out[2, i] - (1 - share) * out[1, i] ** 2 / weight)
+        out[1, i] *= share
+
+
+@kernel
+def rows_at(likelihood: Likelihood, eta: np.ndarray) -> float:
+    """The log likelihood. Each row's, with its slope and information, is left in `out`."""
+    standing = likelihood.standing[0]
+    return call(likelihood, standing.row, eta, standing.dispersion)
+
+
+@kernel
 def evaluate(likelihood: Likelihood, groups: Groups, coefficients: np.ndarray) -> float:
     """log L/q at these coefficients, and the group effects that follow from them."""
+    eta, working, weights = likelihood.eta, likelihood.rows.y[0], likelihood.gram.weights
     set_residuals(groups, likelihood.gram, len(coefficients), coefficients)
     set_effects(groups)
-    fit_rows(likelihood.rows, coefficients, groups.effects, likelihood.eta)
-    _call(likelihood, likelihood.standing[0].row, likelihood.eta, likelihood.standing[0].dispersion)
-    eta, working, weights, total = (
-        likelihood.eta,
-        likelihood.rows.y[0],
-        likelihood.gram.weights,
-        0.0,
-    )
-    values, slopes = likelihood.out[0], likelihood.out[1]
+    fit_rows(likelihood.rows, coefficients, groups.effects, eta)
+    likelihood.standing[0].evaluated = rows_at(likelihood, eta)
+    values, slopes, total = likelihood.out[0], likelihood.out[1], 0.0
     for i in range(np.uintp(len(eta))):
         pull = weights[i] * (eta[i] - working[i])
         likelihood.excesses[i] = excess = values[i] + pull * (eta[i] - working[i]) / 2
@@ -104,59 +123,19 @@ def evaluate(likelihood: Likelihood, groups: Groups, coefficients: np.ndarray) -
 
 
 @kernel
-def dispersion_density(likelihood: Likelihood, dispersion: float) -> float:
-    """At `eta`, with all that depends on the dispersion, and the prior of its logarithm."""
-    standing, eta = likelihood.standing[0], likelihood.eta
-    total = _call(likelihood, standing.row, eta, dispersion) + _call(
-        likelihood, standing.constant, eta, dispersion
-    )
-    call_loop(
-        standing.prior,
-        likelihood.scalars,
-        eta[:1],
-        likelihood.offset,
-        likelihood.y,
-        likelihood.weights,
-        likelihood.out,
-    )
-    return total + likelihood.out[0, 0]
-
-
-@kernel
-def observe(likelihood: Likelihood, eta: np.ndarray) -> None:
-    """Add to the sums from which the next stand-in is made."""
+def evaluate_state(likelihood: Likelihood, groups: Groups) -> None:
+    """Bring `fit`, `excess` and the rows up to date."""
     standing = likelihood.standing[0]
-    _call(likelihood, standing.row, eta, standing.dispersion)
-    for part in range(3):
-        add_scaled(
-            likelihood.sums[part], 1.0, likelihood.out[part] if part else eta, ZERO, len(eta)
-        )
-    standing.observed += 1
+    standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
+    standing.fit = standing.evaluated
 
 
 @kernel
-def renew(likelihood: Likelihood, from_sums: Flag, at_anchor: Flag, longest: float) -> None:
-    """Make the stand-in whose slope and curvature match the likelihood's.
-
-    `from_sums` moves the anchor, and resets them. The match is to their means, unless `at_anchor`.
-    A row gets more curvature if its working response would lie over `longest` from its anchor.
-    """
-    standing, weights, out = likelihood.standing[0], likelihood.weighting, likelihood.out
-    if from_sums:
-        for part in range(3):
-            means = out[part] if part else likelihood.anchor
-            for i in range(len(means)):
-                means[i], likelihood.sums[part, i] = (
-                    likelihood.sums[part, i] / standing.observed,
-                    0.0,
-                )
-        standing.observed = 0
-    if at_anchor:
-        _call(likelihood, standing.row, likelihood.anchor, standing.dispersion)
-    for i in range(len(likelihood.y)):
-        weights[i] = max(out[2, i], abs(out[1, i]) / longest, 1e-10)
-        likelihood.rows.y[0, i] = likelihood.anchor[i] + out[1, i] / weights[i]
-    sum_afresh(likelihood.gram, likelihood.rows, weights)
+def adopt_trial(likelihood: Likelihood, excess: float) -> None:
+    """Make the proposal, which was evaluated last, the state."""
+    standing = likelihood.standing[0]
+    standing.excess, standing.fit = excess, standing.evaluated
+    copy(likelihood.coefficients, likelihood.trial, ZERO, len(likelihood.trial))
 
 
 @kernel
@@ -192,22 +171,42 @@ def propose_draw(
         back_solve(opened.root, opened.t, block.width)
         for i in range(block.width):
             if block.knots:
-                add_scaled(
-                    values, opened.t[i], factor.vectors[block.first_knot + i], ZERO, block.size
-                )
+                vector = factor.vectors[block.first_knot + i]
+                add_scaled(values, opened.t[i], vector, ZERO, block.size)
             else:
                 values[i] = opened.t[i]
     propose_values(likelihood, factor, opened, b, values)
 
 
 @kernel
-def settle_trial(likelihood: Likelihood, factor: Factor, groups: Groups, bar: float) -> bool:
-    """Let the blocks in L follow, and accept if log L/q rises by more than `bar`."""
+def follow(likelihood: Likelihood, factor: Factor) -> None:
+    """Let the blocks in L follow what has been proposed so far."""
     back_solve(factor.lower, likelihood.shift, factor.point[0].columns)
     add_columns(factor, likelihood.shift, -1.0, likelihood.trial)
+    fill(likelihood.shift, 0.0, ZERO, len(likelihood.shift))
+
+
+@kernel
+def settle_trial(likelihood: Likelihood, factor: Factor, groups: Groups, bar: float) -> bool:
+    """Finish the proposal, and accept it if log L/q rises by more than `bar`."""
+    follow(likelihood, factor)
     excess = evaluate(likelihood, groups, likelihood.trial)
     accepted = excess - likelihood.standing[0].excess > bar
     if accepted:
-        likelihood.standing[0].excess = excess
-        copy(likelihood.coefficients, likelihood.trial, ZERO, len(likelihood.trial))
+        adopt_trial(likelihood, excess)
+    return accepted
+
+
+@kernel
+def settle_blocks(
+    rng: np.random.Generator, likelihood: Likelihood, factor: Factor, groups: Groups
+) -> bool:
+    """Likewise for a move that q has accepted. A search in warm-up takes any that fits far better,
+    since q may be wrong by hundreds so far from where it was made."""
+    standing = likelihood.standing[0]
+    before = standing.fit
+    accepted = settle_trial(likelihood, factor, groups, np.log(rng.random()))
+    if not accepted and standing.searching and standing.evaluated > before + _DECISIVE:
+        adopt_trial(likelihood, evaluate(likelihood, groups, likelihood.trial))
+        accepted, standing.leapt = True, 1
     return accepted

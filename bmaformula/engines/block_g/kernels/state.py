@@ -24,6 +24,9 @@ class Terms(NamedTuple):
 class Plan(NamedTuple):
     """Blocks without knots are `swappable`, and `pairs` of them are alike.
 
+    A row of `lineages` has the first block of each of a term's selectable ancestors, and then its
+    own, after 0s that pad it. `chosen` is scratch for one row.
+
     Moves are tuned during the first `tuning` iterations. Those of knots are repeated `effort`
     times more.
     """
@@ -33,6 +36,8 @@ class Plan(NamedTuple):
     effort: float
     swappable: np.ndarray
     pairs: np.ndarray
+    lineages: np.ndarray
+    chosen: np.ndarray
 
 
 @by_reference
