@@ -3,7 +3,7 @@ arguments <- commandArgs(TRUE)
 model <- as.formula(arguments[2])
 suppressPackageStartupMessages({
   library(mgcv)
-  library(BMS)
+  if (startsWith(arguments[1], "bms")) library(BMS)
 })
 
 if (!grepl("openblas", extSoftVersion()[["BLAS"]])) {

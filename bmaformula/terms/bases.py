@@ -21,6 +21,14 @@ class Entries(NamedTuple):
     def dense(cls, values: np.ndarray) -> "Entries":
         return cls(values, np.broadcast_to(np.arange(values.shape[1]), values.shape))
 
+    def table(self, size: int) -> np.ndarray:
+        """As a dense (row, function) matrix."""
+        if self.values.shape[1] == size:
+            return self.values
+        found = np.zeros((len(self.values), size))
+        np.put_along_axis(found, self.places, self.values, axis=1)
+        return found
+
     def matrix(self, size: int) -> Any:
         """As a sparse (row, function) matrix."""
         from scipy.sparse import csr_array
@@ -41,6 +49,10 @@ class Basis(ABC):
     @abstractmethod
     def at(self, x: np.ndarray) -> Entries:
         """Their values."""
+
+    def table(self, x: np.ndarray) -> np.ndarray:
+        """The same, by row and function."""
+        return self.at(x).table(self.size)
 
     def slopes(self, x: np.ndarray) -> Entries | None:
         """Their derivatives, if the term has a coefficient: it is the mean derivative."""

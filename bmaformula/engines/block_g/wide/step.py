@@ -1,0 +1,89 @@
+"""One chain's wide blocks, which alternate with its mean."""
+
+from typing import Any
+
+import numpy as np
+
+from bmaformula.engines.block_g.wide.blocks import MOST_PAIRS
+from bmaformula.engines.block_g.wide.kernel import STANDING, Blocks, Sweep, sweep_blocks, tally
+from bmaformula.inference.chains import Arrays
+
+_DAMPING = 0.3
+
+
+def capacity(shared: Blocks) -> int:
+    """The most coefficients that a draw can have."""
+    sizes = shared.blocks["lefts"] * shared.blocks["rights"]
+    return int(np.sort(sizes)[::-1][: MOST_PAIRS + 1].sum())
+
+
+def residuals(mean: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Of a Gaussian chain as it stands, with their precisions."""
+    normal, (point,) = mean.normal, mean.state.factor.point
+    y = normal.rows.y[point["response"] - len(normal.coefficients)]
+    return y - normal.fitted, normal.robust.base * normal.robust.errors.precision / point["variance"]
+
+
+class WideStep:
+    """A `Step`. It `is_exact` if the likelihood is Gaussian with the weights of the blocks.
+
+    All blocks start out. With `only`, those that it marks are always in, and no others.
+    """
+
+    def __init__(
+        self,
+        shared: Blocks,
+        is_exact: bool,
+        tuning: int,
+        only: np.ndarray | None = None,
+    ) -> None:
+        self.shared, self.is_exact, self.tuning = shared, is_exact, tuning
+        sizes, rows = shared.blocks["lefts"] * shared.blocks["rights"], shared.table.shape[1]
+        standing, shapes = np.zeros(len(sizes), STANDING), shared.blocks["shapes"].max()
+        standing["rate"], standing["damping"] = 1.0, _DAMPING
+        if only is not None:
+            standing["fixed"], standing["inside"], standing["chance"] = True, only, only
+        by_function = "score", "white_score", "evidence", "proposed", "step"
+        self.sweep = Sweep(
+            standing=standing,
+            **{name: np.zeros(sizes.sum()) for name in ("white", "values")},
+            **{name: np.zeros(rows) for name in ("fitted", "eta", "precision", "trial")},
+            **{name: np.zeros(rows, "f4") for name in ("slopes", "trial_slopes", "change", "part")},
+            **{name: np.zeros(sizes.max()) for name in by_function},
+            m=np.zeros((shapes, sizes.max())),
+            logs=np.zeros(shapes * shared.taus.shape[1]),
+            products=np.zeros(shared.taus.shape[1]),
+        )
+        self.sums, self.chances = np.zeros(sizes.sum()), np.zeros(len(sizes))
+        self.capacity, self.done, self.scale = capacity(shared), 0, 1.0
+
+    def advance(self, mean: Any, keep: np.ndarray) -> Arrays:
+        """The first iteration leaves the blocks as they are, since the mean has no state yet."""
+        sweep, count = self.sweep, int(keep.sum())
+        values = np.zeros((count, self.capacity), np.float32)
+        if len(keep):
+            if mean.state.factor.point["iteration"][0]:
+                self._update(mean)
+            tally(self.shared, sweep, self.sums, self.chances, values.ravel())
+        return {"inside": sweep.standing["inside"][None][:count].copy(), "values": values}
+
+    def _update(self, mean: Any) -> None:
+        sweep, likelihood = self.sweep, getattr(mean, "likelihood", None)
+        tuning, self.done = self.done < self.tuning, self.done + 1
+        if likelihood is None:
+            errors, sweep.precision[:] = residuals(mean)
+            np.negative(errors, out=sweep.eta)
+            self.scale = sweep.precision.mean()
+        else:
+            mean.link()
+            sweep.eta[:] = likelihood.eta
+            if tuning or self.done == 1:
+                self.scale = likelihood.gram.weights.mean()
+        sweep_blocks(mean.rng, self.shared, sweep, likelihood, self.scale, self.is_exact, tuning)
+        mean.shift(sweep.fitted)
+
+    def collect(self) -> Arrays:
+        """The sums since the last call."""
+        found = {"values": self.sums.copy(), "inclusion": self.chances.copy()}
+        self.sums[:], self.chances[:] = 0, 0
+        return found
