@@ -44,7 +44,7 @@ class Design:
     A Gaussian `y` has the offset subtracted but is not transformed. Any other `y` is as observed,
     beside its `offset`. A binomial one is a proportion, its weights are the trials, and `success`
     names a factor's level. A survival one is the event, with a start and a stop in `times`, and
-    the codes of its `strata`.
+    the codes of its `strata`. An ordinal one is a code of its `levels`.
     """
 
     y: np.ndarray
@@ -60,6 +60,7 @@ class Design:
     success: str | None = None
     times: np.ndarray | None = None
     strata: np.ndarray | None = None
+    levels: tuple[str, ...] | None = None
 
     def take(self, rows: np.ndarray | slice) -> "Design":
         """Some of the rows."""

@@ -263,6 +263,7 @@ def _without_terms(
         node, boxcox = evaluator.unwrap(node, BoxCox, positional=True)
     found = read_response(evaluator, node, rows, family)
     trials, levels, times = found.trials, found.levels, getattr(found, "times", None)
+    variables.notes += getattr(found, "notes", ())
     y, weights = family.weighed(found.y, weights, rows)
     check_varies(y, offset, node.label, family)
     design = Design(y, np.empty((len(y), 0)), weights, node.label, (), (), boxcox, times=times)
@@ -270,7 +271,9 @@ def _without_terms(
     variables.warnings += family.doubts(y, node.label, offset)
     if not family.conjugate:
         success = levels[1] if levels and family.has_trials else None
-        return replace(design, family=family, offset=offset, success=success), described
+        ordered = levels if getattr(family, "predicts", "") == "probabilities" else None
+        design = replace(design, family=family, offset=offset, success=success, levels=ordered)
+        return design, described
     if boxcox is not None:
         try:
             boxcox.check(y - offset, node.label)

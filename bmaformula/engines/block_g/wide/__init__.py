@@ -119,7 +119,9 @@ def widened(problem: Problem, whole: Design, only: np.ndarray | None) -> Problem
     count = len(problem.design.terms)
     if count == len(whole.terms):
         return problem
-    return replace(problem, wide=_wide(problem, whole.terms[count:], None if only is None else only[count:]))
+    return replace(
+        problem, wide=_wide(problem, whole.terms[count:], None if only is None else only[count:])
+    )
 
 
 def _wide(problem: Problem, terms: tuple[Term, ...], only: np.ndarray | None) -> Wide:
@@ -128,7 +130,11 @@ def _wide(problem: Problem, terms: tuple[Term, ...], only: np.ndarray | None) ->
     inputs = {one.column: one for special in specials for one in special.inputs}
     margins = [margin(one, x, design.weights / design.weights.sum()) for one in inputs.values()]
     place = {column: place for place, column in enumerate(inputs)}
-    pairs = [(place[s.inputs[0].column], place[s.inputs[1].column]) for s in specials if isinstance(s, Pair)]
+    pairs = [
+        (place[s.inputs[0].column], place[s.inputs[1].column])
+        for s in specials
+        if isinstance(s, Pair)
+    ]
     is_exact = design.family.conjugate and problem.errors.kind == NORMAL and not problem.further
 
     pilot = Pilot(problem)
@@ -142,7 +148,9 @@ def _wide(problem: Problem, terms: tuple[Term, ...], only: np.ndarray | None) ->
         sizes = np.sqrt(np.add.reduceat(step.sweep.white**2, shared.blocks["start"]) / len(x))
         if not is_exact:
             turned = blocks.turn_pairs(margins, pairs, x, found.weights)
-    bases: list[Basis] = [Product(margins[left].basis, margins[right].basis) for left, right in pairs]
+    bases: list[Basis] = [
+        Product(margins[left].basis, margins[right].basis) for left, right in pairs
+    ]
     rest = None
     if len(terms) > len(pairs):
         clear = [one for one, chance in zip(turned, chances, strict=True) if chance > _CLEAR]

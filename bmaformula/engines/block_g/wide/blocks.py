@@ -1,5 +1,6 @@
 """The columns of the pairs and of the remainder, turned so that each block's update is cheap."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class Turned(NamedTuple):
 
 
 class Rest(NamedTuple):
-    """The remainder: the functions of `basis` times `turn` are white, with the variances `sizes`."""
+    """The remainder: the functions of `basis` times `turn` are white, and `sizes` is d."""
 
     basis: Basis
     turn: np.ndarray
@@ -50,7 +51,9 @@ def turn_pairs(
     return [_turned(margins, left, right, products(left, right)) for left, right in pairs]
 
 
-def _fourth_moments(margins: list[Margin], x: np.ndarray, weights: np.ndarray):  # type: ignore[no-untyped-def]
+def _fourth_moments(
+    margins: list[Margin], x: np.ndarray, weights: np.ndarray
+) -> Callable[[int, int], np.ndarray]:
     """Gives a pair's cross-products. Those of all pairs are one product of matrices, whose columns
     are the products of two functions of one variable."""
     meeting, places, count = [], [], 1
@@ -85,9 +88,13 @@ def _crossed(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _turned(margins: list[Margin], left: int, right: int, products: np.ndarray) -> Turned:
     a, b = margins[left], margins[right]
     one_a, one_b = a.constant[:, None], b.constant[:, None]
-    alone = np.hstack([_crossed(one_a, one_b), _crossed(a.effects, one_b), _crossed(one_a, b.effects)])
+    alone = np.hstack(
+        [_crossed(one_a, one_b), _crossed(a.effects, one_b), _crossed(one_a, b.effects)]
+    )
     fit = _ridge(alone.T @ products @ alone, alone.T @ products)
-    root = np.linalg.cholesky(products + _JITTER * products.diagonal().mean() * np.eye(len(products)))
+    root = np.linalg.cholesky(
+        products + _JITTER * products.diagonal().mean() * np.eye(len(products))
+    )
     turns, sizes = [], []
     for shape in range(max(len(a.processes), len(b.processes))):
         i, j = (min(shape, len(one.processes) - 1) for one in (a, b))
@@ -139,7 +146,9 @@ def remainder(
     """A Matérn process less its fit on the margins and on the `clear` pairs, standardized."""
     factors = np.sqrt(relevance / relevance.sum()) / LENGTH
     features = Stacked(
-        tuple(_mixed(one.basis, one.processes[0] * f) for one, f in zip(margins, factors, strict=True))
+        tuple(
+            _mixed(one.basis, one.processes[0] * f) for one, f in zip(margins, factors, strict=True)
+        )
     )
     kernel = Matern(features, features.table(_points(margins, x, rng)))
     root = np.linalg.cholesky(kernel.of(kernel.points) + 1e-6 * np.eye(kernel.size))
@@ -156,7 +165,9 @@ def remainder(
     columns = np.vstack([-_ridge(products[:given, :given], products[:given, given:] @ own), own])
     sizes, turn = linalg.eigh(columns.T @ products @ columns, driver="evd", check_finite=False)
     kept = sizes > 1e-7 * sizes[-1]
-    return Rest(basis, columns @ turn[:, kept] / np.sqrt(sizes[kept]), sizes[kept] * len(x) / sizes.sum())
+    return Rest(
+        basis, columns @ turn[:, kept] / np.sqrt(sizes[kept]), sizes[kept] * len(x) / sizes.sum()
+    )
 
 
 def _points(margins: list[Margin], x: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -35,7 +35,7 @@ class Pilot:
         self.chain = start_chains(problem, replace(PILOT, chains=1), 2 * (_WARMUP + _DRAWS))[0]
 
     def run(self, step: WideStep | None = None) -> Found:
-        """From where it stands, with this further step. The step's sums are those of the stretch."""
+        """From where it stands, with this further step, whose sums become the stretch's means."""
         chain = self.chain
         if step is not None:
             chain.steps["wide"] = step

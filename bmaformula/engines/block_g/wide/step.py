@@ -21,7 +21,9 @@ def residuals(mean: Any) -> tuple[np.ndarray, np.ndarray]:
     """Of a Gaussian chain as it stands, with their precisions."""
     normal, (point,) = mean.normal, mean.state.factor.point
     y = normal.rows.y[point["response"] - len(normal.coefficients)]
-    return y - normal.fitted, normal.robust.base * normal.robust.errors.precision / point["variance"]
+    return y - normal.fitted, normal.robust.base * normal.robust.errors.precision / point[
+        "variance"
+    ]
 
 
 class WideStep:
