@@ -94,10 +94,15 @@ class Wide:
         """The other terms' results, with the inclusion of these."""
         return replace(
             draws,
-            settings=draws.settings | {"Interactions": "..."},
+            settings=draws.settings | {"Interactions": self._described()},
             included=np.hstack([draws.included, samples.draws["wide inside"]]),
             inclusion=np.append(draws.inclusion, samples.means["wide inclusion"].clip(0, 1)),
         )
+
+    def _described(self) -> str:
+        pairs = sum(term.offered for term in self.terms)
+        words = [f"{pairs:,} pair(s), whose number is beta-binomial(1, {pairs})"] * (pairs > 0)
+        return "; ".join(words + ["a remainder, with probability 1/2"] * (self.turn is not None))
 
     def _values(self, draws: Arrays) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each block that is ever in, whether it is in each draw, and its θ in those."""
