@@ -85,22 +85,27 @@ plain_formula <- function(fit, population = FALSE, offset = fit$recipe$offset,
   env <- if (is.null(fit$recipe)) environment(formula) else fit$recipe$env
   plain <- function(side) {
     map_variables(side, through = setdiff(term_operators, c("|", "||", "keep")), function(x) {
-      idle <- if (is_sigma(x, env)) !spread else population && is_group(x, env)
+      x <- if (called(x) == "survival::strata") without_prefix(x) else x
+      about_groups <- is_group(x, env) || is_term(x, "ar1", env)
+      idle <- if (is_sigma(x, env)) !spread else population && about_groups
       if (called(x) == "outliers" || idle) {
         1
       } else if (called(x) == "keep" || holds_terms(x, env)) {
-        sum_of(lapply(as.list(x)[-1], function(part) with_intercept(plain(part))))
+        parts <- as.list(x)[-1]
+        parts$remainder <- NULL
+        sum_of(lapply(parts, function(part) with_intercept(plain(part))))
       } else {
         unwrapped(x, env)
       }
     })
   }
   sides <- call("~", unwrapped(formula[[2]], env), plain(formula[[3]]))
-  stats::as.formula(sides, formula_scope(fit$recipe$constants, env))
+  stats::as.formula(sides, formula_scope(sides, fit$recipe$constants, env))
 }
 
 holds_terms <- function(x, env) {
-  called(x) %in% c("|", "||") || is_term(x, "Error", env) || is_predictor(x, env)
+  holders <- c("Error", "sigma", "zero", "ar1", "interactions", "strata")
+  called(x) %in% c("|", "||") || (called(x) %in% holders && !defines(env, called(x)))
 }
 
 is_group <- function(x, env) {
@@ -115,7 +120,7 @@ with_intercept <- function(side) {
 
 # The product of the variables in s(), boxcox() and the like; anything else as it is.
 unwrapped <- function(x, env) {
-  if (!called(x) %in% setdiff(wrappers(env), "offset")) {
+  if (!called(x) %in% setdiff(wrappers(env), c("offset", "Surv"))) {
     return(x)
   }
   given <- as.list(x)[-1]
@@ -128,9 +133,12 @@ unwrapped <- function(x, env) {
   if (length(variables) == 1) variables[[1]] else Reduce(function(a, b) call("*", a, b), variables)
 }
 
-# The constants as they were in fitting, and the bases that a formula may call without splines.
-formula_scope <- function(constants, env) {
-  absent <- Filter(function(name) !exists(name, env, mode = "function"), c("ns", "bs"))
-  bases <- lapply(stats::setNames(nm = absent), getExportedValue, ns = "splines")
-  list2env(c(constants, bases), parent = env)
+# The constants as they were in fitting, and the functions that a formula may call without
+# attaching their package.
+formula_scope <- function(formula, constants, env) {
+  homes <- c(ns = "splines", bs = "splines", Surv = "survival")
+  named <- intersect(names(homes), all.names(formula))
+  absent <- Filter(function(name) !exists(name, env, mode = "function"), named)
+  functions <- Map(getExportedValue, homes[absent], absent)
+  list2env(c(constants, functions), parent = env)
 }

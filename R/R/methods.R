@@ -11,6 +11,11 @@
 #' @param object A fit from [bma()].
 #' @param parm The names or positions of the coefficients; all by default.
 #' @param level The posterior probability of the central interval.
+#' @param exponentiate Whether to give odds, rate or hazard ratios: the posterior median and its
+#'   interval. It is an error where the coefficients are not logs of ratios.
+#' @param given `"included"` averages each coefficient over only the models that hold its term.
+#' @param estimator `"hpm"` or `"mpm"` takes one set of terms, as in [predict.bma_fit()].
+#' @param digits How many significant digits to show. `print()` of a summary takes it too.
 #' @param complete,... Not used.
 #' @return `coef()` gives the posterior means, `confint()` a matrix of credible intervals, and
 #'   `vcov()` the posterior covariances. `sigma()` is the posterior mean of the errors' scale in an
@@ -24,16 +29,17 @@
 #' coef(fit)
 #' confint(fit, "Education", level = 0.9)
 #' @export
-summary.bma_fit <- function(object, ...) {
+summary.bma_fit <- function(object, digits = NULL, ...) {
   refuse_dots(...)
   # Some fits have no coefficients, and their summary says why.
   table <- tryCatch(coefficient_table(object), bma_error = function(error) NULL)
-  structure(list(text = ask(object, "summary"), coefficients = table), class = "bma_summary")
+  text <- ask(object, "summary", digits = digits)
+  structure(list(text = text, coefficients = table), fit = object, class = "bma_summary")
 }
 
 #' @export
-print.bma_summary <- function(x, ...) {
-  writeLines(x$text)
+print.bma_summary <- function(x, digits = NULL, ...) {
+  writeLines(if (is.null(digits)) x$text else ask(attr(x, "fit"), "summary", digits = digits))
   invisible(x)
 }
 
@@ -57,8 +63,12 @@ print.bma_fit <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
-coefficient_table <- function(fit, level = 0.95, ...) {
-  table <- ask(fit, "coef", level = level, ...)
+coefficient_table <- function(fit, level = 0.95, exponentiate = FALSE, given = "all",
+                              estimator = "bma") {
+  check_flags(exponentiate)
+  table <- ask(fit, "coef",
+    level = level, exponentiate = exponentiate, given = given, estimator = estimator
+  )
   structure(table, row.names = r_names(row.names(table)))
 }
 
@@ -68,9 +78,10 @@ r_names <- function(labels) {
 
 #' @rdname summary.bma_fit
 #' @export
-coef.bma_fit <- function(object, ...) {
+coef.bma_fit <- function(object, ..., exponentiate = FALSE, given = "all", estimator = "bma") {
   refuse_dots(...)
-  named_column(coefficient_table(object), "mean")
+  table <- coefficient_table(object, 0.95, exponentiate, given, estimator)
+  named_column(table, if (exponentiate) "median" else "mean")
 }
 
 named_column <- function(table, column) {
@@ -79,9 +90,11 @@ named_column <- function(table, column) {
 
 #' @rdname summary.bma_fit
 #' @export
-confint.bma_fit <- function(object, parm, level = 0.95, ...) {
+confint.bma_fit <- function(object, parm, level = 0.95, ..., exponentiate = FALSE, given = "all",
+                            estimator = "bma") {
   refuse_dots(...)
-  bounds <- as.matrix(coefficient_table(object, level)[c("lower", "upper")])
+  table <- coefficient_table(object, level, exponentiate, given, estimator)
+  bounds <- as.matrix(table[c("lower", "upper")])
   tails <- 100 * c(1 - level, 1 + level) / 2
   colnames(bounds) <- paste(format(tails, trim = TRUE, scientific = FALSE, digits = 3), "%")
   if (missing(parm)) {

@@ -1,22 +1,45 @@
 # From a formula and R's data arguments to the one table and the constants that Python gets.
 
 # Returns what is `given` to Python, and the `recipe` that prepares new rows in the same way.
-# `weights`, `subset` and `offset` are unevaluated.
-read_model <- function(formula, data, weights, subset, offset, na_action, caller) {
+# `...` are the arguments of read_copy(). Of imputed copies, R keeps the first.
+read_model <- function(formula, data, ...) {
+  if (inherits(data, "mids")) {
+    data <- mice::complete(data, "all")
+  }
+  is_list <- is.list(data) && !is.data.frame(data) && length(data) > 0
+  if (!is_list || !all(vapply(data, is.data.frame, TRUE))) {
+    return(read_copy(formula, data, ...))
+  }
+  first <- read_copy(formula, data[[1]], ...)
+  others <- lapply(data[-1], function(copy) {
+    given <- suppressWarnings(read_copy(formula, copy, ..., bases = first$recipe$calls))$given
+    if (!identical(given$weights, first$given$weights)) {
+      abort("The weights differ between the copies of data. Give them as a column's name.")
+    }
+    given$data
+  })
+  first$given$data <- unname(c(list(first$given$data), others))
+  first
+}
+
+# `weights`, `subset` and `offset` are unevaluated. `bases` are calls as another copy learned them.
+read_copy <- function(formula, data, weights, subset, offset, na_action, caller, bases = list()) {
   written <- read_formula(formula, caller)
   formula <- with_offset(written, offset)
-  env <- environment(formula)
   if (is.function(data) || inherits(data, "family")) {
     abort("The second argument is the data. Name the family, as in family = binomial.")
   }
   data <- if (is.null(data)) no_columns(formula) else as_frame(data)
+  formula <- with_survival(formula, data)
+  env <- environment(formula)
   rows <- read_subset(evaluate_argument(subset, data, env, caller), data)
   weights <- read_weights(weights, data, env, caller)
   weights_name <- if (is.character(weights)) weights
 
   rewritten <- rewrite_formula(formula, data)
+  rewritten$calls[names(bases)] <- bases
   dotted <- "." %in% all.vars(formula[[3]])
-  dots <- if (dotted) read_dots(formula, setdiff(names(data), weights_name))
+  dots <- if (dotted) read_dots(formula, data, setdiff(names(data), weights_name))
   named <- setdiff(all.vars(rewritten$formula), c(names(rewritten$calls), "."))
   inside <- unlist(lapply(rewritten$calls, names_read))
   outside <- look_up(setdiff(c(named, inside), names(data)), env)
@@ -24,13 +47,14 @@ read_model <- function(formula, data, weights, subset, offset, na_action, caller
   sources <- with_columns(data, outside[by_row])
   recipe <- make_recipe(rewritten, sources, outside[!by_row], env)
   recipe$offset <- offset
+  recipe$curved <- dots$curved
   sources <- with_columns(sources, recipe$values[recipe$detached])
 
   columns <- with_columns(sources, recipe$values[names(recipe$calls)])
   constants <- c(outside[!by_row], recipe$values[!names(recipe$values) %in% names(columns)])
   constants <- constants[names(constants) %in% all.vars(rewritten$formula)]
   check_variables(rewritten$formula, columns, constants)
-  read <- c(all.vars(rewritten$formula), dots$mean, dots$sigma)
+  read <- c(all.vars(rewritten$formula), unlist(dots$columns))
   recipe$columns <- c(intersect(read, names(columns)), weights_name)
   check_contrasts(only_columns(columns, setdiff(recipe$columns, coded_by_formula(formula))))
   if (dotted && ncol(columns) > ncol(data)) {
@@ -94,7 +118,7 @@ no_columns <- function(formula) {
     abort("A formula with '.' needs data.")
   }
   response <- formula[[2]]
-  if (called(response) == "boxcox" && length(response) > 1) {
+  if (called(response) %in% c("boxcox", "Surv") && length(response) > 1) {
     response <- response[[2]]
   }
   y <- evaluate(response, NULL, environment(formula))

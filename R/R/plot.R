@@ -19,7 +19,7 @@
 #' | `"calibration"` | the leave-one-out predictive CDF, or successes against their probability |
 #' | `"trace"` | the chains |
 #'
-#' The effect of an interaction includes its parents, which get panels of their own only by name.
+#' The effect of an interaction includes its parents. A probable one takes their panels' place.
 #' A surface is drawn as contours, and a family's effects on the scale of its link.
 #' Of many terms the most probable are shown, and of more than 2,000 rows a sample and the extremes.
 #'
@@ -27,6 +27,10 @@
 #' @param kind One of the kinds above. By default, an overview that suits the model.
 #' @param term The terms to show, by label or variable. Given alone, it asks for their effects.
 #' @param level The posterior probability of the bands of effects.
+#' @param points Whether effects show the partial residuals.
+#' @param residuals,select,pages As in mgcv, so they ask for the effects: `residuals` is `points`,
+#'   `select` picks terms by position with the smooths first, and `pages` spreads the panels over so
+#'   many pages, or with 0 draws each in the current layout.
 #' @param ... Arguments of [plot.default()] for every panel, such as `ylim` or `xlab`.
 #' @return `x`, invisibly.
 #' @examples
@@ -36,13 +40,34 @@
 #' plot(fit, term = "Wind", xlab = "Wind (mph)")
 #' plot(fit, "models")
 #' @export
-plot.bma_fit <- function(x, kind = NULL, term = NULL, level = 0.95, ...) {
+plot.bma_fit <- function(x, kind = NULL, term = NULL, level = 0.95, ..., points = TRUE,
+                         residuals = points, select = NULL, pages = NULL) {
+  check_flags(points, residuals)
+  style <- without_mgcv(list(...))
+  as_mgcv <- !missing(residuals) || !is.null(c(select, pages)) || length(style) < ...length()
   if (!is.null(kind)) {
     kind <- choose_one(kind, ask(x, "plot_kinds"), "For this fit, kind")
+  } else if (as_mgcv) {
+    kind <- "effects"
   }
-  # How many terms a list has room for: in the overview it gets a part of the page.
-  room <- max(9, graphics::par("fin")[2] * if (is.null(kind)) 2.5 else 6)
-  sections <- ask(x, "plot_sections", kind = kind, term = term, level = level, room = room)
+  # How many terms a list has room for, which in the overview gets a part of the page; and how many
+  # panels are legible.
+  page <- graphics::par("din")
+  room <- max(9, graphics::par("fin")[2] * if (is.null(kind)) 3 else 6)
+  sections <- ask(x, "plot_sections",
+    kind = kind, term = selected_terms(x, term, select), level = level, room = room,
+    most = 3 * min(max(page[2] %/% 1.6, 2), 6), points = residuals
+  )
+  parts <- in_pages(sections, pages)
+  if (length(parts) > prod(graphics::par("mfrow")) && grDevices::dev.interactive()) {
+    asked <- grDevices::devAskNewPage(TRUE)
+    on.exit(grDevices::devAskNewPage(asked))
+  }
+  for (part in parts) draw_page(part, x, style)
+  invisible(x)
+}
+
+draw_page <- function(sections, fit, style) {
   panels <- unlist(lapply(sections, `[[`, "panels"), recursive = FALSE)
   notes <- NULL
   if (length(panels) > 1) {
@@ -50,11 +75,10 @@ plot.bma_fit <- function(x, kind = NULL, term = NULL, level = 0.95, ...) {
     on.exit(graphics::par(old))
     notes <- share_page(sections, unique(unlist(lapply(panels, `[[`, "notes"))))
   }
-  for (panel in panels) draw_panel(panel, x, list(...))
+  for (panel in panels) draw_panel(panel, fit, style)
   if (length(notes) > 0) {
     graphics::mtext(notes, 1, seq_along(notes) - 1, outer = TRUE, cex = 0.6, col = "grey30")
   }
-  invisible(x)
 }
 
 # Each section is a grid of its own, and more than four rows go on to further pages. Returns the
@@ -62,10 +86,14 @@ plot.bma_fit <- function(x, kind = NULL, term = NULL, level = 0.95, ...) {
 share_page <- function(sections, notes) {
   grids <- list()
   heights <- NULL
+  width <- if (isTRUE(sections[[1]]$whole)) sections[[1]]$shape[2] else 12
   for (section in sections) {
-    shape <- if (length(section$panels) == 3) c(2, 2) else pmin(section$shape, 4)
+    shape <- section$shape
+    if (length(sections) == 1 && !isTRUE(section$whole)) {
+      shape <- if (length(section$panels) == 3) c(2, 2) else pmin(shape, 4)
+    }
     cells <- max(0, unlist(grids)) + seq_len(prod(shape))
-    grids <- c(grids, list(matrix(rep(cells, each = 12 / shape[2]), shape[1], byrow = TRUE)))
+    grids <- c(grids, list(matrix(rep(cells, each = width / shape[2]), shape[1], byrow = TRUE)))
     heights <- c(heights, rep(section$panels[[1]]$height^1.5, shape[1]))
   }
   graphics::layout(do.call(rbind, grids), heights = heights)
@@ -83,6 +111,8 @@ draw_panel <- function(panel, fit, style) {
   drawn <- Filter(function(layer) length(layer$x) + length(layer$y) > 0, panel$layers)
   layers <- lapply(drawn, on_r_scale, panel = panel, fit = fit)
   listed <- Filter(function(layer) nzchar(layer$legend), layers)
+  graphics::plot.new() # only then is the size of this panel known
+  graphics::par(new = TRUE)
   levels <- fit_levels(panel)
   old <- graphics::par(mar = graphics::par("mar") + levels$margins)
   on.exit(graphics::par(old))

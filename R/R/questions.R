@@ -73,11 +73,7 @@ contrast.bma_fit <- function(object, a, b, level = 0.95, point = NULL, type = "r
 #' sensitivity(bma(Fertility ~ ., data = swiss))
 #' @export
 sensitivity <- function(fit, ...) {
-  own <- function(fit, ...) {
-    refuse_dots(...)
-    ask(fit, "sensitivity")
-  }
-  for_fit(own, "sensitivity", fit, ...)
+  for_fit(table_of("sensitivity"), "sensitivity", fit, ...)
 }
 
 # Calls `.own` on a fit. Anything else is for the function of that name which this package masks.

@@ -8,6 +8,11 @@
 #' @param level The posterior probability of the central interval.
 #' @param at In place of the grid: values of the term's first numeric column, a list of values by
 #'   column, which are crossed, or a data frame of them.
+#' @param scale,type `"response"`, under either name, gives the mean response with the term's
+#'   variables set, averaged over the rows, and not the centred curve.
+#' @param derivative Whether to give the curve's slope.
+#' @param simultaneous Whether the band holds the whole curve with the probability `level`, and not
+#'   each point.
 #' @return `inclusion()` gives the posterior probability that each term is in the model, as a named
 #'   vector. The others give data frames.
 #'
@@ -19,6 +24,7 @@
 #'   * `transformations()`: `mean`, `mode`, `lower` and `upper` of each Box-Cox power.
 #'   * `effect()`: the term's curve on a grid, centred over the data: `fit`, `lower` and `upper`.
 #'   * `diagnostics()`: `rhat`, `ess` and `passed` by quantity; empty where no chain ran.
+#' @seealso [evidence()], [contrast()] and [predict_draws()].
 #' @examples
 #' set.seed(1)
 #' fit <- bma(boxcox(Ozone) ~ s(Temp) + Wind + Day + outliers(), data = airquality)
@@ -66,7 +72,8 @@ transformations <- function(fit, level = 0.95) {
 
 #' @rdname inclusion
 #' @export
-effect <- function(fit, term, level = 0.95, at = NULL) {
+effect <- function(fit, term, level = 0.95, at = NULL, scale = "link", derivative = FALSE,
+                   simultaneous = FALSE, type = scale) {
   at <- if (is.data.frame(at)) {
     plain_table(as_frame(at, "at"))
   } else if (is.list(at)) {
@@ -74,7 +81,11 @@ effect <- function(fit, term, level = 0.95, at = NULL) {
   } else if (!is.null(at)) {
     plain_constant(at)
   }
-  table <- with_dates(ask(fit, "effect", term = term, level = level, at = at), fit)
+  table <- ask(fit, "effect",
+    term = term, level = level, at = at, scale = choose_one(type, c("link", "response"), "scale"),
+    derivative = derivative, simultaneous = simultaneous
+  )
+  table <- with_dates(table, fit)
   row.names(table) <- NULL
   table
 }
@@ -99,17 +110,18 @@ diagnostics <- function(fit) {
 
 #' Write a report of a model average
 #'
-#' One self-contained HTML file: the model and its priors in words, tables, figures, diagnostics,
-#' versions and the seed.
+#' One self-contained HTML file: each effect's direction and size, the model and its priors in
+#' words, tables, figures, checks, diagnostics, versions and the seed.
 #'
 #' @param fit A fit from [bma()].
 #' @param path The file to write.
+#' @param title The page's heading.
 #' @return `path`, invisibly.
 #' @examples
 #' report(bma(mpg ~ wt + hp, data = mtcars), tempfile(fileext = ".html"))
 #' @export
-report <- function(fit, path) {
+report <- function(fit, path, title = NULL) {
   check_path(path, "path")
-  ask(fit, "report", path = path.expand(path))
+  ask(fit, "report", path = path.expand(path), title = title)
   invisible(path)
 }

@@ -5,7 +5,7 @@ term_operators <- c("+", "-", "*", "/", ":", "^", "%in%", "(", "|", "||", "keep"
 
 # The calls that wrap variables. A user's own te() or ti() comes first.
 wrappers <- function(env) {
-  yielding <- setdiff(builtins()$yielding, "sigma")
+  yielding <- setdiff(c(builtins()$yielding, "Surv"), c("sigma", "zero"))
   c(builtins()$terms, "offset", Filter(function(name) !defines(env, name), yielding))
 }
 
@@ -23,7 +23,7 @@ is_sigma <- function(expression, env) {
 
 # Whether the call holds terms for another parameter than the mean.
 is_predictor <- function(expression, env) {
-  is_sigma(expression, env)
+  is_sigma(expression, env) || is_term(expression, "zero", env)
 }
 
 operators <- c(
@@ -146,7 +146,7 @@ rewrite_formula <- function(formula, data) {
     if (is_written_out(expression, env)) set_aside(expression) else rewrite(expression)
   }
   visit <- function(expression) {
-    if (is_sigma(expression, env)) {
+    if (is_predictor(expression, env) || is_term(expression, "ar1", env)) {
       return(map_arguments(expression, map_variables, visit))
     }
     if (called(expression) == "outliers" && !is.null(expression[["candidates"]])) {
@@ -183,59 +183,4 @@ candidate_names <- function(rows, data) {
     abort("The candidate ", rows[!positions][1], " is not among the ", length(labels), " rows.")
   }
   labels[rows]
-}
-
-# What `.` stands for in the mean and inside sigma(), if it is there: the `columns`, less those of
-# the response, groups, and those inside s() and the like.
-read_dots <- function(formula, columns) {
-  env <- environment(formula)
-  spreads <- list()
-  dot <- function(side) {
-    if (!"." %in% all.vars(side)) {
-      return(NULL)
-    }
-    claimed <- c(names_read(formula[[2]]), group_names(side))
-    map_variables(side, function(x) {
-      if (called(x) %in% wrappers(env)) claimed <<- c(claimed, names_read(x))
-      x
-    })
-    setdiff(columns, claimed)
-  }
-  mean <- map_variables(formula[[3]], function(x) {
-    if (!is_sigma(x, env)) {
-      return(x)
-    }
-    spreads <<- c(spreads, as.list(x)[-1])
-    1
-  })
-  list(mean = dot(mean), sigma = dot(sum_of(spreads)))
-}
-
-# The names to the right of the bars of group terms.
-group_names <- function(side) {
-  found <- NULL
-  if (any(c("|", "||") %in% all.names(side))) {
-    map_variables(side, through = setdiff(term_operators, c("|", "||")), function(x) {
-      if (called(x) %in% c("|", "||")) found <<- c(found, names_read(x[[3]]))
-      x
-    })
-  }
-  found
-}
-
-sum_of <- function(expressions) {
-  total <- Reduce(function(a, b) call("+", a, b), expressions)
-  if (is.null(total)) 1 else call("(", total)
-}
-
-# The formula with the sums of those columns in place of each `.`.
-expand_dots <- function(formula, dots, env) {
-  expand <- function(x, columns) {
-    if (is_sigma(x, env)) {
-      return(map_arguments(x, map_variables, function(inner) expand(inner, dots$sigma)))
-    }
-    if (identical(x, quote(.))) sum_of(lapply(columns, as.name)) else x
-  }
-  formula[[3]] <- map_variables(formula[[3]], function(x) expand(x, dots$mean))
-  formula
 }

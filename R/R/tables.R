@@ -9,6 +9,8 @@ plain_column <- function(x) {
     # A level that is itself NA, as from addNA(), is a level and not a missing value.
     levels <- replace(levels(x), is.na(levels(x)), "<NA>")
     structure(as.integer(x), levels = levels, class = c(if (is.ordered(x)) "ordered", "factor"))
+  } else if (inherits(x, "Surv")) {
+    unusable("a row of an R Surv object; write Surv(time, event) as the whole response")
   } else if (is_basis(x)) {
     structure(as.double(x), dim = dim(x), columns = colnames(x))
   } else if (is.data.frame(x) || length(x) != NROW(x)) {

@@ -23,6 +23,7 @@ generics::augment
 #'   `std.error` stays on the link's scale, as for [glm()].
 #' @param effects Any of `"fixed"` for the coefficients, `"ran_pars"` for the standard deviations
 #'   and correlations of groups and errors, and `"ran_vals"` for each level's effects.
+#' @param given,estimator As in [coef.bma_fit()].
 #' @param parametric Only `TRUE`, which mice passes.
 #' @param data The data that was fitted, to keep all its columns. By default, only those that the
 #'   formula reads. After [na.exclude()], the rows that were left out stay, with `NA`.
@@ -50,7 +51,8 @@ generics::augment
 #' head(augment(fit, interval = "prediction"))
 #' @export
 tidy.bma_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
-                         effects = "fixed", parametric = TRUE, ...) {
+                         effects = "fixed", parametric = TRUE, ..., given = "all",
+                         estimator = "bma") {
   refuse_dots(...)
   check_flags(conf.int, exponentiate)
   if (!isTRUE(parametric)) {
@@ -58,14 +60,14 @@ tidy.bma_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = 
   }
   makers <- list(fixed = tidy_coefficients, ran_pars = tidy_spreads, ran_vals = tidy_levels)
   effects <- vapply(effects, choose_one, "", names(makers), "effects", USE.NAMES = FALSE)
-  if (exponentiate && !"fixed" %in% effects) {
-    abort("Only the effects \"fixed\" are exponentiated.")
+  if (!"fixed" %in% effects && (exponentiate || !missing(given) || !missing(estimator))) {
+    abort("exponentiate, given and estimator are for the effects \"fixed\".")
   }
   table <- if (identical(effects, "fixed")) {
-    tidy_coefficients(x, conf.level, exponentiate)
+    tidy_coefficients(x, conf.level, exponentiate, given, estimator)
   } else {
     tables <- lapply(effects, function(effect) {
-      found <- makers[[effect]](x, conf.level, exponentiate)
+      found <- makers[[effect]](x, conf.level, exponentiate, given, estimator)
       data.frame(effect = rep(effect, nrow(found)), found)
     })
     stacked(tables, c("effect", "group", "level"))
@@ -115,9 +117,9 @@ augment.bma_fit <- function(x, data = NULL, newdata = NULL, interval = "none", c
 
 # nolint end
 
-tidy_coefficients <- function(fit, level, exponentiate) {
-  table <- coefficient_table(fit, level)
-  shown <- if (exponentiate) coefficient_table(fit, level, exponentiate = TRUE) else table
+tidy_coefficients <- function(fit, level, exponentiate, ...) {
+  table <- coefficient_table(fit, level, FALSE, ...)
+  shown <- if (exponentiate) coefficient_table(fit, level, TRUE, ...) else table
   data.frame(
     term = row.names(table), estimate = shown[[1]], std.error = table$sd, conf.low = shown$lower,
     conf.high = shown$upper, inclusion = table$inclusion

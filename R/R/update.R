@@ -21,13 +21,21 @@ update.bma_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: o
   call <- match.call(expand.dots = FALSE)
   call <- do.call(stats::update.default, c(list(object), call$..., evaluate = FALSE))
   if (!missing(formula.)) {
-    call$formula <- updated_formula(formula.bma_fit(object), stats::as.formula(formula.))
+    call$formula <- updated_formula(object, stats::as.formula(formula.))
   }
   if (evaluate) eval(call, parent.frame()) else call
 }
 
-updated_formula <- function(old, change) {
+updated_formula <- function(fit, change) {
+  old <- formula.bma_fit(fit)
   env <- environment(old)
+  curves <- list()
+  map_variables(old[[3]], function(x) {
+    name <- if (called(x) == "s") deparse1(x[[2]])
+    if (isTRUE(name %in% fit$recipe$curved)) curves[[name]] <<- x
+    x
+  })
+  change[[length(change)]] <- with_curves_removed(change[[length(change)]], curves)
   usual <- stats::update.formula(old, change)
   wanted <- stats::update.formula(opened(old, env), opened(change, env))
   check_removed(opened(change, env), opened(old, env))

@@ -34,23 +34,14 @@ check_contrasts <- function(columns) {
 
 # Functions that other models give a meaning of their own. R could evaluate them here, but to a
 # column that is not what was meant: the lag() of stats, for one, leaves its argument as it is.
-not_offered <- local({
-  shifted <- paste(
-    "Add the shifted column to the data, within each series, as in c(NA, head(x, -1)), and name it",
-    "in the formula."
-  )
-  grouped <- "Give the groups effects of their own, as in (1 | g)."
-  c(lag = shifted, lead = shifted, cluster = grouped, frailty = grouped, frailty.gamma = grouped,
-    frailty.gaussian = grouped, frailty.t = grouped, ridge = "Leave it out: the prior shrinks.")
-})
+misleading <- c("lag", "lead", "cluster", "frailty")
 
 refuse_unoffered <- function(expression, env) {
-  name <- sub(".*::", "", called(expression))
-  if (name %in% names(not_offered)) {
-    f <- if (is.name(expression[[1]])) get0(name, env, mode = "function") else eval(expression[[1]])
-    home <- if (is.function(f)) environmentName(environment(f))
-    if (isTRUE(home %in% c("stats", "dplyr", "plm", "survival"))) {
-      abort(name, "() is not offered in a formula here. ", not_offered[[name]])
+  name <- sub("[.].*", "", sub(".*::", "", called(expression)))
+  if (name %in% misleading) {
+    home <- tryCatch(environmentName(environment(eval(expression[[1]], env))), error = identity)
+    if (home[1] %in% c("stats", "dplyr", "plm", "survival")) {
+      abort(name, "() is not offered. ", builtins()$not_offered[[name]])
     }
   }
   lapply(Filter(is.call, as.list(expression)[-1]), refuse_unoffered, env)

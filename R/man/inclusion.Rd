@@ -17,7 +17,16 @@ outliers(fit)
 
 transformations(fit, level = 0.95)
 
-effect(fit, term, level = 0.95, at = NULL)
+effect(
+  fit,
+  term,
+  level = 0.95,
+  at = NULL,
+  scale = "link",
+  derivative = FALSE,
+  simultaneous = FALSE,
+  type = scale
+)
 
 diagnostics(fit)
 }
@@ -35,6 +44,14 @@ and past 2,000 rows, the outlier sets are summed out.}
 
 \item{at}{In place of the grid: values of the term's first numeric column, a list of values by
 column, which are crossed, or a data frame of them.}
+
+\item{scale, type}{\code{"response"}, under either name, gives the mean response with the term's
+variables set, averaged over the rows, and not the centred curve.}
+
+\item{derivative}{Whether to give the curve's slope.}
+
+\item{simultaneous}{Whether the band holds the whole curve with the probability \code{level}, and not
+each point.}
 }
 \value{
 \code{inclusion()} gives the posterior probability that each term is in the model, as a named
@@ -62,4 +79,7 @@ subset(outliers(fit), probability > 0.5)
 transformations(fit)
 effect(fit, "s(Temp)", at = c(60, 75, 90))
 head(diagnostics(fit))
+}
+\seealso{
+\code{\link[=evidence]{evidence()}}, \code{\link[=contrast]{contrast()}} and \code{\link[=predict_draws]{predict_draws()}}.
 }

@@ -4,7 +4,17 @@
 \alias{plot.bma_fit}
 \title{Plots of a model average}
 \usage{
-\method{plot}{bma_fit}(x, kind = NULL, term = NULL, level = 0.95, ...)
+\method{plot}{bma_fit}(
+  x,
+  kind = NULL,
+  term = NULL,
+  level = 0.95,
+  ...,
+  points = TRUE,
+  residuals = points,
+  select = NULL,
+  pages = NULL
+)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=bma]{bma()}}.}
@@ -16,6 +26,12 @@
 \item{level}{The posterior probability of the bands of effects.}
 
 \item{...}{Arguments of \code{\link[=plot.default]{plot.default()}} for every panel, such as \code{ylim} or \code{xlab}.}
+
+\item{points}{Whether effects show the partial residuals.}
+
+\item{residuals, select, pages}{As in mgcv, so they ask for the effects: \code{residuals} is \code{points},
+\code{select} picks terms by position with the smooths first, and \code{pages} spreads the panels over so
+many pages, or with 0 draws each in the current layout.}
 }
 \value{
 \code{x}, invisibly.
@@ -43,7 +59,7 @@ current layout, so that \code{lines()} and the like can add to it.
 }
 
 
-The effect of an interaction includes its parents, which get panels of their own only by name.
+The effect of an interaction includes its parents. A probable one takes their panels' place.
 A surface is drawn as contours, and a family's effects on the scale of its link.
 Of many terms the most probable are shown, and of more than 2,000 rows a sample and the extremes.
 }

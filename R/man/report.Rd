@@ -4,19 +4,21 @@
 \alias{report}
 \title{Write a report of a model average}
 \usage{
-report(fit, path)
+report(fit, path, title = NULL)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=bma]{bma()}}.}
 
 \item{path}{The file to write.}
+
+\item{title}{The page's heading.}
 }
 \value{
 \code{path}, invisibly.
 }
 \description{
-One self-contained HTML file: the model and its priors in words, tables, figures, diagnostics,
-versions and the seed.
+One self-contained HTML file: each effect's direction and size, the model and its priors in
+words, tables, figures, checks, diagnostics, versions and the seed.
 }
 \examples{
 report(bma(mpg ~ wt + hp, data = mtcars), tempfile(fileext = ".html"))

@@ -8,11 +8,19 @@
 \alias{sigma.bma_fit}
 \title{Summary and coefficients of a model average}
 \usage{
-\method{summary}{bma_fit}(object, ...)
+\method{summary}{bma_fit}(object, digits = NULL, ...)
 
-\method{coef}{bma_fit}(object, ...)
+\method{coef}{bma_fit}(object, ..., exponentiate = FALSE, given = "all", estimator = "bma")
 
-\method{confint}{bma_fit}(object, parm, level = 0.95, ...)
+\method{confint}{bma_fit}(
+  object,
+  parm,
+  level = 0.95,
+  ...,
+  exponentiate = FALSE,
+  given = "all",
+  estimator = "bma"
+)
 
 \method{vcov}{bma_fit}(object, complete = TRUE, ...)
 
@@ -20,6 +28,15 @@
 }
 \arguments{
 \item{object}{A fit from \code{\link[=bma]{bma()}}.}
+
+\item{digits}{How many significant digits to show. \code{print()} of a summary takes it too.}
+
+\item{exponentiate}{Whether to give odds, rate or hazard ratios: the posterior median and its
+interval. It is an error where the coefficients are not logs of ratios.}
+
+\item{given}{\code{"included"} averages each coefficient over only the models that hold its term.}
+
+\item{estimator}{\code{"hpm"} or \code{"mpm"} takes one set of terms, as in \code{\link[=predict.bma_fit]{predict.bma_fit()}}.}
 
 \item{parm}{The names or positions of the coefficients; all by default.}
 

@@ -13,7 +13,9 @@
   exponentiate = FALSE,
   effects = "fixed",
   parametric = TRUE,
-  ...
+  ...,
+  given = "all",
+  estimator = "bma"
 )
 
 \method{glance}{bma_fit}(x, ...)
@@ -44,6 +46,8 @@ and correlations of groups and errors, and \code{"ran_vals"} for each level's ef
 \item{parametric}{Only \code{TRUE}, which mice passes.}
 
 \item{...}{Not used.}
+
+\item{given, estimator}{As in \code{\link[=coef.bma_fit]{coef.bma_fit()}}.}
 
 \item{data}{The data that was fitted, to keep all its columns. By default, only those that the
 formula reads. After \code{\link[=na.exclude]{na.exclude()}}, the rows that were left out stay, with \code{NA}.}

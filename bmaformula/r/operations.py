@@ -14,7 +14,9 @@ from bmaformula.cross_validation.comparison import compare_predictions
 from bmaformula.errors import BmaError
 from bmaformula.families import FAMILIES, read_family
 from bmaformula.fit import Fit, from_bytes, to_bytes
+from bmaformula.formula.language.evaluate import NOT_OFFERED
 from bmaformula.formula.language.functions import FUNCTIONS
+from bmaformula.formula.language.names import can_bend
 from bmaformula.inference import arguments
 from bmaformula.r import draws, families, generics, groups, plotting
 from bmaformula.results.explained import r_squared
@@ -58,6 +60,7 @@ def _describe() -> dict[str, Any]:
         "functions": list(FUNCTIONS),
         "terms": list(SPECIAL_TERMS),
         "yielding": list(YIELDING_TERMS),
+        "not_offered": NOT_OFFERED,
         "families": [family.in_r for family in FAMILIES.values()],
     }
 
@@ -154,11 +157,15 @@ def _settings(tables: dict[str, pd.DataFrame] | None) -> dict[str, pd.Series]:
 _WITHOUT_FIT: dict[str, Callable[..., Any]] = {
     "compare": _compare,
     "cross_validate": _cross_validate,
+    "curved": lambda data: [name for name in data if can_bend(data, name)],
     "describe": _describe,
     "fit": _fit,
 }
 _ON_FIT: dict[str, Callable[..., Any]] = {
+    "checks": Fit.checks,
     "coef": Fit.coef,
+    "evidence": Fit.evidence,
+    "parameters": Fit.parameters,
     "cross_validate": _validate_fit,
     "contrast": _contrast,
     "diagnostics": lambda fit: fit.diagnostics,
@@ -174,7 +181,7 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "report": Fit.report,
     "score": Fit.score,
     "sensitivity": Fit.sensitivity,
-    "summary": lambda fit: str(fit.summary()).splitlines(),
+    "summary": lambda fit, digits: str(fit.summary(digits=digits)).splitlines(),
     "transformations": Fit.transformations,
     "covariance": generics.covariance,
     "design_matrix": generics.design_matrix,

@@ -16,9 +16,18 @@ def kinds(fit: Fit) -> list[str]:
     return catalogue.kinds(fit._contents)
 
 
-def sections(fit: Fit, kind: str | None, term: Any, level: float, room: float) -> Any:
+def sections(
+    fit: Fit,
+    kind: str | None,
+    term: Any,
+    level: float,
+    room: float,
+    most: float = 18,
+    points: bool = True,
+) -> Any:
     """For each section, its `panels` and the `shape` of their grid."""
-    wanted = Wanted(term, checks.number("level", level, 0, 1), int(room), least=4)
+    level = checks.number("level", level, 0, 1)
+    wanted = Wanted(term, level, int(room), least=4, most=int(most), points=points)
     found = catalogue.sections(fit._contents, kind, wanted)
     return _numbered({"shape": shape(len(part)), "panels": _listed(part)} for part in found)
 

@@ -10,6 +10,12 @@ function(formula, data, prior, search, family, link, weights) {
   numbers <- list(
     inclusion = function() inclusion(fit),
     coef = function() coef(fit),
+    included = function() coef(fit, given = "included"),
+    ratios = function() coef(fit, exponentiate = TRUE),
+    evidence = function() as.matrix(evidence(fit)),
+    parameters = function() as.matrix(parameters(fit, 0.8)),
+    checks = function() checks(fit)$found,
+    effect = function() effect(fit, names(inclusion(fit))[1], at = c(2, 4), scale = "response")$fit,
     fitted = function() fitted(fit),
     residuals = function() residuals(fit, "response"),
     predict = function() predict(fit, new, "credible", type = "response"),

@@ -16,6 +16,12 @@ NEW = table().tail(5)
 NUMBERS = {
     "inclusion": lambda fit: fit.inclusion,
     "coef": lambda fit: fit.coef()["mean"],
+    "included": lambda fit: fit.coef(given="included")["mean"],
+    "ratios": lambda fit: fit.coef(exponentiate=True)["median"],
+    "evidence": lambda fit: fit.evidence(),
+    "parameters": lambda fit: fit.parameters(0.8),
+    "checks": lambda fit: fit.checks()["found"],
+    "effect": lambda fit: fit.effect(fit.inclusion.index[0], at=[2, 4], scale="response")["fit"],
     "fitted": lambda fit: fit.fitted,
     "residuals": lambda fit: fit.residuals,
     "predict": lambda fit: fit.predict(NEW, "credible"),

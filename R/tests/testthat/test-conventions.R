@@ -131,8 +131,8 @@ test_that("update() reaches into keep() and sigma()", {
 
 test_that("lag() and survival's special terms are said not to be offered", {
   expect_refusal(bma(mpg ~ lag(wt), mtcars), "lag() is not offered")
-  expect_refusal(bma(mpg ~ s(log(stats::lag(wt, -1))), mtcars), "Add the shifted column")
-  expect_refusal(bma(mpg ~ wt + survival::cluster(cyl), mtcars), "as in (1 | g)")
+  expect_refusal(bma(mpg ~ s(log(stats::lag(wt, -1))), mtcars), "add it to the table")
+  expect_refusal(bma(mpg ~ wt + survival::cluster(cyl), mtcars), "write (1 | g)")
   lag <- function(x) x^2
   expect_named(inclusion(bma(mpg ~ lag(wt), mtcars)), "lag(wt)")
 })

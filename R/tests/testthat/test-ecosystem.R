@@ -121,3 +121,17 @@ test_that("contrast() is the same as by hand from the draws, over other rows and
   expected <- c(mean(ratio), quantile(ratio, c(0.025, 0.975)), mean(ratio > 1))
   expect_equal(found, expected, ignore_attr = TRUE)
 })
+
+test_that("odds ratios are the same in coef(), confint(), broom and parameters", {
+  odds <- exp(as.data.frame(binary)[["coef[smoke[T.1]]"]])
+  expected <- quantile(odds, c(0.5, 0.025, 0.975), names = FALSE)
+  own <- c(coef(binary, exponentiate = TRUE)[2], confint(binary, 2, exponentiate = TRUE))
+  expect_equal(unname(own), expected, tolerance = 1e-3)
+  table <- broom::tidy(binary, conf.int = TRUE, exponentiate = TRUE)
+  expect_equal(unlist(table[2, c("estimate", "conf.low", "conf.high")]), own, ignore_attr = TRUE)
+  expect_identical(table$std.error, tidy(binary)$std.error)
+  ratios <- parameters::model_parameters(binary, exponentiate = TRUE)
+  expect_identical(ratios$Coefficient, table$estimate)
+  withr::local_package("parameters", pos = length(search()), warn.conflicts = FALSE)
+  expect_s3_class(bmaformula::parameters(lm(mpg ~ wt, cars)), "parameters_model")
+})

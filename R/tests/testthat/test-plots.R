@@ -19,7 +19,7 @@ test_that("every kind of plot draws its panels and restores par()", {
   withr::local_pdf(NULL)
   panels <- 0
   hooks <- getHook("plot.new")
-  setHook("plot.new", function() panels <<- panels + 1)
+  setHook("plot.new", function() panels <<- panels + 1 / 2) # once to measure, once to draw
   withr::defer(setHook("plot.new", hooks, "replace"))
   count <- function(...) {
     panels <<- 0
@@ -29,11 +29,11 @@ test_that("every kind of plot draws its panels and restores par()", {
     panels
   }
   expected <- c(
-    effects = 2, inclusion = 1, models = 1, coefficients = 6, outliers = 1, powers = 1, knots = 1,
+    effects = 3, inclusion = 1, models = 1, coefficients = 6, outliers = 1, powers = 1, knots = 1,
     residuals = 2, calibration = 1
   )
   expect_equal(vapply(names(expected), count, 0, x = rich), expected)
-  expect_equal(count(rich), 6)
+  expect_equal(count(rich), 9)
   expect_equal(count(rich, "trace", term = "wt"), 2)
   expect_gt(count(rich, "trace"), 3)
   expect_equal(count(rich, term = "hp", xlim = c(0, 500), xaxs = "i"), 1)
@@ -71,7 +71,7 @@ test_that("levels are labelled in full, points take their group's colour, and da
   fit <- bma(weight ~ feed, chickwts)
   ticks <- Filter(function(call) is.character(call[[3]]), drawn("C_axis", fit, "effects"))[[1]]
   expect_equal(unname(ticks[2:3]), list(1:6, levels(chickwts$feed)))
-  groups <- drawn_xy("p", bma(mpg ~ wt * cyl, cars), "effects")
+  groups <- drawn_xy("p", bma(mpg ~ wt * cyl, cars), term = "wt:cyl")
   expect_equal(lapply(groups, `[[`, "x"), unname(split(cars$wt, cars$cyl)))
   days <- data.frame(day = as.Date("2020-01-01") + 1:32, y = cars$mpg)
   expect_equal(drawn_xy("p", bma(y ~ day, days), "effects")[[1]]$x, as.double(days$day))
@@ -93,4 +93,27 @@ test_that("groups, contours, the spread and a family's calibration are drawn fro
   binary <- suppressWarnings(bma(am ~ qsec, cars, family = binomial, seed = 1, draws = 50))
   shares <- drawn_xy("p", binary, "calibration")[[1]]$y
   expect_equal(shares, layers(binary, "points", "calibration")[[1]]$y)
+})
+
+test_that("mgcv's arguments work, or say what to write", {
+  expect_identical(drawn_xy("l", rich, select = 1), drawn_xy("l", rich, term = "s(hp)"))
+  rug <- drawn_xy("p", rich, select = 1, residuals = FALSE, shade = TRUE)
+  expect_length(unique(unlist(lapply(rug, `[[`, "y"))), 1)
+  expect_identical(drawn_xy("p", rich, "effects", "hp", points = FALSE), rug)
+  on_last_page <- function(...) length(drawn("C_title", rich, ...)) / 2
+  expect_identical(c(on_last_page(pages = 1), on_last_page(pages = 2)), c(3, 1))
+  expect_warning(drawn_xy("l", rich, trans = exp), "draw effect", class = "bma_warning")
+  expect_refusal(plot(rich, select = 9), "a position among: s(hp), wt")
+})
+
+test_that("an overview of 15 terms is legible at knitr's default size", {
+  data <- as.data.frame(matrix(withr::with_seed(1, rnorm(1600)), 100))
+  withr::local_pdf(NULL, width = 7, height = 5)
+  dev.control("enable")
+  plot(bma(V1 ~ ., transform(data, V1 = V1 + V2 + V3), seed = 1))
+  calls <- lapply(recordPlot()[[1]], function(step) as.list(step[[2]]))
+  axes <- Filter(function(call) identical(call[[1]]$name, "C_axis"), calls)
+  axes <- Filter(function(call) is.character(call[[4]]), axes)
+  expect_length(axes[[1]][[4]], 15)
+  expect_gt(min(vapply(axes, function(call) c(call$cex.axis, 1)[1], 0)), 0.8)
 })

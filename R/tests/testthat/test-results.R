@@ -106,3 +106,28 @@ test_that("fits that version 0.1 saved give the numbers that they held", {
     expect_output(print(old), "Inclusion probabilities")
   }
 })
+
+test_that("digits, titles, slopes and whole bands reach Python", {
+  expect_output(print(summary(fit), digits = 6), sprintf("%.3f", floor(1e3 * coef(fit)[2]) / 1e3))
+  expect_identical(capture.output(summary(fit, 6)), capture.output(print(summary(fit), digits = 6)))
+  path <- report(fit, withr::local_tempfile(fileext = ".html"), title = "Hill races")
+  expect_match(paste(readLines(path, warn = FALSE), collapse = ""), "<title>Hill races")
+  expect_equal(effect(fit, "dist", at = 5, derivative = TRUE)$fit, coef(fit)[[2]], tolerance = 1e-3)
+  curved <- bma(dist ~ s(speed), datasets::cars, seed = 1)
+  widths <- lapply(c(FALSE, TRUE), function(whole) {
+    with(effect(curved, "speed", simultaneous = whole), mean(upper - lower))
+  })
+  expect_gt(widths[[2]], widths[[1]])
+})
+
+test_that("a failed check is a warning of its own class, and a row of checks()", {
+  lake <- data.frame(level = as.vector(LakeHuron), year = 1875:1972)
+  expect_warning(trend <- bma(level ~ year, lake), "ar1", class = "bma_assumption_warning")
+  expect_false(checks(trend)["autocorrelation", "passed"])
+  skip_if_not_installed("glmmTMB")
+  formula <- SiblingNegotiation ~ FoodTreatment * SexParent + offset(logBroodSize) + (1 | Nest)
+  for (family in c("poisson", "negative-binomial")) {
+    owls <- suppressWarnings(bma(formula, glmmTMB::Owls, family = family, seed = 1))
+    expect_match(checks(owls)["zeros", "advice"], "zero()", fixed = TRUE)
+  }
+})

@@ -43,3 +43,25 @@ test_that("a user's own sigma() or te() comes first", {
   ours <- bma(mpg ~ keep(sigma(wt) + te(wt, hp)), mtcars, prior = flat)
   expect_equal(coef(ours), coef(lm(mpg ~ sigma(wt) + te(wt, hp), mtcars)))
 })
+
+test_that("s(.) is spelt out, also beside a column that R adds", {
+  data <- mtcars[c("mpg", "wt", "hp", "am")]
+  z <- mtcars$qsec
+  fit <- quick(mpg ~ s(.), data)
+  expect_identical(labels(terms(formula(fit))), c("s(wt)", "s(hp)", "am"))
+  expect_named(inclusion(quick(mpg ~ s(., k = 4) - hp + z, data)), c("s(wt, k = 4)", "am", "z"))
+  expect_identical(deparse1(update(fit, ~ . - hp, evaluate = FALSE)$formula), "mpg ~ s(wt) + am")
+  expect_length(predict(fit, data[1:2, -1]), 2)
+})
+
+test_that("functions named like the newer terms keep their meaning", {
+  zero <- ar1 <- interactions <- function(x) sqrt(x)
+  ours <- bma(mpg ~ keep(zero(wt) + ar1(hp) + interactions(qsec)), mtcars, prior = flat)
+  expect_equal(coef(ours), coef(lm(mpg ~ zero(wt) + ar1(hp) + interactions(qsec), mtcars)))
+  expect_identical(labels(terms(ours)), names(inclusion(ours)))
+  skip_if_not_installed("survival")
+  strata <- survival::strata
+  ours <- bma(mpg ~ keep(strata(cyl)), mtcars, prior = flat)
+  expect_equal(predict(ours, mtcars), fitted(lm(mpg ~ strata(cyl), mtcars)))
+  expect_s3_class(model.frame(ours)[[2]], "factor")
+})
