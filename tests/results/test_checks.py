@@ -71,7 +71,7 @@ def test_a_long_panel_is_checked_on_a_part_of_its_rows(rng):
     unit, t = np.indices(serial.shape).reshape(2, -1)
     data = pd.DataFrame({"y": serial.ravel(), "t": t, "unit": unit}).sample(frac=1, random_state=0)
     fit = warned("y ~ t + factor(unit)", data, r"ar1\(t \| unit\)", draws=10)
-    assert fit.checks().loc["autocorrelation", "found"] == pytest.approx(0.7, abs=4 / np.sqrt(1900))
+    assert fit.checks().loc["autocorrelation", "found"] == pytest.approx(0.7, abs=4 / np.sqrt(1000))
 
 
 def test_a_spread_that_varies_names_its_variable_and_the_remedy_passes(data):
@@ -91,6 +91,12 @@ def test_far_rows_fail_the_tails_alone_and_the_remedy_passes(data):
     by_hand = stats.kurtosis(fit.residuals, fisher=False)
     assert fit.checks().loc["tails", "found"] == pytest.approx(by_hand, rel=0.05)
     assert short_fit("y ~ x + outliers()", data).checks()["passed"].all()
+
+
+def test_one_far_row_among_many_is_found(rng):
+    x, y = rng.normal(size=(2, 20_000))
+    y[7] = 500
+    warned("y ~ x", {"x": x, "y": y}, r"outliers\(\)", draws=10)
 
 
 @pytest.mark.parametrize("rows", [20, 200])

@@ -23,7 +23,8 @@ _SEED = 0x9E3779B97F4A7C15  # a small seed could repeat the numbers of a user's 
 _CELLS = 2000  # rows times draws
 _MOST_DRAWS = 16
 _FAMILY_DRAWS = 4  # at least
-_GAUSSIAN_SHARE = 20  # of a long table, one row in so many
+_GAUSSIAN_ROWS = 1000
+_GAUSSIAN_SHARE = 40  # of a longer table, one row in so many
 
 
 class Check(NamedTuple):
@@ -52,8 +53,8 @@ class Subject:
         self.contents, self.design, self.family = contents, contents.design, contents.design.family
         count, conjugate = len(contents.rows), self.family.conjugate
         self.positions: slice | np.ndarray = slice(None)
-        if conjugate and count > _CELLS:
-            self.positions = contents.sample(max(_CELLS, count // _GAUSSIAN_SHARE))
+        if conjugate and count > _GAUSSIAN_ROWS:
+            self.positions = contents.sample(max(_GAUSSIAN_ROWS, count // _GAUSSIAN_SHARE))
         self.rows = contents.observed[self.positions]
         draws = max(_CELLS // len(self.rows), 1 if conjugate else _FAMILY_DRAWS)
         self.predictor = contents.thinned(min(draws, _MOST_DRAWS))

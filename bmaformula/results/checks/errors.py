@@ -18,13 +18,12 @@ _HALF_NORMAL = math.pi / 2 - 1  # the variance of |z| over its squared mean
 _UNEVEN = 1.5  # the least ratio of spreads that matters
 _HEAVY = 5.0  # likewise the kurtosis, which is that of Student errors with 7 degrees of freedom
 _SKEWED = 0.7
+_SHORTFALL = 0.8  # of the variance of a sample's residuals, which should be 1
 
 
-def _has_errors(subject: Subject) -> bool:
+def _has_errors(scores: np.ndarray) -> bool:
     """An exact fit leaves only rounding, whose pattern means nothing."""
-    if subject.family.discrete or len(subject.rows) < _LEAST_ROWS:
-        return False
-    return np.abs(subject.scores).max(axis=0).min() > 1
+    return len(scores) >= _LEAST_ROWS and np.abs(scores).max(axis=0).min() > 1
 
 
 def spread(subject: Subject) -> Check | None:
@@ -33,7 +32,9 @@ def spread(subject: Subject) -> Check | None:
     Each mean is taken for a gamma variable, with the residuals' own variance if their tails are
     heavy, so that the ratio has an F distribution.
     """
-    if not (subject.predictor.has_coefficients and _has_errors(subject)):  # lo() has local sigmas
+    if subject.family.discrete or not subject.predictor.has_coefficients:  # lo() has local sigmas
+        return None
+    if not _has_errors(subject.scores):
         return None
     splits = list(_splits(subject))
     sides = np.array([split[2:] for split in splits], dtype=float).reshape(-1, 2, len(subject.rows))
@@ -102,9 +103,14 @@ def _for_skew(subject: Subject) -> str:
 def tails(subject: Subject) -> Check | None:
     """The kurtosis, with Anscombe and Glynn's range. `outliers()` provides for any tails."""
     design = subject.design
-    if design.outliers or not _has_errors(subject):
+    if design.outliers or subject.family.discrete:
         return None
-    centred = subject.scores - subject.scores.mean(axis=0)
+    scores = subject.scores
+    if len(scores) < len(design.y) and (scores**2).mean() < _SHORTFALL:
+        scores = subject.scores_of(subject.contents.observed)  # the sample missed the far rows
+    if not _has_errors(scores):
+        return None
+    centred = scores - scores.mean(axis=0)
     squares = centred * centred
     variance = np.maximum(squares.mean(axis=0), 1e-100)
     found = float(((squares * squares).mean(axis=0) / variance**2).mean())

@@ -13,7 +13,7 @@ from bmaformula.results.checks.variables import Variable
 
 _LEAST_PAIRS = 10
 _LEAST_TIMES = 4
-_MOST_ROWS = 2000  # enough to see any correlation that matters
+_MOST_ROWS = 1000  # enough to see any correlation that matters
 _UNEVENNESS = 0.25  # of a step: months differ in length, and times may be rounded
 _REGULAR = 0.6  # the share of gaps that must be one step; of random numbers' gaps, a sixth are
 
@@ -59,7 +59,7 @@ def _typical(gaps: np.ndarray) -> float:
 
 
 def _is_regular(gaps: np.ndarray) -> bool:
-    return np.count_nonzero(abs(gaps / _typical(gaps) - 1) <= _UNEVENNESS) >= _REGULAR * len(gaps)
+    return bool((abs(gaps / _typical(gaps) - 1) <= _UNEVENNESS).mean() >= _REGULAR)
 
 
 def _neighbours(

@@ -39,7 +39,7 @@ def formula_variables(contents: Contents) -> list[Variable]:
                 column = contents.frame.columns[name]
                 values, names = column.values, ()
                 if isinstance(values, Factor):
-                    values, names = values.codes, tuple(values.levels)
+                    names, values = tuple(values.levels), values.codes
                 levels = len(names or read.levels or ())
                 found[name] = Variable(name, column.kind, values, names, levels, read.is_group)
     return list(found.values())
