@@ -14,6 +14,7 @@ from bmaformula.results.checks.variables import Variable
 _LEAST_PAIRS = 10
 _LEAST_TIMES = 4
 _MOST_ROWS = 1000  # enough to see any correlation that matters
+_SPREAD = np.arange(_MOST_ROWS) * (5**0.5 - 1) / 2 % 1  # places in a table, in step with no cycle
 _UNEVENNESS = 0.25  # of a step: months differ in length, and times may be rounded
 _REGULAR = 0.6  # the share of gaps that must be one step; of random numbers' gaps, a sixth are
 
@@ -49,8 +50,9 @@ def _first_times(values: np.ndarray) -> np.ndarray:
     """The positions of all rows or, in a long table, of those with the first few times."""
     if len(values) <= _MOST_ROWS:
         return np.arange(len(values))
-    some = np.sort(values[np.random.default_rng(0).integers(len(values), size=_MOST_ROWS)])
-    last = max(some[_MOST_ROWS**2 // len(values)], np.unique(some)[: 3 * _LEAST_TIMES][-1])
+    some = np.sort(values[(_SPREAD * len(values)).astype(int)])
+    last = some[np.append(True, some[1:] > some[:-1])][: 3 * _LEAST_TIMES][-1]
+    last = max(last, some[_MOST_ROWS**2 // len(values)])
     return np.flatnonzero(values <= last)
 
 

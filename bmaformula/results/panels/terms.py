@@ -13,7 +13,6 @@ from bmaformula.results.panels.base import (
     FAINT_INK,
     GREY,
     VERMILION,
-    WHITE,
     Axis,
     Layer,
     Panel,
@@ -44,18 +43,20 @@ def inclusion(contents: Contents, wanted: Wanted) -> list[Panel]:
     terms, panel = _list_of_terms(contents, wanted, "Inclusion")
     chances, places = contents.draws.inclusion[terms], np.arange(len(terms))
     kept = np.array([contents.design.terms[term].keep for term in terms])
-    texts = np.where(kept, "kept", [f"{chance:.2f}" for chance in chances])
+    texts = np.where(kept, "kept", [f"{chance:.2f}" for chance in chances]).tolist()
     half = min(0.35, 0.075 * len(terms) + 0.05)
 
     def bars(i: np.ndarray) -> Layer:
         return Layer("bars", 0 * chances[i], places[i] - half, chances[i], places[i] + half)
 
-    def labels(i: np.ndarray, side: str, color: str) -> Layer:
-        return Layer("labels", chances[i], places[i], texts=list(texts[i]), color=color, style=side)
-
-    layers = [rule(x=0.5), bars(~kept), replace(bars(kept), color=GREY)]
-    layers += [labels(chances > 0.8, "left", WHITE), labels(chances <= 0.8, "right", FAINT_INK)]
-    x = Axis("Posterior probability", (0, 1), ticks=(0, 0.25, 0.5, 0.75, 1))
+    prior = contents.prior_inclusion[terms][~kept]
+    ticks = Layer("segments", prior, places[~kept] - 1.25 * half, y2=places[~kept] + 1.25 * half)
+    layers = [bars(~kept), replace(bars(kept), color=GREY)]
+    layers.append(replace(ticks, color=BLACK, size=1.2, name="prior"))
+    layers.append(
+        Layer("labels", np.ones(len(terms)), places, texts=texts, color=FAINT_INK, style="right")
+    )
+    x = Axis("Probability (bar: posterior; line: prior)", (0, 1.16), ticks=(0, 0.25, 0.5, 0.75, 1))
     return [replace(panel, x=x, layers=layers)]
 
 

@@ -11,7 +11,7 @@ from bmaformula.results.contents import Contents
 from bmaformula.results.files import replacing
 from bmaformula.views.html import render
 from bmaformula.views.report.figures import Picture, pictures
-from bmaformula.views.report.findings import findings_in_words
+from bmaformula.views.report.findings import KEY, effects_in_words, findings_in_words
 from bmaformula.views.report.wording import model_in_words
 from bmaformula.views.summary import sections
 from bmaformula.views.summary.layout import FULL, Section, clean
@@ -59,6 +59,8 @@ def _page(contents: Contents, title: str) -> str:
     return render(
         "report.html",
         title=title,
+        effects=effects_in_words(contents),
+        key=KEY,
         findings=findings_in_words(contents),
         words=model_in_words(contents),
         tables=tables,

@@ -1,12 +1,13 @@
 """The summary's tables of parameters, powers, models and outliers."""
 
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import hosted, listing
+from bmaformula.errors import listing
 from bmaformula.results.contents import Contents
+from bmaformula.results.evidence import curved_probabilities
+from bmaformula.results.parameters import parameter_draws
 from bmaformula.results.tables import model_table, power_table
 from bmaformula.views.summary.layout import (
     Column,
@@ -24,10 +25,10 @@ _MEANINGS = {
     "nu": "nu (degrees of freedom)",
     "outlier_count": "number of outliers",
     "outlier_share": "share of outliers",
-    "inclusion_rate": "prior inclusion rate",
-    "slab_variance": "slab variance",
+    "group_sd": "sd of",
+    "group_correlation": "correlation of",
 }
-_MAY_BE_FIXED = ("g", "outlier_share")  # in which case they are among the settings
+_OF_PRIORS = {"g": "g", "inclusion_rate": "prior inclusion rate", "slab_variance": "slab variance"}
 _LEAST_OUTLIER_PROBABILITY = 0.1
 _LOW_WEIGHT = 0.25
 _LEAST_JOINT_PROBABILITY = 0.02  # below this the best joint model is one of a crowd
@@ -36,49 +37,57 @@ _MOST_TERMS = 25  # in one model's line
 
 
 def parameters(contents: Contents, detail: Detail) -> Section | None:
-    """Sigma and the other scalars, by their medians, since g may have no mean."""
-    found, most = list(_scalars(contents)), detail.terms
+    """Sigma and the other scalars, by their medians, since some have no mean."""
+    found, most = parameter_draws(contents), detail.terms
+    if np.ptp(found.get("outlier_share", [0, 1])) == 0:  # it is fixed, and among the settings
+        del found["outlier_share"]
     if not found:
         return None
-    cells = zip(*(_quantiles(draws) for _, draws in found[:most]), strict=True)
-    columns = [labels("", [name for name, _ in found[:most]])]
-    columns += map(Column, ("median", "2.5%", "97.5%"), cells)
     remarks = _meanings(contents)
     if len(found) > most:
-        where = hosted("posterior", "posterior::as_draws_df()")
-        remarks.append(f"{len(found) - most:,} more are in {where}.")
-    return Section("Parameters", columns=columns, remarks=remarks)
+        remarks.append(f"{len(found) - most:,} more are in parameters().")
+    named = {_in_words(contents, name): found[name] for name in list(found)[:most]}
+    return Section("Parameters", columns=_medians(named, detail.digits), remarks=remarks)
 
 
-def _scalars(contents: Contents) -> Iterator[tuple[str, np.ndarray]]:
-    found = contents.draws.parameters
-    for name, variable in found.items():
-        if variable.dims == ("draw",) and len(draws := variable.values[~np.isnan(variable.values)]):
-            if name == "dispersion":
-                yield f"dispersion ({contents.design.family.dispersion})", draws
-            elif name not in _MAY_BE_FIXED or np.ptp(draws) > 0:
-                yield _MEANINGS.get(name, name), draws
-    for name, words in (("group_sd", "sd of"), ("group_correlation", "correlation of")):
-        if group := found.get(name):
-            for label, draws in zip(group.coords[group.dims[1]], group.values.T, strict=True):
-                if not np.isnan(draws).all():
-                    yield f"{words} {clean(label, 100)}", draws[~np.isnan(draws)]
-    if knots := found.get("knots"):
+def prior_parameters(contents: Contents, detail: Detail) -> Section | None:
+    """What the priors learned, which few readers need: g and the like, and the numbers of knots."""
+    variables = contents.draws.parameters
+    found = {
+        words: variables[name].values for name, words in _OF_PRIORS.items() if name in variables
+    }
+    if knots := variables.get("knots"):
         for label, draws in zip(knots.coords["smooth"], knots.values.T, strict=True):
-            yield f"knots in {clean(label, 100)}", draws
-    if local := found.get("local_sigma"):
-        grid, name = local.coords["grid"], clean(contents.design.terms[0].variable, 100)
-        points = np.linspace(0, len(grid) - 1, 5).round().astype(int)
-        places = np.asarray(grid)[points]
-        for point, place in zip(points, estimates(places.tolist(), np.ptp(places)), strict=True):
-            yield f"sigma at {name} = {place}", local.values[:, point]
+            found[f"knots in {clean(label, 100)}"] = draws
+    found = {name: draws[~np.isnan(draws)] for name, draws in list(found.items())[: detail.terms]}
+    found = {name: draws for name, draws in found.items() if len(np.unique(draws)) > 1}
+    if not (detail.technical and found):
+        return None
+    return Section("Parameters of the priors", columns=_medians(found, detail.digits))
 
 
-def _quantiles(draws: np.ndarray) -> list[str]:
+def _in_words(contents: Contents, name: str) -> str:
+    kind, _, label = name.partition("[")
+    label = clean(label[:-1], 100)
+    if kind == "dispersion":
+        return f"dispersion ({contents.design.family.dispersion})"
+    if kind == "local_sigma":
+        grid = contents.draws.parameters[kind].coords["grid"]
+        place = estimates([float(label)], np.ptp(np.asarray(grid)))[0]
+        return f"sigma at {clean(contents.design.terms[0].variable, 100)} = {place}"
+    return f"{_MEANINGS.get(kind, kind)} {label}".strip()
+
+
+def _medians(found: dict[str, np.ndarray], digits: int) -> list[Column]:
+    cells = zip(*(_quantiles(draws, digits) for draws in found.values()), strict=True)
+    return [labels("", list(found)), *map(Column, ("median", "2.5%", "97.5%"), cells)]
+
+
+def _quantiles(draws: np.ndarray, digits: int) -> list[str]:
     values = np.quantile(draws, [0.5, 0.025, 0.975], method="inverted_cdf").tolist()
     if (draws % 1 == 0).all() and values[2] < 1e6:
         return [f"{value:,.0f}" for value in values]
-    return estimates(values, min(values[2] - values[1], abs(values[0])))
+    return estimates(values, min(values[2] - values[1], abs(values[0]) or np.inf), digits)
 
 
 def _meanings(contents: Contents) -> list[str]:
@@ -111,24 +120,19 @@ def _sigma_meaning(contents: Contents) -> str:
 
 def shapes(contents: Contents, detail: Detail) -> Section | None:
     """Each smooth's probability of being out, a line, or curved."""
-    found, most = contents.draws.parameters.get("curved"), detail.terms
-    if found is None or not found.values.size:
+    every, most = curved_probabilities(contents), detail.terms
+    smooths = np.flatnonzero(~np.isnan(every))
+    if not len(smooths):
         return None
-    names = list(found.coords[found.dims[1]])
-    terms = [contents.term(name) for name in names[:most]]
-    inclusion, visits = (
-        contents.draws.inclusion[terms],
-        contents.draws.included[:, terms].sum(axis=0),
-    )
-    curved = inclusion * found.values[:, :most].sum(axis=0) / np.maximum(visits, 1)
-    columns = [labels("", [clean(name, 100) for name in names[:most]])]
+    inclusion, curved = contents.draws.inclusion[smooths[:most]], every[smooths[:most]]
+    columns = [labels("", [clean(contents.labels[term], 100) for term in smooths[:most]])]
     for heading, values in {
         "out": 1 - inclusion,
         "line": inclusion - curved,
         "curved": curved,
     }.items():
         columns.append(Column(heading, [f"{value:z.{detail.digits}f}" for value in values]))
-    remarks = [f"{len(names) - most:,} more are in the posterior."] * (len(names) > most)
+    remarks = [f"{len(smooths) - most:,} more are in evidence()."] * (len(smooths) > most)
     return Section("Shapes of the smooths", columns=columns, remarks=remarks)
 
 

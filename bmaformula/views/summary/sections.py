@@ -28,6 +28,7 @@ def describe(contents: Contents, most: Detail) -> dict[str, Section]:
         "terms": terms_section(contents, most),
         "shapes": findings.shapes(contents, most),
         "parameters": findings.parameters(contents, most),
+        "prior_parameters": findings.prior_parameters(contents, most),
         "powers": findings.powers(contents, most),
         "models": findings.models(contents, most),
         "outliers": findings.outliers(contents, most),

@@ -30,12 +30,19 @@ def terms_section(contents: Contents, detail: Detail) -> Section | None:
     widest = most if len(design.columns) <= most else _MOST_LEVELS
     shown = _chosen(design, draws.inclusion, most, widest)
     rows: list[tuple[str, str, int | None]] = [("Intercept", "", 0)]
+    priors = [""]
     for position in shown:
         term = design.terms[position]
         inclusion = "kept" if term.keep else f"{draws.inclusion[position]:.{detail.digits}f}"
         rows += _term_rows(design, term, inclusion, widest)
+        priors.append(
+            "" if term.keep else f"{contents.prior_inclusion[position]:.{detail.digits}f}"
+        )
+        priors += [""] * (len(rows) - len(priors))
     names, inclusions, places = zip(*rows, strict=True)
     columns = [labels("", names), Column("inclusion", inclusions)]
+    if not all(term.keep for term in design.terms):
+        columns.append(Column("prior", priors))
     if table is not None:
         in_table = np.append(0, np.cumsum(design.coefficient_columns))
         cells = zip(
@@ -108,6 +115,7 @@ def _meaning(contents: Contents) -> list[str]:
     design = contents.design
     remarks = []
     if not all(term.keep for term in design.terms):
+        remarks.append("Prior is the inclusion before the data; evidence() has the Bayes factors.")
         remarks.append("Coefficients are averaged over models; a term that is out counts as 0.")
     response = clean(design.response, 60)
     specials = [term.special for term in design.terms if term.special]
