@@ -54,6 +54,14 @@ QUESTIONS = {
     "diagnostics": Question(lambda fit: fit.diagnostics["passed"]),
     "summary": Question(lambda fit: str(fit.summary())),
     "coef": Question(lambda fit: fit.coef(), is_regression, r"lo\(\)"),
+    "coef given inclusion": Question(
+        lambda fit: fit.coef(given="included")["inclusion"], is_regression, r"lo\(\)"
+    ),
+    "evidence": Question(
+        lambda fit: fit.evidence()[["prior", "inclusion"]], is_regression, r"lo\(\)"
+    ),
+    "parameters": Question(lambda fit: fit.parameters()["median"]),
+    "checks": Question(lambda fit: fit.checks()),
     "models": Question(lambda fit: fit.models()),
     "outliers": Question(lambda fit: fit.outliers(), has("outliers("), r"outliers\(\)"),
     "transformations": Question(lambda fit: fit.transformations(), has("boxcox("), r"boxcox\(\)"),
@@ -67,6 +75,14 @@ QUESTIONS = {
     ),
     "contrast": Question(lambda fit: fit.contrast(HIGH, LOW), is_regression, r"lo\(\)"),
     "effect": Question(lambda fit: fit.effect(term_of_a(fit), at=[2, 4])),
+    "effect on the response": Question(
+        lambda fit: fit.effect(term_of_a(fit), at=[2, 4], scale="response")[["fit", "upper"]]
+    ),
+    "effect as a slope with a whole band": Question(
+        lambda fit: fit.effect(term_of_a(fit), at=[2, 4], derivative=True, simultaneous=True),
+        is_regression,
+        r"lo\(\)",
+    ),
     "groups": Question(lambda fit: fit.groups("site"), has("| site)"), "group term|no term"),
     "score": Question(lambda fit: fit.score(NEW)),
     "plot": Question(panels),

@@ -120,6 +120,16 @@ def test_an_effect_is_the_curve_plus_residuals_with_outliers_named():
     assert {text.get_text() for text in ax.texts} == set(map(str, outliers))
 
 
+def test_effects_without_points_and_inclusion_beside_its_prior():
+    fit = hills("mixture")
+    (ax,) = fit.plot(term="dist", points=False).axes
+    assert {line.get_marker() for line in ax.lines} == {"None", "|"} and not ax.texts
+    with pytest.raises(bf.BmaError, match="leave points= out"):
+        fit.plot("residuals", points=False)
+    (ticks,) = fit.plot("inclusion").axes[0].collections
+    assert [tick[0, 0] for tick in ticks.get_segments()] == fit.evidence()["prior"].tolist()
+
+
 def test_factors_interactions_and_dates(table):
     fit = bf.bma("y ~ x * f + x * z + day", table, seed=1)
     assert titles(drawn(fit, "effects")) == ["day", "x:f", "x:z"]

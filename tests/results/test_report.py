@@ -1,11 +1,14 @@
 import base64
+import re
 
+import numpy as np
 import pytest
 
 import bmaformula as bf
 from bmaformula.results.panels import catalogue
 from bmaformula.views import report
 from bmaformula.views.report.figures import AMONG_EFFECTS, CAPTIONS
+from bmaformula.views.report.findings import effects_in_words, findings_in_words
 from tests.catalogue.models import fitted
 from tests.results.examples import short_fit, simulated
 from tests.results.page import Page
@@ -57,8 +60,62 @@ def test_the_model_is_told_in_words(page_of, no_figures):
 
 def test_the_report_opens_with_its_findings(page_of, no_figures):
     text = page_of(fitted("default")).text
-    order = ("Almost surely in the model", "power of y is about", "baseline is 'lo'", "Priors")
+    order = (
+        "The median of y is",
+        "Bayes factor",
+        "power of y is about",
+        "baseline is 'lo'",
+        "Priors",
+    )
     assert sorted(order, key=text.index) == list(order)
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
+
+
+def test_sizes_are_contrasts_and_the_evidence_is_the_bayes_factor():
+    wells = bf.datasets.load("wells").head(600)
+    fit = short_fit(
+        "switch ~ arsenic + keep(association) + I(education > 3)", wells, family="binomial"
+    )
+    kept, arsenic = effects_in_words(fit._contents)[:2]
+    assert "kept in every model" in kept.evidence and "where association is 'no'" in kept.size
+    assert (
+        arsenic.size.startswith("The probability that switch is 'yes'") and "rises" in arsenic.size
+    )
+    before, low, after, high, *change = numbers(arsenic.size)
+    np.testing.assert_allclose([low, high], wells["arsenic"].quantile([0.1, 0.9]), atol=0.06)
+    means = [fit.predict(wells.assign(arsenic=value))["fit"].mean() for value in (low, high)]
+    np.testing.assert_allclose([before, after], means, atol=0.01)
+    contrast = fit.contrast({"arsenic": high}, {"arsenic": low})
+    np.testing.assert_allclose(change, contrast.iloc[:3], atol=0.01)
+    assert "very strong" in arsenic.evidence
+
+
+def test_a_term_at_its_prior_probability_is_not_a_finding():
+    fit = short_fit("y ~ x0 + x1", simulated(), prior=bf.priors.G(1e-6))
+    assert effects_in_words(fit._contents) == []
+    (said,) = findings_in_words(fit._contents)
+    assert "say little either way" in said and "Bayes factor 1; probability 0.50" in said
+
+
+def test_a_peak_and_an_interaction_are_told():
+    rng = np.random.default_rng(0)
+    x, z, f = rng.random(300), rng.random(300), rng.choice(["a", "b"], 300)
+    y = np.sin(np.pi * x) + z * (f == "b") + rng.normal(0, 0.1, 300)
+    fit = short_fit("y ~ s(x) + z * f", {"x": x, "z": z, "f": f, "y": y})
+    sizes = {effect.term: effect.size for effect in effects_in_words(fit._contents)}
+    assert re.search("rises to .* It then falls to", sizes["s(x)"])
+    low, high, flat, _, _, steep, _, _ = numbers(sizes["z:f"])
+    np.testing.assert_allclose([flat, steep], [0, high - low], atol=0.1)
+
+
+def test_a_title(tmp_path, no_figures):
+    fitted("enumeration").report(tmp_path / "report.html", title="Costs <2030>")
+    assert Page((tmp_path / "report.html").read_text("utf-8")).text.count("Costs <2030>") == 2
+    with pytest.raises(bf.BmaError, match="title= takes some text"):
+        fitted("enumeration").report(tmp_path / "report.html", title=3)
 
 
 def test_names_stay_text(page_of):

@@ -1,3 +1,4 @@
+import re
 import unicodedata
 from dataclasses import replace
 
@@ -8,7 +9,8 @@ import pytest
 import bmaformula as bf
 from bmaformula.fit import from_bytes, to_bytes
 from bmaformula.inference.draws import RowStates
-from bmaformula.views.summary.layout import estimates
+from bmaformula.views.summary.layout import Section, estimates
+from bmaformula.views.summary.text import as_text
 from tests.catalogue.models import fitted
 from tests.results.examples import altered, short_fit, simulated
 from tests.results.page import Page
@@ -35,8 +37,9 @@ def test_the_numbers_are_those_of_the_fit():
         "time ~ dist + climb + outliers()", bf.datasets.load("hills"), prior="normal-gamma"
     )
     coef = fit.coef().loc["climb"]
-    inclusion, *shown = map(float, row(fit, "Terms", "climb"))
+    inclusion, prior, *shown = map(float, row(fit, "Terms", "climb"))
     assert inclusion == round(coef["inclusion"], 3)
+    assert prior == round(fit.evidence()["prior"]["climb"], 3)
     np.testing.assert_allclose(shown, coef.iloc[:4], atol=coef["sd"] / 200, rtol=0)
     sigma = np.quantile(fit.posterior["sigma"], [0.5, 0.025, 0.975], method="inverted_cdf")
     np.testing.assert_allclose(np.float64(row(fit, "Parameters", "sigma")), sigma, rtol=0.01)
@@ -108,7 +111,7 @@ def test_a_fit_without_defined_coefficients_is_still_summarized_and_saved():
         assert "leave out 5 of the draws" in flowing(beyond_reach(5))
     loaded = from_bytes(to_bytes(beyond_reach(50)))
     assert "no coefficient is defined" in flowing(loaded)
-    assert row(loaded, "Terms", "x0") == [f"{fit.inclusion['x0']:.3f}"]
+    assert row(loaded, "Terms", "x0") == [f"{fit.inclusion['x0']:.3f}", "0.500"]
 
 
 def test_a_ranking_by_few_draws_is_called_chance():
@@ -142,3 +145,34 @@ def test_labels_stay_whole_and_a_column_keeps_one_notation():
     assert text.count("household") == text.count(f"poly(`{long}`, 2)") > 3
     assert "e+" not in text
     assert "The baseline is 'first level' for f." in flowing(fit)
+
+
+def test_digits_are_honoured_and_points_line_up():
+    data = simulated().assign(y=lambda d: 3000 * d["y"] + 90_000, x1=lambda d: d["x1"] * 1e7)
+    fit = short_fit("y ~ x0 + keep(x1)", data)
+    for digits in (2, 5):
+        lines = str(fit.summary(digits)).partition("Terms:\n")[2].splitlines()[1:4]
+        assert lines[1].split()[1] == f"{fit.inclusion['x0']:.{digits}f}"
+        sd = lines[1].split()[4]
+        assert float(sd) == pytest.approx(fit.coef()["sd"]["x0"], rel=0.5 * 10 ** (1 - digits))
+    lines = str(fit.summary()).partition("Terms:\n")[2].splitlines()[1:4]
+    units = [[found.end(1) for found in re.finditer(r" (-?\d+)\S*", line)][-4:] for line in lines]
+    assert units[0] == units[1] == units[2]
+    with pytest.raises(bf.BmaError, match="digits"):
+        fit.summary(0)
+
+
+def test_no_name_in_a_sentence_is_broken_across_lines():
+    names = ["s(x, by=f)", "(x | g)", "`two words`", "'first level'", "poly(log(x + 1), 2)"]
+    for filler in range(40, 75):
+        text = as_text([Section("Title", remarks=["x" * filler, *names])])
+        assert all(name in text for name in names)
+
+
+def test_the_priors_own_parameters_are_left_to_the_report():
+    text = flowing(fitted("default"))
+    assert "knots in" not in text and " g " not in text.partition("Parameters:")[2]
+
+
+def test_a_group_terms_probability_is_said_to_be_the_whole_terms():
+    assert "write (a || site)" in flowing(fitted("groups"))

@@ -53,7 +53,7 @@ def spread(subject: Subject) -> Check | None:
         f"The errors are {ratio:.2g} times as large {where}, so intervals are too narrow for some "
         f"rows and too wide for others. {_for_spread(subject, variable, ratio)}"
     )
-    measure = f"ratio of spreads, by {variable.name if variable else 'the fitted value'}"
+    measure = f"ratio, by {variable.name if variable else 'the fitted value'}"
     return Check("spread", measure, ratio, lower, upper, advice, max(ratio, 1 / ratio) > _UNEVEN)
 
 

@@ -17,6 +17,7 @@ from bmaformula.views.summary.layout import clean, counted
 _GRADES = {"very strong": 150, "strong": 20, "moderate": 3}
 _PROBABLE = 0.5
 _MOST_EFFECTS = 12
+_MOST_NAMED = 8
 _MOST_POWERS = 5
 KEY = (
     "Each size compares predictions with one variable set to two values, and the others as they "
@@ -90,21 +91,16 @@ def _other_terms(contents: Contents) -> list[str]:
     }
     found = []
     for verdict, terms in verdicts.items():
-        named = [
-            clean(contents.labels[t], 60)
-            + (
-                ""
-                if np.isnan(factors[t])
-                else f" ({_odds(contents, t, 'Bayes factor ' * (not i))})"
-            )
-            for i, t in enumerate(terms)
-        ]
-        found += [f"{verdict}: {listing(named, 8)}."] * bool(named)
+        named = [clean(contents.labels[term], 60) for term in terms]
+        for place, term in enumerate(terms[:_MOST_NAMED]):
+            if not np.isnan(factors[term]):
+                named[place] += f" ({_odds(contents, term, 'Bayes factor ' * (not place))})"
+        found += [f"{verdict}: {listing(named, _MOST_NAMED)}."] * bool(named)
     return found
 
 
 def findings_in_words(contents: Contents) -> list[str]:
-    """What the data say of the other terms, which rows are outliers, and which powers suit the data."""
+    """What the data say of the other terms, which rows are outliers, and which powers suit."""
     found = _other_terms(contents) if contents.draws.predictor.has_coefficients else []
     if contents.draws.rows is not None:
         outlying = contents.rows[rows.outlying(contents)].tolist()

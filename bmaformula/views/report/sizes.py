@@ -1,5 +1,6 @@
 """The direction and size of a term's effect, in the response's own terms."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from bmaformula.results import grids
 from bmaformula.results.contents import Contents, counts
 from bmaformula.results.effects import effect_table
+from bmaformula.results.groups import group_terms
 from bmaformula.results.parameters import parameter_draws
+from bmaformula.results.query import Query, without_groups
 from bmaformula.results.row_draws import average, draws_of, held, read_kind
 from bmaformula.terms.group import Group
 from bmaformula.views.summary.findings import row_label
@@ -18,7 +21,6 @@ _MOST_ROWS = 1000  # over which predictions are averaged
 _POINTS = 9  # of a number, from its 10% to its 90% point
 _MOST_LEVELS = 12  # the commonest
 _BEND = 0.1  # of a curve's range: by so much must a peak or trough stand out from the ends
-_POINTS_OF = (0.5, 0.025, 0.975)
 
 
 class Setting(NamedTuple):
@@ -66,14 +68,17 @@ def _setting(contents: Contents, name: str, is_factor: bool) -> Setting:
 
 
 def _averages(contents: Contents, setting: Setting, fixed: dict[str, Any]) -> np.ndarray:
-    """(value, draw): the prediction, averaged over the rows with their other columns as they are."""
+    """(value, draw): the prediction, averaged over the rows, whose other columns stay."""
     some, kind = contents.sample(_MOST_ROWS), read_kind(contents, None, "response")
     shares = counts(contents.design, contents.design.weights[some])
     draws = held(contents, kind, draws_of(contents, kind))
 
     def at(value: Any) -> np.ndarray:
         given = {name: [one] * len(some) for name, one in {**fixed, setting.name: value}.items()}
-        return average(contents, draws, grids.changed_rows(contents, some, given), shares)
+        rows = grids.changed_rows(contents, some, given)
+        if _has_group_slopes(contents, setting):
+            rows = without_groups(contents, Query(contents.rows[some], some >= 0, rows)).rows
+        return average(contents, draws, rows, shares)
 
     return np.array([at(value) for value in setting.values])
 
@@ -92,17 +97,19 @@ def _of_variable(contents: Contents, setting: Setting) -> str:
     draws = _averages(contents, setting, {})
     heights = np.median(draws, axis=1)
     places = _ends(setting, heights)
-    levels = estimates(heights[places].tolist(), np.ptp(heights) or abs(heights[0]), 2)
+    changes = [draws[stop] - draws[start] for start, stop in pairwise(places)]
+    precision = min(np.ptp(heights) or np.inf, *(np.ptp(_points(one)) or np.inf for one in changes))
+    levels = estimates(heights[places].tolist(), precision, 2)
     name, steps = clean(setting.name, 60), []
-    for start, stop, level in zip(places, places[1:], levels[1:], strict=False):
-        verb = "rises" if heights[stop] >= heights[start] else "falls"
-        change = _change(contents, draws[stop], draws[start])
-        step = f"{verb} to {level} at" if setting.is_number else f"{verb} to {level} for"
-        steps.append(f"{step} {setting.said(stop)}, {change}")
-    among = f" (the extremes of {len(heights)} levels)" if len(heights) > 2 else ""
+    for (start, stop), level, change in zip(pairwise(places), levels[1:], changes, strict=True):
+        verb = ("rises to " if heights[stop] >= heights[start] else "falls to ") * setting.is_number
+        steps.append(f"{verb}{level} where it is {setting.said(stop)}")
+        if contents.draws.predictor.has_coefficients:  # the windows of lo() have no joint draws
+            steps[-1] += f", a difference of {_interval(change, precision, signed=True)}"
+    extremes = " These are the extreme levels." * (len(heights) > 2 and not setting.is_number)
     return (
-        f"{_subject(contents)} is {levels[0]} where {name} is {setting.said(places[0])}, and "
-        f"{'; then it '.join(steps)}{among * (not setting.is_number)}."
+        f"{_subject(contents, setting)} is {levels[0]} where {name} is {setting.said(places[0])}, "
+        f"and {'. It then '.join(steps)}.{extremes}"
     )
 
 
@@ -113,39 +120,42 @@ def _of_pair(contents: Contents, first: Setting, second: Setting) -> str:
     if second.is_number:
         second = second._replace(values=second.values[:: len(second.values) - 1])
     draws = [_averages(contents, first, {second.name: value}) for value in second.values]
-    changes = np.array([np.median(high - low) for low, high in draws])
+    changes = [high - low for low, high in draws]
     parts = [
-        f"{_change(contents, *draws[place][::-1])} where {clean(second.name, 60)} is "
+        f"{_interval(changes[place], signed=True)} where {clean(second.name, 60)} is "
         f"{second.said(place)}"
-        for place in _ends(second._replace(is_number=False), changes)
+        for place in _ends(second._replace(is_number=False), np.median(changes, axis=1))
     ]
     return (
-        f"{_subject(contents)} changes as {clean(first.name, 60)} goes from {first.said(0)} to "
-        f"{first.said(1)}: {', and '.join(parts)}."
+        f"{_subject(contents, first)} changes, as {clean(first.name, 60)} goes from "
+        f"{first.said(0)} to {first.said(1)}, by {', and by '.join(parts)}."
     )
 
 
-def _subject(contents: Contents) -> str:
+def _subject(contents: Contents, setting: Setting) -> str:
     design = contents.design
     response = clean(design.response, 60)
+    start = "In a typical group, the" if _has_group_slopes(contents, setting) else "The"
     if design.success is not None:
-        return f"The probability that {response} is {clean(design.success, 40)!r}"
+        return f"{start} probability that {response} is {clean(design.success, 40)!r}"
     if design.family.has_trials:
-        return f"The probability of success in {response}"
-    return f"The {'median' if design.boxcox else 'mean'} of {response}"
+        return f"{start} probability of success in {response}"
+    return f"{start} {'median' if design.boxcox else 'mean'} of {response}"
 
 
-def _change(contents: Contents, after: np.ndarray, before: np.ndarray) -> str:
-    return f"a difference of {_interval(after - before, signed=True)}"
+def _has_group_slopes(contents: Contents, setting: Setting) -> bool:
+    """An average over the fitted groups would hide how little is known of their population."""
+    return any(setting.name in (grids.sources(contents, t) or ()) for t in group_terms(contents))
 
 
-def _interval(draws: np.ndarray, signed: bool = False) -> str:
+def _points(draws: np.ndarray) -> np.ndarray:
+    return np.quantile(draws, [0.5, 0.025, 0.975])
+
+
+def _interval(draws: np.ndarray, precision: float = 0.0, signed: bool = False) -> str:
     """The median and its 95% interval."""
-    return _with_ends(np.quantile(draws, _POINTS_OF), signed)
-
-
-def _with_ends(values: np.ndarray, signed: bool = False) -> str:
-    middle, lower, upper = estimates(values.tolist(), np.ptp(values), 2)
+    values = _points(draws)
+    middle, lower, upper = estimates(values.tolist(), precision or np.ptp(values), 2)
     return f"{'+' * bool(signed and values[0] > 0)}{middle} ({lower} to {upper})"
 
 
@@ -169,7 +179,8 @@ def _of_group(contents: Contents, term: int) -> str:
         for name, draws in zip(group.effects, sds, strict=True)
     ]
     scale = f", on the {design.family.link} scale" * (not design.family.conjugate)
+    scale += ", on the Box-Cox scale" * bool(design.boxcox)
     return (
         f"The {len(group.levels):,} values of {clean(group.factor, 60)} differ with a standard "
-        f"deviation of {' and '.join(parts)}{scale or ', on the Box-Cox scale' * bool(design.boxcox)}."
+        f"deviation of {' and '.join(parts)}{scale}."
     )

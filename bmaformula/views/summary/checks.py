@@ -11,9 +11,10 @@ def checks_section(contents: Contents, detail: Detail) -> Section | None:
     if not (found := run_checks(contents)):
         return None
     cells = zip(*(_numbers(check, max(detail.digits - 1, 1)) for check in found), strict=True)
-    columns = [labels("", [f"{check.name}: {clean(check.measure, 100)}" for check in found])]
+    columns = [labels("", [check.name for check in found])]
     columns += map(Column, ("found", "from", "to"), cells)
     columns.append(Column("passed", ["yes" if check.passed else "NO" for check in found]))
+    columns.append(labels("measure", [clean(check.measure, 100) for check in found]))
     remarks = [f"A right model keeps each within its range in {1 - MISS:.0%} of fits or more."]
     slight = [check for check in found if not check.passed and not check.misleads]
     items = [f"Too slight for a warning: {clean(check.advice, 2000)}" for check in slight]

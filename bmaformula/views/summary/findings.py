@@ -1,6 +1,5 @@
 """The summary's tables of parameters, powers, models and outliers."""
 
-
 import numpy as np
 import pandas as pd
 
