@@ -23,7 +23,7 @@ from tests.results.equality import assert_same
 from tests.results.page import Page
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::bmaformula.ConvergenceWarning", "ignore:.* interacts with"
+    "ignore::bmaformula.ConvergenceWarning", "ignore:.* interacts with|Fewer than \\d+ draws"
 )
 
 # The engines' records must be found with no engine imported yet.

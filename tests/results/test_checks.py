@@ -124,6 +124,8 @@ def test_trials_can_vary_too_much_and_single_ones_cannot(data, rng):
     data["y"] = rng.binomial(20, special.expit(data["x"] + data["noise"]))
     warned("cbind(y, 20 - y) ~ x", data, r"binomial count.*\(1 \| row\)", family="binomial")
     assert short_fit("I(y > 10) ~ x", data, family="binomial").checks().empty
+    counted = data.assign(y=data["y"] > 10).value_counts(["y", "f"]).reset_index()
+    assert short_fit("y ~ f", counted, family="binomial", weights="count").checks().empty
 
 
 def test_extra_zeros_count_alike_in_rows_and_in_a_frequency_table(rng):

@@ -14,6 +14,7 @@ from scipy import special
 from bmaformula.predictors.base import Predictor, Rows
 from bmaformula.results.checks.variables import formula_variables
 from bmaformula.results.contents import Contents
+from bmaformula.results.query import is_frequency_table
 
 MISS = 0.01  # the chance that a right model falls outside a check's range
 _LEAST = 1e-15
@@ -63,7 +64,8 @@ class Subject:
     @property
     def repeats(self) -> np.ndarray:
         """How many rows each row stands for."""
-        return self.rows.weights if self.family.repeats_rows else np.ones(len(self.rows))
+        counted = is_frequency_table(self.design, self.contents.recipe)
+        return self.rows.weights if counted else np.ones(len(self.rows))
 
     @cached_property
     def scores(self) -> np.ndarray:

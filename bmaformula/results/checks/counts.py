@@ -19,7 +19,7 @@ def dispersion(subject: Subject) -> Check | None:
         return None
     trials = np.ones((len(rows), 1))
     if family.has_trials:  # a single trial cannot vary more than its probability says
-        trials, repeats = rows.weights[:, None], 1.0 * (rows.weights > 1)
+        trials, repeats = rows.weights[:, None], 1.0 * (rows.weights > repeats)
         if not repeats.any():
             return None
     eta = subject.predictor.links(rows)

@@ -116,13 +116,13 @@ def _tables(
     if crossed and sources(contents, term):
         further = np.flatnonzero(np.isin(contents.design.column_term, crossed))
         x[:, further], columns = _averaged(contents, grid, further), np.union1d(columns, further)
-        curve.iloc[:, -3:] = predictor.effect(x, columns, contents.observed, wanted.level)
+        curve.iloc[:, -3:] = predictor.effect(x, columns, contents.written_out, wanted.level)
     points = term_values(contents, term, shown)
     if not wanted.points or _has_few_events(contents):
         return curve, points
     residuals = predictor.partial_residuals(columns, contents.observed[shown])
-    if len(shown) < len(contents.rows):
-        # These come centred over the sample, so move them as far as that centring moves the curve.
+    if len(shown) < len(contents.rows) or contents.written_out is not contents.observed:
+        # These come centred over the rows shown, so move them as far as that moves the curve.
         moved = predictor.effect(x, columns, contents.observed[shown], wanted.level)[:, 0]
         residuals += np.median(curve["fit"] - moved)
     return curve, points.assign(residual=residuals)

@@ -51,7 +51,7 @@ def _quantities(contents: Contents) -> dict[str, np.ndarray]:
         if p.dims == ("draw",)
     }
     if not contents.design.family.conjugate:  # which has no σ, and may have nothing else
-        found["Intercept"] = contents.coefficients.draws[:, 0]
+        found = {"Intercept": contents.coefficients.draws[:, 0]} | found
     found["model size"] = draws.included.sum(axis=1)
     found |= {f"power of {name}": power.draws for name, power in draws.powers.items()}
     if knots := draws.parameters.get("knots"):

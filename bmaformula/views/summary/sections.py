@@ -10,7 +10,7 @@ from bmaformula.results import explained
 from bmaformula.results.checks import check_warnings
 from bmaformula.results.contents import Contents
 from bmaformula.views.summary import findings
-from bmaformula.views.summary.checks import checks_section
+from bmaformula.views.summary.assumptions import checks_section
 from bmaformula.views.summary.layout import Column, Detail, Section, clean, counted, labels
 from bmaformula.views.summary.terms import terms_section
 
