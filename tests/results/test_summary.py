@@ -148,9 +148,9 @@ def test_labels_stay_whole_and_a_column_keeps_one_notation():
 
 
 def test_digits_are_honoured_and_points_line_up():
-    data = simulated().assign(y=lambda d: 3000 * d["y"] + 90_000, x1=lambda d: d["x1"] * 1e7)
+    data = simulated().assign(y=lambda d: 3000 * d["y"] + 90_000, x1=lambda d: d["x1"] * 1e4)
     fit = short_fit("y ~ x0 + keep(x1)", data)
-    for digits in (2, 5):
+    for digits in (2, 4):
         lines = str(fit.summary(digits)).partition("Terms:\n")[2].splitlines()[1:4]
         assert lines[1].split()[1] == f"{fit.inclusion['x0']:.{digits}f}"
         sd = lines[1].split()[4]

@@ -37,9 +37,10 @@ def formula_variables(contents: Contents) -> list[Variable]:
                 if name in found and not read.is_group:
                     continue
                 column = contents.frame.columns[name]
-                values, names = column.values, ()
+                values = column.values
+                names = tuple(values.levels) if isinstance(values, Factor) else ()
                 if isinstance(values, Factor):
-                    names, values = tuple(values.levels), values.codes
+                    values = values.codes
                 levels = len(names or read.levels or ())
                 found[name] = Variable(name, column.kind, values, names, levels, read.is_group)
     return list(found.values())
