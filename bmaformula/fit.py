@@ -11,6 +11,7 @@ import pandas as pd
 from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.formula.design.recipe import Functions
+from bmaformula.predictors.hazards import Hazards
 from bmaformula.results import (
     contrasts,
     effects,
@@ -26,10 +27,12 @@ from bmaformula.results.contents import Contents
 from bmaformula.results.estimators import read_estimator, single_model
 from bmaformula.results.evidence import evidence_table
 from bmaformula.results.files import read_path, replacing
+from bmaformula.results.ordinal import levels_of, mean_values
 from bmaformula.results.parameters import parameter_table
 from bmaformula.results.posterior import posterior_dataset
 from bmaformula.results.query import read_query
 from bmaformula.results.sensitivity import sensitivity
+from bmaformula.results.survival import survival_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -75,13 +78,21 @@ class Fit:
 
     @property
     def fitted(self) -> pd.Series:
-        """The prediction for each row that was used."""
-        return pd.Series(self._contents.fitted, self._contents.rows, name="fitted", copy=True)
+        """The prediction for each row that was used; for an ordinal response, the mean level."""
+        contents = self._contents
+        values = (
+            mean_values(contents, contents.observed) if levels_of(contents) else contents.fitted
+        )
+        return pd.Series(values, contents.rows, name="fitted", copy=True)
 
     @property
     def residuals(self) -> pd.Series:
-        """The response less `fitted`, on the response's own scale."""
-        return (self._contents.observed.y - self.fitted).rename("residual")
+        """The response less `fitted`, on its own scale; for a Cox model, martingale residuals."""
+        contents, predictor = self._contents, self._contents.draws.predictor
+        if isinstance(predictor, Hazards):
+            values = predictor.martingale_residuals(contents.observed)
+            return pd.Series(values, contents.rows, name="residual")
+        return (row_draws.as_shown(contents, contents.observed.y) - self.fitted).rename("residual")
 
     @property
     def posterior(self) -> "xr.Dataset":
@@ -180,6 +191,9 @@ class Fit:
         `se=True` adds the posterior standard deviation of `fit`. `point="mean"` gives the mean
         response under Box-Cox too, and `scale="link"` the linear predictor of a family.
         `groups=False` sets every group effect to 0, and needs no group's column in `newdata`.
+
+        For a Cox model `fit` is the hazard ratio against the average row. An ordinal response has
+        a column of probabilities for each level in its place.
         """
         if interval is not None:
             alias = "credible" if str(interval) == "confidence" else interval
@@ -207,6 +221,16 @@ class Fit:
         """
         return row_draws.predict_draws(self._contents, newdata, kind, weights, groups, seed)
 
+    def survival(
+        self, newdata: Any = None, times: Any = None, level: float = 0.95, *, groups: bool = True
+    ) -> pd.DataFrame:
+        """For a Cox model, the chance of no event by each time, in a line for each row and time.
+
+        The columns are `row`, `time`, `fit`, `lower` and `upper`. Without `times`, they are those
+        of the events. `groups` is as in `predict`.
+        """
+        return survival_table(self._contents, newdata, times, _level(level), groups)
+
     def contrast(
         self,
         a: Mapping[str, Any],
@@ -219,14 +243,15 @@ class Fit:
         point: str | None = None,
         scale: str = "response",
         groups: bool = True,
-    ) -> pd.Series:
+    ) -> Any:
         """The average prediction with the columns set as in `a`, less that with `b`.
 
         As in `contrast({"g": "b"}, {"g": "a"})`. The average is over the fitted rows or those of
         `newdata`, whose other columns keep their values. A row counts as the observations that it
         stands for, or by `weights`. Gives the `mean`, `lower` and `upper`, and the `probability`
         that it is positive; with `kind="ratio"`, of the ratio of the averages, and that it exceeds
-        1. `point`, `scale` and `groups` are as in `predict`.
+        1. `point`, `scale` and `groups` are as in `predict`. An ordinal response gets a table, with
+        a line for the probability of each level.
         """
         asked = contrasts.Asked(_level(level), kind, point, scale, groups)
         return contrasts.contrast(self._contents, a, b, newdata, weights, asked)
@@ -289,7 +314,7 @@ class Fit:
         `mse` is the mean squared error, `log_score` the mean log predictive density (higher is
         better), and `coverage` the share of responses inside their prediction interval. A
         binomial fit also has the `brier` score (lower is better). A row of a frequency table
-        counts as often as its weight says.
+        counts as often as its weight says. A Cox model has `log_score` and `concordance`.
         """
         query = read_query(self._contents, newdata, weights, "response")
         pointwise = scores.pointwise_scores(self._given(estimator), query, _level(level))

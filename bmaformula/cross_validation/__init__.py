@@ -27,6 +27,7 @@ from bmaformula.inference.options import EDITION
 from bmaformula.inference.progress import progress_bar
 from bmaformula.jit.compiled import announcing_compilation
 from bmaformula.results.estimators import read_estimator
+from bmaformula.results.ordinal import level_values
 from bmaformula.results.query import counts, is_frequency_table
 from bmaformula.tables.table import as_table
 
@@ -119,11 +120,10 @@ def validate_in(
     predictions = pd.concat([outcome.predictions for outcome in outcomes])
     _warn_once(whole.frame.warnings + _unpredicted(predictions, outcomes), outcomes, issued)
     predictions = predictions.iloc[np.lexsort((predictions.index, predictions["repeat"]))]
-    y = whole.design.y + whole.frame.offset * family.conjugate
-    places = np.searchsorted(used, predictions.index)
-    predictions["observed"] = np.where(
-        predictions["fit"].isna(), y[places], predictions["observed"]
-    )
+    unread = predictions["fit"].isna()
+    predictions.loc[unread, "observed"] = _responses(whole)[
+        np.searchsorted(used, predictions.index[unread])
+    ]
     idle = [name for name in ("count", "trials") if name in predictions]
     predictions = predictions.drop(columns=[n for n in idle if predictions[n].dropna().eq(1).all()])
     if np.ndim(folds) and (found := groups_held_out(whole.design, predictions)):
@@ -131,6 +131,16 @@ def validate_in(
         notes.append(f"The standard errors count {found.words} as independent, and not the rows.")
     predictions.index = table.index[predictions.index]
     return CrossValidation(mean_scores(predictions), predictions, options.seed, tuple(notes))
+
+
+def _responses(whole: Model) -> np.ndarray:
+    """Of the rows in use, as the predictions show them."""
+    design = whole.design
+    if design.times is not None:
+        return design.times[:, 1]
+    if len(whole.recipe.response.levels or ()) > 2:
+        return level_values(whole.recipe)[design.y.astype(int)]
+    return design.y + whole.frame.offset * design.family.conjugate
 
 
 def _counts(whole: Model, folds: Any) -> tuple[np.ndarray | None, list[str]]:

@@ -53,7 +53,7 @@ def compare_predictions(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         paired = own._replace(
             values=own.values - best.values.set_axis(own.values.index), groups=groups
         )
-        for score in ("log_score", "mse"):
+        for score in (name for name in ("log_score", "mse") if name in own.values):
             found[score] = mean_and_error(own, score, shared)[0]
             found[f"{score}_diff"], found[f"{score}_se"] = mean_and_error(paired, score, shared)
         table[name] = found

@@ -9,9 +9,11 @@ import pandas as pd
 from scipy import special
 
 from bmaformula.formula.design import Design
+from bmaformula.results.concordance import concordance
 from bmaformula.results.scores import scores_and_weights
 from bmaformula.terms.group import Group
 
+_JACKKNIFE_SETS = 30
 _BY_CHANCE = 0.01  # the level of the test of whether labelled folds differ in their scores
 
 
@@ -67,7 +69,24 @@ def mean_scores(predictions: pd.DataFrame) -> pd.DataFrame:
     rows = scores_by_row(predictions)
     known = rows.values["log_score"].notna().to_numpy()
     found = {name: mean_and_error(rows, name, known) for name in rows.values}
+    if "event" in predictions:
+        found["concordance"] = _concordance(predictions, rows)
     return pd.DataFrame(found, ["estimate", "se"]).T
+
+
+def _concordance(predictions: pd.DataFrame, rows: ByRow) -> tuple[float, float]:
+    """Of all folds' hazard ratios together. The error is a jackknife's, over sets of the units."""
+    lines = predictions.reset_index(drop=True)
+    row = pd.factorize(lines.get("position", lines.groupby("repeat").cumcount()), sort=True)[0]
+    units = row if rows.groups is None else pd.factorize(rows.groups)[0][row]
+    sets = np.random.default_rng(0).permutation(units.max() + 1)[units] % _JACKKNIFE_SETS
+
+    def without(one: int) -> float:
+        kept = lines[lines["fit"].notna() & (sets != one)]
+        return float(np.mean([concordance(part) for _, part in kept.groupby("repeat")]))
+
+    others = [without(one) for one in np.unique(sets)]
+    return without(-1), float(np.sqrt((len(others) - 1) * np.var(others)))
 
 
 def scores_by_row(predictions: pd.DataFrame) -> ByRow:
@@ -122,7 +141,7 @@ def groups_held_out(design: Design, predictions: pd.DataFrame) -> HeldOut | None
                 found.append(HeldOut("group", codes + 1, f"the {count:,} levels of {group.factor}"))
     if found:
         return min(found, key=lambda one: one.codes.max())
-    scores = scores_and_weights(predictions)[0].drop(columns="coverage")
+    scores = scores_and_weights(predictions)[0].drop(columns="coverage", errors="ignore")
     if any(_differ(values.to_numpy(), folds) for _, values in scores.items()):
         return HeldOut("block", folds + 1, f"the {folds.max() + 1:,} folds")
     return None

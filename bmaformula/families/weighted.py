@@ -18,7 +18,7 @@ class Rates(Poisson):
     """Counts over their exposures, which are the weights."""
 
     discrete = False
-    predictors = ()
+    predictors = ()  # type: ignore[assignment]
     weights_are = "precisions"
     responses = "rates from 0 up."
 

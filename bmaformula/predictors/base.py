@@ -78,6 +78,11 @@ class Coefficients(NamedTuple):
     mean: np.ndarray
     sd: np.ndarray
 
+    @classmethod
+    def of(cls, draws: np.ndarray) -> "Coefficients":
+        """With the draws' own moments."""
+        return cls(draws, draws.mean(axis=0), draws.std(axis=0))
+
 
 class Predictor(ByDraw, ABC):
     """The posterior of the regression function and the noise.
@@ -88,6 +93,7 @@ class Predictor(ByDraw, ABC):
     """
 
     has_coefficients: ClassVar[bool] = True
+    has_intercept: ClassVar[bool] = True
 
     @abstractmethod
     def center(self, rows: Rows) -> np.ndarray:
@@ -124,6 +130,11 @@ class Predictor(ByDraw, ABC):
     @abstractmethod
     def cdfs(self, rows: Rows) -> np.ndarray:
         """(row, draw): likewise, under each draw."""
+
+    def spans(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """(row, draw): the probability of a response below each y, and of one up to it."""
+        high = self.cdfs(rows)
+        return high, high
 
     @abstractmethod
     def log_likelihood(self, rows: Rows) -> np.ndarray:
@@ -181,9 +192,11 @@ class Predictor(ByDraw, ABC):
         """The variables of the posterior that follow from the predictor, and need no saving."""
         return {}
 
-    def log_sigma(self) -> "Predictor":
-        """The predictor of the log of the errors' scale, to which terms in `sigma()` belong."""
-        raise BmaError("This model has no sigma() in its formula.")
+    def of_parameter(self, name: str) -> "Predictor":
+        """That of the "mean"; of the log of "sigma"; or of the logit of an extra "zero"."""
+        if name != "mean":
+            raise BmaError(f"This model has no {name}() in its formula.")
+        return self
 
 
 def tails(level: float) -> np.ndarray:

@@ -17,22 +17,29 @@ _SMALLEST = 1e-100
 
 
 def family_quantile(
-    family: Family, eta: np.ndarray, weights: np.ndarray, dispersion: Any, p: float
+    family: Family, eta: np.ndarray, weights: np.ndarray, dispersion: Any, p: Any
 ) -> np.ndarray:
-    """`eta` is (row, draw), `weights` (row, 1), and `dispersion` (draw,) or None."""
+    """`eta` is (row, draw), and `weights` (row, 1). `dispersion` is None, or broadcasts to `eta`.
+
+    `p` is one probability, or one for each row.
+    """
+    p = np.broadcast_to(p, len(eta))
     trials = weights if family.has_trials else np.ones(weights.shape)
     if family.has_trials and (binary := weights[:, 0] == 1).any():
         found = (1 - family.mean(eta).mean(axis=1) < p).astype(float)
-        found[~binary] = family_quantile(family, eta[~binary], weights[~binary], None, p)
+        found[~binary] = family_quantile(family, eta[~binary], weights[~binary], None, p[~binary])
         return found
     eta, dispersion, shares = _strata(family, eta, weights, dispersion, p)
 
     def reached(rows: np.ndarray, at: np.ndarray) -> np.ndarray:
         own = None if dispersion is None else dispersion[rows]
-        return family.cdf(at[:, None] / trials[rows], eta[rows], weights[rows], own) @ shares >= p
+        return (
+            family.cdf(at[:, None] / trials[rows], eta[rows], weights[rows], own) @ shares
+            >= p[rows]
+        )
 
     # By Chebyshev's inequality, no draw has its own quantile higher than this.
-    reach = family.mean(eta) + np.sqrt(family.variance(eta, weights, dispersion) / (1 - p))
+    reach = family.mean(eta) + np.sqrt(family.variance(eta, weights, dispersion) / (1 - p[:, None]))
     high = (reach * trials).max(axis=1)
     low = np.full(len(high), -1.0 if family.discrete else _SMALLEST)
     high = np.ceil(high) if family.discrete else high
@@ -49,7 +56,7 @@ def family_quantile(
 
 
 def _strata(
-    family: Family, eta: np.ndarray, weights: np.ndarray, dispersion: Any, p: float
+    family: Family, eta: np.ndarray, weights: np.ndarray, dispersion: Any, p: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
     """(row, stratum) linear predictors and dispersions, and each stratum's share of the draws."""
     count = eta.shape[1]
@@ -62,6 +69,11 @@ def _strata(
     ninth = family.variance(eta, weights, dispersion) / mean**2 / 9
     location, scale = np.cbrt(mean) * (1 - ninth), np.cbrt(mean) * np.sqrt(ninth)
     normal = np.random.default_rng(0).standard_normal(count)
-    rough = np.maximum(np.quantile(location + scale * normal, p, axis=1, keepdims=True), 0)
+    ordered, place = np.sort(location + scale * normal, axis=1), p[:, None] * (count - 1)
+    low, high = (
+        np.take_along_axis(ordered, end(place).astype(int), 1) for end in (np.floor, np.ceil)
+    )
+    rough = np.maximum(low + place % 1 * (high - low), 0)
     chosen = np.argsort((rough - location) / scale, axis=1)[:, middles]
-    return np.take_along_axis(eta, chosen, axis=1), dispersion[chosen], shares
+    dispersion = np.broadcast_to(dispersion, eta.shape)
+    return np.take_along_axis(eta, chosen, 1), np.take_along_axis(dispersion, chosen, 1), shares

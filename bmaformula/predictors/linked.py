@@ -1,5 +1,6 @@
-"""The predictor of a response that belongs to a family, and is tied to its function by a link."""
+"""The predictors of a response that belongs to a family, and is tied to its function by a link."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -17,18 +18,34 @@ from bmaformula.predictors.functions import average_over_draws, tangent, uncentr
 _STEP = 1e-4  # on the link's scale, for the slope of the mean
 
 
-@record
-class Linked(Predictor):
-    """The linear predictor is `function` plus the offset, and `dispersion` is (draw,).
+class OnLink(Predictor):
+    """The linear predictor is `function` plus the offset. A subclass gives the response's law.
 
     Effects and coefficients are on the link's scale, and all else on the response's.
     """
 
-    draw_axes: ClassVar = {"function": 0, "dispersion": 0}
-
     function: Additive
     family: Family
-    dispersion: np.ndarray | None = None
+
+    @abstractmethod
+    def mean_at(self, eta: np.ndarray, rows: Rows) -> np.ndarray:
+        """(row, draw): the response's mean, were the linear predictor this."""
+
+    @abstractmethod
+    def variances(self, rows: Rows) -> np.ndarray:
+        """(row, draw): the response's variance."""
+
+    @abstractmethod
+    def _log_likelihood(self, rows: Rows) -> np.ndarray:
+        """Of a few rows."""
+
+    @abstractmethod
+    def _quantiles(self, rows: Rows, points: np.ndarray) -> np.ndarray:
+        """(row, point): of a new response, for a few rows."""
+
+    @abstractmethod
+    def _simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        """Of a few rows."""
 
     @property
     def _count(self) -> int:
@@ -37,15 +54,11 @@ class Linked(Predictor):
     def _in_chunks(self, rows: Rows, compute: Callable[[Rows], np.ndarray]) -> np.ndarray:
         return rows.in_chunks(compute, max(self._count, rows.x.shape[1]))
 
-    def _law(self, rows: Rows) -> tuple[np.ndarray, np.ndarray, Any]:
-        """The arguments that the family's methods share."""
-        return self.links(rows), rows.weights[:, None], self.dispersion
-
     def links(self, rows: Rows) -> np.ndarray:
         return self.function.values(rows.x) + rows.offset[:, None]
 
     def centers(self, rows: Rows) -> np.ndarray:
-        return self.family.mean(self.links(rows))
+        return self.mean_at(self.links(rows), rows)
 
     def center(self, rows: Rows) -> np.ndarray:
         return self._in_chunks(rows, lambda some: self.held(self.centers(some), some, some).mean(1))
@@ -55,17 +68,12 @@ class Linked(Predictor):
             return values
         return held_near_levels(self.function, values, rows.x)
 
+    def _credible(self, rows: Rows, points: np.ndarray) -> np.ndarray:
+        return np.quantile(self.centers(rows), points, axis=1).T
+
     def interval(self, rows: Rows, level: float, new_response: bool) -> np.ndarray:
-        def bounds(some: Rows) -> np.ndarray:
-            if not new_response:
-                return self.family.mean(np.quantile(self.links(some), tails(level), axis=1).T)
-            law = self._law(some)
-            return np.column_stack([family_quantile(self.family, *law, p) for p in tails(level)])
-
-        return self._in_chunks(rows, bounds)
-
-    def _log_likelihood(self, rows: Rows) -> np.ndarray:
-        return self.family.log_density(rows.y[:, None], *self._law(rows))
+        bounds = self._quantiles if new_response else self._credible
+        return self._in_chunks(rows, lambda some: bounds(some, tails(level)))
 
     def log_likelihood(self, rows: Rows) -> np.ndarray:
         return self._in_chunks(rows, self._log_likelihood)
@@ -74,27 +82,27 @@ class Linked(Predictor):
         total = self._in_chunks(rows, lambda some: special.logsumexp(self._log_likelihood(some), 1))
         return total - np.log(self._count)
 
-    def cdfs(self, rows: Rows) -> np.ndarray:
-        return self.family.cdf(rows.y[:, None], *self._law(rows))
-
     def cdf(self, rows: Rows) -> np.ndarray:
         return self._in_chunks(rows, lambda some: self.cdfs(some).mean(axis=1))
 
+    def spans(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        high = self.cdfs(rows)
+        if not self.family.discrete:
+            return high, high
+        return np.maximum(high - np.exp(self.log_likelihood(rows)), 0), high
+
     def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
-        return self._in_chunks(rows, lambda some: self.family.simulate(rng, *self._law(some)))
+        return self._in_chunks(rows, lambda some: self._simulate(some, rng))
 
     def residuals(self, rows: Rows) -> np.ndarray:
-        def variance(some: Rows) -> np.ndarray:
-            return self.family.variance(*self._law(some)).mean(axis=1)
-
-        sd = np.sqrt(np.maximum(self._in_chunks(rows, variance), 1e-300))
-        return (rows.y - self.center(rows)) / sd
+        variance = self._in_chunks(rows, lambda some: self.variances(some).mean(axis=1))
+        return (rows.y - self.center(rows)) / np.sqrt(np.maximum(variance, 1e-300))
 
     def effect(self, grid: np.ndarray, columns: np.ndarray, rows: Rows, level: float) -> np.ndarray:
-        part = self.function.part(columns, rows.x)
+        changes = self.changes(columns, rows)
 
         def summaries(some: Rows) -> np.ndarray:
-            added = part.values(some.x)
+            added = changes(some.x)
             return np.column_stack([added.mean(axis=1), *np.quantile(added, tails(level), axis=1)])
 
         return self._in_chunks(Rows.at(grid), summaries)
@@ -106,11 +114,50 @@ class Linked(Predictor):
         return uncentred(self.function, columns)
 
     def partial_residuals(self, columns: np.ndarray, rows: Rows) -> np.ndarray:
-        eta, mean = average_over_draws(self.function, rows.x) + rows.offset, self.family.mean
-        slope = np.maximum((mean(eta + _STEP) - mean(eta - _STEP)) / (2 * _STEP), 1e-100)
+        def working(some: Rows) -> np.ndarray:
+            eta = (average_over_draws(self.function, some.x) + some.offset)[:, None]
+            low, mean, high = (self.mean_at(eta + h, some).mean(1) for h in (-_STEP, 0, _STEP))
+            return (some.y - mean) / np.maximum((high - low) / (2 * _STEP), 1e-100)
+
         part = self.function.part(columns, rows.x)
-        return average_over_draws(part, rows.x) + (rows.y - mean(eta)) / slope
+        return average_over_draws(part, rows.x) + self._in_chunks(rows, working)
 
     def coefficients(self, rows: Rows, factors: Sequence[FactorColumns] = ()) -> Coefficients:
-        draws = tangent(self.function, rows.x)
-        return Coefficients(draws, draws.mean(axis=0), draws.std(axis=0))
+        return Coefficients.of(tangent(self.function, rows.x))
+
+
+@record
+class Linked(OnLink):
+    """The family gives the law, and `dispersion` is (draw,)."""
+
+    draw_axes: ClassVar = {"function": 0, "dispersion": 0}
+
+    function: Additive
+    family: Family
+    dispersion: np.ndarray | None = None
+
+    def _law(self, rows: Rows) -> tuple[np.ndarray, np.ndarray, Any]:
+        """The arguments that the family's methods share."""
+        return self.links(rows), rows.weights[:, None], self.dispersion
+
+    def mean_at(self, eta: np.ndarray, rows: Rows) -> np.ndarray:
+        return self.family.mean(eta)
+
+    def variances(self, rows: Rows) -> np.ndarray:
+        return self.family.variance(*self._law(rows))
+
+    def _credible(self, rows: Rows, points: np.ndarray) -> np.ndarray:
+        return self.family.mean(np.quantile(self.links(rows), points, axis=1).T)
+
+    def _quantiles(self, rows: Rows, points: np.ndarray) -> np.ndarray:
+        law = self._law(rows)
+        return np.column_stack([family_quantile(self.family, *law, p) for p in points])
+
+    def _log_likelihood(self, rows: Rows) -> np.ndarray:
+        return self.family.log_density(rows.y[:, None], *self._law(rows))
+
+    def cdfs(self, rows: Rows) -> np.ndarray:
+        return self.family.cdf(rows.y[:, None], *self._law(rows))
+
+    def _simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        return self.family.simulate(rng, *self._law(rows))

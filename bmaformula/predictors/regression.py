@@ -258,9 +258,9 @@ class Regression(Predictor):
         own = np.pad(self.spread.average_slopes(rows.x), ((0, 0), (1, 0)))
         return Coefficients(*map(np.add, found, (own, own.mean(axis=0), own.std(axis=0))))
 
-    def log_sigma(self) -> Predictor:
+    def of_parameter(self, name: str) -> Predictor:
         spread = self.spread
-        if spread is None:
-            return super().log_sigma()
+        if spread is None or name != "sigma":
+            return super().of_parameter(name)
         level = spread.level + np.log(self.noise.sigma)
         return Regression(replace(spread, level=level), self.noise)

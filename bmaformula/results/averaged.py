@@ -11,6 +11,7 @@ from bmaformula.predictors.base import Rows
 from bmaformula.predictors.regression import Regression
 from bmaformula.results import grids
 from bmaformula.results.contents import Contents
+from bmaformula.results.ordinal import levels_of
 from bmaformula.results.query import counts
 from bmaformula.results.row_draws import average, draws_of, held
 
@@ -22,12 +23,16 @@ _LEAST_ROWS, _MOST_ROWS = 200, 50_000
 def averaged_response(
     contents: Contents, term: int, grid: pd.DataFrame
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At each point of the term's grid: the posterior mean, and the (point, draw) values."""
+    """At each point of the term's grid: the posterior mean, and the (point, draw) values.
+
+    An ordinal response has a last axis of levels in both.
+    """
     design, predictor = contents.design, contents.draws.predictor
     is_linear = design.family.conjugate and not design.boxcox
     draws = held(contents, "mean", draws_of(contents, "mean"))
     cost = len(grid) * len(contents.draws.included) * (_SMEARING_COST if design.boxcox else 1)
     most = _MOST_ROWS if is_linear else int(np.clip(_MOST_CELLS // cost, _LEAST_ROWS, _MOST_ROWS))
+    most = max(most // max(len(levels_of(contents)), 1), _LEAST_ROWS)
     which, shares = _standing_in(contents, term, grid, most)
     means, found = [], []
     for point in range(len(grid)):
@@ -38,7 +43,7 @@ def averaged_response(
         else:
             found.append(average(contents, draws, rows, shares))
             exact = np.average(predictor.center(rows), weights=shares) if is_linear else None
-        means.append(np.mean(found[-1] if exact is None else exact))
+        means.append(found[-1].mean(axis=0) if exact is None else np.mean(exact))
     return np.array(means), np.array(found)
 
 

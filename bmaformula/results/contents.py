@@ -17,8 +17,10 @@ from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options
 from bmaformula.predictors.base import Coefficients, FactorColumns, Predictor, Rows
 from bmaformula.predictors.chords import with_chords
+from bmaformula.predictors.zeros import WithZeros
 from bmaformula.priors.coefficients import Named, Prior
 from bmaformula.terms.smooth import Smooth
+from bmaformula.terms.zero import ExtraZeros
 
 _DEFAULTS_THAT_MOVED = ("hyper-g/n", "block-g")
 _MOST_WRITTEN_ROWS, _MOST_WRITTEN_CELLS = 100_000, 20_000_000
@@ -116,7 +118,7 @@ class Contents:
         )
         if len(smooths) and self.options.edition > 1:  # earlier fits keep the slopes that they held
             predictor = predictor.with_functions(lambda one: with_chords(one, rows.x, smooths))
-        draws, mean, sd = found = predictor.coefficients(rows, factors)
+        draws, mean, sd = found = self._with_zeros(predictor, predictor.coefficients(rows, factors))
         of_mean = np.array([term.parameter == "mean" for term in design.terms], dtype=bool)
         unshown = np.flatnonzero(~design.coefficient_columns & of_mean[design.column_term])
         if not draws[:, 1 + unshown].any():
@@ -126,6 +128,20 @@ class Contents:
         draws[:, 0] += draws[:, 1 + unshown] @ x
         mean[0], sd[0] = mean[0] + mean[1 + unshown] @ x, np.nanstd(draws[:, 0])
         return Coefficients(draws, mean, sd)
+
+    @property
+    def shown_coefficients(self) -> np.ndarray:
+        """For the intercept and every column, whether `coef()` has a row."""
+        return np.append(self.draws.predictor.has_intercept, self.design.coefficient_columns)
+
+    def _with_zeros(self, predictor: Predictor, found: Coefficients) -> Coefficients:
+        """Add the coefficients of `zero()`, whose own column takes the logit's intercept."""
+        if not isinstance(predictor, WithZeros):
+            return found
+        own = predictor.of_parameter("zero").coefficients(self.written_out).draws
+        place = 1 + next(t.start for t in self.design.terms if isinstance(t.special, ExtraZeros))
+        own[:, place], own[:, 0] = own[:, 0], 0
+        return Coefficients.of(found.draws + own * predictor.present[:, None])
 
     def _factors(self) -> Iterator[FactorColumns]:
         """The terms that are made of factors, logicals and columns of two values."""
@@ -155,8 +171,7 @@ class Contents:
 
     def predictor_of(self, term: int) -> Predictor:
         """That of the parameter to which a term belongs."""
-        predictor = self.draws.predictor
-        return predictor if self.design.terms[term].parameter == "mean" else predictor.log_sigma()
+        return self.draws.predictor.of_parameter(self.design.terms[term].parameter)
 
     def term(self, name: object) -> int:
         """The position of the term with this label, or else with this variable."""

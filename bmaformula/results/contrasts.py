@@ -13,6 +13,7 @@ from bmaformula.predictors.base import tails
 from bmaformula.results.contents import Contents
 from bmaformula.results.grids import changed_rows
 from bmaformula.results.groups import group_terms
+from bmaformula.results.ordinal import levels_of
 from bmaformula.results.query import Query, counts, group_columns, read_query, without_groups
 from bmaformula.results.row_draws import average, draws_of, held, needs, read_kind
 from bmaformula.tables.rows import read_weights
@@ -33,7 +34,7 @@ class Asked(NamedTuple):
 
 def contrast(
     contents: Contents, a: Any, b: Any, newdata: Any, weights: Any, asked: Asked
-) -> pd.Series:
+) -> pd.Series | pd.DataFrame:
     """The average prediction under the settings `a`, against that under `b`."""
     if not contents.draws.predictor.has_coefficients:
         raise BmaError(
@@ -62,8 +63,12 @@ def contrast(
             "difference."
         )
     values = first / second if is_ratio else first - second
-    found = values.mean(), *np.quantile(values, tails(asked.level)), np.mean(first > second)
-    answer = pd.Series(found, ["mean", "lower", "upper", "probability"], name="contrast")
+    lower, upper = np.quantile(values, tails(asked.level), axis=0)
+    found = {"mean": values.mean(axis=0), "lower": lower, "upper": upper}
+    found["probability"] = np.mean(first > second, axis=0)
+    answer: Any = pd.Series(found, name="contrast") if values.ndim == 1 else None
+    if answer is None:
+        answer = pd.DataFrame(found, pd.Index(levels_of(contents), name="level"))
     return max(sides, key=lambda side: len(side.new_levels)).noted(answer)
 
 

@@ -11,7 +11,7 @@ from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
 from bmaformula.results.posterior import posterior_dataset, row_labels
 from bmaformula.results.query import read_query, warn_of_whole_rows
-from bmaformula.results.row_draws import by_chain, draws_at, simulation_stream
+from bmaformula.results.row_draws import by_chain, draws_at, observed_values, simulation_stream
 
 _MOST_COUNT = 2.0**62
 
@@ -33,7 +33,7 @@ def to_datatree(
         return by_chain(contents, query, values).assign_attrs(named)
 
     groups = _split(posterior)
-    observed = xr.DataArray(contents.observed.y, rows, "row", attrs=named)
+    observed = xr.DataArray(observed_values(contents, contents.observed), rows, "row", attrs=named)
     groups["observed_data"] = xr.Dataset({"y": _as_counted(contents, observed)})
     groups["constant_data"] = _constants(contents).assign_coords(rows)
     if log_likelihood:
@@ -52,7 +52,13 @@ def _as_counted(contents: Contents, y: xr.DataArray) -> xr.DataArray:
     """Counts as integers, by which ArviZ knows them. Shares of several trials stay as they are."""
     family, seen = contents.design.family, contents.observed
     is_share = family.has_trials and (seen.weights != 1).any()
-    if not family.discrete or is_share or (seen.y % 1).any():
+    if (
+        not family.discrete
+        or is_share
+        or (seen.y % 1).any()
+        or seen.times is not None
+        or (y % 1).any()
+    ):
         return y
     return y.clip(max=_MOST_COUNT, keep_attrs=True).astype(np.int64)
 
@@ -95,6 +101,8 @@ def _constants(contents: Contents) -> xr.Dataset:
     """Views that cannot be written to, so that the fit stays as it is."""
     design = contents.design
     found = {"x": design.x, "weights": design.weights, "offset": contents.frame.offset}
+    if design.times is not None:
+        found |= {"start": design.times[:, 0], "event": design.y}
     variables = {
         name: (("row", "column")[: values.ndim], np.broadcast_to(values, values.shape))
         for name, values in found.items()

@@ -14,9 +14,11 @@ from bmaformula.results import grids
 from bmaformula.results.averaged import averaged_response
 from bmaformula.results.bands import band
 from bmaformula.results.contents import Contents
+from bmaformula.results.ordinal import levels_of
 from bmaformula.tables.columns import Column, read_column
 from bmaformula.terms.group import Group
 from bmaformula.terms.pairs import Remainder
+from bmaformula.terms.zero import ExtraZeros
 
 Positions = slice | np.ndarray
 
@@ -68,11 +70,17 @@ def effect_table(
     if asked.derivative:
         below, above, step = _steps(contents, term, grid)
         (low_fit, low), (high_fit, high) = curve(below), curve(above)
-        fit, draws = (high_fit - low_fit) / step, (high - low) / step[:, None]
+        fit, draws = ((high_fit - low_fit).T / step).T, ((high - low).T / step).T
     else:
         fit, draws = curve(grid)
-    lower, upper = band(draws, level, asked.simultaneous)
-    return _renamed(grid).assign(fit=fit, lower=lower, upper=upper)
+    if draws.ndim == 2:
+        lower, upper = band(draws, level, asked.simultaneous)
+        return _renamed(grid).assign(fit=fit, lower=lower, upper=upper)
+    names, grid = levels_of(contents), _renamed(grid).rename(columns={"level": "level_"})
+    lower, upper = np.hstack([band(own.T, level, asked.simultaneous) for own in draws.T])
+    table = pd.concat([grid] * len(names), ignore_index=True)
+    table["level"] = pd.Categorical(np.repeat(names, len(grid)), names, ordered=True)
+    return table.assign(fit=fit.T.ravel(), lower=lower, upper=upper)
 
 
 def _check_term(contents: Contents, term: int, asked: Asked) -> None:
@@ -84,7 +92,7 @@ def _check_term(contents: Contents, term: int, asked: Asked) -> None:
             f"{own.label} is the remainder, a function of all the variables at once. evidence() "
             "has its probability and share, and contrast() and predict() include it."
         )
-    if own.parameter == "rho" or not contents.recipe.terms[term]:
+    if own.parameter == "rho" or isinstance(own.special, ExtraZeros):
         raise BmaError(f"{own.label} has no curve. See parameters() and coef().")
     if own.parameter == "sigma" and asked.scale == "response":
         raise BmaError(f"{own.label} is about the spread, and not the mean. Leave scale= out.")

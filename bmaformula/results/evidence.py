@@ -9,6 +9,7 @@ from bmaformula.errors import BmaError
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Rows
 from bmaformula.results.contents import Contents
+from bmaformula.terms.zero import ExtraZeros
 
 _MOST_ROWS = 5000  # for the shares
 _MOST_CELLS = 100_000_000  # rows times draws times curves, past which the draws are thinned
@@ -58,7 +59,7 @@ def shares(contents: Contents) -> np.ndarray:
         function = function.take(np.linspace(0, count - 1, min(most, count)).astype(int))
         total, variances = _variance(function, x), _variances(contents, function, x, own)
         found[own] = np.mean(variances / np.where(total > 0, total, np.inf), axis=1)
-    return found
+    return np.where([isinstance(term.special, ExtraZeros) for term in terms], np.nan, found)
 
 
 def _variances(

@@ -18,7 +18,7 @@ def posterior_dataset(contents: Contents, coefficients: bool = True) -> "xr.Data
 
     draws = contents.draws
     coefficients = coefficients and draws.predictor.has_coefficients
-    shown = np.append(True, contents.design.coefficient_columns)
+    shown = contents.shown_coefficients
     variables = {"included": Labelled(("draw", "term"), draws.included)}
     if coefficients:
         values = contents.coefficients.draws

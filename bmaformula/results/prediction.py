@@ -8,7 +8,8 @@ import pandas as pd
 from bmaformula.errors import BmaError
 from bmaformula.predictors.base import Rows, tails
 from bmaformula.results.contents import Contents
-from bmaformula.results.query import read_query
+from bmaformula.results.ordinal import level_summaries, levels_of
+from bmaformula.results.query import Query, read_query
 from bmaformula.results.row_draws import draws_of, held, needs, read_kind
 
 
@@ -42,6 +43,9 @@ def predict(contents: Contents, newdata: Any, weights: Any, asked: Asked) -> pd.
     needed = needs(contents, "response" if new_response else kind)
     query = read_query(contents, newdata, weights, needed, asked.groups)
 
+    if levels_of(contents) and not linked:
+        return query.noted(_by_level(contents, query, asked))
+
     def summaries(some: Rows) -> np.ndarray:
         values = draws(some)
         point = np.median(values, axis=1) if smeared else values.mean(axis=1)
@@ -61,3 +65,17 @@ def predict(contents: Contents, newdata: Any, weights: Any, asked: Asked) -> pd.
             bounds = predictor.interval(rows, asked.level, new_response)
         columns |= {"lower": bounds[:, 0], "upper": bounds[:, 1]}
     return query.noted(query.table(columns))
+
+
+def _by_level(contents: Contents, query: Query, asked: Asked) -> pd.DataFrame:
+    """An ordinal response's probabilities. A prediction interval runs between two levels."""
+    level = asked.level if asked.interval == "credible" else None
+    table = query.table(level_summaries(contents, query.rows, level, asked.se))
+    if asked.interval == "prediction":
+        bounds = query.padded(contents.draws.predictor.interval(query.rows, asked.level, True))
+        ending = "_" * bool({"lower", "upper"} & set(table))
+        for name, codes in zip(("lower", "upper"), np.nan_to_num(bounds, nan=-1).T, strict=True):
+            table[name + ending] = pd.Categorical.from_codes(
+                codes.astype(int), levels_of(contents), True
+            )
+    return table

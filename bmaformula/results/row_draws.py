@@ -13,8 +13,10 @@ from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Predictor, Rows
 from bmaformula.predictors.levels import NewLevels, group_effects
+from bmaformula.predictors.ordered import Ordered
 from bmaformula.results.contents import Contents
 from bmaformula.results.groups import covariance_root, group_terms
+from bmaformula.results.ordinal import level_values, levels_of
 from bmaformula.results.posterior import row_labels
 from bmaformula.results.query import Needs, Query, read_query
 
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 KINDS = ("link", "mean", "median", "response")
-Draws = Callable[[Rows], np.ndarray]  # to (row, draw)
+Draws = Callable[[Rows], np.ndarray]  # to (row, draw); an ordinal mean is (row, draw, level)
 
 
 def read_kind(contents: Contents, point: Any, scale: Any) -> str:
@@ -54,7 +56,7 @@ def draws_of(
     predictor = _with_new_levels(contents) if jointly else contents.draws.predictor
     if kind == "response":
         assert rng is not None
-        return lambda rows: predictor.replicate(rows, seen, rng)
+        return lambda rows: as_shown(contents, predictor.replicate(rows, seen, rng))
     if kind == "log_likelihood":
         if design.family.repeats_rows:
             return lambda rows: predictor.log_likelihood(rows) * rows.weights[:, None]
@@ -67,8 +69,18 @@ def draws_of(
     if kind == "median" and not design.family.conjugate:
         raise BmaError('A family predicts the mean of its response. Leave "median" out.')
     if kind == "mean":
-        return predictor.means(seen)
+        return predictor.probabilities if isinstance(predictor, Ordered) else predictor.means(seen)
     return predictor.links if kind == "link" else predictor.centers
+
+
+def as_shown(contents: Contents, y: np.ndarray) -> np.ndarray:
+    """Responses as the user knows them: an ordinal one by its level's number, and not its code."""
+    return level_values(contents.recipe)[y.astype(int)] if levels_of(contents) else y
+
+
+def observed_values(contents: Contents, rows: Rows) -> np.ndarray:
+    """Likewise of the rows' own responses. A survival one is its time."""
+    return as_shown(contents, rows.y) if rows.times is None else rows.times[:, 1]
 
 
 def held(contents: Contents, kind: str, draws: Draws) -> Draws:
@@ -80,8 +92,11 @@ def held(contents: Contents, kind: str, draws: Draws) -> Draws:
 
 def average(contents: Contents, draws: Draws, rows: Rows, shares: np.ndarray) -> np.ndarray:
     """(draw,): the mean of the draws over the rows, each with its share."""
-    parts = chunks(len(rows), contents.width, 500_000)
-    return np.sum([shares[part] @ draws(rows[part]) for part in parts], axis=0) / shares.sum()
+    parts = chunks(len(rows), contents.width * max(len(levels_of(contents)), 1), 500_000)
+    return (
+        np.sum([np.tensordot(shares[part], draws(rows[part]), 1) for part in parts], axis=0)
+        / shares.sum()
+    )
 
 
 def draws_at(
@@ -93,7 +108,8 @@ def draws_at(
 ) -> np.ndarray:
     """(row, draw) under the `picked` draws, with NaN in incomplete rows."""
     count = len(np.arange(len(contents.draws.included))[picked])
-    if (cells := count * len(query.index)) > limits.DRAW_CELLS:
+    levels = max(len(levels_of(contents)), 1)
+    if (cells := count * len(query.index) * (levels if kind == "mean" else 1)) > limits.DRAW_CELLS:
         raise BmaError(
             f"{count:,} draws of {len(query.index):,} rows are {cells:,} values; the limit is "
             f"{limits.DRAW_CELLS:,}. Ask for fewer rows at a time."
@@ -103,17 +119,20 @@ def draws_at(
         draws = held(contents, kind, draws)
     # Each call for new responses first reads all fitted rows, so those take large parts.
     width = contents.width // 40 if kind == "response" else contents.width
-    return query.padded(query.rows.in_chunks(lambda some: draws(some)[:, picked], width))
+    return query.padded(query.rows.in_chunks(lambda some: draws(some)[:, picked], width * levels))
 
 
 def by_chain(contents: Contents, query: Query, values: np.ndarray) -> "xr.DataArray":
-    """(row, draw) values, by chain, draw and row."""
+    """(row, draw) values, by chain, draw and row, and then by any level."""
     import xarray as xr
 
     chains = contents.draws.chains
     draws = len(contents.draws.included) // chains
     coords = {"chain": np.arange(chains), "draw": np.arange(draws), "row": row_labels(query.index)}
-    return xr.DataArray(values.T.reshape(chains, draws, len(query.index)), coords, tuple(coords))
+    if values.ndim > 2:
+        coords["level"] = np.array(levels_of(contents), dtype=object)
+    shaped = values.swapaxes(0, 1).reshape([len(labels) for labels in coords.values()])
+    return xr.DataArray(shaped, coords, tuple(coords))
 
 
 def predict_draws(

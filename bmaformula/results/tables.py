@@ -7,6 +7,7 @@ from bmaformula.errors import BmaError, listing, warn
 from bmaformula.inference.draws import Models, PowerDraws, distinct_rows
 from bmaformula.predictors.base import tails
 from bmaformula.results.contents import Contents
+from bmaformula.terms.zero import ExtraZeros
 
 _RATIO_LINKS = ("log", "logit", "cloglog")
 _FEWEST_DRAWS = 20
@@ -26,13 +27,19 @@ def coefficient_table(
     inclusion = np.append(
         contents.draws.intercept_inclusion, contents.draws.inclusion[design.column_term]
     )
-    points, shown = np.append(0.5, tails(level)), np.append(True, design.coefficient_columns)
+    points, shown = np.append(0.5, tails(level)), contents.shown_coefficients
     draws, mean, sd = contents.coefficients
     if if_included:
         mean, sd, *quantiles = _if_included(contents, points, shown)
+        _warn_of_rare_terms(contents)
     else:
         defined = ~np.isnan(draws[:, 0])
         quantiles = list(np.quantile(draws if defined.all() else draws[defined], points, axis=0))
+        # A logit of 0 is a chance of one half, so no extra zeros cannot count as that.
+        for term in (t for t in design.terms if isinstance(t.special, ExtraZeros)):
+            own = np.arange(len(shown)) == 1 + term.start
+            given = _if_included(contents, points, own)
+            mean, sd, *quantiles = np.where(own, given, [mean, sd, *quantiles])
     columns = {"mean": mean, "sd": sd, "lower": quantiles[1], "upper": quantiles[2]}
     if exponentiate:
         with np.errstate(over="ignore"):
@@ -63,13 +70,17 @@ def _if_included(contents: Contents, points: np.ndarray, shown: np.ndarray) -> n
         ]
         found[1, known] = np.sqrt(np.maximum(square, 0))
     found[:2, chance == 1] = np.array([mean, sd])[:, chance == 1]
-    if len(rare := np.unique(owner[(shown & (held.sum(axis=0) < _FEWEST_DRAWS))[1:]])):
-        names = listing(contents.labels[term] for term in rare)
+    return found
+
+
+def _warn_of_rare_terms(contents: Contents) -> None:
+    design, visits = contents.design, contents.draws.included.sum(axis=0)
+    terms = np.unique(design.column_term[design.coefficient_columns])
+    if names := listing(contents.labels[term] for term in terms if visits[term] < _FEWEST_DRAWS):
         warn(
             f"Fewer than {_FEWEST_DRAWS} draws hold {names}, so those intervals are rough, or "
             "missing. For a closer look, fit them inside keep()."
         )
-    return found
 
 
 def top_models(contents: Contents, outliers: bool) -> Models:

@@ -21,7 +21,7 @@ from bmaformula.results.storage.labels import FORMS
 
 _PLAIN = (type(None), bool, int, str)
 # Where the records live that `import bmaformula` does not bring in, the lighter first.
-_RECORD_PACKAGES = ("bmaformula.predictors", "bmaformula.engines")
+_RECORD_PACKAGES = ("bmaformula.families", "bmaformula.predictors", "bmaformula.engines")
 
 
 class UnknownContent(Exception):
