@@ -27,13 +27,19 @@ OUTPUT = SOURCES.parent / "build" / "vignettes"
 FIELD = re.compile(r"\{\{(.+?)\}\}", re.DOTALL)
 MINUS = re.compile(r"(?<=[\s(])-(?=\d)")
 SETUP = """
+import textwrap
 import warnings
 
 for category in (UserWarning, RuntimeWarning, FutureWarning):
     warnings.simplefilter("error", category)
 warnings.filterwarnings("error", category=DeprecationWarning, module="__main__|bmaformula")
 
+import bmaformula
 from IPython.display import Markdown as _Markdown
+
+# A failed check is a finding, which the page shows as its reader would get it.
+warnings.simplefilter("always", bmaformula.AssumptionWarning)
+warnings.showwarning = lambda text, *_, **__: print(textwrap.fill(f"Warning: {text}", 90))
 
 %config InlineBackend.figure_formats = ["retina"]
 """
@@ -68,7 +74,7 @@ def as_shown(cell: NotebookNode) -> NotebookNode:
 
 
 def execute(source: str) -> NotebookNode:
-    """Run a vignette in a fresh kernel. Any error or warning raises CellExecutionError."""
+    """Run a vignette in a fresh kernel. An error or unforeseen warning raises CellExecutionError."""
     notebook = jupytext.reads(source, fmt="md")
     setup = new_code_cell(SETUP, metadata={"tags": ["hide"]})
     notebook.cells = [setup, *map(computed, notebook.cells)]

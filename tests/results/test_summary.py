@@ -148,12 +148,12 @@ def test_labels_stay_whole_and_a_column_keeps_one_notation():
 
 
 def test_digits_are_honoured_and_points_line_up():
-    data = simulated().assign(y=lambda d: 3000 * d["y"] + 90_000, x1=lambda d: d["x1"] * 1e4)
+    data = simulated().assign(y=lambda d: 3000 * d["y"] + 90_000, x1=lambda d: d["x1"] * 1e3)
     fit = short_fit("y ~ x0 + keep(x1)", data)
     for digits in (2, 4):
-        lines = str(fit.summary(digits)).partition("Terms:\n")[2].splitlines()[1:4]
-        assert lines[1].split()[1] == f"{fit.inclusion['x0']:.{digits}f}"
-        sd = lines[1].split()[4]
+        shown = str(fit.summary(digits)).partition("Intercept")[2].partition("x0")[2].split()
+        inclusion, sd = shown[0], shown[3]
+        assert inclusion == f"{fit.inclusion['x0']:.{digits}f}"
         assert float(sd) == pytest.approx(fit.coef()["sd"]["x0"], rel=0.5 * 10 ** (1 - digits))
     lines = str(fit.summary()).partition("Terms:\n")[2].splitlines()[1:4]
     units = [[found.end(1) for found in re.finditer(r" (-?\d+)\S*", line)][-4:] for line in lines]
