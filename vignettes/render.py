@@ -74,7 +74,7 @@ def as_shown(cell: NotebookNode) -> NotebookNode:
 
 
 def execute(source: str) -> NotebookNode:
-    """Run a vignette in a fresh kernel. An error or unforeseen warning raises CellExecutionError."""
+    """Run a vignette in a fresh kernel. An error or other warning raises CellExecutionError."""
     notebook = jupytext.reads(source, fmt="md")
     setup = new_code_cell(SETUP, metadata={"tags": ["hide"]})
     notebook.cells = [setup, *map(computed, notebook.cells)]
