@@ -4,24 +4,29 @@ from bmaformula.errors import BmaError, listing
 from bmaformula.families.base import Family
 from bmaformula.families.beta import Beta
 from bmaformula.families.binomial import Binomial
+from bmaformula.families.cox import Cox
 from bmaformula.families.gamma import Gamma
 from bmaformula.families.gaussian import Gaussian
 from bmaformula.families.negative_binomial import NegativeBinomial
+from bmaformula.families.ordinal import Ordinal
 from bmaformula.families.poisson import Poisson
 
-__all__ = ["Beta", "Binomial", "Gamma", "NegativeBinomial", "Poisson"]
+__all__ = ["Beta", "Binomial", "Cox", "Gamma", "NegativeBinomial", "Ordinal", "Poisson"]
 
 FAMILIES: dict[str, type[Family]] = {
-    kind.name: kind for kind in (Gaussian, Binomial, Poisson, NegativeBinomial, Gamma, Beta)
+    kind.name: kind
+    for kind in (Gaussian, Binomial, Poisson, NegativeBinomial, Gamma, Beta, Ordinal, Cox)
 }
 GAUSSIAN = Gaussian()
-_SPELLINGS = {"normal": "gaussian", "bernoulli": "binomial"}
+_SPELLINGS = {"normal": "gaussian", "bernoulli": "binomial", "coxph": "cox", "cox-ph": "cox"}
 _SPELLINGS |= dict.fromkeys(
     ("nb", "negbin", "negbinomial", "negativebinomial"), "negative-binomial"
 )
 _IN_PLACE_OF = {
     "quasipoisson": 'For counts that vary more than Poisson ones, use "negative-binomial".',
     "quasibinomial": 'Use "binomial", with a group term that has a level for each row.',
+    **dict.fromkeys(("zip", "ziplss", "zero-inflated-poisson"), 'Use "poisson", and add zero().'),
+    **dict.fromkeys(("cumulative", "ocat", "polr"), 'Use "ordinal".'),
     "gaulss": "Leave the family out, and add sigma() to the formula.",
     **dict.fromkeys(("scaled-t", "student", "t"), 'Leave it out, and add outliers("t").'),
 }

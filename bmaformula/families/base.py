@@ -1,20 +1,17 @@
 """What every family supplies."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, listing
-from bmaformula.families.reading import Response, argument, first
+from bmaformula.families.reading import Given, Response, Surv, argument, first, is_ordered
+from bmaformula.families.vector import Vector
 from bmaformula.jit.elementary import log
+from bmaformula.jit.row_loops import RowFunction as RowFunction
+from bmaformula.jit.row_loops import Three as Three
 from bmaformula.tables.columns import Factor
-
-# Of eta, y, weight and dispersion. It is compiled, so it takes single numbers, and uses only `math`
-# and the faster `exp` and `log` of elementary.py.
-Three = tuple[float, float, float]
-RowFunction = Callable[[float, float, float, float], Three]
 
 _MOST_LOG_MEAN = 230.0
 
@@ -35,6 +32,8 @@ class Family:
     predictors: ClassVar[tuple[str, ...]] = ()
     dispersion: ClassVar[str | None] = None
     weights_are: ClassVar[str] = "counts of rows"  # or "precisions", or "trials"
+    has_intercept: ClassVar[bool] = True  # or else its `vector` stands for one
+    predicts: ClassVar[str] = "mean"  # or "probabilities", or "hazard ratio"
     link: str
 
     responses: ClassVar[str] = "counts: whole numbers from 0 up."  # ends the refusal of others
@@ -66,15 +65,19 @@ class Family:
         """The remedy, if the mean fixes the variance."""
         return ""
 
+    def with_zeros(self) -> "Family":
+        """The same, but reading a response that may have the extra zeros of `zero()`."""
+        return self
+
     def read(
-        self,
-        value: Factor | np.ndarray,
-        subject: str,
-        rows: pd.Index,
-        levels: tuple[str, ...] | None,
+        self, value: Given, subject: str, rows: pd.Index, levels: tuple[str, ...] | None
     ) -> Response:
-        """Check categories, or (row, column) numbers. On new rows, `levels` are fitting's."""
+        """Check the response. On new rows, `levels` are fitting's."""
         binomial = f" For a binomial response, give {argument('binomial')}."
+        if isinstance(value, Surv):
+            raise BmaError(f"{subject} is a time to an event, so it needs {argument('cox')}.")
+        if isinstance(value, Factor) and is_ordered(value) and len(value.trimmed().levels) > 2:
+            raise BmaError(f"{subject} has ordered categories, so it needs {argument('ordinal')}.")
         if isinstance(value, Factor):
             raise BmaError(
                 f"{subject} must be numeric, but holds text or categories such as "
@@ -140,6 +143,10 @@ class Family:
     def dispersion_prior(self) -> RowFunction:
         """Gives the log prior density of the dispersion's logarithm, and two 0s."""
         return _exponential_root
+
+    def vector(self, design: Any) -> Vector | None:
+        """Its vector parameter for one chain on this `Design`, if it has one."""
+        return None
 
     def variance(self, eta: np.ndarray, weights: Any, dispersion: Any) -> np.ndarray:
         """Of one response."""

@@ -2,6 +2,7 @@
 likelihood."""
 
 import math
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,13 @@ class Beta(Family):
     )
     variance_words = "mean * (1 - mean) / (1 + precision)"
     link: str = "logit"
+    zeros: bool = field(default=False, repr=False, kw_only=True)  # set by the formula's zero()
+
+    def with_zeros(self) -> Family:
+        return replace(self, zeros=True)
 
     def admits(self, y: np.ndarray) -> np.ndarray:
-        return (y > 0) & (y < 1)
+        return ((y > 0) | (self.zeros & (y == 0))) & (y < 1)
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
         return special.expit(np.clip(eta, -_MOST_ETA, _MOST_ETA))

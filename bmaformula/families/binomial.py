@@ -10,7 +10,8 @@ from scipy import special
 from bmaformula.common.records import record
 from bmaformula.errors import BmaError, listing
 from bmaformula.families.base import Family, RowFunction, Three
-from bmaformula.families.reading import Response, first
+from bmaformula.families.reading import Given, Response, argument, first, is_ordered
+from bmaformula.jit.compiled import also_compiled
 from bmaformula.jit.elementary import exp, log
 from bmaformula.tables.columns import Factor
 
@@ -44,15 +45,11 @@ class Binomial(Family):
         return "An effect for each row allows for that: number the rows, and add (1 | row)."
 
     def read(
-        self,
-        value: Factor | np.ndarray,
-        subject: str,
-        rows: pd.Index,
-        levels: tuple[str, ...] | None,
+        self, value: Given, subject: str, rows: pd.Index, levels: tuple[str, ...] | None
     ) -> Response:
         if isinstance(value, Factor):
             return _outcomes(value, subject, rows, levels)
-        if value.shape[1] == 2:
+        if isinstance(value, np.ndarray) and value.shape[1] == 2:
             return _counted(value, subject, rows)
         return super().read(value, subject, rows, levels)
 
@@ -141,6 +138,8 @@ def _outcomes(
             f"{subject} has a third level, {factor.labels()[other][0]!r}, in row "
             f"{rows[int(other.argmax())]}, but the binomial family takes two. Its levels are "
             f"{listing(levels)}. Name the success, as in I(y == {levels[1]!r})."
+            + f" To keep their order, give {argument('ordinal')}."
+            * is_ordered(factor)
         )
     return Response(codes.astype(float), levels=levels)
 
@@ -173,17 +172,22 @@ def _logit(eta: float, y: float, weight: float, dispersion: float) -> Three:
     )
 
 
+@also_compiled
+def log_normal_cdf(z: float) -> float:
+    """Far out it is the tail's series, as erfc would underflow."""
+    if z > -30.0:
+        return math.log(math.erfc(-z / math.sqrt(2.0)) / 2)
+    series = math.log1p(-1 / z**2 + 3 / z**4 - 15 / z**6)
+    return -z * z / 2 - math.log(2 * math.pi) / 2 - math.log(-z) + series
+
+
 def _probit(eta: float, y: float, weight: float, dispersion: float) -> Three:
     value = slope = information = 0.0
     for sign in (-1.0, 1.0):
         count, z = weight * (y if sign > 0 else 1.0 - y), sign * eta
         if count > 0:
-            log_density = -z * z / 2 - math.log(2 * math.pi) / 2
-            if z > -30.0:
-                log_cdf = math.log(math.erfc(-z / math.sqrt(2.0)) / 2)
-            else:  # the tail's series, where erfc would underflow
-                log_cdf = log_density - math.log(-z) + math.log1p(-1 / z**2 + 3 / z**4 - 15 / z**6)
-            ratio = math.exp(log_density - log_cdf)
+            log_cdf = log_normal_cdf(z)
+            ratio = math.exp(-z * z / 2 - math.log(2 * math.pi) / 2 - log_cdf)
             value += count * log_cdf
             slope += count * sign * ratio
             information += count * ratio * (ratio + z)

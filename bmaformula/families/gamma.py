@@ -1,6 +1,7 @@
 """Positive responses whose variance is μ²/shape. A weight multiplies a row's shape."""
 
 import math
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ class Gamma(Family):
     name = "gamma"
     discrete = False
     dispersion = "shape"
-    responses = "positive numbers."
+    responses = "positive numbers. For exact zeros, add zero() to the formula."
     predictors = ("zero",)
     weights_are = "precisions"
     words = (
@@ -28,9 +29,13 @@ class Gamma(Family):
     variance_words = "mean^2 / shape"
     in_r = "stats::Gamma"
     link: str = "log"
+    zeros: bool = field(default=False, repr=False, kw_only=True)  # set by the formula's zero()
+
+    def with_zeros(self) -> Family:
+        return replace(self, zeros=True)
 
     def admits(self, y: np.ndarray) -> np.ndarray:
-        return y > 0
+        return (y > 0) | (self.zeros & (y == 0))
 
     def row(self) -> RowFunction:
         return _row
@@ -67,4 +72,4 @@ def _row(eta: float, y: float, weight: float, dispersion: float) -> Three:
 
 def _constant(eta: float, y: float, weight: float, dispersion: float) -> Three:
     shape = weight * dispersion
-    return shape * (math.log(shape) - 1.0) - math.lgamma(shape), 0.0, 0.0
+    return shape * (math.log(shape) - 1.0) - math.lgamma(shape) if shape else 0.0, 0.0, 0.0

@@ -6,15 +6,35 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import hosted
+from bmaformula.tables.columns import Factor
+
+
+class Surv(NamedTuple):
+    """The arguments of `Surv()`, by row."""
+
+    start: np.ndarray | None
+    stop: np.ndarray
+    status: np.ndarray
+
+
+Given = Factor | Surv | np.ndarray  # numbers are (row, column)
 
 
 class Response(NamedTuple):
     """One value for each row. It has `trials` if it was given as successes and failures, and
-    `levels`, lowest first, if it was given as categories."""
+    `levels`, lowest first, if it was given as categories. Survival `times` are (row, 2): the
+    start, which may be -inf, and the stop."""
 
     y: np.ndarray
     trials: np.ndarray | None = None
     levels: tuple[str, ...] | None = None
+    times: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+
+
+def is_ordered(factor: Factor) -> bool:
+    """Whether its levels were declared to have an order."""
+    return factor.contrast == "poly"
 
 
 def argument(name: str) -> str:

@@ -12,6 +12,7 @@ FAMILIES = {link: bf.families.Binomial(link=link) for link in LINKS} | {
     "poisson": bf.families.Poisson(),
     "negative-binomial": bf.families.NegativeBinomial(),
     "gamma": bf.families.Gamma(),
+    "beta": bf.families.Beta(),
 }
 ETA, WEIGHT, DISPERSION, STEP = np.linspace(-3, 2, 11), 4.0, 2.5, 1e-4
 each_family = pytest.mark.parametrize("name", FAMILIES)
@@ -21,7 +22,7 @@ def responses(name):
     """As SciPy counts them, and what divides them to give the family's y."""
     if name in LINKS:
         return [0, 1, 4], WEIGHT
-    return [0.01, 1.3, 40] if name == "gamma" else [0, 3, 7, 8, 250], 1
+    return {"gamma": [0.01, 1.3, 40], "beta": [1e-4, 0.3, 0.99]}.get(name, [0, 3, 7, 8, 250]), 1
 
 
 def row(function, eta, y, dispersion=DISPERSION):
@@ -50,6 +51,8 @@ def test_slope_and_information_are_its_derivatives(name):
         _, slope, information = row(function, ETA, y)
         change = (row(function, ETA + STEP, y) - row(function, ETA - STEP, y)) / (2 * STEP)
         np.testing.assert_allclose(slope, change[0], rtol=1e-6, atol=1e-6)
+        if name == "beta":  # the mean information, which lacks a multiple of the slope
+            change = change - slope * (1 - 2 / (1 + np.exp(-ETA)))
         if name == "gamma":  # the mean information, which is the observed one where y is its mean
             change = change / (y * np.exp(-ETA))
         np.testing.assert_allclose(information, -change[1], rtol=1e-6, atol=1e-6)
@@ -84,7 +87,7 @@ def test_the_distribution_of_a_response(name):
     np.testing.assert_allclose(family.mean(ETA), law.mean() / unit)
     np.testing.assert_allclose(family.variance(*given), law.var() / unit**2)
     for y in counts:
-        exact = law.logpdf(y) if name == "gamma" else law.logpmf(y)
+        exact = law.logpmf(y) if family.discrete else law.logpdf(y)
         np.testing.assert_allclose(family.log_density(y / unit, *given), exact, atol=1e-10)
         np.testing.assert_allclose(family.cdf(y / unit, *given), law.cdf(y), atol=1e-12)
     size = 4000

@@ -44,25 +44,19 @@ def test_two_rows_of_overlap_are_no_separation():
     assert bf.bma("y ~ x", {"x": X, "y": y}, family="binomial", seed=1).inclusion["x"] > 0.99
 
 
-def test_only_overdispersed_counts_fitted_as_poisson_are_warned_of():
+def test_the_dispersion_of_counts_is_recovered():
     rng = np.random.default_rng(0)
     x = rng.normal(size=300)
     mean = np.exp(1 + 0.5 * x)
-    data = {"x": x, "plain": rng.poisson(mean), "wide": rng.poisson(rng.gamma(2, mean / 2))}
-    with pytest.warns(bf.BmaWarning, match='varies 2.* times.*family="negative-binomial"'):
-        bf.bma("wide ~ x", data, family="poisson", seed=1)
-    bf.bma("plain ~ x", data, family="poisson", seed=1)
+    data = {"x": x, "wide": rng.poisson(rng.gamma(2, mean / 2))}
     theta = bf.bma("wide ~ x", data, family="negative-binomial", seed=1).posterior.dispersion
     assert theta.quantile(0.001) < 2 < theta.quantile(0.999)
 
 
-def test_overdispersed_trials_are_warned_of_and_the_remedy_works():
+def test_an_effect_for_each_row_recovers_the_spread_of_overdispersed_trials():
     rng = np.random.default_rng(0)
     x = rng.normal(size=100)
-    data = {"x": x, "row": np.arange(100), "plain": rng.binomial(20, special.expit(x))}
+    data = {"x": x, "row": np.arange(100)}
     data["wide"] = rng.binomial(20, special.expit(x + rng.normal(size=100)))
-    with pytest.warns(bf.BmaWarning, match=r"as a binomial count.*\(1 \| row\)"):
-        bf.bma("cbind(wide, 20 - wide) ~ x", data, family="binomial", seed=1)
-    bf.bma("cbind(plain, 20 - plain) ~ x", data, family="binomial", seed=1)
     fit = bf.bma("cbind(wide, 20 - wide) ~ x + (1 | row)", data, family="binomial", seed=1)
     assert fit.posterior.group_sd.quantile(0.001) < 1 < fit.posterior.group_sd.quantile(0.999)

@@ -10,6 +10,7 @@ from bmaformula.engines.block_g.posterior import as_draws, knot_shares
 from bmaformula.engines.block_g.problem import Problem, pose
 from bmaformula.engines.block_g.sampling import run_chains
 from bmaformula.engines.block_g.start import start_chains
+from bmaformula.engines.block_g.wide import narrowed, widened
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
 from bmaformula.inference.blas import one_blas_thread
@@ -19,7 +20,6 @@ from bmaformula.inference.draws import Draws, Words
 from bmaformula.inference.knots import Knots, check_size
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.inference.responses import describe_powers, power_grid
-from bmaformula.predictors.linked import Linked
 from bmaformula.priors import block_g
 from bmaformula.priors.errors import describe_errors
 from bmaformula.priors.models import BetaBinomial, ModelPrior
@@ -35,17 +35,21 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
             'search=, or use "gibbs" or "mc3".'
         )
     model_prior = options.models
-    space = model_space(design, model_prior, options.only)
+    whole, design, only = design, narrowed(design), options.only
+    space = model_space(design, model_prior, None if only is None else only[: len(design.terms)])
     pilots: list[Problem] = []
     knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime, pilots=pilots))
     check_size(design, sum(len(one.inner) for one in knots))
-    problem = _posed(design, knots, space, options.generator(-1), pilots)
+    shifting = whole.terms != design.terms
+    problem = _posed(design, knots, space, options.generator(-1), pilots, shifting)
+    problem = widened(problem, whole, only)
     samples, warnings = run_chains(problem, options, runtime)
     settings, rng = _settings(design, model_prior, knots), options.generator(-3)
     draws = as_draws(problem, samples, options.chains, options.sampler, settings, rng)
     warnings += cautions.crowded_knots(problem) + cautions.exact_fit(problem, samples.draws)
-    if isinstance(draws.predictor, Linked):
-        warnings += cautions.family_cautions(problem, draws.predictor)
+    warnings += cautions.separation(problem)
+    if problem.wide:
+        draws = problem.wide.joined(draws, samples)
     return replace(draws, notes=notes, warnings=warnings, resolved_prior=options.prior)
 
 
@@ -71,15 +75,16 @@ def _posed(
     space: Space,
     rng: np.random.Generator,
     pilots: list[Problem],
+    shifting: bool,
 ) -> Problem:
     """A pilot's problem serves again if it had all of the rows, and these errors and candidates."""
-    for pilot in pilots:
+    for pilot in pilots * (not shifting):
         same = len(pilot.design.y) == len(design.y)
         same &= (pilot.design.outliers is None) == (design.outliers is None)
         pairs = zip(pilot.knots, knots, strict=True)
         if same and all(np.array_equal(one.inner, other.inner) for one, other in pairs):
             return replace(pilot, design=design, space=space)
-    return pose(design, knots, space, rng)
+    return pose(design, knots, space, rng, shifting)
 
 
 def _knot_usage(

@@ -1,23 +1,28 @@
 """From the sampler's arrays to `Draws`, on the data's own scale."""
 
-from itertools import combinations
+from dataclasses import replace
+from itertools import combinations, pairwise
 
 import numpy as np
 
-from bmaformula.engines.block_g.beyond import continuation
 from bmaformula.engines.block_g.chains.alternation import of_step
-from bmaformula.engines.block_g.layout import Layout
+from bmaformula.engines.block_g.function import additive
 from bmaformula.engines.block_g.problem import Part, Problem
+from bmaformula.families.baseline import Baseline
 from bmaformula.inference.chains import Arrays, Samples
 from bmaformula.inference.draws import Draws, Labelled, PowerDraws, Words
 from bmaformula.inference.error_prior import MIXTURE, as_noise, row_states
+from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.predictors.additive import Additive
-from bmaformula.predictors.expansion import Expansion
+from bmaformula.predictors.base import Predictor
+from bmaformula.predictors.functions import population, tangent
+from bmaformula.predictors.hazards import Hazards
 from bmaformula.predictors.linked import Linked
+from bmaformula.predictors.ordered import Ordered
 from bmaformula.predictors.regression import Regression
 from bmaformula.predictors.scale import PowerScale, Scale
+from bmaformula.predictors.zeros import WithZeros
 from bmaformula.priors.block_g import LEAST_LOG_TAU
-from bmaformula.terms.axes import BSplines
 from bmaformula.terms.bases import Plane
 from bmaformula.terms.group import Group
 
@@ -38,8 +43,13 @@ def as_draws(
         parameters = {"sigma": Labelled(("draw",), fitted.noise.sigma)} | parameters
         if fitted.noise.dof is not None:
             parameters["nu"] = Labelled(("draw",), fitted.noise.dof)
-    elif fitted.dispersion is not None:
-        parameters["dispersion"] = Labelled(("draw",), fitted.dispersion)
+    elif problem.design.family.dispersion:
+        parameters["dispersion"] = Labelled(("draw",), draws["dispersion"])
+    elif isinstance(fitted, Ordered):
+        cuts = np.array([f"{low}|{high}" for low, high in pairwise(problem.design.levels or ())])
+        parameters["threshold"] = Labelled(
+            ("draw", "cut"), fitted.thresholds, {"cut": cuts.astype(object)}
+        )
     if problem.errors.kind == MIXTURE:
         parameters["outlier_count"] = Labelled(("draw",), draws["outliers"])
         parameters["outlier_share"] = Labelled(("draw",), draws["share"])
@@ -69,77 +79,59 @@ def _working_scale(problem: Problem, draws: Arrays) -> tuple[np.ndarray, np.ndar
 
 def predictor(
     problem: Problem, draws: Arrays, means: Arrays, rng: np.random.Generator
-) -> Regression | Linked:
+) -> Predictor:
     """Of these draws."""
     design, responses = problem.design, problem.responses
     center, spread, unit = _working_scale(problem, draws)
-    function = _function(problem, problem.mean.layout, draws, center, spread, unit, rng)
+    function = additive(problem, problem.mean.layout, draws, center, spread, unit, rng)
+    if problem.wide:
+        function = problem.wide.added(function, draws, spread)
     if not design.family.conjugate:
-        dispersion = draws["dispersion"] if design.family.dispersion else None
-        return Linked(function, design.family, dispersion)
+        return _linked(problem, function, draws)
     noise = as_noise(problem.errors, draws, unit * np.sqrt(design.weights.mean()), len(design.y))
-    varying = None
-    if "sigma" in problem.further:
-        ones = np.ones(len(unit))
-        layout = problem.further["sigma"].layout
-        varying = _function(problem, layout, of_step("sigma", draws), 0 * ones, ones)
+    varying = _further(problem, "sigma", draws) if "sigma" in problem.further else None
     if responses.powers is not None and design.boxcox is not None:
         scale = PowerScale(responses.powers[draws["power"]], responses.unit, design.boxcox.shift)
         return Regression(function, noise, scale, spread=varying)
     average = {name: means[name][None] for name in ("coefficients", "effects")}
     average["all"] = draws["coefficients"] * spread[:, None]
-    mean = _function(problem, problem.mean.layout, average, center[:1], spread[:1])
+    mean = additive(problem, problem.mean.layout, average, center[:1], spread[:1])
+    if problem.wide:
+        mean = problem.wide.added_mean(mean, means, spread[0])
     return Regression(function, noise, Scale(), mean, spread=varying)
 
 
-def _function(
-    problem: Problem,
-    layout: Layout,
-    draws: Arrays,
-    center: np.ndarray,
-    spread: np.ndarray,
-    unit: np.ndarray | None = None,
-    rng: np.random.Generator | None = None,
-) -> Additive:
-    """center + spread · the fitted sum. Without `rng`, nothing is added for the unknown.
+def _further(problem: Problem, name: str, draws: Arrays) -> Additive:
+    ones = np.ones(len(draws["included"]))
+    return additive(problem, problem.further[name].layout, of_step(name, draws), 0 * ones, ones)
 
-    Where `draws` is only their mean, it also has "all" of them, on the response's scale.
-    """
-    design, coefficients = problem.design, draws["coefficients"] * spread[:, None]
-    origin = np.average(design.x, axis=0, weights=design.weights)
-    level, slopes = center + coefficients[:, 0], np.zeros((len(spread), len(origin)))
-    curves = []
-    for one in layout.placed:
-        basis, own = one.block.basis, coefficients[:, one.functions]
-        if isinstance(basis, Plane):
-            slopes[:, basis.columns] += own @ basis.turn.T
-            level += own @ ((origin[basis.columns] - basis.center) @ basis.turn)
-            continue
-        drift = None
-        if isinstance(basis, BSplines) and not basis.axis.periodic:
-            siblings = [other for other in layout.placed if other.term == one.term]
-            drift = continuation(siblings, draws.get("all", coefficients), rng)
-            drift = drift.mean(axis=1, keepdims=True) if "all" in draws else drift
-        column = design.terms[one.term].start
-        curves.append(Expansion(column, basis, np.ascontiguousarray(own.T), drift))
-    first = 0
-    for g, grouping in enumerate(layout.groupings):
-        levels, count, done = grouping.levels.count, grouping.effects, 0
-        table = draws["coefficients"][:, grouping.start :] if g else draws["effects"]
-        table = table[:, : grouping.size].T.reshape(levels, count, -1)
-        for term, basis in zip(grouping.terms, grouping.bases, strict=True):
-            own = slice(done, done := done + basis.right.size)
-            effects = np.zeros((levels + 1, basis.right.size, len(spread)), table.dtype)
-            np.multiply(table[:, own], spread, out=effects[:-1])
-            if rng is not None and unit is not None:
-                root = draws["root"][:, first : first + count][:, own, own]
-                noise = rng.standard_normal(root.shape[:2])
-                effects[-1] = np.einsum("dij,dj->id", root, noise) * unit
-                effects *= draws["included"][:, term]
-            column = design.terms[term].start
-            curves.append(Expansion(column, basis, effects.reshape(basis.size, -1), is_group=True))
-        first += count
-    return Additive(origin, level, slopes, tuple(curves))
+
+def _linked(problem: Problem, function: Additive, draws: Arrays) -> Predictor:
+    """A vector parameter takes over the intercept: thresholds are those of a row of zeros, as in
+    R's `polr`, and a baseline hazard is that of the average row."""
+    design, family = problem.design, problem.design.family
+    if (vector := family.vector(design)) is None:
+        linked = Linked(function, family, draws["dispersion"] if family.dispersion else None)
+        if "zero" not in problem.further:
+            return linked
+        present = draws["included"][:, [term.parameter for term in design.terms].index("zero")]
+        return WithZeros(linked, _further(problem, "zero", draws), present)
+    if isinstance(vector, Baseline):
+        level = _average(population(function), design.x, design.weights)
+    else:
+        level = tangent(function, design.x)[:, 0]
+    function = replace(function, level=function.level - level)
+    values = vector.lowered(draws["vector values"], level)
+    if isinstance(vector, Baseline):
+        return Hazards(function, family, vector.times, vector.strata, values)
+    return Ordered(function, family, values)
+
+
+def _average(function: Additive, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    if not np.ptp(weights):
+        return function.average(x)
+    parts = chunks(len(x), len(function.level))
+    return sum(weights[part] @ function.values(x[part]) for part in parts) / weights.sum()
 
 
 def _typical_g(problem: Problem, draws: Arrays, rng: np.random.Generator) -> np.ndarray:

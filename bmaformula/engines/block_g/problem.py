@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +61,7 @@ class Problem:
     further: dict[str, Part]
     suspicion: np.ndarray
     influential: np.ndarray
+    wide: Any = None  # the `Wide` blocks, which are updated given the rest
 
     @property
     def parts(self) -> dict[str, Part]:

@@ -31,7 +31,7 @@ _OVERTIME = 40
 _MANY_ROWS, _OVERTIME_WITH_MANY = 10_000, 10
 _WIDE = 2000  # values in a draw, past which fewer are kept
 _PATIENCE = 800  # iterations, before crossings are tried
-_WORDS = {"mean": "fit", "sigma": "spread"}  # for a predictor, in the diagnostics
+_WORDS = {"mean": "fit", "sigma": "spread", "zero": "zeros"}  # for a predictor, in the diagnostics
 
 
 def run_chains(problem: Problem, options: Options, runtime: Runtime) -> tuple[Samples, list[str]]:
@@ -66,6 +66,7 @@ def run_chains(problem: Problem, options: Options, runtime: Runtime) -> tuple[Sa
 
 def _run(problem: Problem, options: Options, runtime: Runtime, needed: set[int]) -> Samples:
     width = problem.mean.layout.size + len(problem.design.terms) + len(problem.mean.gram.own)
+    width += problem.wide.width if problem.wide else 0
     schedule = _schedule(problem, width, options.chains)
     replace(options, draws=options.draws or schedule.most_draws).check_size(width)
     tuning = schedule.warmup if options.warmup is None else options.warmup
@@ -98,6 +99,7 @@ def _schedule(problem: Problem, width: int, chains: int) -> Schedule:
     if not problem.design.family.conjugate or problem.further:
         operations += rows * (entries + 60) * (8 + len(blocks))
     operations += rows * (entries**2 if problem.errors.kind == STUDENT else 4 * entries + 150)
+    operations += problem.wide.operations if problem.wide else 0
     most = int(np.clip(_MOST_OPERATIONS / operations, 2000, _MOST_ITERATIONS))
     room = limits.DRAW_CELLS // (chains * width)
     most_draws = int(np.clip(room, _DRAWS, 400 if width > _WIDE else 1000))
@@ -126,6 +128,7 @@ class _Monitor:
         self.problem, rows = problem, len(problem.design.y)
         count = min(_WATCHED_ROWS, rows)
         self.rows = ((np.arange(count) + 0.5) * rows / count).astype(int)
+        self.vector = problem.design.family.vector(problem.design)
         self.fitters = {name: self._fitter(part) for name, part in problem.parts.items()}
 
     def _fitter(self, part: Part) -> Callable[[Arrays], np.ndarray]:
@@ -146,6 +149,9 @@ class _Monitor:
         fitted = {
             _WORDS.get(name, name): fit(of_step(name, draws)) for name, fit in self.fitters.items()
         }
+        if problem.wide:
+            fitted["fit"] += problem.wide.fitted(draws, self.rows)
+            found |= problem.wide.indicators(draws)
         if design.family.conjugate:
             power = draws["power"]
             found["sigma"] = draws["sigma"] * responses.spread[power]
@@ -155,6 +161,10 @@ class _Monitor:
                 found |= {
                     f"power {value:g}": power == i for i, value in enumerate(responses.powers)
                 }
+        elif self.vector is not None:  # whose level is that of the intercept
+            level = fitted["fit"][0]
+            found = self.vector.watched(self.vector.lowered(draws["vector values"], level))
+            fitted["fit"] = fitted["fit"] - level
         elif design.family.dispersion:
             found[design.family.dispersion] = draws["dispersion"]
         for name, table in fitted.items():

@@ -9,7 +9,10 @@ from bmaformula.engines.block_g.chains.alternation import Alternation, Step
 from bmaformula.engines.block_g.chains.gaussian import GaussianChain
 from bmaformula.engines.block_g.chains.linked import LinkedChain, Observed
 from bmaformula.engines.block_g.chains.spread import Spread
+from bmaformula.engines.block_g.chains.vector import VectorStep
+from bmaformula.engines.block_g.chains.zeros import Zeros
 from bmaformula.engines.block_g.kernels.state import Plan, State, Terms
+from bmaformula.engines.block_g.kernels.warm_up import RESPONSES
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.formula.design import Design
 from bmaformula.inference.error_prior import NORMAL
@@ -17,7 +20,7 @@ from bmaformula.inference.options import Options
 from bmaformula.priors.space import parents_of
 
 _ROWS_FOR_EFFORT, _MOST_EFFORT = 2000, 50.0
-_STEPS: dict[str, Callable[..., Step]] = {"sigma": Spread}  # for each further predictor
+_STEPS: dict[str, Callable[..., Step]] = {"sigma": Spread, "zero": Zeros}  # by predictor
 
 
 def start_chains(
@@ -31,26 +34,38 @@ def start_chains(
         terms = _starting_terms(problem, rng, needed, everything=number % 2 == 0)
         state = _state(problem, problem.mean, terms, gibbs, tuning, rng)
         mean: GaussianChain | LinkedChain
+        steps: dict[str, Step] = {}
         if problem.design.family.conjugate:
             mean = GaussianChain(problem, state, problem.suspicion * (number % 2 == 0), rng)
         else:
-            mean = _family_chain(problem, state, rng)
-        steps = {
-            name: _STEPS[name](part, _state(problem, part, terms, gibbs, tuning, rng), mean)
-            for name, part in problem.further.items()
-        }
+            mean, steps = _family_chain(problem, state, rng)
+        for name, part in problem.further.items():
+            state = _state(problem, part, terms, gibbs, tuning, rng)
+            steps[name] = _STEPS[name](problem, part, state, mean)
+        if problem.wide:
+            steps["wide"] = problem.wide.step(tuning)
         chains.append(Alternation(mean, steps))
     return chains
 
 
-def _family_chain(problem: Problem, state: State, rng: np.random.Generator) -> LinkedChain:
+def _family_chain(
+    problem: Problem, state: State, rng: np.random.Generator
+) -> tuple[LinkedChain, dict[str, Step]]:
+    """And the step for the family's vector parameter, if it has one."""
     design, family = problem.design, problem.design.family
     functions = {"row": family.row()}
     if constant := family.row_constant():
         functions |= {"constant": constant, "prior": family.dispersion_prior()}
-    offset = np.zeros(len(design.y)) if design.offset is None else design.offset
-    observed = Observed(design.y, design.weights, offset, family.start(design.y, design.weights))
-    return LinkedChain(problem.mean, state, functions, observed, rng)
+    y, offset = design.y, np.zeros(len(design.y)) if design.offset is None else design.offset
+    if (vector := family.vector(design)) is None:
+        if "zero" in problem.further and not family.discrete:  # any value serves at no weight
+            y = np.where(y == 0, y[y > 0].mean(), y)
+        observed = Observed(y, design.weights, offset, family.start(y, design.weights))
+        return LinkedChain(problem.mean, state, functions, observed, rng), {}
+    vector.update(rng, offset, is_tuning=True)
+    observed = Observed(vector.y, design.weights, *[offset + vector.offset] * 2)
+    chain = LinkedChain(problem.mean, state, functions, observed, rng, RESPONSES)
+    return chain, {"vector": VectorStep(vector, offset)}
 
 
 def _starting_terms(

@@ -72,7 +72,7 @@ def _check_group(draws, exact, term, root, w, unit):
         exact.check(f"squared correlation of {term.label}", correlation**2, drawn**2)
 
 
-def check_gaussian(fit, data, terms, factors=None, model_prior=prior.beta_binomial):
+def check_gaussian(fit, data, terms, factors=None, model_prior=None):
     """Of y under the weights w. `factors` are draws of the rows' ω from their prior.
 
     Returns the oracle's posterior and its states.

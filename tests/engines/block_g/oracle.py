@@ -91,11 +91,15 @@ def distribution(family, eta, weights, dispersion):
         return stats.nbinom(dispersion, dispersion / (dispersion + mean))
     if family == "gamma":
         return stats.gamma(weights * dispersion, scale=mean / (weights * dispersion))
+    if family == "beta":
+        return stats.beta(*(dispersion * special.expit(sign * eta) + 1e-300 for sign in (1, -1)))
     return stats.binom(weights, mean)
 
 
 def log_likelihood(family, y, eta, weights, dispersion=None):
     """Summed over the rows, which are the last axis. A binomial y is the successes."""
     law = distribution(family, eta, weights, dispersion)
-    logs = law.logpdf(y) if family == "gamma" else law.logpmf(y)
-    return logs @ weights if family in ("poisson", "negative-binomial") else logs.sum(axis=-1)
+    logs = law.logpdf(y) if family in ("gamma", "beta") else law.logpmf(y)
+    return (
+        logs @ weights if family in ("poisson", "negative-binomial", "beta") else logs.sum(axis=-1)
+    )

@@ -18,6 +18,17 @@ def beta_binomial(included):
     return beta(1 + included.sum(), 1 + (~included).sum())
 
 
+def by_level(terms, model):
+    """The default: beta-binomial among the terms of each level whose parents are all in."""
+    inside, levels, open_terms = dict(zip([t.label for t in terms], model, strict=True)), {}, {}
+    for term in terms:
+        if not term.keep:
+            levels[term.label] = 1 + max((levels.get(one, 0) for one in term.parents), default=0)
+            if all(inside[one] for one in term.parents):
+                open_terms.setdefault(levels[term.label], []).append(inside[term.label])
+    return np.prod([beta_binomial(np.array(flags)) for flags in open_terms.values()])
+
+
 class Piece(NamedTuple):
     """`columns` is (effect, row, k). Its k vectors of effects are N(0, σ² root root'), by draw."""
 
@@ -36,9 +47,10 @@ class States(NamedTuple):
     weight: np.ndarray
 
     def of(self, parameter):
-        """The pieces of "mean" or of "sigma"."""
-        in_sigma = [term.label.startswith("sigma(") for term in self.terms]
-        return [piece for piece in self.pieces if in_sigma[piece.term] == (parameter == "sigma")]
+        """The pieces of "mean", of "sigma" or of "zero"."""
+        heads = [term.label.split("(")[0] for term in self.terms]
+        owners = [head if head in ("sigma", "zero") else "mean" for head in heads]
+        return [piece for piece in self.pieces if owners[piece.term] == parameter]
 
     def covariance(self, rows):
         """(draw, row, row) of the mean, over σ²."""
@@ -84,7 +96,9 @@ def models(terms, model_prior):
             for term, inside in zip(terms, model, strict=True) if inside for parent in term.parents
         )
     ])  # fmt: skip
-    chances = np.array([model_prior(model[free]) for model in allowed])
+    chances = np.array(
+        [model_prior(model[free]) if model_prior else by_level(terms, model) for model in allowed]
+    )
     return allowed, chances / chances.sum()
 
 
@@ -117,11 +131,13 @@ def _group_piece(rng, place, term, variances, w):
     return Piece(place, np.array([term.levels * variable for variable in variables]), root)
 
 
-def draw_states(rng, size, terms, w, family=False, model_prior=beta_binomial):
+def draw_states(rng, size, terms, w, family=False, model_prior=None):
     included, pieces = pick(rng, size, *models(terms, model_prior)), []
     for place, term in enumerate(terms):
         linked = family or term.label.startswith("sigma(")
         most, scale = (MOST_FAMILY_TAU, FAMILY_SCALE) if linked else (1e13 / len(w), 1.0)
+        if term.label == "zero()":  # an intercept, which is no block
+            continue
         if term.levels is None:
             inside = pick(rng, size, *patterns(term)) & included[:, [place]]
         else:
@@ -137,7 +153,7 @@ def draw_states(rng, size, terms, w, family=False, model_prior=beta_binomial):
     return States(terms, included, pieces, np.ones(size))
 
 
-def grid_states(terms, log_taus, model_prior=beta_binomial):
+def grid_states(terms, log_taus, model_prior=None):
     """Every model, set of blocks and set of knots, with each τ on an even grid of its logarithm."""
     taus = np.exp(log_taus)
     masses = taus * (1 + taus) ** -1.5 / 2 * (log_taus[1] - log_taus[0])

@@ -6,6 +6,7 @@ import numpy as np
 
 from bmaformula.engines.block_g.allocation import allocate_groups, allocate_output, empty_gram
 from bmaformula.engines.block_g.kernels.family import Motion, iterate
+from bmaformula.engines.block_g.kernels.scales import log_priors
 from bmaformula.engines.block_g.kernels.stand_in import STANDING, Likelihood
 from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.engines.block_g.kernels.warm_up import NOTHING
@@ -89,6 +90,26 @@ class LinkedChain:
         if observed := likelihood.standing["observed"][0]:
             likelihood.sums[0] -= observed * change
         likelihood.standing["shifted"] = 1
+
+    def raise_level(self, change: float) -> None:
+        """Add to the intercept. This and `stretch` are for a chain that follows another step."""
+        self.likelihood.coefficients[0] += change
+        self.likelihood.eta[:] += change
+
+    def stretch(self, factor: float) -> None:
+        """Multiply all coefficients and effects, and their prior standard deviations."""
+        self.state.factor.blocks["log_tau"] += 2 * np.log(factor)
+        self.groups.shape[:, :1] += 2 * np.log(factor)
+        for values in (self.likelihood.coefficients, self.likelihood.eta, self.groups.effects):
+            values *= factor
+
+    def log_prior_stretched(self, factor: float) -> float:
+        """The log density that each log τ in use would then have, up to a constant."""
+        state, groups, blocks = self.state, self.groups, self.state.factor.blocks
+        logs = blocks["log_tau"][state.factor.inside & (blocks["term"] >= 0)]
+        if len(groups.members):
+            logs = np.append(logs, groups.shape[state.terms.included[groups.members["term"]], 0])
+        return log_priors(logs + 2 * np.log(factor), state.grid)
 
     def collect(self) -> Arrays:
         """The sums since the last call."""

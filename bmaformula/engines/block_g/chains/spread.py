@@ -6,7 +6,7 @@ from bmaformula.engines.block_g.chains.gaussian import GaussianChain
 from bmaformula.engines.block_g.chains.linked import LinkedChain, Observed
 from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.engines.block_g.kernels.warm_up import WEIGHTS
-from bmaformula.engines.block_g.problem import Part
+from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.families.base import Three
 from bmaformula.inference.chains import Arrays
 from bmaformula.jit.elementary import exp
@@ -17,7 +17,7 @@ _PINNED = -40.0  # the log τ of an intercept that stays at 0
 class Spread:
     """A `Step`."""
 
-    def __init__(self, part: Part, state: State, mean: GaussianChain) -> None:
+    def __init__(self, problem: Problem, part: Part, state: State, mean: GaussianChain) -> None:
         self.weights = mean.normal.robust.base.copy()
         state.factor.blocks["log_tau"][0] = _PINNED  # σ is the intercept
         ones, zeros = np.ones(len(self.weights)), np.zeros(len(self.weights))
