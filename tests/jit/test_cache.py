@@ -30,7 +30,10 @@ def test_a_changed_constant_of_the_prior_is_compiled_anew(tmp_path):
 
     def run():
         command = [sys.executable, "-c", "import bmaformula.probe"]
-        settings = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "c")}
+        settings = os.environ | {
+            "PYTHONPATH": str(tmp_path),
+            "NUMBA_CACHE_DIR": str(tmp_path / "c"),
+        }
         return subprocess.check_output(command, cwd=tmp_path, env=settings, text=True).split()
 
     (name, weight, _), again = run(), run()
