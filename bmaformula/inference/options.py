@@ -8,7 +8,8 @@ import numpy as np
 from bmaformula import limits
 from bmaformula.common.records import record
 from bmaformula.errors import BmaError
-from bmaformula.priors.coefficients import Prior
+from bmaformula.formula.design import Design
+from bmaformula.priors.coefficients import MIXTURES, Prior
 from bmaformula.priors.models import BetaBinomial, Hierarchical, ModelPrior
 
 DEFAULT_DRAWS = 1000
@@ -41,6 +42,11 @@ class Options:
         """The prior on models, as given, or else a paper's own, or else the default."""
         chosen = self.model_prior or (self.prior.models if self.prior else None)
         return chosen or (Hierarchical() if self.edition > 1 else BetaBinomial())
+
+    def flat_columns(self, design: Design) -> np.ndarray:
+        """Whether each column has the intercept's flat prior: kept ones, where one g is learned."""
+        flat = self.edition > 1 and self.prior is not None and self.prior.name in MIXTURES
+        return np.array([flat and term.keep for term in design.terms], bool)[design.column_term]
 
     @property
     def sampler(self) -> str:

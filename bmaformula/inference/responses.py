@@ -57,11 +57,14 @@ def working_scales(design: Design) -> tuple[np.ndarray, np.ndarray | None, float
     return z, powers, unit
 
 
-def centred_responses(design: Design) -> Responses:
-    """For a flat intercept. Dividing by the geometric mean leaves only `spread` in the Jacobian."""
+def centred_responses(design: Design, flat: int = 1) -> Responses:
+    """For a flat prior on so many columns, the intercept among them.
+
+    Dividing by the geometric mean leaves only `spread` in the Jacobian.
+    """
     z, powers, unit = working_scales(design)
     center = np.median(z, axis=1)
     y = z - center[:, None]
     spread = np.abs(y).mean(axis=1)
     y /= spread[:, None]
-    return Responses(y, center, spread, -(len(design.y) - 1) * np.log(spread), powers, unit)
+    return Responses(y, center, spread, -(len(design.y) - flat) * np.log(spread), powers, unit)

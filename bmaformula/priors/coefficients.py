@@ -146,7 +146,8 @@ class SpikeSlab(Prior):
         return f"{self.name}: standardized slopes are N(0, v), with v uniform on (0, 1)"
 
 
-G_PRIORS = ("hyper-g/n", "hyper-g", "zellner-siow", "unit-information", "bric", "ric")
+MIXTURES = ("hyper-g/n", "hyper-g", "zellner-siow")
+G_PRIORS = (*MIXTURES, "unit-information", "bric", "ric")
 LINEAR_PRIORS = ("eb-local", "eb-global", "bic")
 _BY_NAME: Mapping[str, Prior] = {
     **{name: Named(name) for name in (*G_PRIORS, "block-g", *LINEAR_PRIORS)},

@@ -5,7 +5,8 @@ With z = R²/(1 - R²), the Bayes factor against the model with no slopes is
     (1 + z)^(dof/2) ∫ (1 + g)^(-k/2) (1 + z/(1 + g))^(-dof/2) p(g) dg.
 
 Under each of the three mixtures the integrand has a single mode in log g. The integral is a smooth
-function of log(1 + n z), in which it is tabulated as it is needed.
+function of log(1 + n z), in which it is tabulated as it is needed. The functions here take a `k`
+that counts the slopes with a flat prior too.
 """
 
 from typing import NamedTuple
@@ -44,7 +45,7 @@ def tabulated(prior: Shrinkage, least: int, most: int) -> Evidence:
 def evaluate(evidence: Evidence, k: int, u: float) -> tuple[float, float, float]:
     """The log Bayes factor, and the posterior means of 1/(1 + g) and of its square."""
     prior, u = evidence.prior, min(max(u, shrinkage.LEAST_UNEXPLAINED), 1.0)
-    dof = prior.rows - 1.0
+    dof = prior.rows - 1.0 - prior.flat
     if prior.kind == BIC:
         return shrinkage.log_bic_factor(prior.rows, k, u), 0.0, 0.0
     if prior.kind == FIXED or prior.kind == EB_LOCAL:
@@ -107,7 +108,8 @@ def integrate(prior: Shrinkage, k: int, z: float) -> tuple[float, float, float]:
 @kernel
 def _log_integrand(prior: Shrinkage, k: int, z: float, log_g: float) -> float:
     g = np.exp(log_g)
-    likelihood = k * np.log1p(g) + (prior.rows - 1.0) * np.log1p(z / (1.0 + g))
+    dof = prior.rows - 1.0 - prior.flat
+    likelihood = (k - prior.flat) * np.log1p(g) + dof * np.log1p(z / (1.0 + g))
     return shrinkage.log_density_of_log_g(prior, log_g) - 0.5 * likelihood
 
 
@@ -115,7 +117,8 @@ def _log_integrand(prior: Shrinkage, k: int, z: float, log_g: float) -> float:
 def _slope(prior: Shrinkage, k: int, z: float, log_g: float) -> float:
     """The derivative of `_log_integrand`."""
     g = np.exp(log_g)
-    likelihood = 0.5 * g / (1.0 + g) * ((prior.rows - 1.0) * z / (1.0 + g + z) - k)
+    dof = prior.rows - 1.0 - prior.flat
+    likelihood = 0.5 * g / (1.0 + g) * (dof * z / (1.0 + g + z) - (k - prior.flat))
     if prior.kind == ZELLNER_SIOW:
         return likelihood + 0.5 * (prior.rows / g - 1.0)
     return likelihood + 1.0 - 1.5 * g / (g + (1.0 if prior.kind == HYPER_G else prior.rows))

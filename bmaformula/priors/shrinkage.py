@@ -1,6 +1,7 @@
 """The family of g priors: what each name means, and the evidence for a given g.
 
-Throughout, `dof` is n - 1, `k` counts a model's slopes, and `u` is 1 - R².
+Throughout, `dof` is n - 1, `k` counts a model's slopes, and `u` is 1 - R². Columns with a flat
+prior are projected out first: they count in neither `dof` nor `k`, and R² is of what they leave.
 """
 
 from typing import Any, NamedTuple
@@ -19,14 +20,18 @@ GLOBAL_G_BOUNDS = (1e-8, 1e14)  # of the estimate under "eb-global"
 
 
 class Shrinkage(NamedTuple):
-    """A kind of prior, with its g if that is fixed, and the number of rows."""
+    """A kind of prior, with its g if that is fixed, and the number of rows.
+
+    Beside the intercept, so many columns have a `flat` prior.
+    """
 
     kind: int
     g: float
     rows: float
+    flat: int = 0
 
 
-def resolve_shrinkage(prior: Prior, rows: int, columns: int) -> tuple[Shrinkage, str]:
+def resolve_shrinkage(prior: Prior, rows: int, columns: int, flat: int) -> tuple[Shrinkage, str]:
     """The prior as numbers and in words. "eb-global" starts at g = n, for its engine to refine."""
     name = prior.name
     kinds = {
@@ -37,7 +42,8 @@ def resolve_shrinkage(prior: Prior, rows: int, columns: int) -> tuple[Shrinkage,
         "bic": (BIC, "evidence exp(-BIC/2), no shrinkage"),
     }
     if name in kinds:
-        return Shrinkage(kinds[name][0], float(rows), float(rows)), f"{name}: {kinds[name][1]}"
+        words = f"{name}: {kinds[name][1]}" + "; kept terms have a flat prior" * bool(flat)
+        return Shrinkage(kinds[name][0], float(rows), float(rows), flat), words
     if isinstance(prior, G):
         return Shrinkage(FIXED, prior.g, float(rows)), prior.describe()
     g = {"ric": max(columns, 1) ** 2, "bric": max(rows, columns**2)}.get(name, rows)

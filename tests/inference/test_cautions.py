@@ -32,7 +32,8 @@ def groups(effect):
 @pytest.mark.parametrize(
     ("formula", "prior"),
     [
-        ("y ~ keep(x) + g", "hyper-g/n"),
+        ("y ~ x + keep(z) + g", "hyper-g/n"),
+        ("y ~ keep(x) + g", "bric"),
         ("y ~ x + z + g", "bric"),
         ("y ~ x + g", "eb-local"),
         ("boxcox(y) ~ s(x) + g + outliers()", "hyper-g/n"),
@@ -42,6 +43,21 @@ def test_a_factor_that_one_shared_g_erases_is_named(formula, prior):
     assert "evidence for g, which" in (text := cautions(formula, groups(0.5), prior=prior))
     assert 'prior="block-g"' in text
     assert cautions(formula, groups(0), prior=prior) == ""
+
+
+def test_a_kept_term_does_not_make_g_large():
+    assert cautions("y ~ keep(x) + g", groups(0.5)) == ""
+
+
+def test_a_clear_effect_that_many_weak_dummies_shrink_is_named():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"b": np.repeat(np.arange(100), 4), "x": np.tile([0.0, 1.0], 200)})
+    data["y"] = 0.6 * data.x + rng.normal(0, 0.3, 100)[data.b] + rng.normal(size=400)
+    text = cautions("y ~ x + factor(b)", data, model_prior=bf.priors.Bernoulli(1 - 1e-12))
+    assert "shrinks x to" in text
+    assert "keep()" in text
+    assert '"block-g"' in text
+    assert cautions("y ~ keep(x + factor(b))", data) == ""
 
 
 def test_a_single_column_can_be_erased_too():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bmaformula.formula.design import Design
 from bmaformula.inference import enumeration
-from bmaformula.inference.cautions.shared_g import erased_terms
+from bmaformula.inference.cautions.shared_g import shared_g_cautions
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.space import model_space
@@ -21,4 +21,5 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
 
         draws = sampling.run(design, options, runtime)
     space = model_space(design, options.models, options.only)
-    return replace(draws, warnings=draws.warnings + erased_terms(design, draws, space))
+    found = shared_g_cautions(design, draws, space, options.flat_columns(design))
+    return replace(draws, warnings=draws.warnings + found)

@@ -37,7 +37,8 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime))
     space = model_space(design, model_prior, options.only)
     problem = _pose(design, knots, space, options)
-    prior, words = shrinkage.resolve_shrinkage(options.prior, rows, len(problem.basis.mapping) - 1)
+    columns = len(problem.basis.mapping) - 1
+    prior, words = shrinkage.resolve_shrinkage(options.prior, rows, columns, problem.flat - 1)
     resolved = None
     if options.prior.name == "eb-global":
         prior = _maximize_evidence(problem, prior, options, runtime)
@@ -62,8 +63,9 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
 
 def _pose(design: Design, knots: list[Knots], space: Space, options: Options) -> Problem:
     groups = [splines.natural_group(candidates) for candidates in knots]
-    errors, responses = error_prior(design.outliers, len(design.y)), centred_responses(design)
-    return prepare(design, responses, groups, space, errors, True, options.generator(-1))
+    flat = 1 + int(options.flat_columns(design).sum())
+    errors, responses = error_prior(design.outliers, len(design.y)), centred_responses(design, flat)
+    return prepare(design, responses, groups, space, errors, flat, options.generator(-1))
 
 
 def _knot_usage(design: Design, knots: list[Knots], runtime: Runtime) -> list[np.ndarray]:

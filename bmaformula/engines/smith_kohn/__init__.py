@@ -47,7 +47,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     prior = Shrinkage(FIXED, options.prior.c, float(rows))
 
     def pose(responses: Responses) -> Problem:
-        return prepare(design, responses, groups, space, errors, False, options.generator(-1))
+        return prepare(design, responses, groups, space, errors, 0, options.generator(-1))
 
     responses, warnings = normalized_responses(design), crowding(design, knots)
     problem = pose(responses)

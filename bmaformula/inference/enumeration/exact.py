@@ -60,7 +60,9 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     size, rng = check_size(space, rows), options.generator(-1)
     tally = Tally(space, _draw_count(design, options), rng)
     responses, grid, unit = working_scales(design)
-    reduced = reduce_rows(design, space, np.ascontiguousarray(responses.T))
+    reduced = reduce_rows(
+        design, space, np.ascontiguousarray(responses.T), options.flat_columns(design)
+    )
 
     def watched(search: Search, description: str) -> Iterator[Batch]:
         with progress_bar(runtime, description, round(size.models), "models") as bar:
@@ -68,7 +70,7 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
                 yield batch
                 bar.update(len(batch.k))
 
-    prior, words = resolve_shrinkage(options.prior, rows, len(design.columns))
+    prior, words = resolve_shrinkage(options.prior, rows, len(design.columns), reduced.flat)
     resolved = None
     if options.prior.name == "eb-global":
         g = global_g(lambda trial: watched(Search(reduced, space, trial, False), "Tuning g"), rows)
@@ -107,7 +109,8 @@ def reweighted(
 
     Returns the method in words, independent draws of the model, and the top models.
     """
-    size, reduced = check_size(space, len(design.y)), reduce_rows(design, space, design.y[:, None])
+    size = check_size(space, len(design.y))
+    reduced = reduce_rows(design, space, design.y[:, None], options.flat_columns(design))
     tally = Tally(space, _draw_count(design, options), options.generator(-1))
     with progress_bar(runtime, "Enumerating", round(size.models), "models") as bar:
         for batch in Search(reduced, space, Shrinkage(FIXED, 1.0, float(len(design.y))), False):
@@ -138,11 +141,12 @@ def _draw(
     k, u = included @ np.diff(space.edges), tally.u
     g = draw_g(prior, k, u, rng)
     q = 1 / (1 + g)
-    sigma = np.sqrt((q + (1 - q) * u) / rng.chisquare(reduced.rows - 1, len(k)))
+    sigma = np.sqrt((q + (1 - q) * u) / rng.chisquare(reduced.rows - 1 - reduced.flat, len(k)))
     spread = sigma * np.sqrt(1 - q)
     function = draw_function(reduced, space, included, tally.response, 1 - q, spread, sigma, rng)
     sigma *= reduced.length[len(reduced.columns) + tally.response]
-    parameters = {"sigma": sigma} if prior.kind == BIC else {"sigma": sigma, "g": g}
+    shrinks = prior.kind != BIC and not 0 < reduced.flat == len(reduced.columns)
+    parameters = {"sigma": sigma, "g": g} if shrinks else {"sigma": sigma}
     labelled = {name: Labelled(("draw",), values) for name, values in parameters.items()}
     return Regression(function, Noise(sigma)), labelled
 

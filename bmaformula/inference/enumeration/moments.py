@@ -118,14 +118,17 @@ def coefficient_moments(means: Sums, reduced: Reduced) -> tuple[np.ndarray, np.n
     first, second, noise, variance = means
     second = second + np.triu(second, 1).T
     inverse = np.linalg.inv(reduced.factor[:kept, :kept])
-    on_v = np.vstack([-inverse @ reduced.factor[:kept, kept:], np.eye(used - kept, len(first))])
+    rest, flat = reduced.factor[:kept, kept:].copy(), reduced.flat
+    unshrunk = np.pad(inverse[:, :flat] @ rest[:flat, -1], (0, used - kept))
+    rest[:flat, -1] = 0  # ρ is 1 in these rows
+    on_v = np.vstack([-inverse @ rest, np.eye(used - kept, len(first))])
     on_noise = np.pad(inverse, ((0, used - kept), (0, 0)))
     center = reduced.center[:used] / length[:used]
     on_v, on_noise = (np.vstack([center @ part, part]) for part in (on_v, on_noise))
     spread = ((on_v @ (second - np.outer(first, first))) * on_v).sum(axis=1)
-    spread += noise * (on_noise**2).sum(axis=1)
+    spread += on_noise**2 @ np.where(np.arange(kept) < flat, variance, noise)
     spread[0] += variance / reduced.total_weight
     rounding = 1e-12 * (np.abs(on_v) @ np.sqrt(np.abs(np.diag(second)))) ** 2
     units = length[used] / np.append(1.0, length[:used])
     sd = units * np.sqrt(np.where(spread >= rounding, spread, np.nan))
-    return units[1:] * (on_v[1:] @ first), sd
+    return units[1:] * (on_v[1:] @ first + unshrunk), sd

@@ -25,10 +25,13 @@ def draw_function(
 ) -> Additive:
     """Slopes are N(pull · b, spread² (X'WX)⁻¹) for the least-squares b, and the level is normal.
 
-    The arrays are by draw. `spread` and `sigma` are for a response of length 1.
+    The arrays are by draw. `spread` and `sigma` are for a response of length 1. In the rows of R
+    that belong to flat columns, ρ is 1.
     """
     kept, used, factor = reduced.kept, len(reduced.columns), reduced.factor
-    slopes = spread[:, None] * rng.standard_normal((len(sigma), used))
+    flat = np.arange(used) < reduced.flat
+    slopes = np.where(flat, sigma[:, None], spread[:, None])
+    slopes *= rng.standard_normal(slopes.shape)
     if used > kept:
         path, free = start_path(reduced, space), np.ascontiguousarray(slopes[:, kept:])
         chosen = np.ascontiguousarray(included[:, space.free])
@@ -37,7 +40,8 @@ def draw_function(
             _solve_draws(path, order[part], chosen, response, pull, free)
         slopes[:, kept:] = free
     if kept:
-        right = pull * factor[:kept, used + response] + slopes[:, :kept].T
+        right = np.where(flat[:kept, None], 1.0, pull) * factor[:kept, used + response]
+        right += slopes[:, :kept].T
         right -= factor[:kept, kept:used] @ slopes[:, kept:].T
         slopes[:, :kept] = np.linalg.solve(factor[:kept, :kept], right).T
     length = reduced.length[used + response]

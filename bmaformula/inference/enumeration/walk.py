@@ -61,7 +61,7 @@ def start_walk(reduced: Reduced, space: Space, levels: int, pattern: tuple[bool,
     lengths, terms = reduced.length[len(reduced.columns) :], int(space.free.sum())
     return Walk(
         position=np.flatnonzero(space.free),
-        log_scale=-(reduced.rows - 1) * np.log(lengths / lengths.min()),
+        log_scale=-(reduced.rows - 1 - reduced.flat) * np.log(lengths / lengths.min()),
         pattern=np.array(pattern, dtype=bool),
         first_level=sum(pattern),
         level=np.array([-1]),
@@ -172,7 +172,7 @@ def _score(
             weight = np.exp(log_weight - walk.reference[0])
             walk.mass[level] += weight
             if len(sums.noise):
-                dof = evidence.prior.rows - 1.0
+                dof = evidence.prior.rows - 1.0 - evidence.prior.flat
                 add_model(sums, level, reach(path, level), weight, u, q, q2, dof)
 
 

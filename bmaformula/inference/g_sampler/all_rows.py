@@ -1,7 +1,8 @@
 """An update of all rows' variance factors at once, given drawn coefficients.
 
-The g prior depends on the weights, through its centre and through |X'WX|. An auxiliary centre
-c ~ N(mean fit, gσ²/Σw) makes all but the determinant a product over rows: a row with fit f gives
+The g prior depends on the weights, through its centre and through |X'WX|. The centre is the fit's
+projection on the flat columns K. An auxiliary centre c, normal around it with the covariance
+gσ²K(K'WK)⁻¹K', makes all but the determinant a product over rows: a row with fit f gives
 √τ exp(-τd/2σ²) for precision τ, with d = w[(y - f)² + (f - c)²/g]. New factors are proposed from
 that product and accepted with the ratio of determinants.
 """
@@ -12,7 +13,7 @@ from bmaformula.inference.error_prior import MIXTURE, ErrorPrior
 from bmaformula.inference.g_sampler.data import Data
 from bmaformula.inference.g_sampler.evidence import Target, draw_parameters
 from bmaformula.inference.g_sampler.gram import add_row, rebuild, row_dot
-from bmaformula.inference.g_sampler.qr import QR
+from bmaformula.inference.g_sampler.qr import QR, back_substitute
 from bmaformula.inference.row_errors import Errors, draw_share, draw_states
 from bmaformula.inference.student import draw_precision, median_precision, move_dof_and_scale
 from bmaformula.jit.compiled import fill, kernel
@@ -29,6 +30,15 @@ def log_determinant(f: QR) -> float:
 
 
 @kernel
+def _in_basis(f: QR, data: Data, coefficients: np.ndarray, out: np.ndarray) -> None:
+    """A combination of the model's columns, as one of the basis."""
+    fill(out, 0.0, 0, len(data.gram.mass))
+    for m in range(f.at[0].size):
+        for e in range(data.mapping.edges[f.order[m]], data.mapping.edges[f.order[m] + 1]):
+            out[data.mapping.places[e]] += coefficients[m] * data.mapping.values[e]
+
+
+@kernel
 def _distances(
     rng: np.random.Generator,
     f: QR,
@@ -38,20 +48,24 @@ def _distances(
     out: np.ndarray,
 ) -> None:
     """Draw the parameters and the centre, and set each row's d/σ²."""
-    coefficients, v, mapping, rows, g = work[0], work[1], data.mapping, data.rows, f.at[0].g
+    coefficients, fit, gap, rows, g = work[0], work[1], work[2], data.rows, f.at[0].g
     power, sigma = draw_parameters(rng, f, target, coefficients)
-    fill(v, 0.0, 0, len(data.gram.mass))
-    centre = sigma * np.sqrt(g) * rng.standard_normal()
-    for m in range(f.at[0].size):
-        column = f.order[m]
-        centre += coefficients[m] * f.t[column, 0]
-        for e in range(mapping.edges[column], mapping.edges[column + 1]):
-            v[mapping.places[e]] += coefficients[m] * mapping.values[e]
-    centre = centre / f.t[0, 0] if target.flat else 0.0
+    _in_basis(f, data, coefficients, fit)
+    for m in range(f.at[0].size):  # f - c, in orthonormal coordinates
+        own = 0.0
+        if m < target.flat:
+            own = -sigma * np.sqrt(g) * rng.standard_normal()
+        else:
+            for later in range(m, f.at[0].size):
+                own += f.t[f.order[later], m] * coefficients[later]
+        coefficients[m] = own
+    back_substitute(f, coefficients)
+    _in_basis(f, data, coefficients, gap)
     y, per_g, per_variance = data.y[power], 1.0 / g, 1.0 / sigma**2
     for i in range(len(out)):
-        fit = row_dot(rows.values[i], rows.places[i], v)
-        out[i] = rows.weights[i] * ((y[i] - fit) ** 2 + (fit - centre) ** 2 * per_g) * per_variance
+        error = y[i] - row_dot(rows.values[i], rows.places[i], fit)
+        distance = row_dot(rows.values[i], rows.places[i], gap)
+        out[i] = rows.weights[i] * (error**2 + distance**2 * per_g) * per_variance
 
 
 @kernel

@@ -14,7 +14,7 @@ from bmaformula.inference.g_sampler.iteration import FROZEN, SCALARS, Output, Pl
 from bmaformula.inference.g_sampler.moves import MOST_AT_ONCE
 from bmaformula.inference.g_sampler.problem import Problem
 from bmaformula.inference.g_sampler.qr import POINT, QR, Trial
-from bmaformula.inference.g_sampler.single_rows import ROW, Projection
+from bmaformula.inference.g_sampler.single_rows import Projection, empty_regression
 from bmaformula.inference.g_sampler.start import Start
 from bmaformula.inference.knot_moves import COUNTS, Flips
 from bmaformula.inference.row_errors import in_states
@@ -82,7 +82,7 @@ def passes(problem: Problem) -> int:
 
 
 def _state(problem: Problem, prior: Shrinkage, start: Start, dof: float) -> State:
-    data, errors, flat = problem.data, problem.errors, int(problem.flat)
+    data, errors, flat = problem.data, problem.errors, problem.flat
     (total, size), powers, rows = data.reduced.shape, len(data.y), len(start.errors.state)
     held = size * (errors.kind != NORMAL)
     if held:
@@ -91,11 +91,9 @@ def _state(problem: Problem, prior: Shrinkage, start: Start, dof: float) -> Stat
         data = data._replace(gram=gram, reduced=np.zeros((total, size)))
     offsets = problem.responses.offsets.copy()
     projection = Projection(
-        onto=np.zeros((held, held)),
-        rest=np.zeros((powers, held)),
-        z=np.zeros(held),
-        row=np.zeros(1, ROW),
-        **{name: np.zeros(powers) for name in ("mean", "residual", "deviation", "rss", "sst")},
+        model=empty_regression(held, held, powers),
+        flat=empty_regression(held, flat, powers),
+        weight=np.zeros(1),
         logs=np.zeros(len(errors.precisions)),
     )
     sums = Sums(

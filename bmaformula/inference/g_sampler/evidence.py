@@ -15,7 +15,7 @@ from bmaformula.priors.shrinkage import BIC, EB_LOCAL, FIXED, LEAST_UNEXPLAINED,
 
 
 class Target(NamedTuple):
-    """`flat` is 1 if the intercept has a flat prior, and 0 if it is a column like the others.
+    """A model's first `flat` columns have a flat prior. SST is what they leave of the response.
 
     `offsets` are each power's log prior and Jacobian, and `logs` its latest log evidence. No model
     has more than `most` columns.

@@ -22,7 +22,7 @@ def as_draws(
     design, grid = problem.design, problem.responses.powers
     predictor = regression(problem, draws, means["coefficients"])
     parameters = {"sigma": Labelled(("draw",), predictor.noise.sigma)}
-    if np.isfinite(draws["g"]).all():
+    if np.isfinite(draws["g"]).all() and not 1 < problem.flat == len(problem.basis.mapping):
         parameters["g"] = Labelled(("draw",), draws["g"])
     if predictor.noise.dof is not None:
         parameters["nu"] = Labelled(("draw",), predictor.noise.dof)

@@ -33,12 +33,15 @@ class Problem:
     Without outliers it holds no rows, so sampling does not depend on their number. With them,
     `suspicion` is each row's squared standardized residual from a high-breakdown fit of the
     `pilot_columns`, and `influential` lists the open rows of highest leverage.
+
+    The first `flat` columns of every model have a flat prior: none, or the intercept, or the
+    intercept and the columns of the terms in `keep()`.
     """
 
     design: Design
     responses: Responses
     basis: Basis
-    flat: bool
+    flat: int
     space: Space
     layout: Layout
     errors: ErrorPrior
@@ -60,13 +63,13 @@ def prepare(
     groups: list[Group],
     space: Space,
     errors: ErrorPrior,
-    flat: bool,
+    flat: int,
     rng: np.random.Generator,
 ) -> Problem:
     """Write the design in the basis and sum its cross-products, a chunk of rows at a time."""
     check_size(design, sum(len(group.knots.inner) for group in groups))
     weights, robust = design.weights / design.weights.mean(), errors.kind != NORMAL
-    basis, y = Basis(design.x, weights, groups, flat), responses.y
+    basis, y = Basis(design.x, weights, groups, flat > 0), responses.y
     pilot, trimmed, modest = _pilot(design.x, y, weights, basis, rng if robust else None)
     size, held = basis.size + len(y), len(weights) * robust
     gram = empty_gram(size)
@@ -97,7 +100,7 @@ def prepare(
     if not robust:
         gram = empty_gram(0)
     data = Data(rows, np.ascontiguousarray(y[:, :held]), mapping, tolerance, gram, reduced)
-    layout = _lay_out(space, groups, flat, reduced[:linear, :height])
+    layout = _lay_out(space, groups, flat > 0, reduced[:linear, :height])
     high = errors.open[leverage[errors.open] > _HIGH_LEVERAGE]
     influential = np.sort(high[np.argsort(-leverage[high])[:_MOST_INFLUENTIAL]])
     robustness = suspicion, modest, influential

@@ -12,6 +12,7 @@ import numpy as np
 from bmaformula.inference.knot_moves import Flips
 from bmaformula.jit.compiled import copy, fill, kernel
 from bmaformula.jit.vectors import add_scaled, dot
+from bmaformula.priors.shrinkage import LEAST_UNEXPLAINED
 
 POINT = np.dtype(
     [
@@ -110,7 +111,7 @@ def measure(f: QR) -> None:
 
 @kernel
 def refactor(f: QR, reduced: np.ndarray, tolerance: np.ndarray, flat: int) -> None:
-    """Factorize the model afresh. With a `flat` intercept, lengths are taken about the mean."""
+    """Factorize the model afresh. Its first `flat` columns, if any, begin with the intercept."""
     at, columns = f.at[0], len(f.position)
     size = at.size
     for c in range(len(f.t)):
@@ -121,11 +122,12 @@ def refactor(f: QR, reduced: np.ndarray, tolerance: np.ndarray, flat: int) -> No
     for m in range(size):
         insert(f, f.order[m])
     for c in range(len(f.t)):
-        length = dot(f.t[c], f.t[c], flat, at.height)
+        length = dot(f.t[c], f.t[c], min(flat, 1), at.height)
         if c < columns:
             f.floor[c] = length * tolerance[c] ** 2
         else:
-            f.sst[c - columns] = length
+            left = dot(f.t[c], f.t[c], flat, at.height)
+            f.sst[c - columns] = max(left, LEAST_UNEXPLAINED * length)
     measure(f)
 
 

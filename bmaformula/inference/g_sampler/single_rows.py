@@ -1,7 +1,7 @@
 """Updates of one row's variance factor at a time, with the coefficients summed out.
 
 When a row of residual r and leverage h gains the weight δ, RSS gains δr²/(1 + δh). SST changes
-likewise, as the RSS of the intercept alone.
+likewise, as the RSS of the flat columns alone.
 """
 
 from typing import Any, NamedTuple
@@ -15,65 +15,80 @@ from bmaformula.inference.g_sampler.gram import Mapping, add_row, row_dot
 from bmaformula.inference.g_sampler.qr import QR, forward_substitute
 from bmaformula.inference.row_errors import Errors
 from bmaformula.inference.student import draw_precision
-from bmaformula.jit.compiled import choose, fill, inlined, kernel, log_sum_exp
+from bmaformula.jit.compiled import choose, copy, fill, inlined, kernel, log_sum_exp
 from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.errors import STUDENT_DOF
 
-ROW = np.dtype([("weight", "f8"), ("leverage", "f8"), ("share", "f8")])
 _ALWAYS_WEIGHED = 0.02  # a row less likely than this to be an outlier is mostly passed over
 
 
-class Projection(NamedTuple):
-    """The fit in terms of the basis: a row b has coordinates b·`onto` and residuals `rest`·b.
+class RowRegression(NamedTuple):
+    """A fit in terms of the basis: a row b has coordinates b·`onto` and residuals `rest`·b.
 
-    `row[0]` is a `ROW`: the current row's weight and leverage, and 1/Σw if the intercept is flat.
-    By power: the response's `mean`, the row's `residual` and its `deviation` from that mean, and a
-    trial's `rss` and `sst`.
+    The current row has the coordinates `z`, the `leverage[0]`, and by power a `residual`. `squares`
+    is each power's residual sum of squares in a trial.
     """
 
     onto: np.ndarray
     rest: np.ndarray
     z: np.ndarray
-    row: np.ndarray
-    mean: np.ndarray
+    leverage: np.ndarray
     residual: np.ndarray
-    deviation: np.ndarray
-    rss: np.ndarray
-    sst: np.ndarray
+    squares: np.ndarray
+
+
+def empty_regression(basis: int, columns: int, powers: int) -> RowRegression:
+    """With room for so many columns."""
+    onto, rest = np.zeros((basis, columns)), np.zeros((powers, basis))
+    return RowRegression(onto, rest, *map(np.zeros, (columns, 1, powers, powers)))
+
+
+class Projection(NamedTuple):
+    """The fits of the `model` and of its `flat` columns, and the current row's `weight[0]`."""
+
+    model: RowRegression
+    flat: RowRegression
+    weight: np.ndarray
     logs: np.ndarray
 
 
 @kernel
-def project(f: QR, flat: int, mapping: Mapping, p: Projection) -> None:
-    """Express the current fit in terms of the basis."""
-    k, columns = f.at[0].size, len(f.position)
-    for j in range(len(p.onto)):
-        fill(p.onto[j], 0.0, 0, k)
+def _project(f: QR, flat: int, mapping: Mapping, p: Projection) -> None:
+    """Express the current fits in terms of the basis."""
+    k, onto = f.at[0].size, p.model.onto
+    for j in range(len(onto)):
+        fill(onto[j], 0.0, 0, k)
     for m in range(k):
         for e in range(mapping.edges[f.order[m]], mapping.edges[f.order[m] + 1]):
-            p.onto[mapping.places[e], m] = mapping.values[e]
-    for j in range(len(p.onto)):
-        forward_substitute(f, p.onto[j], 0)
+            onto[mapping.places[e], m] = mapping.values[e]
+    for j in range(len(onto)):
+        forward_substitute(f, onto[j], 0)
+        copy(p.flat.onto[j], onto[j], 0, flat)
+    _set_residuals(f, k, mapping, p.model)
+    _set_residuals(f, flat, mapping, p.flat)
+
+
+@kernel
+def _set_residuals(f: QR, k: int, mapping: Mapping, fit: RowRegression) -> None:
     for power in range(len(f.rss)):
-        c = columns + power
-        for j in range(len(p.onto)):
-            p.rest[power, j] = -dot(p.onto[j], f.t[c], 0, k)
+        c = len(f.position) + power
+        for j in range(len(fit.onto)):
+            fit.rest[power, j] = -dot(fit.onto[j], f.t[c], 0, k)
         for e in range(mapping.edges[c], mapping.edges[c + 1]):
-            p.rest[power, mapping.places[e]] += mapping.values[e]
-        p.mean[power] = f.t[c, 0] / f.t[0, 0] if flat else 0.0
-    p.row[0].share = 1.0 / f.t[0, 0] ** 2 if flat else 0.0
+            fit.rest[power, mapping.places[e]] += mapping.values[e]
 
 
 @inlined
-def _look_at(p: Projection, k: int, values: np.ndarray, index: np.ndarray, y: np.ndarray) -> None:
-    """Set a row's leverage, residuals and deviations."""
-    fill(p.z, 0.0, 0, k)
+def _look_at(
+    fit: RowRegression, k: int, values: np.ndarray, index: np.ndarray, weight: float
+) -> None:
+    """Set a row's leverage and residuals."""
+    fill(fit.z, 0.0, 0, k)
     for a in range(len(values)):
-        add_scaled(p.z, values[a], p.onto[index[a]], 0, k)
-    p.row[0].leverage = min(dot(p.z, p.z, 0, k), 1.0 / p.row[0].weight)
-    for power in range(len(y)):
-        p.residual[power] = row_dot(values, index, p.rest[power])
-        p.deviation[power] = y[power] - p.mean[power]
+        add_scaled(fit.z, values[a], fit.onto[index[a]], 0, k)
+    fit.leverage[0] = min(dot(fit.z, fit.z, 0, k), 1.0 / weight)
+    for power in range(len(fit.residual)):
+        fit.residual[power] = row_dot(values, index, fit.rest[power])
 
 
 @kernel
@@ -85,35 +100,39 @@ def _growth(old: float, new: float, leverage: float) -> float:
 @inlined
 def _evidence_at(f: QR, target: Target, p: Projection, weight: float) -> float:
     """The log evidence if the row had this weight, but for its own factor √weight."""
-    at, row, rss, sst = f.at[0], p.row[0], p.rss, p.sst
-    change, total = weight - row.weight, _growth(row.weight, weight, row.share)
-    gain = change / _growth(row.weight, weight, row.leverage)
+    at, old, rss, sst = f.at[0], p.weight[0], p.model.squares, p.flat.squares
+    change, total = weight - old, _growth(old, weight, p.flat.leverage[0])
+    gain = change / _growth(old, weight, p.model.leverage[0])
     for power in range(len(rss)):
-        rss[power] = max(f.rss[power] + gain * p.residual[power] ** 2, 1e-16 * f.rss[power])
-        sst[power] = max(f.sst[power] + change / total * p.deviation[power] ** 2, rss[power])
+        rss[power] = max(f.rss[power] + gain * p.model.residual[power] ** 2, 1e-16 * f.rss[power])
+        sst[power] = max(f.sst[power] + change / total * p.flat.residual[power] ** 2, rss[power])
     return log_evidence(target, at.g, at.log1p_g, at.size, sst, rss) - np.log(total) / 2
 
 
 @kernel
 def _reweigh(f: QR, target: Target, p: Projection, weight: float) -> bool:
     """Give the row this weight. Returns whether so many digits cancelled that a refresh is due."""
-    at, row = f.at[0], p.row[0]
-    change, total = weight - row.weight, _growth(row.weight, weight, row.share)
-    growth = _growth(row.weight, weight, row.leverage)
-    at.evidence = _evidence_at(f, target, p, weight) + np.log(total) / 2
-    worn = not 1e-4 < growth < 1e4
+    at, old = f.at[0], p.weight[0]
+    at.evidence = _evidence_at(f, target, p, weight)
+    at.evidence += np.log(_update(p.flat, target.flat, old, weight)) / 2
+    worn = not 1e-4 < _update(p.model, at.size, old, weight) < 1e4
     for power in range(len(f.rss)):
-        worn |= p.rss[power] < 1e-4 * f.rss[power]
-        f.rss[power], f.sst[power] = p.rss[power], p.sst[power]
-        p.mean[power] += change * row.share / total * p.deviation[power]
-    row.share /= total
-    shrink = change / (growth + np.sqrt(growth))
-    for j in range(len(p.onto)):
-        pull = dot(p.onto[j], p.z, 0, at.size)
-        add_scaled(p.onto[j], -shrink * pull, p.z, 0, at.size)
-        for power in range(len(f.rss)):
-            p.rest[power, j] -= pull * change / growth * p.residual[power]
+        worn |= p.model.squares[power] < 1e-4 * f.rss[power]
+        f.rss[power], f.sst[power] = p.model.squares[power], p.flat.squares[power]
     return worn
+
+
+@kernel
+def _update(fit: RowRegression, k: int, old: float, new: float) -> float:
+    """Change the current row's weight in the fit, and return 1 + δh."""
+    growth = _growth(old, new, fit.leverage[0])
+    shrink = (new - old) / (growth + np.sqrt(growth))
+    for j in range(len(fit.onto)):
+        pull = dot(fit.onto[j], fit.z, 0, k)
+        add_scaled(fit.onto[j], -shrink * pull, fit.z, 0, k)
+        for power in range(len(fit.residual)):
+            fit.rest[power, j] -= pull * (new - old) / growth * fit.residual[power]
+    return growth
 
 
 @inlined
@@ -156,17 +175,17 @@ def _move_precision(
     rng: np.random.Generator, f: QR, target: Target, p: Projection, weight: float, dof: float
 ) -> float:
     """A Metropolis-Hastings draw of a Student precision, proposed from the deleted residual."""
-    row, g = p.row[0], f.at[0].g
+    held, leverage, g = p.weight[0], p.model.leverage[0], f.at[0].g
     _evidence_at(f, target, p, 0.0)
     power = 0
     for other in range(len(f.rss)):
         power = other if target.logs[other] > target.logs[power] else power
-    growth = _growth(row.weight, 0.0, row.leverage)
-    square = p.residual[power] ** 2 / (growth * (growth + weight * row.leverage))
-    deviation = p.deviation[power] / _growth(row.weight, 0.0, row.share)
-    variance = (p.sst[power] + g * p.rss[power]) / target.dof
+    growth = _growth(held, 0.0, leverage)
+    square = p.model.residual[power] ** 2 / (growth * (growth + weight * leverage))
+    deviation = p.flat.residual[power] / _growth(held, 0.0, p.flat.leverage[0])
+    variance = (p.flat.squares[power] + g * p.model.squares[power]) / target.dof
     distance = weight * (g * square + deviation**2) / variance
-    old = row.weight / weight
+    old = held / weight
     new = draw_precision(rng, dof, distance)
     ratio = _evidence_at(f, target, p, weight * new) - f.at[0].evidence + distance * (new - old) / 2
     return new if np.log(rng.random()) < ratio else old
@@ -191,12 +210,13 @@ def sweep_rows(
     all open rows adds their chances of being outliers to `outlying`.
     """
     rows, changed = data.rows, False
-    project(f, target.flat, data.mapping, p)
+    _project(f, target.flat, data.mapping, p)
     for place in range(start, len(chosen)):
         i = chosen[place]
         weight, old = rows.weights[i], errors.precision[i]
-        p.row[0].weight = weight * old
-        _look_at(p, f.at[0].size, rows.values[i], rows.places[i], data.y[:, i])
+        p.weight[0] = weight * old
+        _look_at(p.model, f.at[0].size, rows.values[i], rows.places[i], weight * old)
+        _look_at(p.flat, target.flat, rows.values[i], rows.places[i], weight * old)
         if prior.kind == MIXTURE:
             state: Any = np.intp(errors.state[i])
             others = errors.outliers[0] - (state > 0)

@@ -39,7 +39,10 @@ def _model(
     linear = (rng.random(len(included)) < 0.5) & (4 * space.edges[-1] < rows)
     if robust:
         linear = np.isin(layout.first, problem.pilot_columns)
-    wanted = [*np.flatnonzero(space.keep), *np.flatnonzero(space.free & (smooth | linear))]
+    kept = np.flatnonzero(space.keep).tolist()
+    if problem.flat > 1:
+        kept.sort(key=lambda term: not problem.design.terms[term].keep)
+    wanted = [*kept, *np.flatnonzero(space.free & (smooth | linear))]
     for term in wanted:
         columns = list(range(layout.first[term], layout.last[term]))
         columns = columns or [layout.edges[layout.group[term], 0]]
@@ -71,7 +74,7 @@ class _Span:
         self.tolerance, self.most = problem.data.tolerance, min(problem.most, problem.height)
         self.unit = np.zeros((self.most, problem.height))
         self.unit[0] = self.reduced[0] / np.linalg.norm(self.reduced[0])
-        self.flat, self.columns = problem.flat, [0]
+        self.flat, self.columns = problem.flat > 0, [0]
 
     def extend(self, columns: list[int]) -> bool:
         """Add all of the columns, or none."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+MIXTURES = ("hyper-g/n", "hyper-g", "zellner-siow")
 STEP = 0.1
 LOG_G = np.arange(-40, 90, STEP)
 
@@ -84,6 +85,27 @@ def g_model(x, y, w, prior, theta=None):
     variance += p @ (rho * sigma2) * np.diag(to_all @ inverse @ to_all.T)
     variance[0] += p @ sigma2 / w.sum()
     return Model(special.logsumexp(logs), p @ means, variance)
+
+
+def flat_model(x, y, w, prior, flat):
+    """The intercept and the `flat` columns have no precision; the rest have that of their residuals."""
+    n, x, flat = len(y), np.column_stack([np.ones(len(y)), x]), np.append(True, flat)
+    cross, right, shrunk = x.T * w @ x, x.T @ (w * y), np.ix_(~flat, ~flat)
+    precision = np.zeros(cross.shape)
+    precision[shrunk] = np.linalg.inv(np.linalg.inv(cross)[shrunk])
+    g, logs = g_grid(prior, n, None, None)
+    g, logs = g[g > 1e-8], logs[g > 1e-8]
+    whole = cross + precision / g[:, None, None]
+    inverse, dof = np.linalg.inv(whole), n - flat.sum()
+    means = inverse @ right
+    total = (y - means @ x.T) ** 2 @ w + ((means @ precision) * means).sum(axis=1) / g
+    logs = (
+        logs - (np.linalg.slogdet(whole)[1] + (~flat).sum() * np.log(g) + dof * np.log(total)) / 2
+    )
+    p = special.softmax(logs)
+    within = total[:, None] / (dof - 2) * np.einsum("gii->gi", inverse)
+    evidence = special.logsumexp(logs) + np.linalg.slogdet(precision[shrunk])[1] / 2
+    return Model(evidence, p @ means, p @ (within + (means - p @ means) ** 2))
 
 
 def beta_binomial(terms):

@@ -21,7 +21,15 @@ def expected(prior, data=DATA, terms=None, log_prior=None, **space):
     terms = terms or brute.example_terms(data)
     y, w = data.y.to_numpy(), data.w.to_numpy()
     log_prior = log_prior or brute.hierarchical(terms, space.get("keep", ()))
-    return brute.average(terms, lambda x, _: brute.g_model(x, y, w, prior), log_prior, **space)
+    owner = np.repeat(list(terms), [block.shape[1] for block in terms.values()])
+    flat = np.isin(owner, space.get("keep", ())) & (prior in brute.MIXTURES)
+
+    def fit(x, places):
+        if flat.any():
+            return brute.flat_model(x, y, w, prior, flat[places])
+        return brute.g_model(x, y, w, prior)
+
+    return brute.average(terms, fit, log_prior, **space)
 
 
 def noise(rows, columns):
@@ -69,6 +77,56 @@ def test_keep_max_size_and_probabilities_by_term(most):
     brute.assert_matches(fit, truth)
     brute.assert_draws_match(fit, truth)
     assert fit.inclusion["b"] == 1
+
+
+@pytest.mark.parametrize("prior", [*brute.MIXTURES, "eb-local", 4.0])
+def test_kept_terms_have_a_flat_prior_where_g_has_a_prior(prior):
+    given = prior if isinstance(prior, str) else bf.priors.G(prior)
+    fit = bf.bma("y ~ a + keep(b) + c + keep(f) + a:b", DATA, prior=given, weights="w", seed=1)
+    truth = expected(prior, keep=["b", "f"])
+    brute.assert_matches(fit, truth)
+    brute.assert_draws_match(fit, truth)
+
+
+@pytest.mark.parametrize("search", ["enumerate", "gibbs"])
+def test_one_model_of_a_fit_shrinks_all_but_the_kept_terms(search):
+    data = DATA.assign(y=DATA.y + DATA.a)
+    fit = bf.bma("y ~ a + keep(f)", data, weights="w", search=search, seed=1)
+    x = np.hstack([brute.example_terms(data)[label] for label in "af"])
+    flat = np.array([False, True, True])
+    mean = brute.flat_model(x, data.y.to_numpy(), data.w.to_numpy(), "hyper-g/n", flat).mean
+    tolerance = 1e-6 if search == "enumerate" else 0.01
+    np.testing.assert_allclose(
+        fit.predict(estimator="hpm").fit, mean[0] + x @ mean[1:], atol=tolerance
+    )
+
+
+@pytest.mark.parametrize("search", ["enumerate", "gibbs"])
+def test_with_everything_kept_the_fit_is_least_squares(search):
+    fit = bf.bma(
+        "y ~ keep(a + b + c + f + a:b)", DATA, weights="w", search=search, draws=5000, seed=1
+    )
+    x = np.column_stack([np.ones(30), *brute.example_terms(DATA).values()])
+    inverse, dof = np.linalg.inv(x.T * DATA.w.to_numpy() @ x), 30 - x.shape[1]
+    b = inverse @ x.T @ (DATA.w * DATA.y)
+    variance = DATA.w @ (DATA.y - x @ b) ** 2 / dof
+    new = np.sqrt(variance * (1 / DATA.w + ((x @ inverse) * x).sum(axis=1)))
+    for table, truth in [
+        (fit.coef(level=0.9), stats.t(dof, b, np.sqrt(variance * np.diag(inverse)))),
+        (fit.predict(DATA, "prediction", 0.9), stats.t(dof, x @ b, new)),
+    ]:
+        np.testing.assert_allclose(table.iloc[:, 0], truth.mean(), rtol=1e-8)
+        error = 4.5 * np.sqrt(0.05 * 0.95 / 20_000)
+        np.testing.assert_allclose(truth.cdf(table.lower), 0.05, atol=error)
+        np.testing.assert_allclose(truth.cdf(table.upper), 0.95, atol=error)
+    assert "g" not in fit.posterior
+
+
+@pytest.mark.parametrize("search", ["enumerate", "gibbs"])
+def test_kept_terms_that_fit_exactly_leave_the_others_out(search):
+    fit = bf.bma("y ~ keep(a) + b + c", DATA.assign(y=2 * DATA.a), search=search, seed=1)
+    assert fit.inclusion[["b", "c"]].max() < 0.5
+    np.testing.assert_allclose(fit.coef()["mean"], [0, 2, 0, 0], atol=1e-9)
 
 
 @pytest.mark.parametrize(("cuts", "keep"), [(1, []), (2, []), (2, ["b"]), (4, ["b"]), (5, [])])

@@ -28,13 +28,14 @@ def hyper_g_n(n):
     return g, np.log(g / (2 * n) * (1 + g / n) ** -1.5 * (LOG_G[1] - LOG_G[0]))
 
 
-def log_evidence(x, y, w, g, log_weights=0.0):
-    """With a flat intercept, summed over the nodes g."""
-    n, k = x.shape
-    sst = weighted_fit(np.ones((n, 1)), y, w)[1]
-    rss = weighted_fit(np.column_stack([np.ones(n), x]), y, w)[1]
-    factor = (n - 1 - k) / 2 * np.log1p(g) - (n - 1) / 2 * np.log1p(g * rss / sst)
-    rest = (np.log(w).sum() - np.log(w.sum()) - (n - 1) * np.log(sst)) / 2
+def log_evidence(x, y, w, g, log_weights=0.0, kept=()):
+    """With a flat prior on the intercept and the `kept` columns, summed over the nodes g."""
+    flat = np.column_stack([np.ones(len(y)), *kept])
+    k, dof = x.shape[1], len(y) - flat.shape[1]
+    sst = weighted_fit(flat, y, w)[1]
+    rss = weighted_fit(np.column_stack([flat, x]), y, w)[1]
+    factor = (dof - k) / 2 * np.log1p(g) - dof / 2 * np.log1p(g * rss / sst)
+    rest = (np.log(w).sum() - np.linalg.slogdet(flat.T * w @ flat)[1] - dof * np.log(sst)) / 2
     return rest + logsumexp(factor + log_weights)
 
 

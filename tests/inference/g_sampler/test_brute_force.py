@@ -82,6 +82,43 @@ def test_terms_knots_weights_outliers_and_powers_together(everything, search, up
     assert_agrees(fit.transformations()["mean"], posterior.mean("power"), draws.power)
 
 
+def test_flat_kept_terms_with_knots_outliers_and_powers(update):
+    data, rows, n = tiny(13), [2, 5, 12], 13
+    x, scaled = data.x.to_numpy(), (data.y / stats.gmean(data.y)).to_numpy()
+    kept, posterior = [x, *((data.f == level).to_numpy(float) for level in "bc")], exact.Posterior()
+    for omega, chance in exact.outlier_states(n, rows, [30.0], [0.25]):
+        for knots, z, power in product(exact.subsets((0.3, 0.6)), (0, 1), (-1, 1)):
+            columns = np.reshape(exact.natural_spline(x, knots) + [data.z] * z, (-1, n)).T
+            y, w = stats.boxcox(scaled, power), data.w.to_numpy() / omega
+            log = exact.log_evidence(columns, y, w, *exact.hyper_g_n(n), kept)
+            log += np.log(chance * exact.knot_prior(len(knots), 2))
+            posterior.add(log, terms=[z, 1, 1], knots=len(knots), outliers=omega > 1, power=power)
+    errors = "outliers(probability=0.2, variance=30, candidates=rows)"
+    formula = f"boxcox(y, c(-1, 1)) ~ z + keep(s(x, knots=c(.3, .6)) + f) + {errors}"
+    fit = bf.bma(formula, data, prior="hyper-g/n", weights="w", draws=10_000, seed=1)
+    draws = fit.posterior
+    assert_agrees(fit.inclusion, posterior.mean("terms"), draws.included)
+    assert_agrees(draws.knot_probability.sum(), posterior.mean("knots"), draws.knots)
+    assert_agrees(fit.outliers().probability, posterior.mean("outliers"), outlier_draws(fit))
+    assert_agrees(fit.transformations()["mean"], posterior.mean("power"), draws.power)
+
+
+def test_student_errors_with_a_flat_kept_term(update):
+    """The precisions are drawn from their prior, and weighted by the evidence."""
+    data, n, size, rng = tiny(8), 8, 200_000, np.random.default_rng(0)
+    dof = rng.choice([*range(1, 11), *range(20, 101, 10)], size)
+    w = rng.gamma(dof[:, None] / 2, 2 / dof[:, None], (size, n))
+    x, y = (data[name].to_numpy() - (w @ data[name] / w.sum(axis=1))[:, None] for name in "xy")
+    xx, xy, yy = ((w * a * b).sum(axis=1) for a, b in ((x, x), (x, y), (y, y)))
+    weight = np.sqrt(w.prod(axis=1) / w.sum(axis=1) / xx) * (yy - xy**2 / xx) ** (-(n - 2) / 2)
+    weight /= weight.sum()
+    assert 1 / (weight @ weight) > 20_000  # so its own error is below the sampler's
+    fit = bf.bma('y ~ keep(x) + outliers("t")', data, draws=3000, seed=1)
+    assert_agrees(fit.coef()["mean"]["x"], weight @ (xy / xx), fit.posterior.coef[..., 1])
+    low = fit.posterior.nu <= 3
+    assert_agrees(low.mean(), weight @ (dof <= 3), low)
+
+
 def test_every_row_open_with_fixed_settings(update):
     data, n, g = tiny(9), 9, 20.0
     x, y, posterior = data[["x", "z"]].to_numpy(), data.y.to_numpy(), exact.Posterior()

@@ -10,8 +10,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
 
 
 @pytest.mark.parametrize(("rows", "columns", "bad"), [(500, 3, 10), (2100, 3, 42), (200, 20, 10)])
-@pytest.mark.parametrize("chains", [1, 4])
-def test_a_masked_cluster_is_found(rows, columns, bad, chains):
+@pytest.mark.parametrize(("chains", "prior"), [(1, None), (4, None), (4, "block-g")])
+def test_a_masked_cluster_is_found(rows, columns, bad, chains, prior):
     rng = np.random.default_rng(0)
     x = rng.normal(size=(rows, columns))
     y = x[:, :3].sum(axis=1) + rng.normal(0, 0.5, rows)
@@ -19,7 +19,8 @@ def test_a_masked_cluster_is_found(rows, columns, bad, chains):
     x[:bad, 0] += 30
     data = pd.DataFrame(x).add_prefix("x").assign(y=y)
     for seed in range(3):
-        fit = bf.bma("y ~ . + outliers()", data, chains=chains, draws=40, warmup=10, seed=seed)
+        settings = {"prior": prior, "chains": chains, "draws": 40, "warmup": 10, "seed": seed}
+        fit = bf.bma("y ~ . + outliers()", data, **settings)
         assert fit.outliers()["probability"][:bad].min() > 0.99
         slope = fit.coef().loc["x0"]
         assert abs(slope["mean"] - 1) < 4 * slope["sd"] < 0.5
