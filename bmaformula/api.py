@@ -21,6 +21,7 @@ from bmaformula.inference.cautions import cautions
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.priors.coefficients import Prior
 from bmaformula.priors.models import ModelPrior
+from bmaformula.results.checks import warn_of_assumptions
 from bmaformula.results.contents import Contents
 from bmaformula.tables.table import as_table
 
@@ -124,6 +125,7 @@ def fit_table(
         warn(message)
     if draws.diagnostics and not draws.diagnostics.converged:
         warn(draws.diagnostics.advice(draws.chains), ConvergenceWarning)
+    warn_of_assumptions(fit._contents)
     return fit
 
 

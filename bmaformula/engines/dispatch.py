@@ -8,6 +8,7 @@ import numpy as np
 
 from bmaformula.errors import BmaError
 from bmaformula.formula.design import Design
+from bmaformula.formula.design.aliasing import too_wide
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options, Runtime
 from bmaformula.jit.compiled import announcing_compilation
@@ -45,7 +46,10 @@ def run_engine(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Fit the design with the engine of the options' prior."""
     engine, options = _resolved(design, options)
     with announcing_compilation(runtime.progress is not False):
-        return import_module(f"bmaformula.engines.{engine.module}").run(design, options, runtime)
+        draws = import_module(f"bmaformula.engines.{engine.module}").run(design, options, runtime)
+    if engine.module != "block_g" and options.only is None:
+        draws = replace(draws, warnings=too_wide(design) + draws.warnings)
+    return draws
 
 
 def prior_inclusion(design: Design, options: Options, draws: Draws) -> np.ndarray:
@@ -57,7 +61,16 @@ def prior_inclusion(design: Design, options: Options, draws: Draws) -> np.ndarra
         return np.ones(len(design.terms))
     if isinstance(options.prior, SmithKohn) and options.model_prior is None:
         log_odds = import_module("bmaformula.engines.smith_kohn").term_log_odds(design, draws)
-    return inclusion_under(design, options.models, log_odds)
+    offered = np.array([term.offered for term in design.terms], dtype=bool)
+    found = np.where(
+        offered, 1 / (offered.sum() + 1), [1.0 if t.keep else 0.5 for t in design.terms]
+    )
+    # The terms of interactions() come last, and have priors of their own.
+    written = tuple(t for t in design.terms if not (t.special and t.special.is_wide))
+    found[: len(written)] = inclusion_under(
+        replace(design, terms=written), options.models, log_odds
+    )
+    return found
 
 
 def _resolved(design: Design, options: Options) -> tuple[Engine, Options]:

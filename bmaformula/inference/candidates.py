@@ -107,20 +107,13 @@ def _pilot_design(design: Design) -> Design:
 
     No term must be in, since a sample can make such terms collinear.
     """
-    rows, outliers = np.arange(len(design.y)), design.outliers
-    if len(rows) > _PILOT_ROWS:
+    if len(design.y) > _PILOT_ROWS:
         ends = [end(column) for column in design.x.T for end in (np.argmin, np.argmax)]
         ends += [design.y.argmin(), design.y.argmax()]
-        rows = np.union1d(PILOT.generator(-2).choice(len(rows), _PILOT_ROWS, replace=False), ends)
-    if outliers is not None and outliers.candidates is not None:
-        among = np.flatnonzero(np.isin(rows, outliers.candidates))
-        outliers = replace(outliers, candidates=among) if len(among) else None
-    return replace(
-        design,
-        y=design.y[rows],
-        x=design.x[rows],
-        weights=design.weights[rows],
-        offset=None if design.offset is None else design.offset[rows],
-        terms=tuple(replace(term, keep=False) for term in design.terms),
-        outliers=outliers,
-    )
+        rows = PILOT.generator(-2).choice(len(design.y), _PILOT_ROWS, replace=False)
+        design = design.take(np.union1d(rows, ends))
+    outliers = design.outliers
+    if outliers is not None and outliers.candidates is not None and not len(outliers.candidates):
+        outliers = None
+    terms = tuple(replace(term, keep=False) for term in design.terms)
+    return replace(design, terms=terms, outliers=outliers)

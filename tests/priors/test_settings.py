@@ -62,6 +62,7 @@ def test_beta_binomial_gives_sizes_that_distribution():
         ("y ~ a + b + c", priors.Bernoulli(max_size=1), [1 / 4] * 3),
     ],
 )
+@pytest.mark.filterwarnings("ignore:All terms share one g")
 def test_with_equal_evidence_the_posterior_is_the_prior(formula, model_prior, inclusion):
     fit = bf.bma(formula, DATA, prior=priors.G(1e-12), model_prior=model_prior)
     np.testing.assert_allclose(fit.inclusion, inclusion)

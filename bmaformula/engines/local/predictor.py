@@ -1,9 +1,10 @@
 """Prediction from the polynomials of the window whose centre is nearest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bmaformula.common.records import record
 from bmaformula.engines.local.degrees import PAIRS
@@ -51,6 +52,9 @@ class LocalPolynomials(Predictor):
     errors: LocalErrors
     draws: int
     seed: int
+
+    def take(self, draws: np.ndarray) -> Self:
+        return replace(self, draws=len(draws))
 
     def _locate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's window and its powers of x - centre. Beyond the data these are tangents."""
@@ -184,29 +188,33 @@ class LocalPolynomials(Predictor):
         return ((rows.y - rows.offset)[:, None] - curve) / sd, sd
 
     def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
-        return self._simulate(rows, rng, np.inf)
-
-    def replicate(self, rows: Rows, seen: Rows, rng: np.random.Generator) -> np.ndarray:
-        def errors(some: Rows) -> np.ndarray:
-            curve, noise = self._curve(some.x)
-            variance = (curve.probability * noise).sum(axis=1) * self.units.weight
-            return self.residuals(some) / self.units.y / np.sqrt(np.maximum(variance, 1e-100))
-
-        return self._simulate(rows, rng, error_limit(np.abs(seen.in_chunks(errors, _WIDTH)).max()))
-
-    def _simulate(self, rows: Rows, rng: np.random.Generator, limit: ArrayLike) -> np.ndarray:
-        """An error of more than `limit` σ gives way to an ordinary one."""
-        spare = rng.spawn(1)[0]
-
         def draw(some: Rows) -> np.ndarray:
             curve, sigma = self.sample(some.x)
             errors = self._standard_errors.scales(rng.random(curve.shape))
             errors *= rng.standard_normal(curve.shape)
-            wild = np.abs(errors) > limit
-            errors[wild] = spare.standard_normal(wild.sum())
             return curve + errors * sigma / np.sqrt(some.weights[:, None]) + some.offset[:, None]
 
         return rows.in_chunks(draw, self.draws)
+
+    def replicate(self, rows: Rows, seen: Rows, rng: np.random.Generator) -> np.ndarray:
+        """A wild value, of an outlier or a window of few rows, gives way to an ordinary one."""
+        errors = seen.in_chunks(lambda some: (some.y - self.center(some)) / self._sd(some), _WIDTH)
+        limit, spare = error_limit(np.abs(errors).max()), rng.spawn(1)[0]
+
+        def draw(some: Rows) -> np.ndarray:
+            center, sd = self.center(some)[:, None], self._sd(some)[:, None]
+            errors = (self.simulate(some, rng) - center) / sd
+            wild = np.abs(errors) > limit
+            errors[wild] = spare.standard_normal(wild.sum())
+            return center + sd * errors
+
+        return rows.in_chunks(draw, self.draws)
+
+    def _sd(self, rows: Rows) -> np.ndarray:
+        """The scale of an ordinary new response about the fit."""
+        curve, noise = self._curve(rows.x)
+        squares = curve.scale**2 + noise * (self.units.weight / rows.weights[:, None])
+        return self.units.y * np.sqrt(np.maximum((curve.probability * squares).sum(axis=1), 1e-100))
 
     def effect(self, grid: np.ndarray, columns: np.ndarray, rows: Rows, level: float) -> np.ndarray:
         points = Rows.at(grid)

@@ -107,7 +107,7 @@ def _state(problem: Problem, prior: Shrinkage, start: Start, dof: float) -> Stat
     return State(
         factor=_factor(problem, prior.g, start),
         trial=_trial(problem),
-        target=Target(prior, flat, dof, problem.most, offsets, np.zeros(powers)),
+        target=Target(prior, flat, dof, problem.most, offsets, np.zeros(powers), np.zeros(powers)),
         data=data,
         errors=deepcopy(start.errors),
         spare=in_states(errors, np.zeros(rows, dtype=int)),

@@ -35,5 +35,5 @@ def refresh(f: QR, target: Target, data: Data, precision: np.ndarray) -> None:
         if has_cancelled(data.gram):
             rebuild(data.gram, data.rows, precision)
         f.at[0].height = max(reduce_rows(data.gram, data.mapping, data.reduced), f.at[0].size)
-    refactor(f, data.reduced, data.tolerance, target.flat)
+    refactor(f, data.reduced, data.tolerance, target.flat, target.least)
     reassess(f, target)

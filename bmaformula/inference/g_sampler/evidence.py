@@ -11,14 +11,14 @@ import numpy as np
 from bmaformula.inference.g_sampler.qr import QR, back_substitute
 from bmaformula.jit.compiled import choose, kernel, log_sum_exp
 from bmaformula.priors import shrinkage
-from bmaformula.priors.shrinkage import BIC, EB_LOCAL, FIXED, LEAST_UNEXPLAINED, Shrinkage
+from bmaformula.priors.shrinkage import BIC, EB_LOCAL, FIXED, Shrinkage
 
 
 class Target(NamedTuple):
     """A model's first `flat` columns have a flat prior. SST is what they leave of the response.
 
-    `offsets` are each power's log prior and Jacobian, and `logs` its latest log evidence. No model
-    has more than `most` columns.
+    `offsets` are each power's log prior and Jacobian, and `logs` its latest log evidence. A sum of
+    squares below its power's `least` is rounding. No model has more than `most` columns.
     """
 
     prior: Shrinkage
@@ -27,6 +27,7 @@ class Target(NamedTuple):
     most: int
     offsets: np.ndarray
     logs: np.ndarray
+    least: np.ndarray
 
 
 @kernel
@@ -43,7 +44,9 @@ def log_evidence(
             target.logs[0] = shrinkage.log_bayes_factor(shrinkage.local_g(dof, k, u), dof, k, u)
         return target.logs[0]
     for power in range(len(sst)):
-        own = shrinkage.log_marginal(g, log1p_g, dof, k, sst[power], rss[power])
+        own = shrinkage.log_marginal(
+            g, log1p_g, dof, k, sst[power], max(rss[power], target.least[power])
+        )
         target.logs[power] = target.offsets[power] + own
     return log_sum_exp(target.logs, len(sst))
 
@@ -101,7 +104,7 @@ def draw_parameters(
     reassess(f, target)
     power = choose(rng, target.logs, len(f.rss))
     y, rest = f.t[len(f.position) + power], 1.0 / (1.0 + current_g(f, target))
-    rss = max(f.rss[power], LEAST_UNEXPLAINED * f.sst[power])
+    rss = max(f.rss[power], target.least[power])
     total = rest * f.sst[power] + (1.0 - rest) * rss
     sigma = np.sqrt(total / (2.0 * rng.standard_gamma(target.dof / 2)))
     for m in range(f.at[0].size):

@@ -137,7 +137,7 @@ def _record(rng: np.random.Generator, s: State, prior: ErrorPrior, out: Output, 
     for i in range(out.precision.shape[1]):
         out.precision[draw, i] = s.errors.precision[i]
     now.g, now.evidence = evidence.current_g(f, s.target), f.at[0].evidence
-    now.unexplained = f.rss[now.power] / f.sst[now.power]
+    now.unexplained = max(f.rss[now.power], s.target.least[now.power]) / f.sst[now.power]
     now.outliers, now.nu = s.errors.outliers[0], STUDENT_DOF[s.errors.dof_place[0]]
     now.share = draw_share(rng, prior, now.outliers) if prior.kind == MIXTURE else 0.0
 

@@ -110,8 +110,13 @@ def measure(f: QR) -> None:
 
 
 @kernel
-def refactor(f: QR, reduced: np.ndarray, tolerance: np.ndarray, flat: int) -> None:
-    """Factorize the model afresh. Its first `flat` columns, if any, begin with the intercept."""
+def refactor(
+    f: QR, reduced: np.ndarray, tolerance: np.ndarray, flat: int, least: np.ndarray
+) -> None:
+    """Factorize the model afresh. Its first `flat` columns, if any, begin with the intercept.
+
+    Also sets each response's `least` sum of squares that is not rounding.
+    """
     at, columns = f.at[0], len(f.position)
     size = at.size
     for c in range(len(f.t)):
@@ -126,8 +131,8 @@ def refactor(f: QR, reduced: np.ndarray, tolerance: np.ndarray, flat: int) -> No
         if c < columns:
             f.floor[c] = length * tolerance[c] ** 2
         else:
-            left = dot(f.t[c], f.t[c], flat, at.height)
-            f.sst[c - columns] = max(left, LEAST_UNEXPLAINED * length)
+            least[c - columns] = LEAST_UNEXPLAINED * length
+            f.sst[c - columns] = max(dot(f.t[c], f.t[c], flat, at.height), least[c - columns])
     measure(f)
 
 

@@ -88,7 +88,7 @@ def g_model(x, y, w, prior, theta=None):
 
 
 def flat_model(x, y, w, prior, flat):
-    """The intercept and the `flat` columns have no precision; the rest have that of their residuals."""
+    """The intercept and the `flat` columns have no precision, the rest that of their residuals."""
     n, x, flat = len(y), np.column_stack([np.ones(len(y)), x]), np.append(True, flat)
     cross, right, shrunk = x.T * w @ x, x.T @ (w * y), np.ix_(~flat, ~flat)
     precision = np.zeros(cross.shape)

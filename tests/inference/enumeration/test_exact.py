@@ -218,6 +218,7 @@ EXAMPLE_2 = {"x": X, "y": 0.5 * X + 5 * (X == 5)}  # of Hans, Peruggia and Wang
 @pytest.mark.parametrize(
     ("log_g", "published"), [(3.378, (0.994, 0.962, 1.604)), (0.901, (0.967, 0.688, 1.207))]
 )
+@pytest.mark.filterwarnings("ignore:All terms share one g")
 def test_weight_shrinkage_and_prediction_error_of_example_2(log_g, published):
     fit = bf.bma("y ~ x", EXAMPLE_2, prior=bf.priors.G(np.exp(log_g)))
     shrinkage = fit.coef()["mean"]["x"] / np.polyfit(X, EXAMPLE_2["y"], 1)[0]

@@ -30,6 +30,7 @@ def predictive(data, new, columns, g):
     )
 
 
+@pytest.mark.filterwarnings("ignore:All terms share one g")
 def test_score_and_prediction_interval():
     fit = bf.bma("y ~ keep(a + b)", DATA, prior=bf.priors.G(5), weights="w", draws=DRAWS, seed=1)
     truth, score = predictive(DATA, NEW, ["a", "b"], 5), fit.score(NEW, level=0.8)

@@ -113,7 +113,8 @@ def test_an_outlier_of_a_billion(chains, rows, errors):
     data.loc[5, "y"] = 1e9
     beyond = pytest.warns(bf.BmaWarning, match="1e.09 is some|not converged")
     with beyond if errors == "outliers()" else nullcontext():
-        fit = bf.bma(f"y ~ keep(a + b) + {errors}", data, chains=2, draws=100, seed=1)
+        likely = {"model_prior": bf.priors.Bernoulli(1 - 1e-12), "chains": 2, "draws": 100}
+        fit = bf.bma(f"y ~ a + b + {errors}", data, **likely, seed=1)
     assert len(fit._contents.draws.warnings) == (errors == "outliers()")
     assert fit.outliers()["weight"].idxmin() == 5
     for chain in chains:
@@ -129,7 +130,7 @@ def test_a_long_chain_does_not_drift(chains, errors):
     x = rng.normal(size=(25, 1)) + 1e-4 * rng.normal(size=(25, 6))
     data = pd.DataFrame(x).add_prefix("x").assign(y=x[:, 0] + rng.standard_t(2, 25) / 10)
     settings = {"search": "gibbs", "chains": 1, "warmup": 0, "draws": 32 * 1000 - 1, "seed": 1}
-    fit = bf.bma("y ~ keep(x0) + ." + errors, data, **settings)
+    fit = bf.bma("y ~ ." + errors, data, **settings)
     state = chains[0].state
     weights = state.errors.precision if errors else np.ones(25)
     expected = precise_fit(x[:, state.included], data["y"], weights)[1]
