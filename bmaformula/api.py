@@ -6,19 +6,18 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from bmaformula._version import __version__
 from bmaformula.common import checks
 from bmaformula.engines.dispatch import run_engine
 from bmaformula.errors import ConvergenceWarning, warn
 from bmaformula.families import Family, read_family
 from bmaformula.fit import Fit
-from bmaformula.formula.design.build import Model, build
+from bmaformula.formula.design.build import Model, build, build_copies
 from bmaformula.inference import arguments
 from bmaformula.inference.blas import one_blas_thread_if_small
 from bmaformula.inference.cautions import cautions
 from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.pooling import as_one_model, read_copies
 from bmaformula.priors.coefficients import Prior
 from bmaformula.priors.models import ModelPrior
 from bmaformula.results.checks import warn_of_assumptions
@@ -52,7 +51,8 @@ def bma(
         R's formula language, with `s()`, `te()`, `ti()`, `(1 | g)`, `sigma()`, `lo()`, `boxcox()`,
         `outliers()` and `keep()`.
     data
-        A pandas, polars or Arrow table, a dict of columns, or an rpy2 data frame.
+        A pandas, polars or Arrow table, a dict of columns, or an rpy2 data frame. A list of
+        imputed copies of one table gives one fit that pools them.
     family
         "gaussian", "binomial", "poisson", "negative-binomial" or "gamma"; or an object such as
         `families.Binomial(link="probit")`. A binomial response is 0 or 1, a logical, a factor of
@@ -84,7 +84,7 @@ def bma(
     progress
         "auto" shows a bar on long runs, in a terminal or a notebook.
     executor
-        Runs the chains, in place of threads.
+        Runs the chains, or imputed copies, in place of threads.
 
     Examples
     --------
@@ -98,14 +98,12 @@ def bma(
     runtime = arguments.read_runtime(progress, executor)
     text = arguments.read_formula_text(formula)
     scope = arguments.caller_scope()
-    return fit_table(
-        text, as_table(data), weights, missing, scope, options, runtime, read_family(family)
-    )
+    return fit_table(text, data, weights, missing, scope, options, runtime, read_family(family))
 
 
 def fit_table(
     text: str,
-    table: pd.DataFrame,
+    data: Any,
     weights: Any,
     missing: str,
     scope: Mapping[str, Any],
@@ -115,8 +113,12 @@ def fit_table(
 ) -> Fit:
     """Build the design, fit it, and issue the warnings of both steps."""
     missing = checks.choice("missing", missing, ("drop", "raise"))
-    with one_blas_thread_if_small(table.size):
-        model = build(text, table, weights, missing, scope, family=family)
+    tables = read_copies(data) if isinstance(data, list | tuple) else [as_table(data)]
+    with one_blas_thread_if_small(tables[0].size):
+        if len(tables) > 1:
+            model = as_one_model(build_copies(text, tables, weights, missing, scope, family))
+        else:
+            model = build(text, tables[0], weights, missing, scope, family=family)
     for message in model.frame.warnings:
         warn(message)
     fit = fit_model(model, options, runtime)

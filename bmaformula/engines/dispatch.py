@@ -11,6 +11,7 @@ from bmaformula.formula.design import Design
 from bmaformula.formula.design.aliasing import too_wide
 from bmaformula.inference.draws import Draws
 from bmaformula.inference.options import Options, Runtime
+from bmaformula.inference.pooling import Imputed, run_copies
 from bmaformula.jit.compiled import announcing_compilation
 from bmaformula.priors.coefficients import G_PRIORS, LINEAR_PRIORS, SmithKohn, read_prior
 
@@ -31,7 +32,7 @@ _TERMS = {"s()", "s(by=)", "a cycle", "ti()", "a group term"}
 
 ENGINES = (
     Engine("g_prior", (*G_PRIORS, "G(g)"), _ERRORS),
-    Engine("block_g", ("block-g",), {*_TERMS, *_ERRORS, "sigma()", "family="}),
+    Engine("block_g", ("block-g",), {*_TERMS, *_ERRORS, "sigma()", "zero()", "family="}),
     Engine("g_prior", (*G_PRIORS, "G(g)"), {"s()", *_ERRORS}),
     Engine("g_prior", LINEAR_PRIORS, set()),
     Engine("prior_mean", ("null-mixture", "G(g, mean=)"), set()),
@@ -46,6 +47,8 @@ def run_engine(design: Design, options: Options, runtime: Runtime) -> Draws:
     """Fit the design with the engine of the options' prior."""
     engine, options = _resolved(design, options)
     with announcing_compilation(runtime.progress is not False):
+        if isinstance(design, Imputed):
+            return run_copies(run_engine, design, options, runtime)
         draws = import_module(f"bmaformula.engines.{engine.module}").run(design, options, runtime)
     if engine.module != "block_g" and options.only is None:
         draws = replace(draws, warnings=too_wide(design) + draws.warnings)

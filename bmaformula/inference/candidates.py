@@ -12,6 +12,7 @@ from bmaformula import limits
 from bmaformula.errors import listing
 from bmaformula.formula.design import Design
 from bmaformula.inference import refinement
+from bmaformula.inference.draws import Draws
 from bmaformula.inference.knots import LEAST_KNOTS, Knots, place_knots, spare_knots
 from bmaformula.inference.near_ties import settings
 from bmaformula.inference.options import Options
@@ -52,6 +53,20 @@ def choose_candidates(design: Design, usage: Usage) -> tuple[list[Knots], list[s
             "more where the curve bends. Give knots= to fix them in advance."
         )
     return found, notes
+
+
+def with_fitted_knots(design: Design, draws: Draws) -> Design:
+    """The design, with those of a fit's candidates that lie within its own range."""
+    if "knot_probability" not in draws.parameters:
+        return design
+    coords, terms = draws.parameters["knot_probability"].coords, list(design.terms)
+    owners, positions = coords["knot_term"][1], np.asarray(coords["knot_position"][1])
+    for place, term in enumerate(terms):
+        if isinstance(term.special, Smooth):
+            x = design.x[:, term.start]
+            own = (owners == term.label) & (positions > x.min()) & (positions < x.max())
+            terms[place] = replace(term, special=term.special.with_knots(positions[own]))
+    return replace(design, terms=tuple(terms))
 
 
 def _refined(

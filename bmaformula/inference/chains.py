@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
@@ -154,9 +154,10 @@ def _joined(parts: list[Arrays]) -> Arrays:
 class _Runner:
     """Advances all chains by one stage on an executor."""
 
-    def __init__(self, chains: list[Chain], executor: Executor, bar: Any) -> None:
-        self.chains, self.executor, self.bar = chains, executor, bar
-        self.stop = threading.Event()
+    def __init__(
+        self, chains: list[Chain], executor: Executor, bar: Any, stop: threading.Event
+    ) -> None:
+        self.chains, self.executor, self.bar, self.stop = chains, executor, bar, stop
 
     def run(self, keep: np.ndarray) -> tuple[list[Arrays], list[Arrays]]:
         local = isinstance(self.executor, ThreadPoolExecutor)
@@ -166,18 +167,20 @@ class _Runner:
         try:
             results = []
             for future in futures:
-                results.append(_awaited(future))
+                results.append(awaited(future))
                 self.bar.update(0 if local else len(keep))
         except BaseException:
             self.stop.set()
             for future in futures:
                 future.cancel()
             raise
+        if self.stop.is_set():
+            raise CancelledError
         self.chains = [result[0] for result in results]
         return [result[1] for result in results], [result[2] for result in results]
 
 
-def _awaited(future: Future) -> Any:
+def awaited(future: Future) -> Any:
     """Its result. Inside R, Ctrl-C does not end a wait that has no time-out."""
     while not future.done():
         with suppress(TimeoutError):
@@ -191,7 +194,7 @@ def _runner(chains: list[Chain], runtime: Runtime, total: int) -> Iterator[_Runn
         progress_bar(runtime, "Sampling", total, "iterations") as bar,
         ThreadPoolExecutor(min(len(chains), cores())) as threads,
     ):
-        yield _Runner(chains, runtime.executor or threads, bar)
+        yield _Runner(chains, runtime.executor or threads, bar, runtime.stop or threading.Event())
 
 
 def _advance(

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from threading import Event
 
 import numpy as np
 
@@ -80,7 +81,11 @@ class Options:
 
 @dataclass(frozen=True)
 class Runtime:
-    """How to run, which never changes the result. `progress` is True, False or "auto"."""
+    """How to run, which never changes the result. `progress` is True, False or "auto".
+
+    Another thread may `stop` the chains.
+    """
 
     progress: bool | str = False
     executor: Executor | None = None
+    stop: Event | None = None
