@@ -25,7 +25,7 @@ from bmaformula.terms.bases import Basis, Product
 from bmaformula.terms.margins import Margin, margin
 from bmaformula.terms.pairs import Interacting, Pair
 
-_CLEAR = 0.9  # a pair's inclusion in the pilot
+_CLEAR = 0.3  # a pair's inclusion in the pilot
 _LEAST_RELEVANCE, _MOST_OF_LEAST = 0.05, 0.5  # in units of σ: for each variable, and for all
 _MOST_ROWS = 5000  # on which relevance is measured
 

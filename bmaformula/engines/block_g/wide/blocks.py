@@ -14,7 +14,7 @@ from bmaformula.terms.margins import Constant, Margin, Matern, Stacked
 MOST_PAIRS = 50  # in one model
 LOG_TAUS = np.arange(-7, 13.1, 0.5)  # before the factors below
 PAIR_SCALE, REMAINDER_SCALE = 0.03, 0.3
-LENGTH = 1.2
+LENGTH = 0.8
 POINTS = 400
 _FAINT = 2e-4  # of the largest variance, under which a product of components is left out
 _JITTER = 1e-8

@@ -33,7 +33,7 @@ _CHUNK = 2048  # rows, whose functions stay in the processor's cache
 _FACTORS = 8  # whose product cannot overflow
 _ACCEPTANCE = 0.7
 _LEAST_DAMPING, _MOST_DAMPING = 0.02, 1e4
-_EAGERNESS = 50.0  # a block with this share of a chance is visited in every sweep
+_EAGERNESS = 20.0  # a block with this share of a chance is visited in every sweep
 
 
 class Blocks(NamedTuple):
@@ -86,8 +86,8 @@ class Sweep(NamedTuple):
 
 @kernel
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = a[0] * b[0]
-    for i in range(np.uintp(1), np.uintp(len(a))):
+    total = a[0] - a[0]  # in the precision of the arrays
+    for i in range(np.uintp(len(a))):
         total += a[i] * b[i]
     return total
 
@@ -96,6 +96,42 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 def _add(a: np.ndarray, factor: Any, b: np.ndarray) -> None:
     for i in range(np.uintp(len(a))):
         a[i] += factor * b[i]
+
+
+@kernel
+def _add_dots(
+    out: np.ndarray, table: np.ndarray, top: int, count: int, first: int, part: np.ndarray
+) -> None:
+    """out[:count] += table[top:, first:] @ part, four at a time, since loads take the time."""
+    for j in range(0, count - 3, 4):
+        a, b = table[top + j, first:], table[top + j + 1, first:]
+        c, d = table[top + j + 2, first:], table[top + j + 3, first:]
+        p = q = r = s = np.float32(0)
+        for i in range(np.uintp(len(part))):
+            p, q = p + a[i] * part[i], q + b[i] * part[i]
+            r, s = r + c[i] * part[i], s + d[i] * part[i]
+        out[j], out[j + 1] = out[j] + p, out[j + 1] + q
+        out[j + 2], out[j + 3] = out[j + 2] + r, out[j + 3] + s
+    for j in range(count - count % 4, count):
+        out[j] += _dot(part, table[top + j, first:])
+
+
+@kernel
+def _set_sum(
+    part: np.ndarray, factors: np.ndarray, table: np.ndarray, top: int, count: int, first: int
+) -> None:
+    """part = factors[:count] @ table[top:, first:], likewise."""
+    for i in range(np.uintp(len(part))):
+        part[i] = 0.0
+    for j in range(0, count - 3, 4):
+        a, b = table[top + j, first:], table[top + j + 1, first:]
+        c, d = table[top + j + 2, first:], table[top + j + 3, first:]
+        p, q = np.float32(factors[j]), np.float32(factors[j + 1])
+        r, s = np.float32(factors[j + 2]), np.float32(factors[j + 3])
+        for i in range(np.uintp(len(part))):
+            part[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
+    for j in range(count - count % 4, count):
+        _add(part, np.float32(factors[j]), table[top + j, first:])
 
 
 @kernel
@@ -110,8 +146,7 @@ def _set_score(shared: Blocks, sweep: Sweep, block: Any, slopes: np.ndarray) -> 
             left = table[block.left + i, first:last]
             for row in range(np.uintp(len(own))):
                 part[row] = left[row] * own[row]
-            for j in range(block.rights):
-                score[i * block.rights + j] += _dot(part, table[block.right + j, first:last])
+            _add_dots(score[i * block.rights :], table, block.right, block.rights, first, part)
     for i in range(size):
         at = block.whitener + i * size
         is_white = not block.is_pair
@@ -134,12 +169,10 @@ def _set_change(shared: Blocks, sweep: Sweep, block: Any) -> None:
     for first in range(0, len(sweep.change), _CHUNK):
         change = sweep.change[first : first + _CHUNK]
         part, last = sweep.part[: len(change)], first + len(change)
-        change[:] = 0.0
+        for row in range(np.uintp(len(change))):
+            change[row] = 0.0
         for i in range(block.lefts):
-            part[:] = 0.0
-            for j in range(block.rights):
-                factor = np.float32(step[i * block.rights + j])
-                _add(part, factor, table[block.right + j, first:last])
+            _set_sum(part, step[i * block.rights :], table, block.right, block.rights, first)
             left = table[block.left + i, first:last]
             for row in range(np.uintp(len(change))):
                 change[row] += left[row] * part[row]
