@@ -213,7 +213,7 @@ def _family_for(formula: Formula, family: Family) -> Family:
             "negative-binomial), and for gamma and beta responses that may also be 0."
         )
     formula.further["zero"].keep |= not family.discrete  # a hurdle is never in doubt
-    return family.with_zeros() if hasattr(family, "with_zeros") else family
+    return family.with_zeros()
 
 
 def _laid_out(formula: Formula, variables: Variables, family: Family) -> Layout:
@@ -262,8 +262,8 @@ def _without_terms(
             raise gaussian_only("boxcox(y)", family)
         node, boxcox = evaluator.unwrap(node, BoxCox, positional=True)
     found = read_response(evaluator, node, rows, family)
-    trials, levels, times = found.trials, found.levels, getattr(found, "times", None)
-    variables.notes += getattr(found, "notes", ())
+    trials, levels, times = found.trials, found.levels, found.times
+    variables.notes += found.notes
     y, weights = family.weighed(found.y, weights, rows)
     check_varies(y, offset, node.label, family)
     design = Design(y, np.empty((len(y), 0)), weights, node.label, (), (), boxcox, times=times)
@@ -271,7 +271,7 @@ def _without_terms(
     variables.warnings += family.doubts(y, node.label, offset)
     if not family.conjugate:
         success = levels[1] if levels and family.has_trials else None
-        ordered = levels if getattr(family, "predicts", "") == "probabilities" else None
+        ordered = levels if family.predicts == "probabilities" else None
         design = replace(design, family=family, offset=offset, success=success, levels=ordered)
         return design, described
     if boxcox is not None:

@@ -132,7 +132,7 @@ class Recipe:
         if response:
             node, levels = parse(self.response.text), self.response.levels
             found = read_response(evaluator, node, labels, self.family, levels)
-        y, trials, times = found.y, found.trials, getattr(found, "times", None)
+        y, trials, times = found.y, found.trials, found.times
         if trials is None:
             return NewRows(complete, x, offset, y, np.ones(len(y)), groups, times, strata)
         complete[complete] = tried = trials > 0  # a row without trials has no response
