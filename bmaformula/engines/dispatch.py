@@ -32,7 +32,11 @@ _TERMS = {"s()", "s(by=)", "a cycle", "ti()", "a group term"}
 
 ENGINES = (
     Engine("g_prior", (*G_PRIORS, "G(g)"), _ERRORS),
-    Engine("block_g", ("block-g",), {*_TERMS, *_ERRORS, "sigma()", "zero()", "family="}),
+    Engine(
+        "block_g",
+        ("block-g",),
+        {*_TERMS, *_ERRORS, "sigma()", "zero()", "interactions()", "family="},
+    ),
     Engine("g_prior", (*G_PRIORS, "G(g)"), {"s()", *_ERRORS}),
     Engine("g_prior", LINEAR_PRIORS, set()),
     Engine("prior_mean", ("null-mixture", "G(g, mean=)"), set()),

@@ -4,7 +4,7 @@ import copy
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -49,7 +49,8 @@ class Schedule(NamedTuple):
     A run first keeps `draws` draws, one in `thin`. It then grows until it passes its diagnostics
     or reaches `most`, and is thinned to `most_draws`. `most` should follow from the problem's size,
     never from a clock. A run goes past it while it may yet pass within `overtime` times that.
-    The chains may come with a `head_start`, which counts as warm-up.
+    The chains may come with a `head_start`, which counts as warm-up. `errors` has, by label, the
+    Monte Carlo error at which an indicator passes, where that is not the usual one.
     """
 
     warmup: int
@@ -59,6 +60,7 @@ class Schedule(NamedTuple):
     most_draws: int = DEFAULT_DRAWS
     overtime: int = 1
     head_start: int = 0
+    errors: Mapping[str, float] | None = None
 
     def cap(self, total: int, found: Diagnostics) -> int:
         """For a run that has failed after `total` iterations."""
@@ -115,7 +117,8 @@ def sample(
                 stages = [stage for stage in stages if 8 * stage.stop > total]
             draws = _joined([stage.draws[c] for c in range(len(chains)) for stage in stages])
             used = total - stages[0].start
-            found = diagnose(monitor(draws), len(chains), used, warmup + total - used, thin)
+            spent = used, warmup + total - used, thin
+            found = diagnose(monitor(draws), len(chains), *spent, schedule.errors)
             sums = [part for stage in stages for part in stage.sums]
             samples = Samples(draws, _means(sums, used * len(chains)), found, runner.chains)
             if found.converged or options.draws is not None or total >= schedule.cap(total, found):

@@ -1,5 +1,7 @@
 """Whether chains have converged, judged on the quantities that users read."""
 
+from collections.abc import Mapping
+from dataclasses import field
 from functools import lru_cache
 
 import numpy as np
@@ -21,7 +23,8 @@ _MOST_INDICATORS = 100
 class Diagnostics:
     """Folded, rank-normalized R-hat and the bulk ESS of each monitored quantity that varies.
 
-    `iterations` and `warmup` are per chain; one iteration in `thin` was kept.
+    `iterations` and `warmup` are per chain; one iteration in `thin` was kept. While a run lasts,
+    `wanted` is the ESS at which each quantity would pass.
     """
 
     labels: list[str]
@@ -31,18 +34,19 @@ class Diagnostics:
     iterations: int
     warmup: int
     thin: int
+    wanted: np.ndarray | None = field(default=None, metadata={"saved": False})
 
     @property
     def converged(self) -> bool:
         return bool(self.passed.all())
 
     def lack(self, errors: float = 0) -> float:
-        """How many times its least ESS a failed run needs, were that so many errors higher.
+        """How many times its ESS the worst quantity needs, were that so many errors higher.
 
         A small ESS counts the chains' passages between modes, so its error is its square root.
         """
-        least = max(float(self.ess[~self.passed].min()), 1)
-        return LEAST_ESS / (least + errors * least**0.5)
+        ess, wanted = np.maximum(self.ess, 1), LEAST_ESS if self.wanted is None else self.wanted
+        return float((wanted / (ess + errors * ess**0.5))[~self.passed].max())
 
     def shortfall(self) -> float:
         """How many times longer a failed run should become next, from 1.25 to 2."""
@@ -74,9 +78,17 @@ class Diagnostics:
 
 
 def diagnose(
-    quantities: dict[str, np.ndarray], chains: int, iterations: int, warmup: int, thin: int
+    quantities: dict[str, np.ndarray],
+    chains: int,
+    iterations: int,
+    warmup: int,
+    thin: int,
+    errors: Mapping[str, float] | None = None,
 ) -> Diagnostics:
-    """Each quantity is (chain · draw,). Boolean ones are indicators; others are rank-normalized."""
+    """Each quantity is (chain · draw,). Boolean ones are indicators; others are rank-normalized.
+
+    `errors` replaces `MOST_INDICATOR_ERROR` for the indicators that it names.
+    """
     varying = {label: draws for label, draws in quantities.items() if (draws != draws[0]).any()}
     indicators = [label for label, draws in varying.items() if draws.dtype == bool]
     indicators.sort(key=lambda label: abs(varying[label].mean() - 0.5))
@@ -88,9 +100,12 @@ def diagnose(
     if values.shape[1] >= 8 * chains:
         rhat, ess = _rhat_and_ess(values.reshape(len(labels), chains, -1), continuous)
     passed = (rhat <= MOST_RHAT) & (ess >= LEAST_ESS)
+    wanted = np.full(len(labels), float(LEAST_ESS))
     for i in range(continuous, len(labels)):
-        passed[i] |= values[i].var() < MOST_INDICATOR_ERROR**2 * ess[i]
-    return Diagnostics(labels, rhat, ess, passed, iterations, warmup, thin)
+        enough = values[i].var() / (errors or {}).get(labels[i], MOST_INDICATOR_ERROR) ** 2
+        passed[i] |= enough < ess[i]
+        wanted[i] = min(enough, LEAST_ESS)
+    return Diagnostics(labels, rhat, ess, passed, iterations, warmup, thin, wanted)
 
 
 def _rhat_and_ess(values: np.ndarray, continuous: int) -> tuple[np.ndarray, np.ndarray]:
