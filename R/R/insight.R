@@ -6,9 +6,10 @@
 #'
 #' * `ggeffects::ggpredict()` gives [predict.bma_fit()] on the response's scale, with credible or
 #'   prediction intervals. Group effects are 0, unless the group is among its `terms` or its
-#'   `condition`. `ggemmeans()` goes through [bma_emmeans].
-#' * `parameters::model_parameters()` gives the table of [tidy.bma_fit()], and takes `ci` and
-#'   `exponentiate`. There are no p-values.
+#'   `condition`; `type = "random"` gives the prediction interval of a new group. `ggemmeans()` goes
+#'   through [bma_emmeans].
+#' * `parameters::model_parameters()` gives the table of [tidy.bma_fit()], and takes `ci`,
+#'   `exponentiate` and `effects`. There are no p-values.
 #' * `performance::r2()` gives the Bayesian R-squared of `summary()`. `model_performance()` adds the
 #'   root mean squared residual and sigma, and `check_predictions()` is `bayesplot::pp_check()`.
 #'
@@ -27,7 +28,17 @@ find_formula.bma_fit <- function(x, ...) {
   env <- environment(conditional)
   random <- lapply(group_bars(x), function(bar) stats::as.formula(call("~", bar), env))
   parts$random <- if (length(random) == 1) random[[1]] else if (length(random) > 1) random
+  spread <- setdiff(all.vars(plain_formula(x, TRUE, spread = TRUE)), all.vars(conditional))
+  parts$dispersion <- if (length(spread) > 0) stats::reformulate(sprintf("`%s`", spread), env = env)
   structure(parts, class = c("insight_formula", "list"))
+}
+
+# ggeffects would hold a group at its first level, and say so under its table.
+#' @exportS3Method insight::find_predictors
+find_predictors.bma_fit <- function(x, ...) {
+  found <- NextMethod()
+  asked <- asked_of_ggeffects()
+  if (is.null(asked) || is.list(found)) found else setdiff(found, unnamed_groups(x, asked))
 }
 
 #' @exportS3Method insight::model_info
@@ -64,16 +75,11 @@ get_predicted.bma_fit <- function(x, data = NULL, predict = "expectation", ci = 
   interval <- if (predict == "prediction") "prediction" else "credible"
   if (!is.null(asked <- asked_of_ggeffects())) {
     ci <- if (is.null(ci)) asked$ci.lvl else ci
-    groups <- unlist(lapply(group_bars(x), function(bar) all.vars(bar[[3]])))
-    named <- c(sub(" *[[].*", "", asked$terms), names(asked$condition))
-    include_random <- any(groups %in% named)
-    if (identical(asked$interval, "prediction") || isTRUE(asked$type %in% c("re", "random"))) {
-      interval <- "prediction"
-    }
-    if (include_random || interval == "prediction") {
-      data[setdiff(groups, named)] <- new_level
-      include_random <- TRUE
-    }
+    type <- choose_one(c(asked$type, "fe")[1], c("fe", "re"), "For this model, type")
+    if (identical(asked$interval, "prediction") || type == "re") interval <- "prediction"
+    unnamed <- unnamed_groups(x, asked)
+    include_random <- type == "re" || length(unnamed) < length(group_variables(x))
+    if (include_random) data[unnamed] <- lapply(fitted_variables(x)[unnamed], new_level)
   }
   has_interval <- !is.null(ci) && !is.na(ci)
   found <- suppressMessages(classes = if (is.null(asked)) "none" else "bma_note", prediction_table(
@@ -86,16 +92,24 @@ get_predicted.bma_fit <- function(x, data = NULL, predict = "expectation", ci = 
 }
 
 #' @exportS3Method parameters::model_parameters
-model_parameters.bma_fit <- function(model, ci = 0.95, exponentiate = FALSE, verbose = TRUE, ...) {
+model_parameters.bma_fit <- function(model, ci = 0.95, exponentiate = FALSE, effects = "fixed",
+                                     verbose = TRUE, ...) {
   refuse_dots(...)
-  table <- tidy.bma_fit(model, TRUE, ci, exponentiate)
+  kinds <- list(fixed = "fixed", random = "ran_pars", all = c("fixed", "ran_pars"))
+  effects <- kinds[[choose_one(effects, names(kinds), "effects")]]
+  table <- tidy.bma_fit(model, TRUE, ci, exponentiate, effects)
   found <- data.frame(
     Parameter = table$term, Coefficient = table$estimate, SD = table$std.error, CI = ci,
-    CI_low = table$conf.low, CI_high = table$conf.high, Inclusion = table$inclusion
+    CI_low = table$conf.low, CI_high = table$conf.high
   )
+  found$Inclusion <- table$inclusion
+  if ("ran_pars" %in% effects) {
+    found$Effects <- ifelse(table$effect == "fixed", "fixed", "random")
+    found$Group <- ifelse(is.na(table$group), "", table$group)
+  }
   structure(found[setdiff(names(found), if (exponentiate) "SD")],
     ci = ci, exponentiate = exponentiate, model_class = "bma_fit",
-    coefficient_name = if (exponentiate) "Ratio" else "Mean",
+    coefficient_name = if (exponentiate) "Ratio" else "Estimate",
     pretty_names = stats::setNames(nm = table$term),
     class = c("parameters_model", "see_parameters_model", "data.frame")
   )
@@ -131,6 +145,11 @@ r2.bma_fit <- function(model, ci = 0.95, verbose = TRUE, ...) {
   structure(found, ci_method = "ETI")
 }
 
+#' @exportS3Method performance::performance_mae
+performance_mae.bma_fit <- function(model, ...) {
+  mean(abs(residuals_of(model, "response")))
+}
+
 #' @exportS3Method performance::model_performance
 model_performance.bma_fit <- function(model, metrics = "all", verbose = TRUE, ...) {
   refuse_dots(...)
@@ -147,7 +166,18 @@ model_performance.bma_fit <- function(model, metrics = "all", verbose = TRUE, ..
 
 # nolint end
 
-new_level <- "(a new level)"
+new_level <- function(column) {
+  if (is_category(column)) "(a new level)" else max(column) + 1
+}
+
+group_variables <- function(fit) {
+  read <- unlist(lapply(group_bars(fit), function(bar) all.vars(bar[[3]])))
+  setdiff(read, all.vars(plain_formula(fit, population = TRUE)))
+}
+
+unnamed_groups <- function(fit, asked) {
+  setdiff(group_variables(fit), c(sub(" *[[].*", "", asked$terms), names(asked$condition)))
+}
 
 # ggeffects hands a model that it does not know only the grid. The level and the kind of interval
 # that its user asked for would be lost, so they are read from its call.

@@ -67,6 +67,8 @@ test_that("ggeffects gives predict() at its grid, with the level that was asked 
   new <- data.frame(Days = c(0, 9), Subject = "309")
   agrees(ggeffects::ggpredict(sleep, "Days [0, 9]"), sleep, new, "credible", re.form = NA)
   agrees(ggeffects::ggpredict(sleep, c("Days [0, 9]", "Subject [309]")), sleep, new, "credible")
+  found <- ggeffects::ggpredict(sleep, "Days [0, 9]", type = "random")
+  suppressMessages(agrees(found, sleep, transform(new, Subject = "new"), "prediction"))
   means <- summary(emmeans::emmeans(binary, ~smoke, type = "response", cov.reduce = median))
   expect_equal(ggeffects::ggemmeans(binary, "smoke")$predicted, means$prob, tolerance = 1e-6)
 })
