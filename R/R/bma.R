@@ -13,6 +13,8 @@
 #' | `s(x, by = f)` | a shared curve and each level's departure; for a number, a varying slope |
 #' | `s(x, period =)`, `s(x, bs = "cc")` | a cycle; without `period`, the ends of the data meet |
 #' | `s(x, z)`, `te(x, z)` | `s(x) + s(z) + ti(x, z)`, where `ti()` is the interaction alone |
+#' | `s(.)` | what `.` would bring, with `s()` around each column of ten or more numbers |
+#' | `s(x) * f`, `s(x):s(z)` | `s(x, by = f)` with its parents, and `ti(x, z)` |
 #' | `sigma(s(x) + f)` | terms for the log of the errors' standard deviation |
 #' | `lo(x, w =, degree = 3)` | local polynomials averaged over their degree; the only predictor |
 #' | `boxcox(y, powers =, shift = 0)` | the power of the response is averaged over |
@@ -21,7 +23,7 @@
 #' | `outliers("t")` | Student errors with unknown degrees of freedom |
 #'
 #' Group effects are written as in lme4: `(1 | g)`, `(x | g)`, `(x || g)`, `(1 | a/b)`; or as in
-#' [aov()]: `Error(a/b)`.
+#' [aov()]: `Error(a/b)`. [keep], [s] and [boxcox] have pages of their own.
 #'
 #' `candidates` are row names, or positions in `data`. The intercept is always in, so `- 1` needs
 #' a factor that stands in for it. `.` leaves out the column of weights, groups, and the columns
@@ -53,8 +55,8 @@
 #'   R's generator, so that [set.seed()] repeats the fit.
 #' @param progress `TRUE`, `FALSE`, or `"auto"` for a bar on long runs in a terminal.
 #' @param family `gaussian`, `binomial` (with the link logit, probit or cloglog), `poisson`,
-#'   `Gamma(link = "log")` or `"negative-binomial"`: a name, a function or its result, as in
-#'   [glm()]. A binomial response is 0 or 1, a logical, a factor of two levels,
+#'   `Gamma(link = "log")`, `"negative-binomial"` or `"beta"`: a name, a function or its result, as
+#'   in [glm()]. A binomial response is 0 or 1, a logical, a factor of two levels,
 #'   `cbind(successes, failures)`, or a proportion with the trials as `weights`.
 #' @param offset As in [glm()], the same as `offset()` in the formula.
 #' @param ... Not used. Arguments of other model functions get an error that says what to write.

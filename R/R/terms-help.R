@@ -27,7 +27,8 @@ NULL
 #' | `s(x, by = f)` | a shared curve and each level's departure; for a number, a varying slope |
 #' | `s(x, period = 24)` | a cycle; with `bs = "cc"` in its place, the ends of the data meet |
 #' | `s(x, z)`, `te(x, z)` | `s(x) + s(z) + ti(x, z)` |
-#' | `ti(x, z)` | the interaction alone |
+#' | `ti(x, z)`, `s(x):s(z)` | the interaction alone |
+#' | `s(.)` | what `.` would bring, with `s()` around each column of ten or more numbers |
 #'
 #' @name s
 #' @aliases te ti

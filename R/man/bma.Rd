@@ -51,8 +51,8 @@ R's generator, so that \code{\link[=set.seed]{set.seed()}} repeats the fit.}
 \item{progress}{\code{TRUE}, \code{FALSE}, or \code{"auto"} for a bar on long runs in a terminal.}
 
 \item{family}{\code{gaussian}, \code{binomial} (with the link logit, probit or cloglog), \code{poisson},
-\code{Gamma(link = "log")} or \code{"negative-binomial"}: a name, a function or its result, as in
-\code{\link[=glm]{glm()}}. A binomial response is 0 or 1, a logical, a factor of two levels,
+\code{Gamma(link = "log")}, \code{"negative-binomial"} or \code{"beta"}: a name, a function or its result, as
+in \code{\link[=glm]{glm()}}. A binomial response is 0 or 1, a logical, a factor of two levels,
 \code{cbind(successes, failures)}, or a proportion with the trials as \code{weights}.}
 
 \item{offset}{As in \code{\link[=glm]{glm()}}, the same as \code{offset()} in the formula.}
@@ -76,6 +76,8 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
    \code{s(x, by = f)} \tab a shared curve and each level's departure; for a number, a varying slope \cr
    \code{s(x, period =)}, \code{s(x, bs = "cc")} \tab a cycle; without \code{period}, the ends of the data meet \cr
    \code{s(x, z)}, \code{te(x, z)} \tab \code{s(x) + s(z) + ti(x, z)}, where \code{ti()} is the interaction alone \cr
+   \code{s(.)} \tab what \code{.} would bring, with \code{s()} around each column of ten or more numbers \cr
+   \code{s(x) * f}, \code{s(x):s(z)} \tab \code{s(x, by = f)} with its parents, and \code{ti(x, z)} \cr
    \code{sigma(s(x) + f)} \tab terms for the log of the errors' standard deviation \cr
    \code{lo(x, w =, degree = 3)} \tab local polynomials averaged over their degree; the only predictor \cr
    \code{boxcox(y, powers =, shift = 0)} \tab the power of the response is averaged over \cr
@@ -86,7 +88,7 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
 
 
 Group effects are written as in lme4: \code{(1 | g)}, \code{(x | g)}, \code{(x || g)}, \code{(1 | a/b)}; or as in
-\code{\link[=aov]{aov()}}: \code{Error(a/b)}.
+\code{\link[=aov]{aov()}}: \code{Error(a/b)}. \link{keep}, \link{s} and \link{boxcox} have pages of their own.
 
 \code{candidates} are row names, or positions in \code{data}. The intercept is always in, so \code{- 1} needs
 a factor that stands in for it. \code{.} leaves out the column of weights, groups, and the columns

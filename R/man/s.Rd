@@ -19,7 +19,8 @@ meaning only inside a formula, and do not need mgcv.
    \code{s(x, by = f)} \tab a shared curve and each level's departure; for a number, a varying slope \cr
    \code{s(x, period = 24)} \tab a cycle; with \code{bs = "cc"} in its place, the ends of the data meet \cr
    \code{s(x, z)}, \code{te(x, z)} \tab \code{s(x) + s(z) + ti(x, z)} \cr
-   \code{ti(x, z)} \tab the interaction alone \cr
+   \code{ti(x, z)}, \code{s(x):s(z)} \tab the interaction alone \cr
+   \code{s(.)} \tab what \code{.} would bring, with \code{s()} around each column of ten or more numbers \cr
 }
 }
 \examples{
