@@ -95,12 +95,15 @@ predictive_interval.bma_fit <- function(object, prob = 0.9, newdata = NULL, ...)
 #' @exportS3Method rstantools::bayes_R2
 bayes_R2.bma_fit <- function(object, ...) {
   refuse_dots(...)
-  ask(object, "r_squared")
+  r_squared(object)
 }
 
 #' @rdname as.data.frame.bma_fit
 #' @exportS3Method bayesplot::pp_check
 pp_check.bma_fit <- function(object, type = "dens_overlay", ndraws = NULL, group = NULL, ...) {
+  if (traits(object)$predicts == "hazard ratio") {
+    abort("Censored times cannot be set beside new ones. See plot(fit, \"calibration\").")
+  }
   # bayesplot's default method calls it fun, and rstanarm's plotfun.
   given <- list(...)
   other <- names(given) %in% c("fun", "plotfun")
@@ -115,13 +118,23 @@ pp_check.bma_fit <- function(object, type = "dens_overlay", ndraws = NULL, group
   by_row <- names(given) %in% c("x", "group")
   given[by_row] <- lapply(given[by_row], fitted_column, fit = object)
   seen <- ask(object, "observed")
-  y <- if (traits(object)$has_trials) round(seen$y * seen$weight) else seen$y
-  replicates <- posterior_predict.bma_fit(object, ndraws = ndraws)
-  plot <- getExportedValue("bayesplot", type)
-  eval(as.call(c(quote(plot), y = quote(y), yrep = quote(replicates), given)))
+  values <- list(
+    y = if (traits(object)$has_trials) round(seen$y * seen$weight) else seen$y,
+    yrep = posterior_predict.bma_fit(object, ndraws = ndraws),
+    plot = getExportedValue("bayesplot", type)
+  )
+  eval(as.call(c(quote(plot), y = quote(y), yrep = quote(yrep), given)), values)
 }
 
 # nolint end
+
+r_squared <- function(fit) {
+  draws <- ask(fit, "r_squared")
+  if (length(draws) == 0) {
+    abort("The ", fit$distribution$name, " family has no R-squared. See score() and glance().")
+  }
+  draws
+}
 
 # A name stands for that variable of the fitted rows.
 fitted_column <- function(value, fit) {

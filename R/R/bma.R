@@ -16,6 +16,8 @@
 #' | `s(.)` | what `.` would bring, with `s()` around each column of ten or more numbers |
 #' | `s(x) * f`, `s(x):s(z)` | `s(x, by = f)` with its parents, and `ti(x, z)` |
 #' | `sigma(s(x) + f)` | terms for the log of the errors' standard deviation |
+#' | `zero()`, `zero(x + f)` | extra zeros, with terms for the logit of their chance |
+#' | `strata(f)` | under `"cox"`, a baseline hazard for each level |
 #' | `lo(x, w =, degree = 3)` | local polynomials averaged over their degree; the only predictor |
 #' | `boxcox(y, powers =, shift = 0)` | the power of the response is averaged over |
 #' | `boxcox(x)` | the power of a predictor is averaged over |
@@ -40,7 +42,9 @@
 #' `bma_assumption_warning`. The message that counts new levels of a group has `bma_note`.
 #'
 #' @param formula A formula; see below.
-#' @param data A data frame, or a list of columns.
+#' @param data A data frame, or a list of columns. A `mids` object of mice, or a list of completed
+#'   copies of one data frame, gives one fit that pools them. Results for the fitted rows, such as
+#'   `fitted()`, are then for the first copy.
 #' @param subset,weights,na.action As in [lm()]. `weights` are precisions, or with a `family` as in
 #'   [glm()]. Rows of weight zero are left out.
 #' @param prior On the coefficients: a name or an object. The default is `"hyper-g/n"` for linear
@@ -55,8 +59,10 @@
 #'   R's generator, so that [set.seed()] repeats the fit.
 #' @param progress `TRUE`, `FALSE`, or `"auto"` for a bar on long runs in a terminal.
 #' @param family `gaussian`, `binomial` (with the link logit, probit or cloglog), `poisson`,
-#'   `Gamma(link = "log")`, `"negative-binomial"` or `"beta"`: a name, a function or its result, as
-#'   in [glm()]. A binomial response is 0 or 1, a logical, a factor of two levels,
+#'   `Gamma(link = "log")`, `"negative-binomial"`, `"beta"`, `"cox"` or `"ordinal"`: a name, a
+#'   function or its result, as in [glm()]. `family_ordinal("probit")` has the other link. An
+#'   ordinal response is an ordered factor or whole numbers; for `"cox"` see [survival()].
+#'   A binomial response is 0 or 1, a logical, a factor of two levels,
 #'   `cbind(successes, failures)`, or a proportion with the trials as `weights`.
 #' @param offset As in [glm()], the same as `offset()` in the formula.
 #' @param ... Not used. Arguments of other model functions get an error that says what to write.

@@ -12,7 +12,9 @@
 #' @param seed For new responses, which it makes the same as Python's. Left out, it is drawn from
 #'   R's generator, so that [set.seed()] repeats them.
 #' @return A matrix with a row for each draw, chain after chain as in [as.data.frame.bma_fit()], and
-#'   a column for each row of the data.
+#'   a column for each row of the data. The mean of an ordinal response has a third dimension, of
+#'   its levels' probabilities; its new responses count the levels from 1, unless they are numbers.
+#'   A Cox model's mean is the hazard ratio, and its new responses are uncensored times.
 #' @seealso [simulate.bma_fit()] for the same draws through R's and rstantools' generics.
 #' @examples
 #' fit <- bma(mpg ~ wt + hp + qsec, data = mtcars)
@@ -88,12 +90,7 @@ simulate.bma_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, weig
   table <- new_frame(
     stats::setNames(columns, paste0("sim_", seq_len(nsim))), attr(found$rows, "row.names")
   )
-  rows <- stats::setNames(seq_len(nrow(table)), row.names(table))
-  padded <- stats::napredict(if (is.null(newdata)) object$na.action, rows)
-  if (anyNA(padded)) {
-    table <- structure(table[padded, , drop = FALSE], row.names = names(padded))
-  }
-  structure(table, seed = state)
+  structure(padded(if (is.null(newdata)) object$na.action, table), seed = state)
 }
 
 #' @rdname simulate.bma_fit
@@ -184,7 +181,8 @@ new_responses <- function(fit, ...) {
 }
 
 draw_matrix <- function(found) {
-  structure(nan_as_na(found$values), dimnames = list(NULL, row.names(found$rows)))
+  labels <- list(NULL, row.names(found$rows), found$levels)
+  structure(nan_as_na(found$values), dimnames = labels[seq_along(dim(found$values))])
 }
 
 # The function that gives drawn responses the form of the observed ones.
@@ -193,7 +191,7 @@ response_form <- function(fit, seen, trials) {
   function(drawn) {
     drawn <- nan_as_na(drawn)
     if (is_category(seen) && all(trials == 1, na.rm = TRUE)) {
-      factor(drawn, seq_along(own$levels) - 1, own$levels, ordered = is.ordered(seen))
+      factor(drawn, own$values, own$levels, ordered = is.ordered(seen))
     } else if (!own$has_trials) {
       drawn
     } else if (NCOL(seen) == 2) {

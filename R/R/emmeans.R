@@ -7,6 +7,9 @@
 #' followed, and terms that may be out count as they do in [predict.bma_fit()].
 #'
 #' * With a family the grid is on the link's scale, and `type = "response"` undoes it.
+#' * A Cox model has log hazards as for `coxph()`. An ordinal response has the `mode`s of `polr()`,
+#'   such as `"prob"`. With `zero()` the grid holds the mean, and `mode` may also be `"count"` or
+#'   `"zero"`, as for pscl's `zeroinfl()`.
 #' * Under `boxcox(y)` the grid holds the response's medians, on its own scale.
 #' * Group effects are 0, as for lme4.
 #' * An offset is treated as for [glm()]. `offset = 0` gives rates.
@@ -62,22 +65,20 @@ recover_data.bma_fit <- function(object, data = NULL, ...) {
 }
 
 #' @exportS3Method emmeans::emm_basis
-emm_basis.bma_fit <- function(object, trms, xlev, grid, misc = NULL, ...) {
+emm_basis.bma_fit <- function(object, trms, xlev, grid, misc = NULL, mode = NULL, ...) {
   rows <- with_idle(object, grid, plain_formula(object, population = TRUE, offset = NULL))
-  found <- row_draws(object, if (has_family(object)) "link" else "median", rows, groups = FALSE)
-  basis <- spanning(sweep(found$values, 2, found$rows$offset))
+  found <- grid_values(object, rows, grid$.offset., mode, ...)
+  basis <- spanning(found$values)
   # Each empty cell is a parameter of which nothing is known.
   empty <- empty_cells(object, trms, grid)
+  empty <- empty[rep_len(seq_len(nrow(grid)), nrow(basis$rows)), , drop = FALSE]
   draws <- cbind(basis$draws, matrix(0, nrow(basis$draws), ncol(empty)))
   unknown <- diag(ncol(draws))[, -seq_len(ncol(basis$draws)), drop = FALSE]
   usual <- misc$usual_offset
-  hook <- function(grid, ...) with_usual_offset(refuse_nuisance(grid), usual, object)
-  misc <- list(postGridHook = hook)
-  if (has_family(object)) {
-    misc <- emmeans::.std.link.labels(family.bma_fit(object), misc)
-  } else if (has_feature(object, "boxcox(y)")) {
-    misc$initMesg <- "The grid holds medians of the response, on its own scale"
-  }
+  misc <- c(found$misc, postGridHook = function(grid, ...) {
+    grid@misc$estName <- c(found$misc$name, grid@misc$estName)[1]
+    with_usual_offset(refuse_nuisance(grid), usual, object)
+  })
   summarises_draws <- requireNamespace("coda", quietly = TRUE)
   if (!summarises_draws) {
     misc$initMesg <- c(misc$initMesg, "Normal approximations: install coda for HPD intervals")
@@ -126,7 +127,7 @@ empty_cells <- function(fit, terms, grid) {
 # The offset that glm() would get, unless the user has set it or its variable. The versions that
 # hold a glm()'s offset at its mean overlook both.
 with_usual_offset <- function(grid, usual, fit) {
-  if (is.null(usual)) {
+  if (length(usual) == 0) {
     return(grid)
   }
   terms <- grid@model.info$terms

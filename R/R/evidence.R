@@ -12,8 +12,8 @@
 #'   * `evidence()`: by term, the `prior` and posterior `inclusion`, their `bayes_factor`, and the
 #'     term's `share` of the variance of the linear predictor. A smooth's inclusion is split into
 #'     the probabilities that it is a `line` and that it is `curved`.
-#'   * `parameters()`: the `median`, `lower` and `upper` of sigma, the dispersion, the groups'
-#'     standard deviations, thresholds, `rho` and R-squared, where the model has them.
+#'   * `parameters()`: the `median`, `lower` and `upper` of sigma, the dispersion, standard
+#'     deviations of groups, thresholds, `rho` and R-squared, where the model has them.
 #'   * `checks()`: by check, what was `found`, the `lower` and `upper` that the model expects,
 #'     whether it `passed`, and `advice` if not. The checks are of `autocorrelation`, `zeros`,
 #'     `dispersion`, `spread`, `tails` and proportional hazards, where each applies.
@@ -50,8 +50,6 @@ checks <- function(fit, ...) {
 table_of <- function(operation) {
   function(fit, ...) {
     refuse_dots(...)
-    table <- ask(fit, operation)
-    table[] <- lapply(table, nan_as_na)
-    table
+    without_nan(ask(fit, operation))
   }
 }

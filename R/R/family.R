@@ -1,6 +1,21 @@
 # Between R's family objects and Python's families. Whatever differs by family is a trait that
 # Python supplies: see bmaformula/r/families.py.
 
+#' The ordinal family with a link
+#'
+#' For the `family` of [bma()]. The name `"ordinal"` alone has the logit link.
+#'
+#' @param link `"logit"` or `"probit"`.
+#' @return A family object.
+#' @examples
+#' \donttest{
+#' bma(gear ~ wt + hp, data = mtcars, family = family_ordinal("probit"), seed = 1)
+#' }
+#' @export
+family_ordinal <- function(link = "logit") {
+  structure(list(family = "ordinal", link = link), class = "family")
+}
+
 # A name as it is; of one of R's families, its name and link.
 plain_family <- function(family) {
   if (is.character(family)) {
@@ -45,7 +60,7 @@ family.bma_fit <- function(object, ...) {
     make <- eval(str2lang(own$in_r))
     return(do.call(make, own[intersect(names(formals(make)), c("theta", "link"))]))
   }
-  functions <- list(
+  functions <- if (own$predicts == "mean") list(
     variance = function(mu) ask(object, "variance", mu = as.double(mu)),
     dev.resids = function(y, mu, wt) {
       ask(object, "deviance", y = as.double(y), mu = as.double(mu), weights = as.double(wt))

@@ -25,7 +25,8 @@ model.frame.bma_fit <- function(formula, data = NULL, ...) {
   weights <- ask(formula, "observed")$weight
   if (any(weights != 1)) {
     # Those of cbind(successes, failures) have been multiplied by the trials.
-    frame[["(weights)"]] <- if (NCOL(frame[[1]]) == 2) weights / rowSums(frame[[1]]) else weights
+    are_counted <- traits(formula)$has_trials && NCOL(frame[[1]]) == 2
+    frame[["(weights)"]] <- weights / if (are_counted) rowSums(frame[[1]]) else 1
     if (all(frame[["(weights)"]] == 1)) frame[["(weights)"]] <- NULL
   }
   structure(frame, na.action = formula$na.action)

@@ -53,9 +53,10 @@ ranef.bma_fit <- function(object, ...) {
     return(means)
   }
   written <- means[names(nested)]
+  env <- environment(formula.bma_fit(object))
   for (term in Filter(function(term) term$factor %in% names(nested), ask(object, "group_terms"))) {
     rows <- fitted_variables(object)[term$first_rows, , drop = FALSE]
-    parts <- lapply(nested[[term$factor]]$parts, evaluate, rows, environment(formula.bma_fit(object)))
+    parts <- lapply(nested[[term$factor]]$parts, evaluate, rows, env)
     levels <- interaction(rev(parts), sep = ":", drop = TRUE, lex.order = TRUE)
     one <- structure(written[[term$factor]], row.names = as.character(levels))
     means[[term$factor]] <- one[order(levels), , drop = FALSE]

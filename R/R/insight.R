@@ -72,23 +72,22 @@ get_predicted.bma_fit <- function(x, data = NULL, predict = "expectation", ci = 
   refuse_dots(...)
   data <- if (is.null(data)) newdata else data
   predict <- choose_one(predict, c("expectation", "response", "link", "prediction"), "predict")
-  interval <- if (predict == "prediction") "prediction" else "credible"
-  if (!is.null(asked <- asked_of_ggeffects())) {
-    ci <- if (is.null(ci)) asked$ci.lvl else ci
-    type <- choose_one(c(asked$type, "fe")[1], c("fe", "re"), "For this model, type")
-    if (identical(asked$interval, "prediction") || type == "re") interval <- "prediction"
-    unnamed <- unnamed_groups(x, asked)
-    include_random <- type == "re" || length(unnamed) < length(group_variables(x))
-    if (include_random) data[unnamed] <- lapply(fitted_variables(x)[unnamed], new_level)
+  asked <- list(
+    data = data, ci = ci, groups = !isFALSE(include_random),
+    interval = if (predict == "prediction") "prediction" else "credible"
+  )
+  asked <- as_ggeffects_asks(x, asked)
+  if (predict != "link" && "probs" %in% prediction_types(x)) {
+    abort("An ordinal response has a probability for each level. Use ggemmeans() or predict().")
   }
-  has_interval <- !is.null(ci) && !is.na(ci)
-  found <- suppressMessages(classes = if (is.null(asked)) "none" else "bma_note", prediction_table(
-    x, data, if (has_interval) interval else "none",
-    groups = !isFALSE(include_random), level = if (has_interval) ci else 0.95,
-    se = has_interval, scale = if (predict == "link") "link" else "response"
+  has_interval <- !is.null(asked$ci) && !is.na(asked$ci)
+  found <- suppressMessages(classes = c("none", asked$quiet), prediction_table(
+    x, asked$data, if (has_interval) asked$interval else "none",
+    groups = asked$groups, level = if (has_interval) asked$ci else 0.95, se = has_interval,
+    scale = if (predict == "link") "link" else "response"
   ))
   bounds <- if (has_interval) data.frame(SE = found$se, CI_low = found$lower, CI_high = found$upper)
-  structure(found$fit, ci_data = bounds, ci = ci, class = c("get_predicted", "numeric"))
+  structure(found$fit, ci_data = bounds, ci = asked$ci, class = c("get_predicted", "numeric"))
 }
 
 #' @exportS3Method parameters::model_parameters
@@ -133,14 +132,14 @@ p_value.bma_fit <- function(model, ...) {
 
 #' @exportS3Method performance::r2_posterior
 r2_posterior.bma_fit <- function(model, ...) {
-  list(R2_Bayes = ask(model, "r_squared"))
+  list(R2_Bayes = r_squared(model))
 }
 
 #' @exportS3Method performance::r2
 r2.bma_fit <- function(model, ci = 0.95, verbose = TRUE, ...) {
   found <- performance::r2_bayes(model, ci = ci, verbose = verbose, ...)
   # The interval of summary() is central, where that package's is the shortest.
-  ends <- stats::quantile(ask(model, "r_squared"), c(1 - ci, 1 + ci) / 2, names = FALSE)
+  ends <- stats::quantile(r_squared(model), c(1 - ci, 1 + ci) / 2, names = FALSE)
   attr(found, "CI")$R2_Bayes[c("CI_low", "CI_high")] <- as.list(ends)
   structure(found, ci_method = "ETI")
 }
@@ -156,6 +155,7 @@ model_performance.bma_fit <- function(model, metrics = "all", verbose = TRUE, ..
   glanced <- glance.bma_fit(model)
   squares <- residuals_of(model, "response")^2
   found <- list(R2 = glanced$r.squared, RMSE = sqrt(mean(squares)), Sigma = glanced$sigma)
+  if (!is.null(glanced$concordance)) found <- list(Concordance = glanced$concordance)
   found <- Filter(Negate(is.na), found)
   if (!any(metrics %in% c("all", "common"))) {
     chosen <- vapply(toupper(metrics), choose_one, "", toupper(names(found)), "metrics")
@@ -165,6 +165,20 @@ model_performance.bma_fit <- function(model, metrics = "all", verbose = TRUE, ..
 }
 
 # nolint end
+
+as_ggeffects_asks <- function(fit, asked) {
+  theirs <- asked_of_ggeffects()
+  if (is.null(theirs)) {
+    return(asked)
+  }
+  type <- choose_one(c(theirs$type, "fe")[1], c("fe", "re"), "For this model, type")
+  unnamed <- unnamed_groups(fit, theirs)
+  asked$ci <- c(asked$ci, theirs$ci.lvl)[1]
+  asked$groups <- type == "re" || length(unnamed) < length(group_variables(fit))
+  if (asked$groups) asked$data[unnamed] <- lapply(fitted_variables(fit)[unnamed], new_level)
+  if (type == "re" || identical(theirs$interval, "prediction")) asked$interval <- "prediction"
+  c(asked, quiet = "bma_note")
+}
 
 new_level <- function(column) {
   if (is_category(column)) "(a new level)" else max(column) + 1

@@ -140,7 +140,9 @@ sigma.bma_fit <- function(object, ...) {
 
 why_no_sigma <- function(fit) {
   facts <- ask(fit, "facts")
-  if (has_family(fit)) {
+  if (traits(fit)$predicts != "mean") {
+    paste("The", fit$distribution$name, "family has no errors")
+  } else if (has_family(fit)) {
     paste0(
       "The spread of a ", fit$distribution$name, " response follows from its mean",
       if (!is.null(traits(fit)$dispersion)) " and the dispersion, which parameters() gives"

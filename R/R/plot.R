@@ -6,6 +6,7 @@
 #' | `kind` | Shows |
 #' |---|---|
 #' | `"effects"` | each term's curve and band over the partial residuals, with outliers marked |
+#' | `"survival"` | the survival curves of a Cox model |
 #' | `"groups"` | the effects of a group's levels in order, with intervals |
 #' | `"spread"` | sigma along each term of `sigma()`, over the absolute residuals |
 #' | `"inclusion"` | the probability of each term |

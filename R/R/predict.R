@@ -18,7 +18,15 @@
 #' @param weights Those of the new responses: numbers, or a one-sided formula that is evaluated in
 #'   `newdata`. By default, the column that was named in fitting.
 #' @param type `"response"`; `"link"` for the linear predictor, which is the default with a family;
-#'   or `"terms"` for what each term adds to it, centred over the fitted rows.
+#'   or `"terms"` for what each term adds to it, centred over the fitted rows. Some
+#'   responses have the types of their usual models too:
+#'
+#'   * `"cox"`: `"lp"` and `"risk"` are the link and the hazard ratio against the average row. For
+#'     curves see [survival()].
+#'   * `"ordinal"`: `"class"`, the default, is the most probable level, and `"probs"` a matrix of
+#'     the levels' probabilities. A prediction interval runs between two levels.
+#'   * With `zero()`: `"response"` is the mean with the extra zeros, `"count"` that without them,
+#'     and `"zero"` their chance.
 #' @param se.fit Whether to add the posterior standard deviation of each prediction.
 #' @param point `"mean"` gives the mean response under `boxcox(y)`, by smearing over the residuals.
 #' @param terms With `type = "terms"`, the labels or positions of the terms; all by default.
@@ -35,7 +43,7 @@
 #'
 #'   `score()` gives the mean squared error, the mean log predictive density (higher is better), the
 #'   share of responses inside their prediction interval, and the number of complete rows. A
-#'   binomial fit also has the Brier score.
+#'   binomial fit also has the Brier score, and a Cox model the concordance.
 #' @seealso [residuals.bma_fit()], and [simulate.bma_fit()] for draws.
 #' @examples
 #' fit <- bma(mpg ~ wt + hp + qsec, data = mtcars, subset = 1:28)
@@ -48,7 +56,7 @@ predict.bma_fit <- function(object, newdata = NULL, interval = "none", level = 0
                             estimator = "bma", weights = NULL, type = NULL, se.fit = FALSE, ...,
                             point = NULL, terms = NULL, re.form = NULL, allow.new.levels = TRUE,
                             na.action = stats::na.pass, groups = TRUE) {
-  if (length(spelt <- as_for_glm(interval, level, type, ...)) > 0) {
+  if (length(spelt <- as_for_glm(object, interval, level, type, ...)) > 0) {
     given <- mget(setdiff(names(match.call(expand.dots = FALSE))[-1], "..."), environment())
     return(do.call(predict.bma_fit, utils::modifyList(given, spelt), quote = TRUE))
   }
@@ -68,37 +76,32 @@ predict.bma_fit <- function(object, newdata = NULL, interval = "none", level = 0
     }
     predicted_terms(object, newdata, estimator, se.fit, terms)
   } else if (is.null(terms)) {
-    predicted_values(prediction_table(object, newdata, interval, weights, groups,
-      level = level, estimator = estimator, se = se.fit, point = point, scale = type
-    ))
+    predicted(object, type, newdata, interval, weights, groups,
+      level = level, se = se.fit, estimator = estimator, point = point
+    )
   } else {
     abort("terms = needs type = \"terms\".")
   }
-  padded <- lapply(found, function(x) {
-    structure(stats::napredict(omitted, x), constant = attr(x, "constant"))
-  })
-  if (se.fit) padded else padded$fit
+  found <- lapply(found, padded, omitted = omitted)
+  if (se.fit) found else found$fit
 }
 
 # nolint end
 
-prediction_types <- c("link", "response", "terms")
-
 # predict.glm() has type and se.fit in the places of interval and level, and takes shortened names.
 # Returns the arguments to change, if the call was written so.
-as_for_glm <- function(interval, level, type, ...) {
+as_for_glm <- function(fit, interval, level, type, ...) {
   late <- setdiff(names(formals(predict.bma_fit))[-(1:9)], "...")
   full <- late[pmatch(...names(), late)]
-  spelt <- if (length(full) > 0 && !anyNA(full)) stats::setNames(list(...), full)
-  if (length(spelt) < ...length()) {
+  if (sum(!is.na(full)) < ...length()) {
     return(NULL)
   }
-  is_type <- is.null(type) && is.character(interval) && length(interval) == 1 &&
-    is.na(pmatch(interval, intervals)) && !is.na(pmatch(interval, prediction_types))
-  if (is_type) {
-    spelt <- c(spelt, list(interval = NULL, type = interval))
-  }
-  c(spelt, if (is.logical(level)) list(level = NULL, se.fit = level))
+  matches <- function(choices) isTRUE(pmatch(interval, choices) > 0)
+  is_type <- is.null(type) && !matches(intervals) && matches(prediction_types(fit))
+  c(
+    stats::setNames(list(...), full), if (is_type) list(interval = NULL, type = interval),
+    if (is.logical(level)) list(level = NULL, se.fit = level)
+  )
 }
 
 # The action sees only the columns that the prediction reads.
@@ -128,17 +131,6 @@ check_new_levels <- function(fit, newdata, groups, allowed) {
   }
 }
 
-prediction_type <- function(fit, type, interval) {
-  if (is.null(type)) {
-    type <- if (has_family(fit)) "link" else "response"
-  }
-  type <- choose_one(type, prediction_types, "type")
-  if (has_family(fit) && type == "link" && read_interval(interval) == "prediction") {
-    abort("A new response has no interval on the link's scale. Add type = \"response\".")
-  }
-  type
-}
-
 intervals <- c("none", "confidence", "credible", "prediction")
 
 read_interval <- function(interval) {
@@ -153,8 +145,7 @@ prediction_table <- function(fit, newdata, interval, weights = NULL, groups = TR
     newdata = rows_to_predict(fit, newdata, groups, spread), groups = groups,
     interval = if (interval != "none") interval, weights = new_weights(weights, newdata), ...
   )
-  table[] <- lapply(table, nan_as_na)
-  table
+  without_nan(table)
 }
 
 # Whether group effects count, by this package's argument and by lme4's.
@@ -192,21 +183,17 @@ with_idle <- function(fit, rows, formula) {
 }
 
 nan_as_na <- function(x) {
-  replace(x, is.nan(x), NA)
+  if (is.double(x)) replace(x, is.nan(x), NA) else x
+}
+
+without_nan <- function(table) {
+  table[] <- lapply(table, nan_as_na)
+  table
 }
 
 labelled_matrix <- function(table, columns = names(table)) {
   values <- nan_as_na(as.double(unlist(table, use.names = FALSE)))
   matrix(values, nrow(table), ncol(table), dimnames = list(row.names(table), columns))
-}
-
-predicted_values <- function(table) {
-  fit <- if (is.null(table$lower)) {
-    named_column(table, "fit")
-  } else {
-    labelled_matrix(table[c("fit", "lower", "upper")], c("fit", "lwr", "upr"))
-  }
-  c(list(fit = fit), if (!is.null(table$se)) list(se.fit = named_column(table, "se")))
 }
 
 predicted_terms <- function(fit, newdata, estimator, se, terms) {

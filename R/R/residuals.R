@@ -2,6 +2,11 @@
 #'
 #' `fitted()` is on the response's scale, and residuals are taken from it.
 #'
+#' Other responses follow their usual models. A Cox model has `"martingale"` residuals, the default,
+#' and `"deviance"` ones, and its fitted values are hazard ratios. With `zero()` there are
+#' `"pearson"` residuals, the default, and `"response"` ones. The fitted values of an ordinal
+#' response are its levels' probabilities, and its residuals are taken from its mean level.
+#'
 #' @param object A fit from [bma()].
 #' @param type For `residuals()`: `"response"`, `"deviance"`, `"pearson"` or `"working"`, as in
 #'   [residuals.glm()]. The default is `"deviance"` with a family, and otherwise `"response"`. For a
@@ -22,23 +27,21 @@
 #' @export
 residuals.bma_fit <- function(object, type = NULL, ...) {
   refuse_dots(...)
-  if (is.null(type)) {
-    type <- if (has_family(object)) "deviance" else "response"
-  }
-  type <- choose_one(type, residual_types, "type")
   stats::naresid(object$na.action, residuals_of(object, type))
 }
 
-residual_types <- c("response", "deviance", "pearson", "working")
-
 residuals_of <- function(fit, type) {
-  ask(fit, "residuals", kind = type)
+  kinds <- traits(fit)$residuals
+  ask(fit, "residuals", kind = if (is.null(type)) kinds[1] else choose_one(type, kinds, "type"))
 }
 
 #' @rdname residuals.bma_fit
 #' @export
 fitted.bma_fit <- function(object, ...) {
   refuse_dots(...)
+  if ("probs" %in% prediction_types(object)) {
+    return(predict.bma_fit(object, type = "probs"))
+  }
   stats::napredict(object$na.action, ask(object, "fitted"))
 }
 
@@ -65,6 +68,9 @@ deviance.bma_fit <- function(object, ...) {
       "With ", part[1], " the errors are not normal with one variance, so there is no deviance. ",
       "Use loo::loo(fit), cross_validate(fit) or score()."
     )
+  }
+  if (!"deviance" %in% traits(object)$residuals) {
+    abort("This model has no deviance. Use loo::loo(fit), cross_validate(fit) or score().")
   }
   sum(residuals_of(object, "deviance")^2)
 }

@@ -26,6 +26,10 @@ is_predictor <- function(expression, env) {
   is_sigma(expression, env) || is_term(expression, "zero", env)
 }
 
+holds_formula <- function(expression, env) {
+  is_predictor(expression, env) || is_term(expression, "ar1", env)
+}
+
 operators <- c(
   "+", "-", "*", "/", "^", "%%", "%/%", "%in%", ":", "(", "!", "&", "|",
   "==", "!=", "<", ">", "<=", ">="
@@ -146,7 +150,7 @@ rewrite_formula <- function(formula, data) {
     if (is_written_out(expression, env)) set_aside(expression) else rewrite(expression)
   }
   visit <- function(expression) {
-    if (is_predictor(expression, env) || is_term(expression, "ar1", env)) {
+    if (holds_formula(expression, env)) {
       return(map_arguments(expression, map_variables, visit))
     }
     if (called(expression) == "outliers" && !is.null(expression[["candidates"]])) {

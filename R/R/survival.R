@@ -1,3 +1,33 @@
+#' Survival curves
+#'
+#' For a fit with `family = "cox"`, the chance of no event by each time, as `survfit()` gives it for
+#' a Cox model. Its response is `Surv(time, event)` or `Surv(start, stop, event)`, or a column that
+#' holds one of these, and `strata(f)` gives each level a baseline hazard. Fitting does not need the
+#' survival package.
+#'
+#' @param fit A fit from [bma()].
+#' @param newdata The rows whose curves are wanted. By default, those that were fitted.
+#' @param times By default, those of the events.
+#' @param level The posterior probability of the band.
+#' @param groups `FALSE` sets every group effect to 0.
+#' @return A data frame with a line for each `row` and `time`: the posterior mean `fit`, and `lower`
+#'   and `upper`.
+#' @examples
+#' \donttest{
+#' if (requireNamespace("survival", quietly = TRUE)) {
+#'   fit <- bma(Surv(time, status) ~ s(age) + sex, survival::lung, family = "cox", seed = 1)
+#'   survival(fit, data.frame(age = 60, sex = 1:2), times = c(180, 365))
+#'   plot(fit, "survival")
+#' }
+#' }
+#' @export
+survival <- function(fit, newdata = NULL, times = NULL, level = 0.95, groups = TRUE) {
+  without_nan(ask(fit, "survival",
+    newdata = rows_to_predict(fit, newdata, groups), times = unname(times), level = level,
+    groups = groups
+  ))
+}
+
 # The formula as Python reads it. It has a Surv() and a strata() of its own, which take the place of
 # the survival package's. With any other response, that package's strata() is a factor as in lm().
 with_survival <- function(formula, data) {

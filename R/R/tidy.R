@@ -30,17 +30,20 @@ generics::augment
 #' @param newdata New rows to predict, in place of the fitted ones.
 #' @param interval As in [predict.bma_fit()].
 #' @param type.predict,type.residuals The `type` of [predict.bma_fit()] and [residuals.bma_fit()].
-#'   Both are on the response's scale by default, also with a family.
+#'   Both are on the response's scale by default, also with a family. As in broom, a Cox model
+#'   has `"lp"` and martingale residuals, and an ordinal response `"class"`.
 #' @param se_fit Whether to add `.se.fit`.
 #' @param ... Not used.
 #' @return Data frames.
 #'
 #'   * `tidy()`: by coefficient, `term`, the posterior mean `estimate` and standard deviation
 #'     `std.error`, and `inclusion`. Other `effects` add the columns `effect`, `group` and `level`,
-#'     and the `estimate` of `"ran_pars"` is the median.
+#'     and the `estimate` of `"ran_pars"` is the median. An ordinal response has its thresholds too,
+#'     with the `coef.type` `"scale"`.
 #'   * `glance()`: one row of `nobs`, the number of `terms`, the posterior `mean.size` of the model,
 #'     the `top.probability` of a set of terms, whether the chains `converged`, the `method`, the
-#'     median of the Bayesian `r.squared`, and `sigma` where the model has one.
+#'     median of the Bayesian `r.squared`, and `sigma` where the model has one. A Cox model has
+#'     `nevent` and `concordance`.
 #'   * `augment()`: the rows with `.fitted`, and `.lower` and `.upper` for an interval. Fitted rows
 #'     also get `.resid` and, with `outliers()` in the formula, `.outlier` (its probability) and
 #'     `.weight`.
@@ -79,34 +82,35 @@ tidy.bma_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = 
 #' @export
 glance.bma_fit <- function(x, ...) {
   refuse_dots(...)
-  data.frame(
+  found <- data.frame(
     nobs = x$nobs, terms = length(x$inclusion), mean.size = sum(x$inclusion),
     top.probability = top_models(x, 1, outliers = FALSE)$probability,
     converged = x$converged, method = x$method, r.squared = stats::median(ask(x, "r_squared")),
     sigma = if (is.null(why_no_sigma(x))) sigma.bma_fit(x) else NA_real_
   )
+  if (traits(x)$predicts == "hazard ratio") {
+    seen <- ask(x, "observed")
+    found$nevent <- sum(seen$code * seen$weight)
+    found$concordance <- ask(x, "score", newdata = NULL)[["concordance"]]
+  }
+  found
 }
 
 #' @rdname tidy.bma_fit
 #' @export
 augment.bma_fit <- function(x, data = NULL, newdata = NULL, interval = "none", conf.level = 0.95,
-                            type.predict = "response", type.residuals = "response", se_fit = FALSE,
+                            type.predict = NULL, type.residuals = "response", se_fit = FALSE,
                             ...) {
   refuse_dots(...)
   check_flags(se_fit)
   if (!is.null(data) && !is.null(newdata)) {
     abort("Give data or newdata, not both.")
   }
-  type <- choose_one(type.predict, setdiff(prediction_types, "terms"), "type.predict")
-  added <- prediction_table(x, newdata, interval,
-    level = conf.level, se = se_fit, scale = prediction_type(x, type, interval)
-  )
-  names(added) <- paste0(".", sub("^se$", "se.fit", sub("^fit$", "fitted", names(added))))
+  added <- predicted_columns(x, type.predict, newdata, interval, conf.level, se_fit)
   if (!is.null(newdata)) {
     return(with_added(as_frame(newdata, "newdata"), added))
   }
-  type <- choose_one(type.residuals, residual_types, "type.residuals")
-  added$.resid <- unname(residuals_of(x, type))
+  added$.resid <- unname(residuals_of(x, type.residuals))
   if (x$has_outliers) {
     states <- outliers(x)
     added$.outlier <- states[["probability"]]
@@ -117,12 +121,47 @@ augment.bma_fit <- function(x, data = NULL, newdata = NULL, interval = "none", c
 
 # nolint end
 
-tidy_coefficients <- function(fit, level, exponentiate, ...) {
-  table <- coefficient_table(fit, level, FALSE, ...)
-  shown <- if (exponentiate) coefficient_table(fit, level, TRUE, ...) else table
-  data.frame(
+predicted_columns <- function(fit, type, newdata, interval, level, se) {
+  if (is.null(type) && traits(fit)$predicts == "mean") {
+    type <- "response"
+  }
+  if ((type <- prediction_type(fit, type, interval)) == "terms") {
+    abort("augment() adds no terms. See predict(fit, type = \"terms\").")
+  }
+  found <- predicted(fit, type, newdata, interval, NULL, TRUE, level = level, se = se)
+  if (type == "probs") {
+    names(found) <- c(".pred", ".se")[seq_along(found)]
+    return(data.frame(found, check.names = FALSE))
+  }
+  table <- data.frame(found$fit)
+  names(table) <- c(".fitted", ".lower", ".upper")[seq_along(table)]
+  table$.se.fit <- unname(found$se.fit)
+  table
+}
+
+tidy_coefficients <- function(fit, level, exponentiate, given, estimator) {
+  table <- coefficient_table(fit, level, FALSE, given, estimator)
+  shown <- if (exponentiate) coefficient_table(fit, level, TRUE, given, estimator) else table
+  table <- data.frame(
     term = row.names(table), estimate = shown[[1]], std.error = table$sd, conf.low = shown$lower,
     conf.high = shown$upper, inclusion = table$inclusion
+  )
+  if (traits(fit)$predicts != "probabilities") {
+    return(table)
+  }
+  table$coef.type <- rep("coefficient", nrow(table))
+  # One set of terms would have thresholds of its own.
+  rbind(table, if (tolower(estimator) == "bma") tidy_thresholds(fit, level, exponentiate))
+}
+
+tidy_thresholds <- function(fit, level, exponentiate) {
+  draws <- threshold_draws(fit)
+  ends <- apply(draws, 2, stats::quantile, c(0.5, (1 - level) / 2, (1 + level) / 2))
+  ends <- if (exponentiate) exp(ends) else rbind(colMeans(draws), ends[-1, ])
+  data.frame(
+    term = colnames(draws), estimate = ends[1, ], std.error = apply(draws, 2, stats::sd),
+    conf.low = ends[2, ], conf.high = ends[3, ], inclusion = 1, coef.type = "scale",
+    row.names = NULL
   )
 }
 

@@ -28,7 +28,9 @@ bma(
 \arguments{
 \item{formula}{A formula; see below.}
 
-\item{data}{A data frame, or a list of columns.}
+\item{data}{A data frame, or a list of columns. A \code{mids} object of mice, or a list of completed
+copies of one data frame, gives one fit that pools them. Results for the fitted rows, such as
+\code{fitted()}, are then for the first copy.}
 
 \item{subset, weights, na.action}{As in \code{\link[=lm]{lm()}}. \code{weights} are precisions, or with a \code{family} as in
 \code{\link[=glm]{glm()}}. Rows of weight zero are left out.}
@@ -51,8 +53,10 @@ R's generator, so that \code{\link[=set.seed]{set.seed()}} repeats the fit.}
 \item{progress}{\code{TRUE}, \code{FALSE}, or \code{"auto"} for a bar on long runs in a terminal.}
 
 \item{family}{\code{gaussian}, \code{binomial} (with the link logit, probit or cloglog), \code{poisson},
-\code{Gamma(link = "log")}, \code{"negative-binomial"} or \code{"beta"}: a name, a function or its result, as
-in \code{\link[=glm]{glm()}}. A binomial response is 0 or 1, a logical, a factor of two levels,
+\code{Gamma(link = "log")}, \code{"negative-binomial"}, \code{"beta"}, \code{"cox"} or \code{"ordinal"}: a name, a
+function or its result, as in \code{\link[=glm]{glm()}}. \code{family_ordinal("probit")} has the other link. An
+ordinal response is an ordered factor or whole numbers; for \code{"cox"} see \code{\link[=survival]{survival()}}.
+A binomial response is 0 or 1, a logical, a factor of two levels,
 \code{cbind(successes, failures)}, or a proportion with the trials as \code{weights}.}
 
 \item{offset}{As in \code{\link[=glm]{glm()}}, the same as \code{offset()} in the formula.}
@@ -79,6 +83,8 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
    \code{s(.)} \tab what \code{.} would bring, with \code{s()} around each column of ten or more numbers \cr
    \code{s(x) * f}, \code{s(x):s(z)} \tab \code{s(x, by = f)} with its parents, and \code{ti(x, z)} \cr
    \code{sigma(s(x) + f)} \tab terms for the log of the errors' standard deviation \cr
+   \code{zero()}, \code{zero(x + f)} \tab extra zeros, with terms for the logit of their chance \cr
+   \code{strata(f)} \tab under \code{"cox"}, a baseline hazard for each level \cr
    \code{lo(x, w =, degree = 3)} \tab local polynomials averaged over their degree; the only predictor \cr
    \code{boxcox(y, powers =, shift = 0)} \tab the power of the response is averaged over \cr
    \code{boxcox(x)} \tab the power of a predictor is averaged over \cr

@@ -11,6 +11,9 @@ followed, and terms that may be out count as they do in \code{\link[=predict.bma
 \details{
 \itemize{
 \item With a family the grid is on the link's scale, and \code{type = "response"} undoes it.
+\item A Cox model has log hazards as for \code{coxph()}. An ordinal response has the \code{mode}s of \code{polr()},
+such as \code{"prob"}. With \code{zero()} the grid holds the mean, and \code{mode} may also be \code{"count"} or
+\code{"zero"}, as for pscl's \code{zeroinfl()}.
 \item Under \code{boxcox(y)} the grid holds the response's medians, on its own scale.
 \item Group effects are 0, as for lme4.
 \item An offset is treated as for \code{\link[=glm]{glm()}}. \code{offset = 0} gives rates.

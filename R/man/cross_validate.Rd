@@ -22,7 +22,9 @@ cross_validate(
 \item{formula}{A formula, as in \code{\link[=bma]{bma()}}; or a fit, which brings its rows, its arguments and its
 seed.}
 
-\item{data}{A data frame, or a list of columns.}
+\item{data}{A data frame, or a list of columns. A \code{mids} object of mice, or a list of completed
+copies of one data frame, gives one fit that pools them. Results for the fitted rows, such as
+\code{fitted()}, are then for the first copy.}
 
 \item{folds}{A number of random folds, \code{"loo"} to leave out one row at a time, or a label for
 each row of \code{data}. The first two split the rows of a frequency table into their

@@ -26,8 +26,8 @@ Data frames.
 \item \code{evidence()}: by term, the \code{prior} and posterior \code{inclusion}, their \code{bayes_factor}, and the
 term's \code{share} of the variance of the linear predictor. A smooth's inclusion is split into
 the probabilities that it is a \code{line} and that it is \code{curved}.
-\item \code{parameters()}: the \code{median}, \code{lower} and \code{upper} of sigma, the dispersion, the groups'
-standard deviations, thresholds, \code{rho} and R-squared, where the model has them.
+\item \code{parameters()}: the \code{median}, \code{lower} and \code{upper} of sigma, the dispersion, standard
+deviations of groups, thresholds, \code{rho} and R-squared, where the model has them.
 \item \code{checks()}: by check, what was \code{found}, the \code{lower} and \code{upper} that the model expects,
 whether it \code{passed}, and \code{advice} if not. The checks are of \code{autocorrelation}, \code{zeros},
 \code{dispersion}, \code{spread}, \code{tails} and proportional hazards, where each applies.

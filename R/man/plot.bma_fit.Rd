@@ -44,6 +44,7 @@ current layout, so that \code{lines()} and the like can add to it.
 \tabular{ll}{
    \code{kind} \tab Shows \cr
    \code{"effects"} \tab each term's curve and band over the partial residuals, with outliers marked \cr
+   \code{"survival"} \tab the survival curves of a Cox model \cr
    \code{"groups"} \tab the effects of a group's levels in order, with intervals \cr
    \code{"spread"} \tab sigma along each term of \code{sigma()}, over the absolute residuals \cr
    \code{"inclusion"} \tab the probability of each term \cr

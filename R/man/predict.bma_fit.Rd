@@ -44,7 +44,16 @@ terms with probability 1/2 or more (\code{"mpm"}).}
 \code{newdata}. By default, the column that was named in fitting.}
 
 \item{type}{\code{"response"}; \code{"link"} for the linear predictor, which is the default with a family;
-or \code{"terms"} for what each term adds to it, centred over the fitted rows.}
+or \code{"terms"} for what each term adds to it, centred over the fitted rows. Some
+responses have the types of their usual models too:
+\itemize{
+\item \code{"cox"}: \code{"lp"} and \code{"risk"} are the link and the hazard ratio against the average row. For
+curves see \code{\link[=survival]{survival()}}.
+\item \code{"ordinal"}: \code{"class"}, the default, is the most probable level, and \code{"probs"} a matrix of
+the levels' probabilities. A prediction interval runs between two levels.
+\item With \code{zero()}: \code{"response"} is the mean with the extra zeros, \code{"count"} that without them,
+and \code{"zero"} their chance.
+}}
 
 \item{se.fit}{Whether to add the posterior standard deviation of each prediction.}
 
@@ -70,7 +79,7 @@ and \code{upr}. With \code{type = "terms"} it is a matrix with a column for each
 
 \code{score()} gives the mean squared error, the mean log predictive density (higher is better), the
 share of responses inside their prediction interval, and the number of complete rows. A
-binomial fit also has the Brier score.
+binomial fit also has the Brier score, and a Cox model the concordance.
 }
 \description{
 The prediction is the posterior mean or, under Box-Cox, the median, on the response's own scale.

@@ -27,7 +27,9 @@ R's generator, so that \code{\link[=set.seed]{set.seed()}} repeats them.}
 }
 \value{
 A matrix with a row for each draw, chain after chain as in \code{\link[=as.data.frame.bma_fit]{as.data.frame.bma_fit()}}, and
-a column for each row of the data.
+a column for each row of the data. The mean of an ordinal response has a third dimension, of
+its levels' probabilities; its new responses count the levels from 1, unless they are numbers.
+A Cox model's mean is the hazard ratio, and its new responses are uncensored times.
 }
 \description{
 The draws behind every prediction, from which to compute a quantity of your own: take it in each

@@ -40,6 +40,12 @@ dispersion; a negative binomial one needs the MASS package.
 \description{
 \code{fitted()} is on the response's scale, and residuals are taken from it.
 }
+\details{
+Other responses follow their usual models. A Cox model has \code{"martingale"} residuals, the default,
+and \code{"deviance"} ones, and its fitted values are hazard ratios. With \code{zero()} there are
+\code{"pearson"} residuals, the default, and \code{"response"} ones. The fitted values of an ordinal
+response are its levels' probabilities, and its residuals are taken from its mean level.
+}
 \examples{
 fit <- bma(mpg ~ wt + hp + qsec, data = mtcars, weights = carb)
 head(cbind(fitted(fit), residuals(fit), residuals(fit, "pearson"), weights(fit)))

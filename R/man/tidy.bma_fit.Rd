@@ -26,7 +26,7 @@
   newdata = NULL,
   interval = "none",
   conf.level = 0.95,
-  type.predict = "response",
+  type.predict = NULL,
   type.residuals = "response",
   se_fit = FALSE,
   ...
@@ -57,7 +57,8 @@ formula reads. After \code{\link[=na.exclude]{na.exclude()}}, the rows that were
 \item{interval}{As in \code{\link[=predict.bma_fit]{predict.bma_fit()}}.}
 
 \item{type.predict, type.residuals}{The \code{type} of \code{\link[=predict.bma_fit]{predict.bma_fit()}} and \code{\link[=residuals.bma_fit]{residuals.bma_fit()}}.
-Both are on the response's scale by default, also with a family.}
+Both are on the response's scale by default, also with a family. As in broom, a Cox model
+has \code{"lp"} and martingale residuals, and an ordinal response \code{"class"}.}
 
 \item{se_fit}{Whether to add \code{.se.fit}.}
 }
@@ -66,10 +67,12 @@ Data frames.
 \itemize{
 \item \code{tidy()}: by coefficient, \code{term}, the posterior mean \code{estimate} and standard deviation
 \code{std.error}, and \code{inclusion}. Other \code{effects} add the columns \code{effect}, \code{group} and \code{level},
-and the \code{estimate} of \code{"ran_pars"} is the median.
+and the \code{estimate} of \code{"ran_pars"} is the median. An ordinal response has its thresholds too,
+with the \code{coef.type} \code{"scale"}.
 \item \code{glance()}: one row of \code{nobs}, the number of \code{terms}, the posterior \code{mean.size} of the model,
 the \code{top.probability} of a set of terms, whether the chains \code{converged}, the \code{method}, the
-median of the Bayesian \code{r.squared}, and \code{sigma} where the model has one.
+median of the Bayesian \code{r.squared}, and \code{sigma} where the model has one. A Cox model has
+\code{nevent} and \code{concordance}.
 \item \code{augment()}: the rows with \code{.fitted}, and \code{.lower} and \code{.upper} for an interval. Fitted rows
 also get \code{.resid} and, with \code{outliers()} in the formula, \code{.outlier} (its probability) and
 \code{.weight}.

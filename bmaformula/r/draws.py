@@ -11,6 +11,7 @@ from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.fit import Fit
 from bmaformula.results import row_draws
+from bmaformula.results.ordinal import levels_of
 from bmaformula.results.query import read_query, warn_of_whole_rows
 
 
@@ -33,7 +34,7 @@ def table(fit: Fit) -> pd.DataFrame:
 def at_rows(
     fit: Fit, kind: str, newdata: Any, weights: Any, groups: Any, count: Any, seed: Any
 ) -> dict[str, Any]:
-    """(draw, row) `values`, and the `rows` with their weights and offsets.
+    """(draw, row) `values`, by any level too, and the `rows` with their weights and offsets.
 
     `count` draws are picked at random. Without it all are given, chain after chain.
     """
@@ -57,4 +58,8 @@ def at_rows(
         picked = np.arange(total) if count is None else rng.permutation(total)[: wanted - done]
         rounds.append(row_draws.draws_at(contents, query, kind, rng, picked))
     rows = query.table({"weight": query.rows.weights, "offset": query.rows.offset})
-    return {"values": np.hstack(rounds).T, "rows": query.noted(rows)}
+    return {
+        "values": np.hstack(rounds).swapaxes(0, 1),
+        "rows": query.noted(rows),
+        "levels": list(levels_of(contents)),
+    }

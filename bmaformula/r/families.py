@@ -6,16 +6,41 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.fit import Fit
+from bmaformula.predictors.hazards import Hazards
+from bmaformula.predictors.linked import Linked
+from bmaformula.predictors.zeros import WithZeros
+from bmaformula.results.row_draws import as_shown
 
 _STEP = 1e-5  # on the link's scale, for the slope of the mean
-_TRAITS = ("name", "link", "conjugate", "discrete", "has_trials", "dispersion", "in_r")
+_TRAITS = ("name", "link", "conjugate", "predicts", "has_trials", "dispersion", "in_r")
 
 
 def traits(fit: Fit) -> dict[str, Any]:
-    """The family's own, the median dispersion as `theta`, and any `levels` of the response."""
-    family, levels = fit._contents.design.family, fit._contents.recipe.response.levels
-    found = {"theta": _dispersion(fit), "levels": levels and list(levels)}
-    return {name: getattr(family, name) for name in _TRAITS} | found
+    """The family's own, the median dispersion as `theta`, and the kinds of `residuals`.
+
+    A response of categories has `levels`, for which new responses hold the `values`.
+    """
+    contents = fit._contents
+    family, levels = contents.design.family, list(contents.recipe.response.levels or ())
+    return {name: getattr(family, name) for name in _TRAITS} | {
+        "theta": _dispersion(fit),
+        "has_zeros": isinstance(contents.draws.predictor, WithZeros),
+        "residuals": _kinds(fit),
+        "levels": levels,
+        "values": as_shown(contents, np.arange(len(levels))),
+    }
+
+
+def _kinds(fit: Fit) -> list[str]:
+    """Of residuals. The first is the default of R's own models."""
+    predictor = fit._contents.draws.predictor
+    if fit._contents.design.family.conjugate:
+        return ["response", "deviance", "pearson", "working"]
+    if isinstance(predictor, Linked):
+        return ["deviance", "response", "pearson", "working"]
+    if isinstance(predictor, Hazards):
+        return ["martingale", "deviance", "response"]
+    return ["pearson", "response"] if isinstance(predictor, WithZeros) else ["response", "pearson"]
 
 
 def _dispersion(fit: Fit) -> float | None:
@@ -39,13 +64,13 @@ def deviance(fit: Fit, y: Any, mu: Any, weights: Any) -> np.ndarray:
 
 
 def residuals(fit: Fit, kind: str) -> pd.Series:
-    """Of the kind "response", "deviance", "pearson" or "working"."""
+    """Of one of the fit's kinds."""
     contents = fit._contents
     family, seen, mu = contents.design.family, contents.observed, contents.fitted
     raw = fit.residuals
-    if kind == "response" or (family.conjugate and kind == "working"):
+    if kind in ("response", "martingale") or (family.conjugate and kind == "working"):
         return raw
-    if family.conjugate:
+    if not isinstance(contents.draws.predictor, Linked):
         return pd.Series(contents.draws.predictor.residuals(seen), contents.rows)
     if kind == "deviance":
         return np.sign(raw) * np.sqrt(deviance(fit, seen.y, mu, seen.weights))

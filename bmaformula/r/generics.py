@@ -10,10 +10,12 @@ from bmaformula.errors import BmaError
 from bmaformula.fit import Fit
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.functions import average_over_draws
-from bmaformula.predictors.linked import Linked
+from bmaformula.predictors.linked import OnLink
 from bmaformula.predictors.regression import Regression
 from bmaformula.results import grids
+from bmaformula.results.explained import r_squared
 from bmaformula.results.query import read_query
+from bmaformula.results.row_draws import observed_values
 
 _WILD = 10  # standard deviations; under Box-Cox a few draws of a coefficient may be nearly infinite
 
@@ -29,9 +31,21 @@ def facts(fit: Fit) -> dict[str, Any]:
 
 
 def observed(fit: Fit) -> pd.DataFrame:
-    """The response and the weight of each fitted row."""
-    seen = fit._contents.observed
-    return pd.DataFrame({"y": seen.y, "weight": seen.weights}, fit._contents.rows)
+    """Each fitted row's response, as new ones are given; its weight; and its `code` in the fit."""
+    contents = fit._contents
+    seen = contents.observed
+    columns = {"y": observed_values(contents, seen), "weight": seen.weights, "code": seen.y}
+    return pd.DataFrame(columns, contents.rows)
+
+
+def origin(fit: Fit) -> np.ndarray:
+    """(draw,): the linear predictor where all columns are 0, also where it is no coefficient."""
+    return fit._contents.coefficients.draws[:, 0]
+
+
+def explained(fit: Fit) -> np.ndarray:
+    """The draws of R², which survival times do not have."""
+    return r_squared(fit._contents) if fit._contents.design.times is None else np.empty(0)
 
 
 def variables(fit: Fit) -> pd.DataFrame:
@@ -43,7 +57,7 @@ def variables(fit: Fit) -> pd.DataFrame:
 def covariance(fit: Fit) -> pd.DataFrame:
     """The draws' correlations with the `sd` of `coef()`, which is exact where the engine's is."""
     contents, table = fit._contents, fit.coef()
-    draws = contents.coefficients.draws[:, np.append(True, contents.design.coefficient_columns)]
+    draws = contents.coefficients.draws[:, contents.shown_coefficients]
     draws, sd = draws[~np.isnan(draws[:, 0])], table["sd"].to_numpy()
     departures = draws - table["mean"].to_numpy()
     if contents.design.boxcox:
@@ -62,14 +76,15 @@ def design_matrix(fit: Fit, newdata: Any) -> dict[str, Any]:
     shown = np.flatnonzero(design.coefficient_columns)
     columns = {design.columns[j]: query.rows.x[:, j] for j in shown}
     table = query.table({"(Intercept)": np.ones(len(query.rows))} | columns)
-    return {"columns": table, "term": np.append(0, design.column_term[shown] + 1)}
+    first, terms = int(not design.family.has_intercept), np.append(0, design.column_term[shown] + 1)
+    return {"columns": table.iloc[:, first:], "term": terms[first:]}
 
 
 def term_parts(fit: Fit, newdata: Any, estimator: str, se: Any) -> dict[str, Any]:
     """What each term of the mean adds, centred over the fitted rows, and the `constant` left."""
     contents = fit._given(estimator)
     design, predictor = contents.design, contents.draws.predictor
-    if design.boxcox or not isinstance(predictor, Regression | Linked):
+    if design.boxcox or not isinstance(predictor, Regression | OnLink):
         raise BmaError(
             f"Under {'boxcox(y)' if design.boxcox else 'lo()'} a prediction is not a sum of terms. "
             "Use effect(fit, term, at = ) for one term's effect."

@@ -19,7 +19,6 @@ from bmaformula.formula.language.functions import FUNCTIONS
 from bmaformula.formula.language.names import can_bend
 from bmaformula.inference import arguments
 from bmaformula.r import draws, families, generics, groups, plotting
-from bmaformula.results.explained import r_squared
 from bmaformula.terms import SPECIAL_TERMS, YIELDING_TERMS
 
 
@@ -188,7 +187,9 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "facts": generics.facts,
     "observed": generics.observed,
     "row_draws": draws.at_rows,
-    "r_squared": lambda fit: r_squared(fit._contents),
+    "r_squared": generics.explained,
+    "origin": generics.origin,
+    "survival": Fit.survival,
     "residuals": families.residuals,
     "traits": families.traits,
     "variance": families.variance,

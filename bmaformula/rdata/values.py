@@ -131,7 +131,7 @@ def as_r(value: Any) -> Vector:
     if isinstance(value, pd.Series):
         vector = _vector(value)
         return vector._replace(attributes={**vector.attributes, "names": _text(value.index)})
-    if isinstance(value, np.ndarray) and value.ndim == 2:
+    if isinstance(value, np.ndarray) and value.ndim >= 2:
         return Vector("double", value.ravel("F"), {"dim": Vector("integer", value.shape, {})})
     if isinstance(value, Mapping):
         return Vector("list", [as_r(item) for item in value.values()], {"names": _text(value)})

@@ -137,3 +137,17 @@ test_that("odds ratios are the same in coef(), confint(), broom and parameters",
   withr::local_package("parameters", pos = length(search()), warn.conflicts = FALSE)
   expect_s3_class(bmaformula::parameters(lm(mpg ~ wt, cars)), "parameters_model")
 })
+
+test_that("a mids object or a list of copies gives one fit, which agrees with mice's pooling", {
+  imputed <- mice::mice(airquality[1:4], m = 10, printFlag = FALSE, seed = 1)
+  half <- function(x) x / 2
+  ours <- bma(Ozone ~ keep(half(Solar.R) + Temp), imputed, seed = 1)
+  theirs <- mice::pool(with(imputed, lm(Ozone ~ half(Solar.R) + Temp)))$pooled
+  expect_equal(unname(coef(ours)), theirs$estimate, tolerance = 0.01)
+  expect_equal(tidy(ours)$std.error, sqrt(theirs$t), tolerance = 0.05)
+  copies <- unname(mice::complete(imputed, "all"))
+  expect_identical(coef(update(ours, data = copies)), coef(ours))
+  expect_identical(nrow(augment(ours)), 153L)
+  copies[[2]] <- copies[[2]][-1, ]
+  expect_error(update(ours, data = copies), "rows", class = "bma_error")
+})
