@@ -22,7 +22,7 @@ from bmaformula.predictors.base import Rows
 from bmaformula.predictors.functions import average_over_draws
 from bmaformula.predictors.linked import OnLink
 
-_MOST_PIECES = 20
+_MOST_PIECES, _LEAD = 20, 3
 _MOST_LOG_RATIO = 230.0
 
 
@@ -36,11 +36,20 @@ class _Baseline(NamedTuple):
         return self.cumulative[np.maximum(np.searchsorted(self.times, times, "right") - 1, 0)]
 
     def smoothed(self) -> "_Baseline":
-        """At the first step, and at even ranks of the others."""
+        """At even ranks of the steps.
+
+        Events may begin late, as where rows enter at some age. The first piece then starts a few
+        of its own gaps before them, and the time before that gets a small part of one step.
+        """
         steps = len(self.times) - 1
         pieces = min(math.ceil(math.sqrt(steps)), _MOST_PIECES)
-        kept = np.unique(np.r_[0, np.linspace(1, steps, pieces + 1).round()].astype(int))
-        return _Baseline(self.times[kept], self.cumulative[kept])
+        kept = np.linspace(0, steps, pieces + 1).round().astype(int)
+        times, cumulative = self.times[kept], self.cumulative[kept]
+        start = self.times[1] - _LEAD * (times[1] - self.times[1]) / kept[1]
+        if not times[0] < start < times[1]:
+            return _Baseline(times, cumulative)
+        early = cumulative[1] / kept[1] / _LEAD
+        return _Baseline(np.insert(times, 1, start), np.insert(cumulative, 1, early, axis=0))
 
     def line(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(row, draw): the cumulative hazard along straight lines, and the hazard."""
