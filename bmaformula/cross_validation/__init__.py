@@ -13,7 +13,7 @@ import pandas as pd
 
 from bmaformula.api import bma
 from bmaformula.common import checks
-from bmaformula.cross_validation.folds import can_be_dealt, plan_folds
+from bmaformula.cross_validation.folds import blocks_of_time, can_be_dealt, plan_folds
 from bmaformula.cross_validation.refits import Outcome, run_folds, score_fold
 from bmaformula.cross_validation.scores import CrossValidation, groups_held_out, mean_scores
 from bmaformula.errors import BmaError, BmaWarning, ConvergenceWarning, warn
@@ -24,8 +24,10 @@ from bmaformula.formula.design.restore import fitted_table
 from bmaformula.inference import arguments
 from bmaformula.inference.blas import one_blas_thread
 from bmaformula.inference.options import EDITION
+from bmaformula.inference.pooling.copies import Imputed
 from bmaformula.inference.progress import progress_bar
 from bmaformula.jit.compiled import announcing_compilation
+from bmaformula.results.contents import serial_term
 from bmaformula.results.estimators import read_estimator
 from bmaformula.results.ordinal import level_values
 from bmaformula.results.query import counts, is_frequency_table
@@ -34,6 +36,10 @@ from bmaformula.tables.table import as_table
 _MOST_REPEATS = 1000
 _MOST_WARNINGS = 5
 _NUMBER = re.compile(r"(?<= )\d[\d,.]*(?=[ %])")
+_IMPUTED = (
+    "Imputed copies cannot be cross-validated, since the imputer has seen the responses that would "
+    "be held out. Give one table: its complete rows are used. Or impute within folds of your own."
+)
 _OPTIONS = ("prior", "model_prior", "search", "chains", "draws", "warmup", "seed")
 
 
@@ -59,7 +65,8 @@ def cross_validate(
         As in `bma()`; or a `Fit` alone, which brings its rows, its arguments and its seed.
     folds
         A number of random folds, "loo" to leave out one row at a time, or a label for each row.
-        The first two split the rows of a frequency table into their observations.
+        The first two split the rows of a frequency table into their observations. Under `ar1()`,
+        a number gives that many blocks of time.
     repeats
         How often to draw the random folds.
     estimator, level
@@ -91,6 +98,8 @@ def validate_in(
         if data is not None:
             raise BmaError("A fit brings its own rows: leave data out, or give a formula.")
         return _validate_fit(formula, given)
+    if isinstance(data, list | tuple):
+        raise BmaError(_IMPUTED)
     given = _with_defaults(given)
     folds, estimator, level = given["folds"], given["estimator"], given["level"]
     options = arguments.read_options(*(given[name] for name in _OPTIONS))
@@ -103,6 +112,9 @@ def validate_in(
     family = read_family(given["family"])
     whole = build(text, table, weights, missing, names_known, family=family)
     used, (tally, notes) = np.flatnonzero(whole.frame.used), _counts(whole, folds)
+    if serial := serial_term(whole.design):
+        steps = whole.design.x[:, serial.start]
+        folds, notes = blocks_of_time(folds, repeats, steps, whole.frame.used)
     plan = plan_folds(folds, repeats, table.index, used, options, tally)
     scope = {**whole.recipe.memory.constants, **whole.functions}
     work = partial(score_fold, text, table, weights, scope, family, *scoring)
@@ -162,6 +174,8 @@ def _counts(whole: Model, folds: Any) -> tuple[np.ndarray | None, list[str]]:
 def _validate_fit(fit: Fit, given: dict[str, Any]) -> CrossValidation:
     contents = fit._contents
     recipe, frame, design = contents.recipe, contents.frame, contents.design
+    if isinstance(design, Imputed):
+        raise BmaError(_IMPUTED)
     table = fitted_table(recipe, frame)
     own = {name: getattr(contents.options, name) for name in _OPTIONS} | {"prior": contents.prior}
     # Replaying the rows also names a function of the user's that a loaded fit lacks.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.common import checks
-from bmaformula.errors import BmaError, hosted
+from bmaformula.errors import BmaError, hosted, warn
 from bmaformula.inference.options import Options
 
 _MOST_DEALT = 10**9 - 1  # NumPy's limit for a draw without replacement
@@ -66,6 +66,26 @@ def plan_folds(
             for fold, count in zip(plan, counts, strict=True)
         ]
     return plan
+
+
+def blocks_of_time(
+    folds: Any, repeats: int, steps: np.ndarray, used: np.ndarray
+) -> tuple[Any, list[str]]:
+    """For rows in series, labels in place of a number of folds; and a note that says so."""
+    if isinstance(folds, str) and folds == "loo":
+        warn(
+            "Leaving out single rows flatters a model with ar1(), which predicts each from its "
+            "neighbours. Give a number of folds, which are then blocks of time."
+        )
+    if np.ndim(folds) or isinstance(folds, str):
+        return folds, []
+    if repeats > 1:
+        raise BmaError("Under ar1() the folds are blocks of time, which repeats= would not change.")
+    distinct, rank = np.unique(steps, return_inverse=True)
+    count = min(checks.count("folds", folds, 2, len(steps)), len(distinct))
+    labels = np.zeros(len(used), dtype=int)
+    labels[used] = rank * count // len(distinct) + 1
+    return labels, [f"The folds are {count:,} blocks of time, since the errors are in series."]
 
 
 def _dealt(

@@ -10,6 +10,7 @@ from scipy import special
 
 from bmaformula.formula.design import Design
 from bmaformula.results.concordance import concordance
+from bmaformula.results.contents import serial_term
 from bmaformula.results.scores import scores_and_weights
 from bmaformula.terms.group import Group
 
@@ -131,7 +132,8 @@ def groups_held_out(design: Design, predictions: pd.DataFrame) -> HeldOut | None
     """What labelled folds hold out whole, whose rows are then not independent.
 
     That is the coarsest such group of the model. Failing one, it is the folds themselves, if their
-    scores differ by more than those of random folds would.
+    scores differ by more than those of random folds would. Serial errors count by fold, or by
+    series where those are more.
     """
     folds, found = pd.factorize(predictions["fold"])[0], []
     for term in design.terms:
@@ -141,8 +143,13 @@ def groups_held_out(design: Design, predictions: pd.DataFrame) -> HeldOut | None
                 found.append(HeldOut("group", codes + 1, f"the {count:,} levels of {group.factor}"))
     if found:
         return min(found, key=lambda one: one.codes.max())
+    serial = serial_term(design)
+    if serial and serial.stop - serial.start > 1:
+        series = pd.factorize(design.x[:, serial.start + 1])[0]
+        if series.max() > folds.max():
+            return HeldOut("group", series + 1, f"the {series.max() + 1:,} series")
     scores = scores_and_weights(predictions)[0].drop(columns="coverage", errors="ignore")
-    if any(_differ(values.to_numpy(), folds) for _, values in scores.items()):
+    if serial or any(_differ(values.to_numpy(), folds) for _, values in scores.items()):
         return HeldOut("block", folds + 1, f"the {folds.max() + 1:,} folds")
     return None
 

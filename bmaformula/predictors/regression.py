@@ -54,6 +54,10 @@ class Regression(Predictor):
     def _in_chunks(self, rows: Rows, compute: Callable[[Rows], np.ndarray]) -> np.ndarray:
         return rows.in_chunks(compute, max(len(self.noise.sigma), rows.x.shape[1]))
 
+    def _location(self, rows: Rows) -> np.ndarray:
+        """(row, draw): the middle of each row's distribution, on the working scale."""
+        return self.function.values(rows.x)
+
     def _position(self, rows: Rows) -> np.ndarray:
         return self.scale.position(rows.y - rows.offset)
 
@@ -68,12 +72,12 @@ class Regression(Predictor):
 
     def _median_position(self, rows: Rows) -> np.ndarray:
         def median(some: Rows) -> np.ndarray:
-            return np.median(self.scale.inverse(self.function.values(some.x)), axis=1)
+            return np.median(self.scale.inverse(self._location(some)), axis=1)
 
         return self._in_chunks(rows, median)
 
     def centers(self, rows: Rows) -> np.ndarray:
-        position = self.scale.inverse(self.function.values(rows.x))
+        position = self.scale.inverse(self._location(rows))
         return self.scale.response(position) + rows.offset[:, None]
 
     def means(self, seen: Rows) -> Callable[[Rows], np.ndarray]:
@@ -84,7 +88,7 @@ class Regression(Predictor):
         bounds = self._replicated_range(seen)
 
         def smeared(rows: Rows) -> np.ndarray:
-            z, sd = self.function.values(rows.x), self._sigmas(rows)
+            z, sd = self._location(rows), self._sigmas(rows)
             # Under a negative power the mean is infinite, unless responses have a ceiling.
             ceiling = np.where(scale.power < 0, bounds(rows)[1], np.inf)
             positions = (np.minimum(scale.inverse(z + sd * t), ceiling) for t in errors)
@@ -102,7 +106,7 @@ class Regression(Predictor):
         quantiles = MixtureQuantiles(self.noise.stratified_scales(), self.scale, tails(level))
 
         def bounds(some: Rows) -> np.ndarray:
-            z = self.function.values(some.x)
+            z = self._location(some)
             if not new_response:
                 return np.quantile(self.scale.inverse(z), tails(level), axis=1).T
             return quantiles(z, self._stretch(some))
@@ -112,7 +116,7 @@ class Regression(Predictor):
 
     def _working_residuals(self, rows: Rows) -> np.ndarray:
         """(row, draw), on the working scale."""
-        return self.scale.forward(self._position(rows)) - self.function.values(rows.x)
+        return self.scale.forward(self._position(rows)) - self._location(rows)
 
     def _stretch(self, rows: Rows) -> np.ndarray:
         """(row, draw) or (row, 1): each row's errors, as a multiple of the `noise`."""
@@ -150,7 +154,7 @@ class Regression(Predictor):
 
     def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         def draw(some: Rows) -> np.ndarray:
-            z = self.function.values(some.x)
+            z = self._location(some)
             sd = self.noise.scales(rng.random(z.shape)) * self._stretch(some)
             position = self.scale.inverse(z + sd * rng.standard_normal(z.shape))
             return self.scale.response(position) + some.offset[:, None]
@@ -165,7 +169,7 @@ class Regression(Predictor):
         spare, bounds = rng.spawn(1)[0], self._replicated_range(seen)
 
         def draw(some: Rows) -> np.ndarray:
-            z, sd, (low, high) = self.function.values(some.x), self._sigmas(some), bounds(some)
+            z, sd, (low, high) = self._location(some), self._sigmas(some), bounds(some)
             errors = self.noise.scales(rng.random(z.shape)) / self.noise.sigma
             errors *= rng.standard_normal(z.shape)
             wild = (np.abs(errors) > limit) | (self.scale.inverse(z + sd * errors) > high)

@@ -10,7 +10,7 @@ import pandas as pd
 from bmaformula.common.records import record
 from bmaformula.engines.dispatch import prior_inclusion
 from bmaformula.errors import BmaError, suggestion
-from bmaformula.formula.design import Design
+from bmaformula.formula.design import Design, Term
 from bmaformula.formula.design.build import Frame
 from bmaformula.formula.design.recipe import Functions, Recipe
 from bmaformula.inference.draws import Draws
@@ -30,6 +30,11 @@ def counts(design: Design, weights: np.ndarray) -> np.ndarray:
     """How many observations each row stands for: its trials, or as often as it is counted."""
     family = design.family
     return weights if family.has_trials or family.repeats_rows else np.ones(len(weights))
+
+
+def serial_term(design: Design) -> Term | None:
+    """The term that makes the errors serial. Its columns are the step, and any series' code."""
+    return next((term for term in design.terms if term.parameter == "rho"), None)
 
 
 @record
@@ -59,6 +64,11 @@ class Contents:
         """As given, or else the default that ran, which another version's may not be."""
         name = self.draws.settings.get("Coefficients", "").partition(":")[0]
         return self.options.prior or (Named(name) if name in _DEFAULTS_THAT_MOVED else None)
+
+    @property
+    def serial(self) -> Term | None:
+        """The term `ar1()`, if there is one."""
+        return serial_term(self.design)
 
     @property
     def width(self) -> int:

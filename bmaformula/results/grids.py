@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.errors import BmaError, hosted, suggestion
+from bmaformula.formula.design.recipe import Recipe
 from bmaformula.predictors.base import Rows
 from bmaformula.results.contents import Contents
 from bmaformula.tables.columns import Column, Factor
 from bmaformula.tables.table import as_table
 from bmaformula.terms.pairs import Pair
+from bmaformula.terms.serial import Serial
 from bmaformula.terms.surface import Surface
 
 FINE, COARSE = (200, 40), (50, 15)  # the points of a curve, and along each side of a surface
@@ -34,15 +36,31 @@ def plain(column: Column) -> pd.Series:
 
 
 def changed_rows(contents: Contents, which: np.ndarray, columns: Mapping[str, Any]) -> Rows:
-    """The fitted rows at these positions, with other values in some of the data's `columns`."""
+    """The fitted rows at these positions, with other values in some of the data's `columns`.
+
+    A row keeps its place among serial errors, so a change of time moves only the terms of the mean.
+    """
     table = {name: plain(values.take(which)) for name, values in contents.frame.columns.items()}
     texts = {name: object for name in table if contents.recipe.kinds[name] == "text"}
     changed = pd.DataFrame(table | dict(columns)).astype(texts)
-    new = contents.recipe.replay(changed, contents.functions)
+    new = _off_the_grid(contents.recipe).replay(changed, contents.functions)
     if not new.complete.all():
         absent = next(name for name, values in columns.items() if np.any(pd.isna(values)))
         raise BmaError(f"A missing value was given for {absent}. Give a value that it can take.")
+    if term := contents.serial:
+        new.x[:, term.start : term.stop] = contents.design.x[which, term.start : term.stop]
     return replace(contents.observed[which], x=new.x, offset=new.offset, strata=new.strata)
+
+
+def _off_the_grid(recipe: Recipe) -> Recipe:
+    """The recipe, content with times that lie between the steps of `ar1()`."""
+    variables = tuple(
+        replace(one, special=replace(one.special, slack=np.inf))
+        if isinstance(one.special, Serial)
+        else one
+        for one in recipe.variables
+    )
+    return replace(recipe, variables=variables)
 
 
 def sources(contents: Contents, term: int) -> dict[str, bool] | None:

@@ -10,7 +10,7 @@ from bmaformula.predictors.base import Rows, tails
 from bmaformula.results.contents import Contents
 from bmaformula.results.ordinal import level_summaries, levels_of
 from bmaformula.results.query import Query, read_query
-from bmaformula.results.row_draws import draws_of, held, needs, read_kind
+from bmaformula.results.row_draws import draws_of, held, is_smeared, needs, read_kind
 
 
 class Asked(NamedTuple):
@@ -29,18 +29,18 @@ def predict(contents: Contents, newdata: Any, weights: Any, asked: Asked) -> pd.
     design, predictor = contents.design, contents.draws.predictor
     kind = read_kind(contents, asked.point, asked.scale)
     draws = draws_of(contents, kind, jointly=False)
-    smeared, linked = bool(needs(contents, kind)), kind == "link" and not design.family.conjugate
+    smeared, linked = is_smeared(contents, kind), kind == "link" and not design.family.conjugate
     new_response = asked.interval == "prediction"
     if new_response and linked:
         raise BmaError(
             "A new response has no interval on the link's scale. Ask for a credible one."
         )
-    if weights is not None and not (new_response or smeared):
+    needed = needs(contents, "response" if new_response else kind)
+    if weights is not None and not needed:
         raise BmaError(
             'weights= matters only to interval="prediction", and to point="mean" under boxcox(y); '
             "leave it out."
         )
-    needed = needs(contents, "response" if new_response else kind)
     query = read_query(contents, newdata, weights, needed, asked.groups)
 
     if levels_of(contents) and not linked:

@@ -11,6 +11,7 @@ from bmaformula.common import checks
 from bmaformula.errors import BmaError, listing, warn
 from bmaformula.formula.design import Design
 from bmaformula.formula.design.recipe import NewRows, Recipe
+from bmaformula.inference.pooling.copies import Imputed
 from bmaformula.predictors.base import Rows
 from bmaformula.predictors.expansion import NO_LEVEL
 from bmaformula.predictors.levels import new_codes
@@ -98,7 +99,17 @@ def is_frequency_table(design: Design, recipe: Recipe) -> bool:
 
 
 def warn_of_whole_rows(contents: Contents, query: Query) -> None:
-    """Say what the pointwise likelihood of a frequency table is, and so what LOO leaves out."""
+    """Say what LOO would leave out of the pointwise likelihood, unless that is an observation."""
+    if isinstance(contents.design, Imputed) and query.rows is contents.observed:
+        raise BmaError(
+            "Each draw belongs to one imputed copy, so the fitted rows have no one pointwise "
+            "likelihood. Compare fits with score() on complete rows that were held out."
+        )
+    if contents.serial:
+        warn(
+            "Under ar1() a row's log likelihood is given the row before it, and leaving out "
+            "single rows flatters the model. cross_validate() holds out blocks of time."
+        )
     weights = query.rows.weights
     if is_frequency_table(contents.design, contents.recipe) and (weights != 1).any():
         warn(

@@ -42,7 +42,14 @@ def needs(contents: Contents, kind: str) -> Needs:
     """What draws of this kind read of a row, besides its predictors."""
     if kind == "log_likelihood":
         return "response"
-    return "weights" if kind == "response" or (kind == "mean" and contents.design.boxcox) else ""
+    # A forecast scales its neighbours' errors to the row's own weight.
+    is_forecast = contents.serial is not None and np.ptp(contents.design.weights) > 0
+    return "weights" if kind == "response" or is_smeared(contents, kind) or is_forecast else ""
+
+
+def is_smeared(contents: Contents, kind: str) -> bool:
+    """Whether this is the mean of a transformed response, which depends on the errors."""
+    return kind == "mean" and contents.design.boxcox is not None
 
 
 def draws_of(
@@ -117,6 +124,8 @@ def draws_at(
     draws = draws_of(contents, kind, rng)
     if contents.design.boxcox:
         draws = held(contents, kind, draws)
+    if kind == "response" and contents.serial:  # a series is drawn in one piece
+        return query.padded(draws(query.rows)[:, picked])
     # Each call for new responses first reads all fitted rows, so those take large parts.
     width = contents.width // 40 if kind == "response" else contents.width
     return query.padded(query.rows.in_chunks(lambda some: draws(some)[:, picked], width * levels))

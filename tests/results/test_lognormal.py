@@ -6,7 +6,7 @@ import pytest
 
 import bmaformula as bf
 from bmaformula.predictors.smearing import gauss_rule
-from tests.catalogue.models import ENGINES, fitted, over
+from tests.catalogue.models import every_engine, fitted
 from tests.results.examples import short_fit
 
 ROWS, SIGMA, SLOPE, STEPS = 400, 0.6, 0.5, {"a": 0.0, "b": -2.0, "c": 0.7}
@@ -121,7 +121,7 @@ def test_a_gauss_rule_keeps_the_mean_of_a_smooth_function():
     np.testing.assert_allclose((shares * np.exp(nodes)).sum(0), np.exp(values).mean(0), rtol=1e-4)
 
 
-@over(ENGINES, {"lo": "an end window has so few degrees of freedom that its draws are wild"})
+@every_engine
 def test_every_engines_replicates_stay_near_the_data(model):
     fit = fitted(model)
     tree = fit.to_datatree(posterior_predictive=True)
