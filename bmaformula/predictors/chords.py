@@ -2,9 +2,10 @@
 
 The data fix a curve's height there, but hardly its derivative: a count that is 1 in a quarter of
 the rows says nothing of the slope between 1 and 1.01. So in the mean slope, such rows count with a
-chord. On either side it reaches past half as many rows as are tied, and at least to the next value.
+chord. On either side it reaches past as many rows as are tied, up to a quarter of all.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.curves import Component
 
 _MANY = 0.1  # of the rows; at an end of the range, where slopes are least sure, two rows suffice
+_MOST_REACH = 0.25
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,7 @@ def _spans(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     is_tied = counts >= _MANY * len(values)
     is_tied[[0, -1]] = True
     tied = np.flatnonzero(is_tied & (counts > 1) & (len(distinct) > 1))
-    ordered, stops, reach = (
-        np.repeat(distinct, counts),
-        counts.cumsum()[tied],
-        (counts[tied] + 1) // 2,
-    )
+    ordered, stops = np.repeat(distinct, counts), counts.cumsum()[tied]
+    reach = np.minimum(counts[tied], math.ceil(_MOST_REACH * len(values)))
     low = ordered[np.maximum(stops - counts[tied] - reach, 0)]
     return distinct[tied], low, ordered[np.minimum(stops - 1 + reach, len(values) - 1)]
