@@ -20,6 +20,7 @@ from bmaformula.predictors.curves import Component
 from bmaformula.predictors.expansion import Expansion
 from bmaformula.predictors.regression import Regression
 from bmaformula.predictors.scale import PowerScale
+from bmaformula.predictors.serial import InSeries
 
 
 @record
@@ -145,7 +146,10 @@ def _regression(parts: Sequence[Regression]) -> Regression:
     pairs = zip(parts, factors, strict=True)
     noise = joined([replace(one.noise, sigma=one.noise.sigma * factor) for one, factor in pairs])
     mean, sd = _moments(parts)
-    return _record(parts, function=function, noise=noise, scale=scale, mean=mean, sd=sd)
+    done = {"function": function, "noise": noise, "scale": scale, "mean": mean, "sd": sd}
+    if isinstance(first := parts[0], InSeries):  # forecasts start from the first copy's rows
+        done["timeline"] = first.timeline
+    return _record(parts, **done)
 
 
 def _unit(parts: Sequence[Regression]) -> dict[str, Any]:

@@ -116,7 +116,8 @@ def iterate(
             squares += values[a] ** 2 * np.exp(-factor.blocks[factor.owner[a]].log_tau)
         if groups is not None:
             set_residuals(groups, gram, point.response, coefficients)
-            update_grouping(rng, state, groups, ZERO, None)
+            if len(effects):
+                update_grouping(rng, state, groups, ZERO, None)
             for i in range(len(effects)):
                 groups.noise[i] = sigma * rng.standard_normal()
             set_effects(groups)
