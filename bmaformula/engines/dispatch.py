@@ -37,6 +37,7 @@ ENGINES = (
         ("block-g",),
         {*_TERMS, *_ERRORS, "sigma()", "zero()", "interactions()", "family="},
     ),
+    Engine("block_g", ("block-g",), {*_TERMS, *_ERRORS, "ar1()"}),
     Engine("g_prior", (*G_PRIORS, "G(g)"), {"s()", *_ERRORS}),
     Engine("g_prior", LINEAR_PRIORS, set()),
     Engine("prior_mean", ("null-mixture", "G(g, mean=)"), set()),

@@ -62,6 +62,8 @@ def _settings(design: Design, model_prior: ModelPrior, knots: list[Knots]) -> Wo
         settings["Groups"] = block_g.GROUPS
     if design.family.dispersion:
         settings["Dispersion"] = design.family.prior_words.format(design.family.dispersion)
+    if "ar1()" in design.features:
+        settings["Series"] = "rho is uniform from -1 to 1 where ar1() is in"
     if design.outliers:
         settings["Outliers"] = describe_errors(design.outliers)
     if (powers := power_grid(design)) is not None:

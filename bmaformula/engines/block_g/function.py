@@ -46,7 +46,7 @@ def additive(
     for g, grouping in enumerate(layout.groupings):
         levels, count, done = grouping.levels.count, grouping.effects, 0
         table = draws["coefficients"][:, grouping.start :] if g else draws["effects"]
-        table = table[:, : grouping.size].T.reshape(levels, count, -1)
+        table = table[:, : grouping.size].T.reshape(levels, count, len(spread))
         for term, basis in zip(grouping.terms, grouping.bases, strict=True):
             own = slice(done, done := done + basis.right.size)
             effects = np.zeros((levels + 1, basis.right.size, len(spread)), table.dtype)

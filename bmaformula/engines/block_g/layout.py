@@ -10,6 +10,7 @@ from bmaformula import limits
 from bmaformula.engines.block_g.kernels.gram import Rows
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
+from bmaformula.inference.series import links_of
 from bmaformula.terms.bases import Entries, Levels, Plane, Product
 from bmaformula.terms.blocks import Block, TermRows
 from bmaformula.terms.linear import linear_block
@@ -48,7 +49,7 @@ class Grouping(NamedTuple):
 
     def at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's level, and the values that its effects multiply."""
-        values = [basis.right.at(x).values for basis in self.bases]
+        values = [x[:, :0], *(basis.right.at(x).values for basis in self.bases)]
         return self.levels.at(x).places[:, 0], np.hstack(values)
 
 
@@ -106,12 +107,28 @@ def lay_out(design: Design, parameter: str, knots: Mapping[int, np.ndarray]) -> 
                 placed.append(Placed(position, block, size))
                 size += block.basis.size
     groupings.sort(key=lambda grouping: -grouping.size)
+    if groupings and (links := links_of(design)):
+        groupings = _whole_series_first(groupings, design.x, links.previous)
     for g, grouping in enumerate(groupings[1:], 1):
         groupings[g] = grouping._replace(start=size)
         size += grouping.size
     layout = Layout(placed, groupings, size)
     _check_size(layout, design)
     return layout
+
+
+def _whole_series_first(
+    groupings: list[Grouping], x: np.ndarray, previous: np.ndarray
+) -> list[Grouping]:
+    """Under `ar1()`, only levels that hold whole series can be summed out one at a time.
+
+    If no grouping has such levels, an empty one takes the place of the largest.
+    """
+    for g, grouping in enumerate(groupings):
+        codes = x[:, grouping.levels.column]
+        if np.array_equal(codes, codes[previous]):
+            return [grouping, *groupings[:g], *groupings[g + 1 :]]
+    return [Grouping([], [], Levels(groupings[0].levels.column, 0)), *groupings]
 
 
 def _join(groupings: list[Grouping], term: int, block: Block, x: np.ndarray) -> None:
@@ -131,9 +148,10 @@ def _check_size(layout: Layout, design: Design) -> None:
     smaller = layout.groupings[1:]
     if (crossed := sum(grouping.size for grouping in smaller)) > limits.FURTHER_GROUP_EFFECTS:
         labels = listing(design.terms[term].label for one in smaller for term in one.terms)
+        whose = " whose levels hold whole series" * ("ar1()" in design.features)
         raise BmaError(
-            f"Beside the largest grouping factor, {labels} have {crossed:,} effects in all; the "
-            f"limit is {limits.FURTHER_GROUP_EFFECTS:,}. Use fewer group terms or levels."
+            f"Beside the largest grouping factor{whose}, {labels} have {crossed:,} effects in "
+            f"all; the limit is {limits.FURTHER_GROUP_EFFECTS:,}. Use fewer group terms or levels."
         )
     largest = layout.groupings[0].size if layout.groupings else 0
     if layout.size > limits.BLOCK_FUNCTIONS or largest * layout.size > limits.SAMPLER_CELLS:

@@ -21,6 +21,7 @@ from bmaformula.predictors.linked import Linked
 from bmaformula.predictors.ordered import Ordered
 from bmaformula.predictors.regression import Regression
 from bmaformula.predictors.scale import PowerScale, Scale
+from bmaformula.predictors.serial import in_series
 from bmaformula.predictors.zeros import WithZeros
 from bmaformula.priors.block_g import LEAST_LOG_TAU
 from bmaformula.terms.bases import Plane
@@ -50,6 +51,8 @@ def as_draws(
         parameters["threshold"] = Labelled(
             ("draw", "cut"), fitted.thresholds, {"cut": cuts.astype(object)}
         )
+    if problem.series:
+        parameters["rho"] = Labelled(("draw",), draws["serial rho"])
     if problem.errors.kind == MIXTURE:
         parameters["outlier_count"] = Labelled(("draw",), draws["outliers"])
         parameters["outlier_share"] = Labelled(("draw",), draws["share"])
@@ -81,6 +84,15 @@ def predictor(
     problem: Problem, draws: Arrays, means: Arrays, rng: np.random.Generator
 ) -> Predictor:
     """Of these draws."""
+    fitted = _with_independent_rows(problem, draws, means, rng)
+    if problem.series and isinstance(fitted, Regression):
+        return in_series(fitted, draws["serial rho"], problem.design, problem.series.term)
+    return fitted
+
+
+def _with_independent_rows(
+    problem: Problem, draws: Arrays, means: Arrays, rng: np.random.Generator
+) -> Predictor:
     design, responses = problem.design, problem.responses
     center, spread, unit = _working_scale(problem, draws)
     function = additive(problem, problem.mean.layout, draws, center, spread, unit, rng)

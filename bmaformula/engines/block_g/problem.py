@@ -11,15 +11,18 @@ import numpy as np
 from bmaformula.engines.block_g.allocation import Template, empty_gram, template
 from bmaformula.engines.block_g.kernels.gram import Gram, Rows, add_rows
 from bmaformula.engines.block_g.layout import Layout, lay_out
+from bmaformula.engines.block_g.serial.sums import Series, sum_series
 from bmaformula.formula.design import Design
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, ErrorPrior, error_prior
 from bmaformula.inference.knots import Knots
 from bmaformula.inference.responses import Responses, centred_responses
+from bmaformula.inference.series import links_of
 from bmaformula.inference.trimmed import trimmed_fit
 from bmaformula.numerics.linear_algebra import chunks
 from bmaformula.priors.block_g import FAMILY_SCALE, MOST_FAMILY_TAU, MOST_G
 from bmaformula.priors.space import Space
 
+_NO_PART = ("mean", "rho")  # parameters that have no further predictor
 _PILOT_ROWS = 2000
 _PILOT_KNOTS = 6
 _MOST_INFLUENTIAL = 60
@@ -62,6 +65,7 @@ class Problem:
     suspicion: np.ndarray
     influential: np.ndarray
     wide: Any = None  # the `Wide` blocks, which are updated given the rest
+    series: Series | None = None
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -94,7 +98,9 @@ def pose(
         responses = centred_responses(design)
     else:
         responses = Responses(design.y[None], np.zeros(1), np.ones(1), np.zeros(1))
-    others = dict.fromkeys(term.parameter for term in design.terms if term.parameter != "mean")
+    others = dict.fromkeys(
+        term.parameter for term in design.terms if term.parameter not in _NO_PART
+    )
     held = shifting or bool(others) or errors.kind != NORMAL or not design.family.conjugate
     mean = _part(design, lay_out(design, "mean", positions), responses.y, held)
     further = {
@@ -106,7 +112,12 @@ def pose(
         suspicion = _suspicion(mean, design.weights / design.weights.mean(), rng)
     if errors.kind == MIXTURE and not mean.layout.groupings:
         influential = _influential(mean, errors.open, design.weights / design.weights.mean())
-    return Problem(design, knots, space, responses, errors, mean, further, suspicion, influential)
+    series = None
+    if links := links_of(design):
+        series = sum_series(design, links, mean.layout, responses.y, mean.gram)
+        mean.template.blocks["band"] = mean.template.blocks["size"]  # a row meets any other knots
+    robust = suspicion, influential
+    return Problem(design, knots, space, responses, errors, mean, further, *robust, series=series)
 
 
 def _part(design: Design, layout: Layout, y: np.ndarray, held: bool) -> Part:

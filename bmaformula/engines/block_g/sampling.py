@@ -176,6 +176,8 @@ class _Monitor:
             found |= {f"sd of {label}": own for label, own in zip(labels, sd.values.T, strict=True)}
         for term, included in zip(design.terms, draws["included"].T, strict=True):
             found[f"inclusion of {term.label}"] = included
+        if problem.series:
+            found["rho"] = draws["serial rho"]
         if problem.errors.kind == STUDENT:
             found["nu"] = draws["nu"]
         return found | {_outlier_label(row): own for row, own in _outliers(problem, draws).items()}

@@ -167,7 +167,7 @@ def sum_out(groups: Groups, gram: Gram, included: np.ndarray) -> None:
         copy(products[a], gram.products[a], ZERO, total)
     for g in range(len(groups.groupings)):
         set_precision(groups, included, g)
-    if len(groups.groupings):
+    if len(groups.effects):
         count = groups.groupings[0].count
         for i in range(len(gram.own)):
             copy(largest.schur[i], gram.own[i], ZERO, count)
@@ -204,7 +204,7 @@ def set_residuals(groups: Groups, gram: Gram, response: int, coefficients: np.nd
 @kernel
 def set_effects(groups: Groups) -> None:
     """Of the largest grouping, from its m and `noise`."""
-    if len(groups.groupings):
+    if len(groups.effects):
         copy(groups.effects, groups.largest.m, ZERO, len(groups.effects))
         solve_levels(groups, groups.largest, ZERO, groups.effects)
         add_scaled(groups.effects, 1.0, groups.noise, ZERO, len(groups.effects))
@@ -214,7 +214,7 @@ def set_effects(groups: Groups) -> None:
 @kernel
 def set_noise(groups: Groups) -> None:
     """The reverse: the `noise` that gives the `effects`."""
-    if len(groups.groupings):
+    if len(groups.effects):
         count, noise, root = groups.groupings[0].count, groups.noise, groups.largest.root
         for i in range(len(noise)):
             noise[i] = -groups.largest.m[i]
@@ -231,7 +231,7 @@ def penalty(groups: Groups, coefficients: np.ndarray) -> float:
     for g in range(len(groups.groupings)):
         grouping = groups.groupings[g]
         count, effects = grouping.count, coefficients[grouping.start :] if g else groups.effects
-        for start in range(0, grouping.levels * count, count):
+        for start in range(0, grouping.levels * count, max(count, 1)):
             for i in range(count):
                 image = dot(groups.precision[grouping.first + i], effects[start:], ZERO, count)
                 total += effects[start + i] * image
