@@ -284,7 +284,7 @@ class Fit:
         )
         if scale == "link":
             effects.warn_of_interactions(self._contents, position)
-        return effects.effect_table(self._contents, position, _level(level), None, at, asked)
+        return effects.effect_table(self._contents, position, _level(level), at, asked)
 
     def groups(self, term: str, level: float = 0.95) -> pd.DataFrame:
         """Each level's departure from the population: `effect`, `mean`, `sd`, `lower`, `upper`.

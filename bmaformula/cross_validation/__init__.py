@@ -27,10 +27,10 @@ from bmaformula.inference.options import EDITION
 from bmaformula.inference.pooling.copies import Imputed
 from bmaformula.inference.progress import progress_bar
 from bmaformula.jit.compiled import announcing_compilation
-from bmaformula.results.contents import serial_term
+from bmaformula.results.contents import counts, serial_term
 from bmaformula.results.estimators import read_estimator
 from bmaformula.results.ordinal import level_values
-from bmaformula.results.query import counts, is_frequency_table
+from bmaformula.results.query import is_frequency_table
 from bmaformula.tables.table import as_table
 
 _MOST_REPEATS = 1000

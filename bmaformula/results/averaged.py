@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.inference.draws import distinct_rows
+from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.base import Rows
 from bmaformula.predictors.regression import Regression
 from bmaformula.results import grids
-from bmaformula.results.contents import Contents
+from bmaformula.results.contents import Contents, counts
 from bmaformula.results.ordinal import levels_of
-from bmaformula.results.query import counts
 from bmaformula.results.row_draws import average, draws_of, held
 
-_MOST_CELLS = 200_000_000  # points times rows times draws, past which a sample of rows stands in
+# Past these a sample of rows stands in. Each takes a few seconds.
+_MOST_CELLS = 200_000_000  # points times rows times draws
+_MOST_BASES = 2_000_000  # points times rows times curves, where the mean is a sum of those
 _SMEARING_COST = 8
-_LEAST_ROWS, _MOST_ROWS = 200, 50_000
+_LEAST_ROWS = 200
 
 
 def averaged_response(
@@ -28,23 +30,34 @@ def averaged_response(
     An ordinal response has a last axis of levels in both.
     """
     design, predictor = contents.design, contents.draws.predictor
-    is_linear = design.family.conjugate and not design.boxcox
+    if isinstance(predictor, Regression) and not design.boxcox:
+        values = _sums(contents, term, grid, predictor.function)
+        exact = predictor.mean if contents.draws.diagnostics is None else None
+        return (_sums(contents, term, grid, exact) if exact else values).mean(axis=1), values
     draws = held(contents, "mean", draws_of(contents, "mean"))
-    cost = len(grid) * len(contents.draws.included) * (_SMEARING_COST if design.boxcox else 1)
-    most = _MOST_ROWS if is_linear else int(np.clip(_MOST_CELLS // cost, _LEAST_ROWS, _MOST_ROWS))
-    most = max(most // max(len(levels_of(contents)), 1), _LEAST_ROWS)
+    cost = _SMEARING_COST if design.boxcox else max(len(levels_of(contents)), 1)
+    most = max(_MOST_CELLS // (cost * len(grid) * len(contents.draws.included)), _LEAST_ROWS)
     which, shares = _standing_in(contents, term, grid, most)
-    means, found = [], []
-    for point in range(len(grid)):
-        rows = _set(contents, term, grid, point, which)
-        if is_linear and isinstance(predictor, Regression) and not np.ptp(shares):
-            found.append(predictor.function.average(rows.x) + rows.offset.mean())
-            exact = predictor.mean.average(rows.x) + rows.offset.mean() if predictor.mean else None
-        else:
-            found.append(average(contents, draws, rows, shares))
-            exact = np.average(predictor.center(rows), weights=shares) if is_linear else None
-        means.append(found[-1].mean(axis=0) if exact is None else np.mean(exact))
-    return np.array(means), np.array(found)
+    settings = (_set(contents, term, grid, point, which) for point in range(len(grid)))
+    values = np.array([average(contents, draws, rows, shares) for rows in settings])
+    return values.mean(axis=1), values
+
+
+def _sums(contents: Contents, term: int, grid: pd.DataFrame, function: Additive) -> np.ndarray:
+    """(point, draw), where the mean is the function itself.
+
+    The terms that read none of the grid's columns are averaged once, over all rows.
+    """
+    seen, recipe = contents.observed, contents.recipe
+    moved = [
+        place == term or any(grid.columns.isin(recipe.variables[i].sources).any() for i in own)
+        for place, own in enumerate(recipe.terms)
+    ]
+    part = function.part(np.flatnonzero(np.array(moved)[contents.design.column_term]), seen.x)
+    which = contents.sample(max(_MOST_BASES // (len(grid) * (1 + len(part.curves))), _LEAST_ROWS))
+    rest = function.average(seen.x) + seen.offset.mean() - seen.offset[which].mean()
+    settings = (_set(contents, term, grid, point, which) for point in range(len(grid)))
+    return np.array([rest + part.average(rows.x) + rows.offset.mean() for rows in settings])
 
 
 def _set(contents: Contents, term: int, grid: pd.DataFrame, point: int, which: np.ndarray) -> Rows:
@@ -66,27 +79,18 @@ def _standing_in(
     Rows that differ only in the term's variables count as one. A sample is taken at even steps
     through the order of the predictions, with smaller steps where those are large.
     """
-    design, every = contents.design, np.arange(len(contents.rows))
-    shares = counts(design, design.weights)
-    if len(every) <= most and design.family.conjugate:
-        return every, shares
-    if design.family.conjugate and not design.boxcox:
-        rows = contents.sample(most)
-        return rows, shares[rows]
-    others = contents.recipe.variables + contents.recipe.offsets
-    names = {name for one in others for name in one.sources} - set(grid.columns)
-    columns = (contents.frame.columns[name].values for name in sorted(names))
+    design, recipe = contents.design, contents.recipe
+    names = {name for one in (*recipe.variables, *recipe.offsets) for name in one.sources}
+    columns = (contents.frame.columns[name].values for name in sorted(names - set(grid.columns)))
     values: list[Any] = [getattr(column, "codes", column) for column in columns]
     keys = np.column_stack([design.weights * design.family.conjugate, *values])
     first, kind = distinct_rows(np.ascontiguousarray(keys, dtype=float).view(np.uint8))
-    shares = np.bincount(kind, shares)
+    shares = np.bincount(kind, counts(design, design.weights))
     if len(first) <= most:
         return first, shares
     typical = contents.thinned(20).center(_set(contents, term, grid, len(grid) // 2, first))
     sizes = shares * (1 + np.abs(typical) / np.average(np.abs(typical), weights=shares))
-    order = np.argsort(typical)
-    steps = (np.arange(most) + 0.5) / most * sizes.sum()
-    chosen, times = np.unique(
-        order[np.searchsorted(sizes[order].cumsum(), steps)], return_counts=True
-    )
+    order, steps = np.argsort(typical), (np.arange(most) + 0.5) / most * sizes.sum()
+    picked = order[np.searchsorted(sizes[order].cumsum(), steps)]
+    chosen, times = np.unique(picked, return_counts=True)
     return first[chosen], times * shares[chosen] / sizes[chosen]

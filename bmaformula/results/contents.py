@@ -1,5 +1,6 @@
 """Everything that a fit consists of."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import field, replace
 from functools import cached_property
@@ -184,7 +185,7 @@ class Contents:
         return self.draws.predictor.of_parameter(self.design.terms[term].parameter)
 
     def term(self, name: object) -> int:
-        """The position of the term with this label, or else with this variable."""
+        """The position of the term with this label, or else with this variable or these two."""
         if isinstance(name, str):
             for labels in (self.labels, [term.variable for term in self.design.terms]):
                 if name in labels:
@@ -192,4 +193,9 @@ class Contents:
             squeezed = ["".join(label.split()) for label in (name, *self.labels)]
             if squeezed[0] in squeezed[1:]:
                 return squeezed.index(squeezed[0], 1) - 1
+            pair = re.fullmatch(r"ti\((.+),(.+)\)|(.+):(.+)", squeezed[0])
+            wanted = {one for one in pair.groups() if one} if pair else None
+            for place, own in enumerate(self.recipe.terms):
+                if {self.recipe.variables[i].label.replace(" ", "") for i in own} == wanted:
+                    return place
         raise BmaError(f"The model has no term {name!r}. {suggestion(name, self.labels)}")

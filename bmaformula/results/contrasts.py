@@ -10,11 +10,11 @@ from bmaformula.common import checks
 from bmaformula.errors import BmaError, hosted, listing, suggestion, warn
 from bmaformula.formula.design.restore import fitted_table
 from bmaformula.predictors.base import tails
-from bmaformula.results.contents import Contents
+from bmaformula.results.contents import Contents, counts
 from bmaformula.results.grids import changed_rows
 from bmaformula.results.groups import group_terms
 from bmaformula.results.ordinal import levels_of
-from bmaformula.results.query import Query, counts, group_columns, read_query, without_groups
+from bmaformula.results.query import Query, group_columns, read_query, without_groups
 from bmaformula.results.row_draws import average, draws_of, held, needs, read_kind
 from bmaformula.tables.rows import read_weights
 from bmaformula.tables.table import as_table

@@ -40,11 +40,10 @@ def effect_table(
     contents: Contents,
     term: int,
     level: float,
-    over: Positions | None = None,
     at: Any = None,
     asked: Asked = Asked(),  # noqa: B008
 ) -> pd.DataFrame:
-    """The grid, then `fit`, `lower` and `upper`, centred `over` these rows or else over all.
+    """The grid, then `fit`, `lower` and `upper`.
 
     An interaction's effect includes that of its parents.
     """
@@ -52,7 +51,7 @@ def effect_table(
     points = grids.COARSE if asked.scale == "response" else grids.FINE
     grid, x = grids.term_grid(contents, term, at, points)
     predictor, columns = contents.predictor_of(term), contents.columns_within(term)
-    rows = contents.written_out if over is None else contents.observed[over]
+    rows = contents.written_out
     if asked == Asked():
         fit, lower, upper = predictor.effect(x, columns, rows, level).T
         return _renamed(grid).assign(fit=fit, lower=lower, upper=upper)

@@ -16,7 +16,6 @@ from bmaformula.predictors.base import Rows
 from bmaformula.predictors.expansion import NO_LEVEL
 from bmaformula.predictors.levels import new_codes
 from bmaformula.results.contents import Contents
-from bmaformula.results.contents import counts as counts
 from bmaformula.results.grids import plain
 from bmaformula.results.groups import group_terms
 from bmaformula.tables.rows import read_weights

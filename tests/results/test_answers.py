@@ -89,8 +89,7 @@ def test_an_effect_on_the_responses_scale_averages_over_the_trials(trials, monke
 def test_an_effect_on_a_gaussian_responses_scale(formula):
     fit = short_fit(formula, DATA, draws=100)
     found, draws = fit.effect("x", at=[0.3], scale="response"), by_hand(fit, DATA, [0.3])
-    assert_allclose(found[["lower", "upper"]], summaries(draws)[:, 1:])
-    assert found["fit"][0] == pytest.approx(draws.mean(), abs=4 * draws.std() / np.sqrt(100))
+    assert_allclose(found.iloc[:, 1:], summaries(draws))
 
 
 def test_effects_are_centred_over_the_rows_written_out(trials):
@@ -182,3 +181,18 @@ def test_the_slope_of_a_smooth_at_a_tied_value_is_a_chord():
     slopes = fit.effect("x", at=others, derivative=True)["fit"]
     expected = ((ends[1] - ends[0]) / others[59] + slopes.mean()) / 2
     assert fit.coef().loc["s(x)", "mean"] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_pairs_effect_holds_its_main_effects_and_the_shares_show_it():
+    data = DATA.assign(y=DATA["y"] + 12 * (DATA["x"] - 0.5) * (DATA["z"] - 0.5))
+    fit = short_fit("y ~ s(x) + z + f + interactions(remainder=FALSE)", data, draws=100)
+    corners = pd.DataFrame({"x": [0.1, 0.9, 0.9], "z": [0.1, 0.1, 0.9]})
+    found = fit.effect("z:x", at=corners, scale="response")
+    by_corner = [
+        flat(fit.predict_draws(data.assign(**at))).mean(1) for at in corners.to_dict("records")
+    ]
+    assert_allclose(found.iloc[:, 2:], summaries(np.column_stack(by_corner)))
+    centred = fit.effect("ti(x, z)", at=corners)["fit"]
+    assert_allclose(np.diff(centred), np.diff(found["fit"]), atol=0.1)  # pairs with f are rarely in
+    table = fit.evidence()
+    assert table["bayes_factor"]["ti(x, z)"] > 100 and table["share"]["ti(x, z)"] > 0.3
