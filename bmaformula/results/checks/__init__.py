@@ -9,6 +9,7 @@ from bmaformula.results.checks.autocorrelation import autocorrelation
 from bmaformula.results.checks.base import Check, Subject
 from bmaformula.results.checks.counts import dispersion, zeros
 from bmaformula.results.checks.errors import spread, tails
+from bmaformula.results.checks.hazards import proportional_hazards
 from bmaformula.results.contents import Contents
 
 _CHECKS = (autocorrelation, zeros, dispersion, spread, tails)  # each gives None if it is moot
@@ -19,7 +20,8 @@ def run_checks(contents: Contents) -> list[Check]:
     """Those that apply to this fit."""
     if contents not in _KNOWN:
         subject = Subject(contents)
-        _KNOWN[contents] = [found for check in _CHECKS if (found := check(subject))]
+        checks = _CHECKS if contents.design.times is None else (proportional_hazards,)
+        _KNOWN[contents] = [found for check in checks if (found := check(subject))]
     return _KNOWN[contents]
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bmaformula.predictors.base import Predictor, Rows
+from bmaformula.predictors.base import Rows
 from bmaformula.results.checks.variables import formula_variables
 from bmaformula.results.contents import Contents
 from bmaformula.results.query import is_frequency_table
@@ -76,18 +76,10 @@ class Subject:
         """Likewise of any rows. A count's own probability is split at random."""
         if not self.predictor.has_coefficients:  # the windows of lo() have no joint draws
             return normal_scores(self.predictor.cdf(rows))[:, None]
-        low, high = spans(self.contents, self.predictor, rows)
+        low, high = self.predictor.spans(rows)
         if low is not high:
             high = low + (high - low) * np.random.default_rng(_SEED).random(high.shape)
         return normal_scores(high)
-
-
-def spans(contents: Contents, predictor: Predictor, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """(row, draw): the probability of a response below the row's, and of one up to it."""
-    high = predictor.cdfs(rows)
-    if not contents.design.family.discrete:
-        return high, high
-    return high - np.exp(predictor.log_likelihood(rows)), high
 
 
 def normal_scores(probabilities: np.ndarray) -> np.ndarray:

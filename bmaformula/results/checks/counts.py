@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from bmaformula.predictors.linked import OnLink
 from bmaformula.results.checks.base import MISS, Check, Subject, normal_bound
 
 _LEAST_VARIANCE = 0.5  # of a count, as a divisor: rare counts would swamp the sum
@@ -22,8 +23,8 @@ def dispersion(subject: Subject) -> Check | None:
         trials, repeats = rows.weights[:, None], 1.0 * (rows.weights > repeats)
         if not repeats.any():
             return None
-    eta = subject.predictor.links(rows)
-    variance = trials**2 * family.variance(eta, rows.weights[:, None], None)
+    assert isinstance(subject.predictor, OnLink)
+    variance = trials**2 * subject.predictor.variances(rows)
     squares = (trials * (rows.y[:, None] - subject.predictor.centers(rows))) ** 2
     scale = np.maximum(variance, _LEAST_VARIANCE)
     share = variance / scale

@@ -1,19 +1,17 @@
 """Whether a continuous response has the spread and the tails that the model gives it."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
 from bmaformula.families.reading import argument
 from bmaformula.results.checks.base import MISS, Check, Subject, normal_bound
+from bmaformula.results.checks.splits import splits
 from bmaformula.results.checks.variables import Variable
 
 _LEAST_ROWS = 16
 _LEAST_PART = 8  # rows on each side of a comparison
-_MOST_VARIABLES = 12
-_MOST_LEVELS = 12
 _HALF_NORMAL = math.pi / 2 - 1  # the variance of |z| over its squared mean
 _UNEVEN = 1.5  # the least ratio of spreads that matters
 _HEAVY = 5.0  # likewise the kurtosis, which is that of Student errors with 7 degrees of freedom
@@ -36,8 +34,8 @@ def spread(subject: Subject) -> Check | None:
         return None
     if not _has_errors(subject.scores):
         return None
-    splits = list(_splits(subject))
-    sides = np.array([split[2:] for split in splits], dtype=float).reshape(-1, 2, len(subject.rows))
+    tried = list(splits(subject))
+    sides = np.array([split[2:] for split in tried], dtype=float).reshape(-1, 2, len(subject.rows))
     counts, sizes = sides.sum(axis=2), np.abs(subject.scores).mean(axis=1)
     if not len(usable := np.flatnonzero(counts.min(axis=1) >= _LEAST_PART)):
         return None
@@ -48,40 +46,14 @@ def spread(subject: Subject) -> Check | None:
     worst = np.argmax(np.log(ratios) ** 2 / (1 / freedom).sum(axis=0))
     miss, ratio = MISS / 2 / len(usable), float(ratios[worst])
     lower, upper = special.fdtri(*freedom[:, worst], [miss, 1 - miss])
-    variable, where = splits[usable[worst]][:2]
+    split = tried[usable[worst]]
+    where = " as ".join(split.words)
     advice = (
         f"The errors are {ratio:.2g} times as large {where}, so intervals are too narrow for some "
-        f"rows and too wide for others. {_for_spread(subject, variable, ratio)}"
+        f"rows and too wide for others. {_for_spread(subject, split.variable, ratio)}"
     )
-    measure = f"ratio, by {variable.name if variable else 'the fitted value'}"
+    measure = f"ratio, by {split.name}"
     return Check("spread", measure, ratio, lower, upper, advice, max(ratio, 1 / ratio) > _UNEVEN)
-
-
-def _splits(subject: Subject) -> Iterator[tuple[Variable | None, str, np.ndarray, np.ndarray]]:
-    """The variable, words, and two parts: the outer thirds of a number, or a level and the rest.
-
-    The fitted value comes last, so that a tie goes to the variable that it follows.
-    """
-    for one in subject.variables[:_MOST_VARIABLES]:
-        values = one.values[subject.positions]
-        if not one.names and not one.is_group:
-            yield one, f"for high {one.name} as for low", *_thirds(values)
-        elif len(one.names) <= _MOST_LEVELS:
-            for code, level in list(enumerate(one.names))[len(one.names) == 2 :]:
-                own = values == code
-                yield one, f"where {one.name} is {level!r} as elsewhere", own, ~own
-    fitted = subject.predictor.centers(subject.rows)
-    yield None, "for high fitted values as for low", *_thirds(fitted.mean(axis=1))
-
-
-def _thirds(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Tied values stay together."""
-    ordered, third = np.sort(values), len(values) // 3
-    low, high = ordered[third], ordered[-third - 1]
-    if low < high:
-        return values >= high, values <= low
-    is_high = values > low if low < ordered[-1] else values == low
-    return is_high, ~is_high
 
 
 def _for_spread(subject: Subject, variable: Variable | None, ratio: float) -> str:

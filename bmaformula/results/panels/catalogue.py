@@ -7,7 +7,18 @@ from bmaformula.common.checks import choice
 from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
 from bmaformula.results.groups import group_terms
-from bmaformula.results.panels import checks, effects, groups, shapes, terms, traces
+from bmaformula.results.ordinal import levels_of
+from bmaformula.results.panels import (
+    checks,
+    effects,
+    groups,
+    ordinal,
+    picking,
+    shapes,
+    survival,
+    terms,
+    traces,
+)
 from bmaformula.results.panels.base import Panel, Sections, Wanted, shape
 
 _OVERVIEW_EFFECTS = 6
@@ -29,6 +40,10 @@ def _has_slopes(contents: Contents) -> bool:
     return any(contents.design.coefficient_columns) and contents.draws.predictor.has_coefficients
 
 
+def _has_levels(contents: Contents) -> bool:
+    return bool(levels_of(contents) and picking.with_effects(contents))
+
+
 def _has_spread(contents: Contents) -> bool:
     return any(term.parameter == "sigma" for term in contents.design.terms)
 
@@ -47,7 +62,9 @@ def _holds(name: str) -> Callable[[Contents], bool]:
 
 
 KINDS = {
-    "effects": Kind(effects.panels, True, "a term", lambda c: c.design.terms),
+    "effects": Kind(effects.panels, True, "a term with a curve", picking.with_effects),
+    "survival": Kind(survival.panels, True, 'family="cox"', lambda c: c.design.times is not None),
+    "probabilities": Kind(ordinal.probabilities, True, 'family="ordinal" and a term', _has_levels),
     "groups": Kind(groups.panels, True, "a group term such as (1 | g)", group_terms),
     "spread": Kind(effects.spread, True, "sigma() in the formula", _has_spread),
     "inclusion": Kind(terms.inclusion, True, "a term that may be left out", _selects),
@@ -96,7 +113,7 @@ def _overview(contents: Contents, wanted: Wanted) -> Sections:
     def panels(kind: str) -> list[Panel]:
         return KINDS[kind].panels(contents, wanted) if kind in available else []
 
-    count = len(contents.labels)
+    count = len(picking.listed_terms(contents))
     tall = panels("inclusion") if count > _FEW_TERMS else []
     if tall and terms.ranks_models(contents):
         tall += panels("models")
@@ -104,13 +121,12 @@ def _overview(contents: Contents, wanted: Wanted) -> Sections:
     rest = panels("inclusion") if 2 < count <= _FEW_TERMS else []
     if count == 1:
         rest += panels("knots") + panels("degree")[:1]
-    rest += panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
+    rest += panels("survival") + panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
     most = min(max(cells - len(rest) - 1, 3), _OVERVIEW_EFFECTS)
-    small = (effects.panels(contents, wanted, most) if count else []) + rest
+    small = (effects.panels(contents, wanted, most) if "effects" in available else []) + rest
     del small[cells:]
     ranked = [checks.against_fitted, checks.normal_plot, checks.histogram]
-    if contents.design.family.has_trials:
-        ranked = [checks.reliability, checks.against_fitted, checks.normal_plot]
+    ranked = checks.own_calibration(contents) + ranked
     rows, columns = shape(min(max(len(small) + 1, wanted.least), cells))
     small += [check(contents) for check in ranked[: rows * columns - len(small)]]
     return [section for section in (tall, small) if section]

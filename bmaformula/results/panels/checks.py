@@ -1,11 +1,17 @@
 """Checks of the errors: outliers, residuals and calibration."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
+from bmaformula.predictors.zeros import WithZeros
 from bmaformula.results.contents import Contents
-from bmaformula.results.panels import rows
+from bmaformula.results.ordinal import levels_of
+from bmaformula.results.panels import ordinal, rows, survival
 from bmaformula.results.panels.base import (
+    BLACK,
     BLUE,
     GREY,
     Axis,
@@ -21,6 +27,8 @@ from bmaformula.results.panels.left_out import MOST_PARETO_K, transform
 from bmaformula.results.tables import outlier_table, power_table
 
 _MOST_STEMS = 600
+_MOST_COUNTS = 20
+_FEW_DRAWS = 100
 _TAILS = np.array([[0.025], [0.975]])
 _NAMED_PROBABILITY = 0.2
 
@@ -66,11 +74,16 @@ def against_fitted(contents: Contents) -> Panel:
 def _quantile_residuals(contents: Contents) -> Panel:
     """Unlike a family's plain residuals, these have no pattern under a correct model."""
     found = transform(contents)
-    fitted = contents.draws.predictor.center(contents.observed[found.rows])
+    design, predictor = contents.design, contents.draws.predictor
+    fitted, name = predictor.center(contents.observed[found.rows]), text(design.response, 20)
+    log = not design.family.has_trials and 0 < 100 * fitted.min() < fitted.max()
+    if design.family.has_trials:
+        name = "probability"
+    elif design.times is not None:
+        name, log = "hazard ratio", True
+    elif levels_of(contents):
+        fitted, name, log = fitted + 1, f"rank of {name}", False
     layers = [rule(y=0), dots(fitted, special.ndtri(found.below), BLUE)]
-    binomial = contents.design.family.has_trials
-    name = "probability" if binomial else text(contents.design.response, 20)
-    log = not binomial and 0 < 100 * fitted.min() < fitted.max()
     along = Axis(f"Fitted {name}{rows.share(contents, found.rows)}", log=log)
     return Panel("Residuals", along, Axis("Quantile residual"), layers, notes=_notes(contents))
 
@@ -94,13 +107,44 @@ def normal_plot(contents: Contents) -> Panel:
 
 
 def calibration(contents: Contents) -> list[Panel]:
-    """The predictive distribution of a single trial says nothing beyond its probability."""
-    if not contents.design.family.has_trials:
-        return [histogram(contents)]
-    return [
-        reliability(contents),
-        *[histogram(contents)] * bool((contents.design.weights > 1).any()),
+    """The family's own panel, and the histogram, which of single trials says nothing more."""
+    own, design = own_calibration(contents), contents.design
+    single = design.family.has_trials and not (design.weights > 1).any()
+    return [panel(contents) for panel in [*own, *[histogram] * (not single)]]
+
+
+def own_calibration(contents: Contents) -> list[Callable[[Contents], Panel]]:
+    """The comparison of what happened with what was expected that suits the response, if any."""
+    family = contents.design.family
+    if family.has_trials:
+        return [reliability]
+    if contents.design.times is not None:
+        return [survival.events]
+    return [ordinal.shares_above] if levels_of(contents) else [frequencies] * family.discrete
+
+
+def frequencies(contents: Contents) -> Panel:
+    """How often each count occurs, or each of equal ranges of the counts past 0."""
+    shown = rows.sample(contents)
+    seen, predictor = contents.observed[shown], contents.thinned(_FEW_DRAWS)
+    top = max(np.quantile(seen.y, 0.98, weights=seen.weights, method="inverted_cdf"), 2)
+    width = np.ceil(top / _MOST_COUNTS)
+    ends = np.arange(0, top + width, width)
+    below = [predictor.cdf(replace(seen, y=np.full(len(seen), end))) for end in ends]
+    found, expected = (
+        np.diff(np.array(one) @ seen.weights, prepend=0) for one in (seen.y <= ends[:, None], below)
+    )
+    starts = np.append(0.5 - width, ends[:-1] + 0.5)
+    layers = [
+        Layer("bars", starts, 0 * found, ends + 0.5, found, opacity=0.6, name="observed"),
+        Layer(
+            "points", (starts + ends + 0.5) / 2, expected, color=BLACK, size=3.5, name="expected"
+        ),
     ]
+    along = Axis(text(contents.design.response, 20) + rows.share(contents, shown), whole=True)
+    note = "Bars count the fitted rows, and dots are what the model expects"
+    note += "; the first bar holds the zeros alone." if width > 1 else "."
+    return Panel("Counts", along, Axis("Rows", (0, np.nan), whole=True), layers, notes=(note,))
 
 
 def reliability(contents: Contents) -> Panel:
@@ -165,6 +209,8 @@ def _notes(contents: Contents) -> tuple[str, ...]:
     elif rough:
         how += f" (only roughly for {rough:,} with a Pareto k above {MOST_PARETO_K})"
     notes = [f"Checks {how}; grey is the pointwise 95% range under a correct model."]
-    if family.discrete:
-        notes.append("Quantile residuals of counts are randomized.")
+    if contents.design.times is not None:
+        notes.append("Quantile residuals of censored times are randomized.")
+    elif family.discrete or isinstance(contents.draws.predictor, WithZeros):
+        notes.append("Quantile residuals are randomized, for a response that has ties.")
     return tuple(notes)

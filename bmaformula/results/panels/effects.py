@@ -10,7 +10,7 @@ from bmaformula.common import checks
 from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
 from bmaformula.results.effects import effect_table, spread_tables, term_values
-from bmaformula.results.grids import changed_rows, sources, term_grid
+from bmaformula.results.grids import changed_rows, is_surface, sources, term_grid
 from bmaformula.results.panels import curves, groups, picking, rows, surfaces
 from bmaformula.results.panels.base import (
     BLACK,
@@ -21,7 +21,6 @@ from bmaformula.results.panels.base import (
     text,
 )
 from bmaformula.terms.group import Group
-from bmaformula.terms.surface import Surface
 
 _AVERAGED_ROWS = 100
 _FEW_EVENTS = 5  # in a typical row; below this, partial residuals hide the curve
@@ -77,8 +76,10 @@ def _of_term(contents: Contents, term: int, wanted: Wanted) -> list[Panel]:
     design, part, level = contents.design, contents.design.terms[term], wanted.level
     if isinstance(part.special, Group):
         return groups.of_term(contents, term, level)
-    if isinstance(part.special, Surface) and len(sources(contents, term) or ()) == 2:
+    if is_surface(contents, term) and len(sources(contents, term) or ()) == 2:
         return [surfaces.panel(contents, term, effect_table(contents, term, level))]
+    if term not in picking.with_effects(contents):
+        effect_table(contents, term, level)  # which says why there is none
     column = design.x[:, part.start]
     shown = np.union1d(rows.shown(contents), [column.argmin(), column.argmax()])
     name = text(design.response, 20)
@@ -92,6 +93,10 @@ def _of_term(contents: Contents, term: int, wanted: Wanted) -> list[Panel]:
         label = f"Effect on {'median ' * bool(design.boxcox)}{name}"
         if not design.family.conjugate:
             label = f"Effect on the {design.family.link} scale"
+        if part.parameter == "zero":
+            label = f"Logit of {'an extra' if design.family.discrete else 'a'} zero, centred"
+        elif design.times is not None:
+            label = "Log hazard ratio"
         marks = "dots are partial residuals" if "residual" in points else "ticks are the rows"
         note = _NOTE.format(100 * level, marks)
     panel = curves.panel(contents, curve, points, shown, label)
@@ -118,7 +123,8 @@ def _tables(
         x[:, further], columns = _averaged(contents, grid, further), np.union1d(columns, further)
         curve.iloc[:, -3:] = predictor.effect(x, columns, contents.written_out, wanted.level)
     points = term_values(contents, term, shown)
-    if not wanted.points or _has_few_events(contents):
+    of_mean = contents.design.terms[term].parameter == "mean"
+    if not (wanted.points and of_mean) or _has_few_events(contents):
         return curve, points
     residuals = predictor.partial_residuals(columns, contents.observed[shown])
     if len(shown) < len(contents.rows) or contents.written_out is not contents.observed:

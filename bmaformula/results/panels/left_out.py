@@ -19,7 +19,8 @@ _LEAST = 1e-15
 class Transform(NamedTuple):
     """For the `rows` at these positions: the prediction, and the probability `below` the response.
 
-    A count's own probability is split at random. `rough` counts the rows whose Pareto k is high,
+    A count's own probability is split at random, and so is that beyond a censored time.
+    `rough` counts the rows whose Pareto k is high,
     and is None where rows were not left out.
     """
 
@@ -45,20 +46,19 @@ def transform(contents: Contents) -> Transform:
         except BmaError:
             center, below, rough = predictor.center(seen), predictor.cdf(seen), None
         else:
-            center, below, own, k = table.T
-            below -= own * uniforms(len(rows))
+            center, low, high, k = table.T
+            below = high - (high - low) * uniforms(len(rows))
             rough = int((k > MOST_PARETO_K).sum())
         _KNOWN[contents] = Transform(rows, center, np.clip(below, _LEAST, 1 - _LEAST), rough)
     return _KNOWN[contents]
 
 
 def _left_out(contents: Contents, rows: Rows) -> np.ndarray:
-    """(row, 4): the mean, the probability of at most y and of exactly y, and the Pareto k."""
-    predictor, family = contents.draws.predictor, contents.design.family
+    """(row, 4): the mean, the two ends of the response's span, and the Pareto k."""
+    predictor = contents.draws.predictor
     logs = np.maximum(predictor.log_likelihood(rows), -1e300)
     weights, k = map(np.array, zip(*map(_weights, logs), strict=True))
-    own = np.exp(logs) if family.discrete else 0
-    values = predictor.centers(rows), predictor.cdfs(rows), own
+    values = predictor.centers(rows), *predictor.spans(rows)
     return np.column_stack([*((weights * one).sum(axis=1) for one in values), k])
 
 

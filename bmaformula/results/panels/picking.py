@@ -7,10 +7,14 @@ import numpy as np
 
 from bmaformula.errors import BmaError
 from bmaformula.results.contents import Contents
+from bmaformula.results.evidence import shares
 from bmaformula.results.panels.base import text
+from bmaformula.terms.pairs import Pair, Remainder
 
 _PROBABLE = 0.5
 _CONCEIVABLE = 0.1
+_SURE = 0.95
+_FEWEST_PAIRS, _MOST_PAIRS = 3, 10
 
 
 def names(term: Any) -> list[Any]:
@@ -47,21 +51,45 @@ def crossings(contents: Contents, term: int) -> list[int]:
     ]
 
 
+def with_effects(contents: Contents) -> list[int]:
+    """The terms that have a curve or group effects to draw."""
+    return [
+        place
+        for place, term in enumerate(contents.design.terms)
+        if contents.recipe.terms[place]
+        and term.parameter != "rho"
+        and not isinstance(term.special, Remainder)
+    ]
+
+
+def listed_terms(contents: Contents) -> list[int]:
+    """All terms in order, but of the pairs that `interactions()` offered only those that matter."""
+    inclusion, terms = contents.draws.inclusion, contents.design.terms
+    pairs = [t for t in np.argsort(-inclusion, kind="stable") if isinstance(terms[t].special, Pair)]
+    matter = sum(inclusion[t] >= _CONCEIVABLE for t in pairs)
+    return sorted(
+        set(range(len(terms))) - set(pairs[min(max(matter, _FEWEST_PAIRS), _MOST_PAIRS) :])
+    )
+
+
 def effects_to_show(contents: Contents, most: int) -> tuple[list[int], tuple[str, ...]]:
     """Up to `most` terms, those that matter most first, and a note if any are left out.
 
     A probable interaction stands in for its parts. An improbable one waits for all main effects.
+    Where many terms are equally probable, those that add most come first.
     """
-    inclusion, terms = contents.draws.inclusion, contents.design.terms
+    inclusion, terms, able = contents.draws.inclusion, contents.design.terms, with_effects(contents)
     mains, doubtful = [], []
-    for term in np.argsort(-inclusion.round(2), kind="stable").tolist():
-        if inclusion[term] >= _PROBABLE or not terms[term].parents:
+    for term in able:
+        if inclusion[term] >= _PROBABLE or not (terms[term].parents or terms[term].offered):
             if (inclusion[crossings(contents, term)] < _PROBABLE).all():
                 mains.append(term)
         elif inclusion[term] >= _CONCEIVABLE:
             doubtful.append(term)
-    ranked = mains + doubtful
-    note = f"Shown are {most} of the {len(terms):,} terms' effects; term= picks others."
+    sizes = shares(contents) if (inclusion[mains] >= _SURE).sum() > most else 0 * inclusion
+    ranked = sorted(mains, key=lambda term: (-min(inclusion[term], _SURE), -sizes[term]))
+    ranked += sorted(doubtful, key=lambda term: -inclusion[term])
+    note = f"Shown are the {most} terms that matter most; term= picks others."
     return ranked[:most], (note,) * (len(ranked) > most)
 
 

@@ -70,10 +70,11 @@ def outlier_marks(contents: Contents, rows: np.ndarray, x: Any, y: np.ndarray) -
 
 def names(labels: pd.Index, x: np.ndarray, y: np.ndarray, color: str) -> Layer:
     """The labels of the rows at (x, y), the most important first."""
-    return Layer("names", x, y, texts=list(map(_row_name, labels[:_EXTREMES])), color=color)
+    return Layer("names", x, y, texts=list(map(row_name, labels[:_EXTREMES])), color=color)
 
 
-def _row_name(label: object) -> str:
+def row_name(label: object) -> str:
+    """A label of the data's index, or any other value, in a few letters."""
     if isinstance(label, pd.Timestamp):
         label = f"{label:%Y-%m-%d %H:%M:%S}".removesuffix(":00").removesuffix(" 00:00")
     return text(", ".join(map(str, label)) if isinstance(label, tuple) else label, 20)

@@ -106,7 +106,11 @@ def ranks_models(contents: Contents) -> bool:
 
 def _list_of_terms(contents: Contents, wanted: Wanted, title: str) -> tuple[list[int], Panel]:
     """The terms to show, and an empty panel with a line for each."""
-    terms, notes = picking.most_probable(contents.draws.inclusion, wanted.room)
+    listed = picking.listed_terms(contents)
+    best, notes = picking.most_probable(contents.draws.inclusion[listed], wanted.room)
+    terms = [listed[place] for place in best]
+    if hidden := len(contents.labels) - len(listed):
+        notes += (f"{hidden:,} less probable pairs are not listed.",)
     if wanted.term is not None:
         terms, notes = picking.named_terms(contents, wanted.term), ()
     labels = contents.labels

@@ -50,7 +50,9 @@ def _quantities(contents: Contents) -> dict[str, np.ndarray]:
         for name, p in draws.parameters.items()
         if p.dims == ("draw",)
     }
-    if not contents.design.family.conjugate:  # which has no σ, and may have nothing else
+    if thresholds := draws.parameters.get("threshold"):
+        found = {"first threshold": thresholds.values[:, 0]} | found
+    elif not contents.design.family.conjugate:  # which has no σ, and may have nothing else
         found = {"Intercept": contents.coefficients.draws[:, 0]} | found
     found["model size"] = draws.included.sum(axis=1)
     found |= {f"power of {name}": power.draws for name, power in draws.powers.items()}

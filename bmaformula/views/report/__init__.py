@@ -18,8 +18,8 @@ from bmaformula.views.summary.layout import FULL, Section, clean
 
 # Each chapter's sections of the summary, and kinds of plot. Whatever a fit lacks is left out.
 _CHAPTERS = {
-    "Terms": ("terms", "shapes", "plot inclusion"),
-    "Effects": ("plot effects", "plot knots", "plot degree"),
+    "Terms": ("terms", "interactions", "shapes", "plot inclusion"),
+    "Effects": ("plot effects", "plot survival", "plot probabilities", "plot knots", "plot degree"),
     "Coefficients": ("plot coefficients",),
     "Top models": ("models", "plot models"),
     "Box-Cox powers": ("powers", "plot powers"),

@@ -18,7 +18,9 @@ _PAGE_DPI = 96  # CSS pixels to the inch
 
 CAPTIONS = {
     "effects": "How the response changes with each term, centred over the data.",
-    "inclusion": "The posterior probability that each term is in the model.",
+    "survival": "The probability of no event up to each time, by thirds of the fitted hazard.",
+    "probabilities": "The probability of each level of the response.",
+    "inclusion": "The probability that each term is in the model, after the data and before.",
     "models": "Which terms the most probable models hold.",
     "coefficients": "The posterior of the coefficients.",
     "outliers": "The evidence that each row is an outlier.",
@@ -64,5 +66,7 @@ def _picture(contents: Contents, kind: str) -> Picture:
     caption = CAPTIONS[kind]
     if kind == "calibration" and contents.design.family.has_trials:
         caption = f"{_RELIABILITY} {caption}" if len(parts[0]) > 1 else _RELIABILITY
+    elif kind == "calibration" and len(parts[0]) > 1:
+        caption = f"On the left, what happened beside what was expected. On the right: {caption}"
     caption = f"{caption} {layout.notes(parts)}".strip()
     return Picture(caption, png, round(figure.get_figwidth() * _PAGE_DPI), kind)

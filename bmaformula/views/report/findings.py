@@ -8,6 +8,7 @@ from bmaformula.errors import BmaError, listing
 from bmaformula.results.contents import Contents
 from bmaformula.results.evidence import bayes_factors
 from bmaformula.results.panels import rows
+from bmaformula.results.panels.picking import listed_terms
 from bmaformula.results.tables import power_table
 from bmaformula.views.report.sizes import size_in_words
 from bmaformula.views.summary.findings import row_label
@@ -79,7 +80,7 @@ def _odds(contents: Contents, term: int, name: str = "") -> str:
 
 def _other_terms(contents: Contents) -> list[str]:
     factors, supported = bayes_factors(contents), _supported(contents)
-    rest = [t for t in np.argsort(-factors, kind="stable").tolist() if t not in supported]
+    rest = sorted(set(listed_terms(contents)) - set(supported), key=lambda term: -factors[term])
     least = _GRADES["moderate"]
     verdicts = {
         "The data also support": supported[_MOST_EFFECTS:],

@@ -1,86 +1,101 @@
 """The direction and size of a term's effect, in the response's own terms."""
 
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bmaformula.predictors.ordered import Ordered
+from bmaformula.predictors.zeros import WithZeros
 from bmaformula.results import grids
-from bmaformula.results.contents import Contents, counts
+from bmaformula.results.contents import Contents
 from bmaformula.results.effects import effect_table
+from bmaformula.results.evidence import shares
 from bmaformula.results.groups import group_terms
+from bmaformula.results.ordinal import levels_of
+from bmaformula.results.panels.settings import Setting, set_to, settings_of
 from bmaformula.results.parameters import parameter_draws
 from bmaformula.results.query import Query, without_groups
-from bmaformula.results.row_draws import average, draws_of, held, read_kind
+from bmaformula.results.row_draws import Draws, average, draws_of, held, read_kind
 from bmaformula.terms.group import Group
-from bmaformula.views.summary.findings import row_label
+from bmaformula.terms.pairs import Remainder
 from bmaformula.views.summary.layout import clean, estimates
 
 _MOST_ROWS = 1000  # over which predictions are averaged
-_POINTS = 9  # of a number, from its 10% to its 90% point
-_MOST_LEVELS = 12  # the commonest
 _BEND = 0.1  # of a curve's range: by so much must a peak or trough stand out from the ends
 
 
-class Setting(NamedTuple):
-    """A column of the data, and the values at which it is tried: in order if it is a number."""
+class Measure(NamedTuple):
+    """What is averaged over the rows: its name in `words`, and how two averages are compared."""
 
-    name: str
-    values: list[Any]
-    is_number: bool
-
-    def said(self, place: int) -> str:
-        value = self.values[place]
-        if isinstance(value, float):
-            return f"{value:,.10g}"
-        return repr(clean(value, 40)) if isinstance(value, str) else row_label(value)
+    words: str
+    draws: Draws
+    is_ratio: bool = False
 
 
 def size_in_words(contents: Contents, term: int) -> str:
     """A sentence, or nothing for a term that has no one size."""
-    own = contents.design.terms[term]
+    own, parameters = contents.design.terms[term], partial(parameter_draws, contents)
     if isinstance(own.special, Group):
         return _of_group(contents, term)
-    settings = [_setting(contents, *read) for read in (grids.sources(contents, term) or {}).items()]
-    if len(settings) == 1 and own.parameter == "sigma":
-        return _of_spread(contents, term, settings[0])
+    if isinstance(own.special, Remainder):
+        share = shares(contents)[term]
+        return f"What pairs of variables cannot give makes up {share:.0%} of the fit's variance."
+    if own.parameter == "rho":
+        return f"Errors one step apart have a correlation of {_interval(parameters()['rho'])}."
+    settings, measure = settings_of(contents, term), _measure(contents, own.parameter)
+    if own.parameter == "zero" and not settings:
+        return f"Extra zeros make up {_interval(100 * parameters()['zero_share'])} in 100 rows."
+    if own.parameter == "sigma":
+        return _of_spread(contents, term, settings[0]) if len(settings) == 1 else ""
     if len(settings) == 1:
-        return _of_variable(contents, settings[0])
-    if len(settings) == 2 and own.parameter != "sigma":
-        return _of_pair(contents, *sorted(settings, key=lambda one: not one.is_number))
+        return _of_variable(contents, measure, settings[0])
+    if len(settings) == 2:
+        return _of_pair(contents, measure, *sorted(settings, key=lambda one: not one.is_number))
     return ""
 
 
-def _setting(contents: Contents, name: str, is_factor: bool) -> Setting:
-    """Numbers are rounded as a reader would have them, to the second digit of their range."""
-    column = grids.plain(contents.frame.columns[name])
-    if is_factor or column.nunique() == 2:
-        commonest = column.value_counts().loc[lambda count: count > 0].index[:_MOST_LEVELS]
-        return Setting(name, commonest.sort_values().tolist(), is_number=False)
-    values = column.quantile(np.linspace(0.1, 0.9, _POINTS), interpolation="nearest")
-    if values.nunique() == 1:
-        values = column.quantile([0, 1], interpolation="nearest")
-    if values.dtype.kind == "f":
-        rounded = values.round(1 - int(np.floor(np.log10(np.ptp(values)))))
-        values = rounded.where(rounded.between(column.min(), column.max()), values)
-    return Setting(name, values.drop_duplicates().tolist(), is_number=True)
+def _measure(contents: Contents, parameter: str) -> Measure:
+    design, predictor = contents.design, contents.draws.predictor
+    response = clean(design.response, 60)
+    if isinstance(predictor, WithZeros) and parameter == "zero":
+        return Measure(
+            f"chance of {'an extra' if design.family.discrete else 'a'} zero", predictor.chance
+        )
+    if isinstance(predictor, Ordered):  # at the cut that splits the rows most evenly
+        below = np.bincount(design.y.astype(int), design.weights).cumsum() / design.weights.sum()
+        cut = int(np.abs(below[:-1] - 0.5).argmin())
+        return Measure(
+            f"probability that {response} is above {clean(levels_of(contents)[cut], 40)!r}",
+            lambda rows: design.family.mean(predictor.links(rows) - predictor.thresholds[:, cut]),
+        )
+    if design.times is not None:
+        return Measure("hazard", predictor.centers, is_ratio=True)
+    kind = read_kind(contents, None, "response")
+    words = f"{kind} of {response}"
+    if design.success is not None:
+        words = f"probability that {response} is {clean(design.success, 40)!r}"
+    elif design.family.has_trials:
+        words = f"probability of success in {response}"
+    return Measure(words, held(contents, kind, draws_of(contents, kind)))
 
 
-def _averages(contents: Contents, setting: Setting, fixed: dict[str, Any]) -> np.ndarray:
-    """(value, draw): the prediction, averaged over the rows, whose other columns stay."""
-    some, kind = contents.sample(_MOST_ROWS), read_kind(contents, None, "response")
-    shares = counts(contents.design, contents.design.weights[some])
-    draws = held(contents, kind, draws_of(contents, kind))
+def _averages(
+    contents: Contents, measure: Measure, setting: Setting, fixed: dict[str, Any]
+) -> np.ndarray:
+    """(value, draw): the average over the rows, whose other columns stay; or for ratios its log."""
 
     def at(value: Any) -> np.ndarray:
-        given = {name: [one] * len(some) for name, one in {**fixed, setting.name: value}.items()}
-        rows = grids.changed_rows(contents, some, given)
+        rows, weights = set_to(contents, {**fixed, setting.name: value}, _MOST_ROWS)
         if _has_group_slopes(contents, setting):
-            rows = without_groups(contents, Query(contents.rows[some], some >= 0, rows)).rows
-        return average(contents, draws, rows, shares)
+            every = Query(pd.RangeIndex(len(rows)), np.ones(len(rows), dtype=bool), rows)
+            rows = without_groups(contents, every).rows
+        return average(contents, measure.draws, rows, weights)
 
-    return np.array([at(value) for value in setting.values])
+    found = np.array([at(value) for value in setting.values])
+    return np.log(found) if measure.is_ratio else found
 
 
 def _ends(setting: Setting, heights: np.ndarray) -> list[int]:
@@ -93,54 +108,60 @@ def _ends(setting: Setting, heights: np.ndarray) -> list[int]:
     return [0, *sorted(turns), last]
 
 
-def _of_variable(contents: Contents, setting: Setting) -> str:
-    draws = _averages(contents, setting, {})
+def _of_variable(contents: Contents, measure: Measure, setting: Setting) -> str:
+    draws = _averages(contents, measure, setting, {})
     heights = np.median(draws, axis=1)
     places = _ends(setting, heights)
     changes = [draws[stop] - draws[start] for start, stop in pairwise(places)]
+    extremes = " These are the extreme levels." * (len(heights) > 2 and not setting.is_number)
+    if measure.is_ratio:
+        parts = [
+            f"{_interval(np.exp(change))} times as large where {clean(setting.name, 60)} is "
+            f"{setting.quoted(stop)} as where it is {setting.quoted(start)}"
+            for (start, stop), change in zip(pairwise(places), changes, strict=True)
+        ]
+        return f"{_subject(contents, measure, setting)} is {', and '.join(parts)}.{extremes}"
     precision = min(np.ptp(heights) or np.inf, *(np.ptp(_points(one)) or np.inf for one in changes))
     levels = estimates(heights[places].tolist(), precision, 2)
     name, steps = clean(setting.name, 60), []
     for (start, stop), level, change in zip(pairwise(places), levels[1:], changes, strict=True):
         verb = ("rises to " if heights[stop] >= heights[start] else "falls to ") * setting.is_number
-        steps.append(f"{verb}{level} where it is {setting.said(stop)}")
+        steps.append(f"{verb}{level} where it is {setting.quoted(stop)}")
         if contents.draws.predictor.has_coefficients:  # the windows of lo() have no joint draws
             steps[-1] += f", a difference of {_interval(change, precision, signed=True)}"
-    extremes = " These are the extreme levels." * (len(heights) > 2 and not setting.is_number)
     return (
-        f"{_subject(contents, setting)} is {levels[0]} where {name} is {setting.said(places[0])}, "
+        f"{_subject(contents, measure, setting)} is {levels[0]} where {name} is {setting.quoted(places[0])}, "
         f"and {'. It then '.join(steps)}.{extremes}"
     )
 
 
-def _of_pair(contents: Contents, first: Setting, second: Setting) -> str:
+def _of_pair(contents: Contents, measure: Measure, first: Setting, second: Setting) -> str:
     """The change along the first variable, where the second makes it least and greatest."""
-    places = _ends(first, np.median(_averages(contents, first, {}), axis=1))[:2]
+
+    def said(change: np.ndarray) -> str:
+        if measure.is_ratio:
+            return f"a factor of {_interval(np.exp(change))}"
+        return _interval(change, signed=True)
+
+    places = _ends(first, np.median(_averages(contents, measure, first, {}), axis=1))[:2]
     first = first._replace(values=[first.values[place] for place in places])
     if second.is_number:
         second = second._replace(values=second.values[:: len(second.values) - 1])
-    draws = [_averages(contents, first, {second.name: value}) for value in second.values]
+    draws = [_averages(contents, measure, first, {second.name: value}) for value in second.values]
     changes = [high - low for low, high in draws]
     parts = [
-        f"{_interval(changes[place], signed=True)} where {clean(second.name, 60)} is "
-        f"{second.said(place)}"
+        f"{said(changes[place])} where {clean(second.name, 60)} is {second.quoted(place)}"
         for place in _ends(second._replace(is_number=False), np.median(changes, axis=1))
     ]
     return (
-        f"{_subject(contents, first)} changes, as {clean(first.name, 60)} goes from "
-        f"{first.said(0)} to {first.said(1)}, by {', and by '.join(parts)}."
+        f"{_subject(contents, measure, first)} changes, as {clean(first.name, 60)} goes from "
+        f"{first.quoted(0)} to {first.quoted(1)}, by {', and by '.join(parts)}."
     )
 
 
-def _subject(contents: Contents, setting: Setting) -> str:
-    design = contents.design
-    response = clean(design.response, 60)
+def _subject(contents: Contents, measure: Measure, setting: Setting) -> str:
     start = "In a typical group, the" if _has_group_slopes(contents, setting) else "The"
-    if design.success is not None:
-        return f"{start} probability that {response} is {clean(design.success, 40)!r}"
-    if design.family.has_trials:
-        return f"{start} probability of success in {response}"
-    return f"{start} {'median' if design.boxcox else 'mean'} of {response}"
+    return f"{start} {measure.words}"
 
 
 def _has_group_slopes(contents: Contents, setting: Setting) -> bool:
@@ -165,7 +186,7 @@ def _of_spread(contents: Contents, term: int, setting: Setting) -> str:
     low, high = logs.argmin(), logs.argmax()
     return (
         f"The errors are about {np.exp(logs[high] - logs[low]):.2g} times as large where "
-        f"{clean(setting.name, 60)} is {setting.said(high)} as where it is {setting.said(low)}."
+        f"{clean(setting.name, 60)} is {setting.quoted(high)} as where it is {setting.quoted(low)}."
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from bmaformula.errors import listing
 from bmaformula.formula.design import Design, Term
 from bmaformula.results.contents import Contents
+from bmaformula.terms.pairs import Interacting, Pair
 from bmaformula.views.summary.layout import clean, counted
 
 # By the `feature` of a term's special.
@@ -99,21 +100,47 @@ def _response(contents: Contents) -> list[str]:
 
 def _selection(design: Design) -> list[str]:
     kept = [term for term in design.terms if term.keep]
-    free = [term for term in design.terms if not term.keep]
+    offered = [term for term in design.terms if isinstance(term.special, Interacting)]
+    free = [
+        term for term in design.terms if not term.keep and not isinstance(term.special, Interacting)
+    ]
     found = [f"Every model has {_labels(kept)}."] if kept else []
     if free:
         which = f"Each of {len(free):,} terms" if len(free) > 1 else "One term"
         found.append(f"{which} may be in the model or out: {_labels(free)}.")
     if any(term.stop - term.start > 1 and not term.special for term in free):
         found.append("A term of several columns, such as a factor, enters as a whole.")
-    if any(term.parents for term in free):
+    if any(term.parents and term.parameter != "zero" for term in free):
         found.append("An interaction enters only together with its parts.")
+    if pairs := sum(isinstance(term.special, Pair) for term in offered):
+        found.append(
+            f"Besides, the model may hold any of {counted(pairs, 'pair')} of variables that act together."
+        )
+    if len(offered) > pairs:
+        found.append("A smooth function of all the variables may add what pairs cannot give.")
     return found
+
+
+def _zeros(design: Design) -> list[str]:
+    terms = [term for term in design.terms if term.parameter == "zero"]
+    how = (
+        "Some rows may be extra zeros" if design.family.discrete else "That holds for those above 0"
+    )
+    chance = f"{how}, and the logit of the chance of {'that' if design.family.discrete else 'a 0'}"
+    return [f"{chance} is a sum of terms too: {_labels(terms)}."] * bool(terms)
+
+
+def _strata(design: Design) -> list[str]:
+    return ["Each stratum has a baseline of its own."] * (design.strata is not None)
 
 
 def _errors(design: Design) -> list[str]:
     if not design.family.conjugate:
-        return [design.family.words.format(link=design.family.link)]
+        return [
+            design.family.words.format(link=design.family.link),
+            *_zeros(design),
+            *_strata(design),
+        ]
     if design.outliers is None:
         found = ["The errors are independent and normal."]
     elif design.outliers.student:
@@ -130,6 +157,11 @@ def _errors(design: Design) -> list[str]:
             f"The errors are independent and normal, but {which} may be an outlier with a larger "
             "variance. Such a row counts for less; none is deleted."
         ]
+    if serial := [term for term in design.terms if term.parameter == "rho"]:
+        found = [sentence.replace("independent and ", "") for sentence in found]
+        found.append(
+            f"With {_labels(serial)}, each error carries on a part of the one before it in time."
+        )
     if spread := [term for term in design.terms if term.parameter == "sigma"]:
         found.append(f"The logarithm of the errors' size is a sum of terms too: {_labels(spread)}.")
     if (design.weights != 1).any():

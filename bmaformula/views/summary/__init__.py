@@ -6,6 +6,7 @@ import numpy as np
 
 from bmaformula.common import checks
 from bmaformula.results.contents import Contents
+from bmaformula.results.panels.picking import listed_terms
 from bmaformula.views.html import render
 from bmaformula.views.summary import sections
 from bmaformula.views.summary.layout import BRIEF, Column, Section, clean, labels
@@ -38,13 +39,14 @@ def glance(contents: Contents) -> Summary:
     draws, terms, most = contents.draws, contents.design.terms, BRIEF.terms
     facts = {"Formula": clean(contents.recipe.formula, BRIEF.characters)}
     facts |= {"Rows": f"{len(contents.rows):,}", "Method": clean(draws.method)}
-    shown = np.sort(np.argsort(-draws.inclusion, kind="stable")[:most])
+    listed = np.array(listed_terms(contents), dtype=int)
+    shown = np.sort(listed[np.argsort(-draws.inclusion[listed], kind="stable")[:most]])
     chances = ["kept" if terms[t].keep else f"{draws.inclusion[t]:.3f}" for t in shown]
     columns = [
         labels("term", [clean(terms[t].label, 100) for t in shown]),
         Column("inclusion", chances),
     ]
-    remarks = [f"These are the {most} most probable of {len(terms):,} terms."] * (len(terms) > most)
+    remarks = [f"These are {len(shown)} of {len(terms):,} terms."] * (len(terms) > len(shown))
     if draws.diagnostics and not draws.diagnostics.converged:
         remarks.append("The chains have not converged.")
     return Summary(

@@ -24,6 +24,7 @@ _MEANINGS = {
     "nu": "nu (degrees of freedom)",
     "outlier_count": "number of outliers",
     "outlier_share": "share of outliers",
+    "zero_share": "share of extra zeros",
     "group_sd": "sd of",
     "group_correlation": "correlation of",
 }
@@ -95,6 +96,12 @@ def _meanings(contents: Contents) -> list[str]:
     if variance := family.variance_words:
         weighted = not family.repeats_rows and (contents.design.weights != 1).any()
         found.append(f"The variance of a response is {variance}{', at weight 1' * bool(weighted)}.")
+    if "threshold" in contents.draws.parameters:
+        found.append(
+            f"The {family.link} of the probability of a level or a lower one is its threshold less the terms."
+        )
+    if "rho" in contents.draws.parameters:
+        found.append("Rho is the correlation of errors one step apart, and 0 where ar1() is out.")
     if "group_sd" in contents.draws.parameters:
         scale = "" if family.conjugate else f" on the {family.link} scale"
         found.append(f"A group's sd is that of its levels' effects{scale}, and 0 where it is out.")

@@ -9,8 +9,10 @@ from bmaformula.inference.diagnostics import LEAST_ESS, MOST_INDICATOR_ERROR, MO
 from bmaformula.results import explained
 from bmaformula.results.checks import check_warnings
 from bmaformula.results.contents import Contents
+from bmaformula.results.ordinal import levels_of
 from bmaformula.views.summary import findings
 from bmaformula.views.summary.assumptions import checks_section
+from bmaformula.views.summary.interactions import interactions_section
 from bmaformula.views.summary.layout import Column, Detail, Section, clean, counted, labels
 from bmaformula.views.summary.terms import terms_section
 
@@ -26,6 +28,7 @@ def describe(contents: Contents, most: Detail) -> dict[str, Section]:
             "Priors and settings", {name: _plain(text, most.characters) for name, text in settings}
         ),
         "terms": terms_section(contents, most),
+        "interactions": interactions_section(contents, most),
         "shapes": findings.shapes(contents, most),
         "parameters": findings.parameters(contents, most),
         "prior_parameters": findings.prior_parameters(contents, most),
@@ -57,7 +60,11 @@ def _model(contents: Contents, characters: int) -> Section:
     if not design.family.conjugate:
         success = "" if design.success is None else f"; a success is {clean(design.success, 60)!r}"
         facts["Family"] = f"{design.family.name}, with the {design.family.link} link{success}"
+    if levels := levels_of(contents):
+        facts["Levels"] = clean(" < ".join(levels), characters)
     facts["Rows"] = rows
+    if design.times is not None:
+        facts["Events"] = _events(contents)
     meaning = design.family.weights_are
     if contents.recipe.weights is not None:
         facts["Weights"] = f"{meaning}, from {clean(contents.recipe.weights, 100)}"
@@ -70,7 +77,18 @@ def _model(contents: Contents, characters: int) -> Section:
     else:
         kept = f"{len(draws.included):,} independent"
     facts["Draws"] = f"{kept}; seed {contents.options.seed}"
-    return Section("", facts | {"Fit": f"Bayesian R-squared {_explained(contents)}"})
+    if design.times is None and not levels:
+        facts["Fit"] = f"Bayesian R-squared {_explained(contents)}"
+    return Section("", facts)
+
+
+def _events(contents: Contents) -> str:
+    design = contents.design
+    events = design.weights @ design.y
+    found = f"{events:,.0f}, and {design.weights.sum() - events:,.0f} censored"
+    if design.strata is not None:
+        found += f"; {len(np.unique(design.strata)):,} strata, each with its own baseline hazard"
+    return found
 
 
 def _explained(contents: Contents) -> str:

@@ -3,13 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from bmaformula.errors import BmaError, listing
+from bmaformula.errors import BmaError, hosted, listing
 from bmaformula.formula.design import Design, Term
 from bmaformula.results.contents import Contents
 from bmaformula.results.groups import group_terms
+from bmaformula.results.ordinal import levels_of
 from bmaformula.results.panels.groups import joint_inclusion
+from bmaformula.results.panels.picking import with_effects
 from bmaformula.results.tables import coefficient_table
 from bmaformula.terms.group import Group
+from bmaformula.terms.pairs import Interacting
 from bmaformula.views.summary.layout import Column, Detail, Section, clean, estimates, labels
 
 _MOST_LEVELS = 12  # rows for the columns of one term, where the table has to be cut
@@ -28,9 +31,10 @@ def terms_section(contents: Contents, detail: Detail) -> Section | None:
     except BmaError as error:
         table, remarks = None, [str(error)]
     widest = most if len(design.columns) <= most else _MOST_LEVELS
-    shown = _chosen(design, draws.inclusion, most, widest)
-    rows: list[tuple[str, str, int | None]] = [("Intercept", "", 0)]
-    priors = [""]
+    own = np.flatnonzero([not isinstance(term.special, Interacting) for term in design.terms])
+    shown = own[_chosen(design, own, draws.inclusion[own], most, widest)]
+    rows: list[tuple[str, str, int | None]] = [("Intercept", "", 0)] * draws.predictor.has_intercept
+    priors = [""] * len(rows)
     for position in shown:
         term = design.terms[position]
         inclusion = "kept" if term.keep else f"{draws.inclusion[position]:.{detail.digits}f}"
@@ -39,22 +43,24 @@ def terms_section(contents: Contents, detail: Detail) -> Section | None:
             "" if term.keep else f"{contents.prior_inclusion[position]:.{detail.digits}f}"
         )
         priors += [""] * (len(rows) - len(priors))
+    if not rows:
+        return None
     names, inclusions, places = zip(*rows, strict=True)
     columns = [labels("", names), Column("inclusion", inclusions)]
     if not all(term.keep for term in design.terms):
         columns.append(Column("prior", priors))
     if table is not None:
-        in_table = np.append(0, np.cumsum(design.coefficient_columns))
+        in_table = np.cumsum(contents.shown_coefficients) - 1
         cells = zip(
             *(_coefficient(table, place and in_table[place], detail.digits) for place in places),
             strict=True,
         )
         columns += map(Column, ("mean", "sd", "2.5%", "97.5%"), cells)
     remarks += _baselines(contents, shown)
-    if len(shown) < len(design.terms):
-        rest = np.delete(draws.inclusion, shown)
+    if len(shown) < len(own):
+        rest = draws.inclusion[np.setdiff1d(own, shown)]
         remarks.append(
-            f"Shown are the {len(shown)} most probable of {len(design.terms):,} terms; the others "
+            f"Shown are the {len(shown)} most probable of {len(own):,} terms; the others "
             f"have inclusion up to {rest.max():.3f}. See inclusion and coef()."
         )
     elif (np.diff(shown) < 0).any():
@@ -62,9 +68,13 @@ def terms_section(contents: Contents, detail: Detail) -> Section | None:
     return Section("Terms", columns=columns, remarks=remarks)
 
 
-def _chosen(design: Design, inclusion: np.ndarray, most: int, widest: int) -> np.ndarray:
+def _chosen(
+    design: Design, own: np.ndarray, inclusion: np.ndarray, most: int, widest: int
+) -> np.ndarray:
     """A few terms in the formula's order; of many, as many as fit, the most probable first."""
-    heights = np.array([min(term.stop - term.start, widest) for term in design.terms])
+    heights = np.array([min(term.stop - term.start, widest) for term in design.terms], dtype=int)[
+        own
+    ]
     if heights.sum() <= most and len(heights) <= _MOST_UNSORTED:
         return np.arange(len(heights))
     order = np.argsort(-inclusion, kind="stable")
@@ -111,6 +121,15 @@ def _baselines(contents: Contents, terms: np.ndarray) -> list[str]:
     return [f"{heading} {listing(found.values(), 20)}."] if found else []
 
 
+def _scale(contents: Contents) -> str:
+    link = contents.design.family.link
+    if contents.design.times is not None:
+        ratios = hosted("coef(exponentiate=True)", "coef(fit, exponentiate = TRUE)")
+        return f"Coefficients are log hazard ratios; {ratios} gives the ratios."
+    higher = ", and a positive one makes higher levels more likely" * bool(levels_of(contents))
+    return f"Coefficients are on the {link} scale{higher}."
+
+
 def _meaning(contents: Contents) -> list[str]:
     design = contents.design
     remarks = []
@@ -118,7 +137,8 @@ def _meaning(contents: Contents) -> list[str]:
         remarks.append("Prior is the inclusion before the data; evidence() has the Bayes factors.")
         remarks.append("Coefficients are averaged over models; a term that is out counts as 0.")
     response = clean(design.response, 60)
-    specials = [term.special for term in design.terms if term.special]
+    curves = (contents.design.terms[term] for term in with_effects(contents))
+    specials = [term.special for term in curves if term.special and not term.offered]
     if contents.draws.powers:
         remarks.append(
             f"These are generalized coefficients: the slope of the median of {response} on its "
@@ -127,7 +147,10 @@ def _meaning(contents: Contents) -> list[str]:
     elif any(special.has_coefficient for special in specials):
         remarks.append("The coefficient of a curve is its mean slope over the rows; see effect().")
     if not design.family.conjugate:
-        remarks.append(f"Coefficients are on the {design.family.link} scale.")
+        remarks.append(_scale(contents))
+    if any(term.parameter == "zero" for term in design.terms):
+        extra = "an extra" if design.family.discrete else "a"
+        remarks.append(f"Those of zero() are on the logit of the chance of {extra} zero.")
     if any(term.parameter == "sigma" for term in design.terms):
         remarks.append("Those of sigma() are on the scale of log sigma.")
     if without := {isinstance(one, Group) for one in specials if not one.has_coefficient}:
