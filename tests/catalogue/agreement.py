@@ -4,11 +4,16 @@ import numpy as np
 import pandas as pd
 
 
+def with_interval(fit, newdata=None):
+    """Predictions with the interval of a new response, or of a hazard ratio with its own."""
+    return fit.predict(newdata, "credible" if "Surv(" in fit.formula else "prediction")
+
+
 def assert_finite(found, newdata=None):
     assert found.inclusion.between(0, 1).all()
-    table = found.predict(newdata, interval="prediction")
-    assert np.isfinite(table.to_numpy()).all()
-    assert (table.lower <= table.upper).all()
+    table = with_interval(found, newdata)
+    assert np.isfinite(table.astype(float)).all(axis=None)
+    assert (table.lower.astype(float) <= table.upper.astype(float)).all()
 
 
 def assert_identical(found, expected):
@@ -37,6 +42,7 @@ def assert_same_inclusion(found, expected):
 
 def assert_same_predictions(found, rows, expected, same_rows, unit=1):
     """Likewise. `found` predicts its `rows` in this `unit` of what `expected` does."""
-    first, second = found.predict(rows, se=True) / unit, expected.predict(same_rows, se=True)
-    error = allowance(found, expected) * np.maximum(first["se"].to_numpy(), second["se"])
-    assert (np.abs(first["fit"].to_numpy() - second["fit"]) <= 1e-6 + error).all()
+    first, first_sd = np.hsplit(found.predict(rows, se=True).to_numpy() / unit, 2)
+    second, second_sd = np.hsplit(expected.predict(same_rows, se=True).to_numpy(), 2)
+    error = allowance(found, expected) * np.maximum(first_sd, second_sd)
+    assert (np.abs(first - second) <= 1e-6 + error).all()

@@ -24,7 +24,7 @@ def table():
     eta = 0.5 * (data.a - 3) + 0.3 * (data.f == "top")
     chance, trials = special.expit(eta), rng.integers(3, 12, len(data))
     hits = rng.binomial(trials, chance)
-    return data.assign(
+    data = data.assign(
         t=position + 1,
         site=[f"s{one}" for one in rng.permutation(position) % 6],
         n=trials,
@@ -37,6 +37,15 @@ def table():
         clumps=rng.negative_binomial(3, 3 / (3 + 6 * np.exp(eta))),
         cost=rng.gamma(4, np.exp(eta)),
         part=rng.beta(10 * chance, 10 * (1 - chance)),
+        time=np.ceil(30 * rng.exponential(np.exp(-eta))),
+        died=position % 5 > 0,
+        grade=1 + np.digitize(2 * eta + rng.logistic(size=len(data)), [-1, 0.3, 1.5]),
+    )
+    present = rng.random(len(data)) > 0.3
+    return data.assign(
+        entry=data.time // 2 * (position % 3 == 0),
+        catch=data.clumps * present,
+        spent=data.cost * present,
     )
 
 
@@ -117,6 +126,12 @@ FAMILIES = [
     Model("negative-binomial", "clumps", family="negative-binomial"),
     Model("gamma", "cost", "s(a)", family="gamma"),
     Model("beta", "part", family="beta"),
+    Model("cox", "Surv(time, died)", "s(a)", family="cox"),
+    Model("cox-entry", "Surv(entry, time, died)", last="strata(g) + (1 | site)", family="cox"),
+    Model("ordinal", "grade", "s(a)", family="ordinal"),
+    Model("ordinal-probit", "grade", family=bf.families.Ordinal("probit")),
+    Model("zeros", "catch", last="zero(c)", family="negative-binomial"),
+    Model("hurdle", "spent", last="zero(s(c))", family="gamma"),
 ]
 MODELS = {model.name: model for model in [*ENGINES, *TERMS, *FAMILIES]}
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bmaformula.results.panels import catalogue
 from bmaformula.results.panels.base import Wanted
+from tests.catalogue.agreement import with_interval
 from tests.catalogue.models import table
 
 NEW = table().tail(5)
@@ -65,7 +66,7 @@ QUESTIONS = {
     "models": Question(lambda fit: fit.models()),
     "outliers": Question(lambda fit: fit.outliers(), has("outliers("), r"outliers\(\)"),
     "transformations": Question(lambda fit: fit.transformations(), has("boxcox("), r"boxcox\(\)"),
-    "predict": Question(lambda fit: fit.predict(NEW, "prediction")),
+    "predict": Question(lambda fit: with_interval(fit, NEW)),
     "predict with a band": Question(lambda fit: fit.predict(NEW, "credible", se=True)),
     "predict without groups": Question(lambda fit: fit.predict(NEW, groups=False)),
     "predict_draws": Question(lambda fit: fit.predict_draws(NEW)),
@@ -84,6 +85,9 @@ QUESTIONS = {
         r"lo\(\)",
     ),
     "groups": Question(lambda fit: fit.groups("site"), has("| site)"), "group term|no term"),
+    "survival": Question(
+        lambda fit: fit.survival(NEW, [5, 20]), has("Surv("), "needs a model of Surv"
+    ),
     "score": Question(lambda fit: fit.score(NEW)),
     "plot": Question(panels),
     "to_datatree": Question(groups_of_tree),

@@ -9,7 +9,7 @@ from tests.catalogue.agreement import assert_same_inclusion, assert_same_predict
 from tests.catalogue.models import MODELS, every_model, fitted, over, table
 from tests.catalogue.questions import HIGH, LOW
 
-HAVE_UNITS = {"y", "cost"}
+HAVE_UNITS = {"y", "cost", "spent"}
 
 
 @every_model
@@ -17,7 +17,9 @@ def test_row_order_and_units_do_not_matter(model):
     data = table()
     unit = 1e-6 if HAVE_UNITS & set(model.observed) else 1
     other = data.assign(a=data.a * 1e5, b=data.b * 1e-7, c=data.c * 30, k=data.k * unit)
-    other[model.observed] *= unit
+    other[["time", "entry"]] *= 7
+    if unit != 1:
+        other[model.observed] *= unit
     found = model.fit(other.sample(frac=1, random_state=0))
     assert_same_inclusion(found, fitted(model))
     assert_same_predictions(found, other, fitted(model), data, unit)
@@ -33,10 +35,11 @@ def written_out(model):
     return (model, data), (model._replace(response="won", weights=None), long)
 
 
-COUNTED = [MODELS[name] for name in ("probit", "cloglog", "poisson", "negative-binomial")]
+COUNTED = [MODELS[name] for name in ("probit", "cloglog", "poisson", "negative-binomial", "zeros")]
+WEIGHED = [MODELS[name] for name in ("cox", "cox-entry", "ordinal")]
 
 
-@over(COUNTED)
+@over(COUNTED + WEIGHED)
 def test_rows_that_stand_for_many_give_the_posterior_of_the_rows_written_out(model):
     found, expected = (one.fit(data, draws=400) for one, data in written_out(model))
     assert_same_inclusion(found, expected)

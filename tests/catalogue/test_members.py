@@ -33,7 +33,7 @@ folder = pathlib.Path(sys.argv[1])
 new, fits = pd.read_pickle(folder / "new"), []
 for i in range(int(sys.argv[2])):
     fits += [bf.load(folder / f"{i}.nc"), pd.read_pickle(folder / f"{i}.pickle")]
-pd.to_pickle([fit.predict(new, "prediction") for fit in fits], folder / "out")
+pd.to_pickle([fit.predict(new, "credible") for fit in fits], folder / "out")
 """
 
 
@@ -110,7 +110,9 @@ def test_a_new_process_predicts_identically_from_a_file_or_a_pickle(folder):
     for position, name in enumerate(MODELS):
         (folder / f"{position}.pickle").write_bytes(pickle.dumps(fitted(name)))
     subprocess.run([sys.executable, "-c", ELSEWHERE, folder, str(len(MODELS))], check=True)
-    expected = [answer(model, "predict") for model in MODELS.values() for _ in range(2)]
+    expected = [
+        fitted(model).predict(NEW, "credible") for model in MODELS.values() for _ in range(2)
+    ]
     assert_equal(pd.read_pickle(folder / "out"), expected)
 
 

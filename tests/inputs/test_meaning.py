@@ -25,6 +25,7 @@ def test_a_kept_term_is_in_every_model(model):
     assert all({"c", "g"} <= set(terms) for terms in found.models(100).terms)
 
 
+@pytest.mark.filterwarnings("ignore:All terms share one g")
 def test_a_kept_term_leaves_the_prior_of_the_others_unchanged():
     """With g near 0 the data say nothing, which leaves the prior: each size is equally likely."""
     models = short_fit("y ~ keep(a) + b + c", sample(), prior=bf.priors.G(1e-9)).models()

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bmaformula as bf
-from tests.catalogue.agreement import assert_finite
+from tests.catalogue.agreement import assert_finite, with_interval
 from tests.catalogue.models import (
     ENGINES,
     every_engine,
@@ -23,15 +23,16 @@ from tests.formula.tables import sample
 @every_model
 def test_a_row_is_predicted_the_same_in_any_table(model):
     data = table().head(9)
-    full = fitted(model).predict(data, interval="prediction")
-    assert_allclose(full.fit, fitted(model).fitted.head(9))
+    full = with_interval(fitted(model), data)
+    mean = full.fit if "fit" in full else full.iloc[:, :4] @ np.arange(1, 5)  # of the levels
+    assert_allclose(mean, fitted(model).fitted.head(9))
     for part in [
         data.iloc[[4]],
         data[data.f == "top"].astype({"f": "category"}),
         data.iloc[::-1, ::-1].drop(columns=model.observed * (len(model.observed) == 1)),
         data.assign(extra=np.nan),
     ]:
-        found = fitted(model).predict(part, interval="prediction")
+        found = with_interval(fitted(model), part)
         pd.testing.assert_frame_equal(found, full.loc[part.index], rtol=1e-7)
 
 
@@ -76,8 +77,8 @@ def test_missing_values_give_nan_in_their_rows_only(model):
     expected = fitted(model).predict(data, interval="credible")
     data.iloc[[0, 3], data.columns.get_loc("a")] = expected.iloc[[0, 3]] = np.nan
     pd.testing.assert_frame_equal(fitted(model).predict(data, interval="credible"), expected)
-    assert fitted(model).predict(data.head(1), interval="prediction").isna().all(axis=None)
-    assert fitted(model).predict(data.head(0), interval="prediction").shape == (0, 3)
+    assert with_interval(fitted(model), data.head(1)).isna().all(axis=None)
+    assert with_interval(fitted(model), data.head(0)).shape[0] == 0
 
 
 @every_model

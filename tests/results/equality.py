@@ -11,7 +11,7 @@ from bmaformula.errors import Unconverged
 def assert_same(found, expected):
     """Types, dtypes and bits all agree."""
     expected = str(expected) if isinstance(expected, Unconverged) else expected  # saved as text
-    assert type(found) is type(expected)
+    assert type(found) is type(expected), (found, expected)
     if dataclasses.is_dataclass(expected):
         for field in dataclasses.fields(expected):
             assert_same(getattr(found, field.name), getattr(expected, field.name))

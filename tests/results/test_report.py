@@ -93,6 +93,7 @@ def test_sizes_are_contrasts_and_the_evidence_is_the_bayes_factor():
     assert "very strong" in arsenic.evidence
 
 
+@pytest.mark.filterwarnings("ignore:All terms share one g")
 def test_a_term_at_its_prior_probability_is_not_a_finding():
     fit = short_fit("y ~ x0 + x1", simulated(), prior=bf.priors.G(1e-6))
     assert effects_in_words(fit._contents) == []

@@ -17,7 +17,7 @@ _MOST_ROWS = 300  # over which probabilities are averaged
 _MOST_DRAWS = 200
 _MOST_LISTED = 10
 _NOTE = "Probabilities are averages over the rows, each given that value and keeping its others."
-_SHARES_NOTE = "Points are the shares of the fitted rows above a level, and lines what the model expects of them."
+_SHARES_NOTE = "Points are shares of the fitted rows above a level; lines are the model's."
 
 
 def probabilities(contents: Contents, wanted: Wanted) -> list[Panel]:
@@ -71,7 +71,7 @@ def _stacked(contents: Contents, term: int, setting: Setting) -> Panel:
 
 
 def shares_above(contents: Contents) -> Panel:
-    """In bins of the linear predictor. Points that stray at one level alone need slopes by level."""
+    """In bins of the linear predictor. Points that stray show effects that differ by level."""
     predictor, names, shown = _ordered(contents), levels_of(contents), rows.sample(contents)
     seen = contents.observed[shown]
     links = predictor.links(seen).mean(axis=1)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bmaformula.inference.pooling import Imputed
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels.base import VERMILION, Layer, text
 
@@ -12,6 +13,11 @@ MOST_ROWS = 2000
 OUTLIER_PROBABILITY = 0.5
 OUTLIER_WEIGHT = 0.25  # under Student errors, which give no probability
 _EXTREMES = 20
+
+
+def imputed_copies(contents: Contents) -> int:
+    """How many copies of the table were fitted. The fitted rows are the first one's."""
+    return 1 + len(contents.design.others) if isinstance(contents.design, Imputed) else 1
 
 
 def sample(contents: Contents) -> np.ndarray:

@@ -9,12 +9,14 @@ from bmaformula.inference.diagnostics import diagnose
 from bmaformula.results.contents import Contents
 from bmaformula.results.panels import picking
 from bmaformula.results.panels.base import GROUPS, Axis, Layer, Panel, Wanted, text
+from bmaformula.results.panels.rows import imputed_copies
 
 _MOST_PANELS = 16
 _MOST_TERMS = 3
 _MOST_POINTS = 1000
 _FEW_VALUES = 4
 _NOTE = "Each colour is a chain, after warm-up."
+_COPY_NOTE = "These are the chains of the first imputed copy."
 
 
 def panels(contents: Contents, wanted: Wanted) -> list[Panel]:
@@ -68,7 +70,9 @@ def _quantities(contents: Contents) -> dict[str, np.ndarray]:
 
 def _trace(contents: Contents, name: str, values: np.ndarray, notes: tuple[str, ...]) -> Panel:
     """The path of a quantity with few values is a solid block, so its running mean is drawn."""
-    paths = values.reshape(contents.draws.chains, -1)
+    chains, copies = contents.draws.chains, imputed_copies(contents)
+    values = np.split(values, copies)[0]  # copies rightly differ, so only the first is shown
+    paths, notes = values.reshape(chains // copies, -1), notes + (_COPY_NOTE,) * (copies > 1)
     running = len(np.unique(values)) <= _FEW_VALUES
     if running:
         paths = paths.cumsum(axis=1) / np.arange(1, paths.shape[1] + 1)
@@ -82,16 +86,16 @@ def _trace(contents: Contents, name: str, values: np.ndarray, notes: tuple[str, 
     log = 0 < 100 * values.min() < values.max() and values.mean() > 1.2 * np.median(values)
     whole = not running and (values % 1 == 0).all()
     y = Axis("Running mean" if running else "Value", limits, log=log, whole=whole)
-    verdict = _verdict(contents, name, values)
+    verdict = _verdict(contents, name, paths.shape[0], values)
     x = Axis(f"Draw ({verdict})" if verdict else "Draw")
     return Panel(text(name, 30), x, y, layers, notes=notes)
 
 
-def _verdict(contents: Contents, name: str, values: np.ndarray) -> str:
+def _verdict(contents: Contents, name: str, chains: int, values: np.ndarray) -> str:
     """R-hat and ESS as in the fit's diagnostics, or else computed in the same way."""
     found = contents.draws.diagnostics
     if found is None or name not in found.labels:
-        found = diagnose({name: values}, contents.draws.chains, 0, 0, 1)
+        found = diagnose({name: values}, chains, 0, 0, 1)
     if name not in found.labels or not np.isfinite(values).all():
         return ""
     place = found.labels.index(name)

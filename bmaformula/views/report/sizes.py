@@ -130,8 +130,8 @@ def _of_variable(contents: Contents, measure: Measure, setting: Setting) -> str:
         if contents.draws.predictor.has_coefficients:  # the windows of lo() have no joint draws
             steps[-1] += f", a difference of {_interval(change, precision, signed=True)}"
     return (
-        f"{_subject(contents, measure, setting)} is {levels[0]} where {name} is {setting.quoted(places[0])}, "
-        f"and {'. It then '.join(steps)}.{extremes}"
+        f"{_subject(contents, measure, setting)} is {levels[0]} where {name} is "
+        f"{setting.quoted(places[0])}, and {'. It then '.join(steps)}.{extremes}"
     )
 
 

@@ -113,9 +113,7 @@ def _selection(design: Design) -> list[str]:
     if any(term.parents and term.parameter != "zero" for term in free):
         found.append("An interaction enters only together with its parts.")
     if pairs := sum(isinstance(term.special, Pair) for term in offered):
-        found.append(
-            f"Besides, the model may hold any of {counted(pairs, 'pair')} of variables that act together."
-        )
+        found.append(f"Besides, any of {counted(pairs, 'pair')} of variables may act together.")
     if len(offered) > pairs:
         found.append("A smooth function of all the variables may add what pairs cannot give.")
     return found

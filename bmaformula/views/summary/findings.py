@@ -98,7 +98,7 @@ def _meanings(contents: Contents) -> list[str]:
         found.append(f"The variance of a response is {variance}{', at weight 1' * bool(weighted)}.")
     if "threshold" in contents.draws.parameters:
         found.append(
-            f"The {family.link} of the probability of a level or a lower one is its threshold less the terms."
+            f"A threshold less the terms is the {family.link} of the chance of lying below it."
         )
     if "rho" in contents.draws.parameters:
         found.append("Rho is the correlation of errors one step apart, and 0 where ar1() is out.")

@@ -10,6 +10,7 @@ from bmaformula.results import explained
 from bmaformula.results.checks import check_warnings
 from bmaformula.results.contents import Contents
 from bmaformula.results.ordinal import levels_of
+from bmaformula.results.panels.rows import imputed_copies
 from bmaformula.views.summary import findings
 from bmaformula.views.summary.assumptions import checks_section
 from bmaformula.views.summary.interactions import interactions_section
@@ -56,6 +57,8 @@ def _model(contents: Contents, characters: int) -> Section:
         rows += f", {frame.incomplete:,} dropped for missing values"
     if frame.weightless:
         rows += f", {frame.weightless:,} dropped for zero weight"
+    if (copies := imputed_copies(contents)) > 1:
+        rows += f", in {copies} imputed copies; residuals and averages over rows use the first"
     facts = {"Formula": clean(contents.recipe.formula, characters)}
     if not design.family.conjugate:
         success = "" if design.success is None else f"; a success is {clean(design.success, 60)!r}"
