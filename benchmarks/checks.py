@@ -36,7 +36,12 @@ def counts(d: pd.DataFrame, rng: np.random.Generator) -> Any:
     return rng.negative_binomial(2, 2 / (2 + 3 * np.exp(d.line)))
 
 
-# name: formula, family, response. Every formula has a time index, so that every check is made.
+def with_zeros(d: pd.DataFrame, rng: np.random.Generator) -> Any:
+    return rng.poisson(3 * np.exp(d.line)) * (rng.random(len(d)) > 0.25)
+
+
+SURVIVAL = "Surv(pmin(y, 1.5), y <= 1.5) ~ x + z + f"
+# name: formula, family, response. A time index is there wherever it would be checked.
 RIGHT: dict[str, tuple[str, str, Response]] = {
     "lines": ("y ~ x + z + f + t", "gaussian", normal),
     "curves": ("y ~ s(x) + s(t) + f", "gaussian", lambda d, r: r.normal(np.sin(2 * d.x))),
@@ -58,6 +63,19 @@ RIGHT: dict[str, tuple[str, str, Response]] = {
     "poisson": ("y ~ x + f + t", "poisson", lambda d, r: r.poisson(3 * np.exp(d.line))),
     "poisson, rare": ("y ~ x + f + t", "poisson", lambda d, r: r.poisson(0.3 * np.exp(d.line))),
     "negative binomial": ("y ~ x + f + t", "negative-binomial", counts),
+    "extra zeros": ("y ~ x + f + t + zero()", "poisson", with_zeros),
+    "ordinal": (
+        "y ~ x + f + t",
+        "ordinal",
+        lambda d, r: np.digitize(r.logistic(d.line), [-1, 0, 1]),
+    ),
+    "beta": (
+        "y ~ x + f + t",
+        "beta",
+        lambda d, r: r.beta(8 * special.expit(d.line), 8 * special.expit(-d.line)),
+    ),
+    "cox": (SURVIVAL, "cox", lambda d, r: r.exponential(np.exp(-d.line))),
+    "cox, tied": (SURVIVAL, "cox", lambda d, r: np.ceil(4 * r.exponential(np.exp(-d.line))) / 4),
     "gamma": ("y ~ x + f + t", "gamma", lambda d, r: r.gamma(3, np.exp(d.line))),
 }
 WRONG: dict[str, tuple[str, str, Response]] = {
@@ -65,11 +83,8 @@ WRONG: dict[str, tuple[str, str, Response]] = {
     "spread of 1.6^z": ("y ~ x + z + f", "gaussian", RIGHT["sigma()"][2]),
     "tails of Student's 3": ("y ~ x + f", "gaussian", RIGHT["Student"][2]),
     "dispersion, theta of 2": ("y ~ x + f", "poisson", counts),
-    "zeros in a quarter": (
-        "y ~ x + f",
-        "poisson",
-        lambda d, r: r.poisson(3 * np.exp(d.line)) * (r.random(len(d)) > 0.25),
-    ),
+    "zeros in a quarter": ("y ~ x + f", "poisson", with_zeros),
+    "hazards that cross": (SURVIVAL, "cox", lambda d, r: r.weibull(np.where(d.f == "b", 2, 1))),
 }
 
 

@@ -14,7 +14,8 @@ def assert_same(found, expected):
     assert type(found) is type(expected), (found, expected)
     if dataclasses.is_dataclass(expected):
         for field in dataclasses.fields(expected):
-            assert_same(getattr(found, field.name), getattr(expected, field.name))
+            if field.metadata.get("saved", True):
+                assert_same(getattr(found, field.name), getattr(expected, field.name))
     elif isinstance(expected, pd.Index):
         pd.testing.assert_index_equal(found, expected, exact=True)
         assert getattr(found, "freq", None) == getattr(expected, "freq", None)

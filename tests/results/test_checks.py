@@ -141,6 +141,32 @@ def test_extra_zeros_count_alike_in_rows_and_in_a_frequency_table(rng):
     np.testing.assert_allclose(same.iloc[:, :3], fit.checks().iloc[:, :3], rtol=0.04)
 
 
+def test_extra_zeros_pass_once_the_model_has_them(data, rng):
+    data["y"] = rng.poisson(np.exp(1.5 + data["x"] / 2)) * (rng.random(ROWS) > 0.3)
+    found = short_fit("y ~ x + zero()", data, family="poisson").checks()
+    assert found["passed"].to_dict() == {"zeros": True, "dispersion": True}
+
+
+def test_crossing_hazards_give_the_score_test_and_strata_mend_them(data, rng):
+    data["arm"] = np.resize(["a", "b"], ROWS)
+    data["stop"] = rng.weibull(np.where(data["arm"] == "b", 2, 0.9)) * np.exp(-data["x"] / 3)
+    data["start"], data["event"] = data["stop"] * (data["t"] % 4 == 0) / 9, data["t"] % 7 > 0
+    formula = "Surv(start, stop, event) ~ x + "
+    fit = warned(formula + "arm", data, r"arm is 'b'.*strata\(arm\)", family="cox")
+    z, events = (data["arm"] == "b").to_numpy(), data[data["event"]].sort_values("stop")
+    times = events["stop"].to_numpy()[:, None]
+    risk = (
+        (data["start"].to_numpy() < times) * (times <= data["stop"].to_numpy()) * fit.fitted.values
+    )
+    share = risk @ z / risk.sum(axis=1)
+    ranks, variance = np.arange(len(events)) / len(events), share * (1 - share)
+    ranks -= np.average(ranks, weights=variance)
+    slope = ranks @ (z[events.index] - share) / (ranks**2 @ variance)
+    found = fit.checks().loc["proportional hazards", "found"]
+    assert np.log(found) == pytest.approx(slope * 2 / 3, rel=0.05)  # from four of the draws
+    assert short_fit(formula + "strata(arm)", data, family="cox").checks()["passed"].all()
+
+
 @pytest.mark.filterwarnings("ignore:The response is fitted exactly")
 def test_an_exact_fit_has_no_errors_to_fail(data):
     assert short_fit("I(2 * t) ~ t", data).checks()["passed"].all()

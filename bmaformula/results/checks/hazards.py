@@ -25,8 +25,8 @@ def proportional_hazards(subject: Subject) -> Check | None:
     split, change, sd = max(found, key=lambda one: abs(one[1]) / one[2])
     ratio, bound = np.exp(change), np.exp(normal_bound(len(found)) * sd)
     advice = (
-        f"The hazard {' over that '.join(split.words)} is {ratio:.2g} times as large among late "
-        f"events as among early ones, so one hazard ratio is only an average. {_remedy(split)}"
+        f"The ratio of the hazard {' to that '.join(split.words)} is {ratio:.2g} times as large "
+        f"among late events as among early ones, so one ratio is only an average. {_remedy(split)}"
     )
     measure, matters = f"late over early, by {split.name}", abs(change) > np.log(_CHANGED)
     return Check("proportional hazards", measure, ratio, 1 / bound, bound, advice, matters)

@@ -75,7 +75,7 @@ def _quantile_residuals(contents: Contents) -> Panel:
     """Unlike a family's plain residuals, these have no pattern under a correct model."""
     found = transform(contents)
     design, predictor = contents.design, contents.draws.predictor
-    fitted, name = predictor.center(contents.observed[found.rows]), text(design.response, 20)
+    fitted, name = predictor.center(found.seen), text(design.response, 20)
     log = not design.family.has_trials and 0 < 100 * fitted.min() < fitted.max()
     if design.family.has_trials:
         name = "probability"
@@ -109,7 +109,7 @@ def normal_plot(contents: Contents) -> Panel:
 def calibration(contents: Contents) -> list[Panel]:
     """The family's own panel, and the histogram, which of single trials says nothing more."""
     own, design = own_calibration(contents), contents.design
-    single = design.family.has_trials and not (design.weights > 1).any()
+    single = design.family.has_trials and not (transform(contents).seen.weights > 1).any()
     return [panel(contents) for panel in [*own, *[histogram] * (not single)]]
 
 
@@ -157,7 +157,7 @@ def reliability(contents: Contents) -> Panel:
     from scipy.stats import binom
 
     found = transform(contents)
-    seen, count = contents.observed[found.rows], len(found.rows)
+    seen, count = found.seen, len(found.rows)
     draws = contents.draws.predictor.centers
     spread = seen.in_chunks(lambda some: draws(some).std(axis=1), contents.width)
     key = found.center + spread * special.ndtri(uniforms(count))

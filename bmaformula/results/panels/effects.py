@@ -40,8 +40,10 @@ def panels(contents: Contents, wanted: Wanted, most: int = 12) -> list[Panel]:
     else:
         terms, notes = picking.effects_to_show(contents, most)
         found = [panel for term in sorted(terms) for panel in _attempt(contents, term, wanted)]
-        parts = [contents.design.terms[term] for term in terms]
-        notes += (_INTERACTION_NOTE,) * any(part.parents and not part.special for part in parts)
+        parts = contents.design.terms
+        notes += (_INTERACTION_NOTE,) * any(
+            len(contents.recipe.terms[t]) > 1 and not parts[t].special for t in terms
+        )
         notes += (_AVERAGE_NOTE,) * any(picking.crossings(contents, term) for term in terms)
     return [replace(panel, notes=panel.notes + notes) for panel in found]
 
