@@ -11,6 +11,11 @@ __all__ = ["load", "names"]
 # Inside the package in a wheel; beside it in a checkout.
 _INSIDE = Path(__file__).parent / "data"
 _FOLDER = _INSIDE if _INSIDE.is_dir() else Path(__file__).parents[1] / "data"
+# Factors whose levels stand in the order of their first rows, and whether that is an order of size.
+_FACTORS = {
+    "airquality": {"month": False},
+    "housing": {"satisfaction": True, "influence": False, "type": False, "contact": False},
+}
 
 
 def names() -> list[str]:
@@ -26,6 +31,6 @@ def load(name: str) -> pd.DataFrame:
     """
     table = pd.read_csv(_FOLDER / f"{checks.choice('data set', name, names())}.csv")
     table.index = pd.RangeIndex(1, len(table) + 1)
-    if name == "airquality":
-        table["month"] = pd.Categorical(table["month"], categories=table["month"].unique())
+    for column, ordered in _FACTORS.get(name, {}).items():
+        table[column] = pd.Categorical(table[column], table[column].unique(), ordered)
     return table

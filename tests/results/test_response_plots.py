@@ -13,7 +13,7 @@ from bmaformula.results.panels.left_out import transform
 from tests.catalogue.models import fitted, short_fit, table
 
 
-def layers(name, kind, term=None, **having):
+def layers(name, kind, term=None, /, **having):
     panel = catalogue.sections(fitted(name)._contents, kind, Wanted(term))[0][0]
     return [one for one in panel.layers if all(getattr(one, k) == v for k, v in having.items())]
 

@@ -125,8 +125,8 @@ def _overview(contents: Contents, wanted: Wanted) -> Sections:
     most = min(max(cells - len(rest) - 1, 3), _OVERVIEW_EFFECTS)
     small = (effects.panels(contents, wanted, most) if "effects" in available else []) + rest
     del small[cells:]
-    ranked = [checks.against_fitted, checks.normal_plot, checks.histogram]
-    ranked = checks.own_calibration(contents) + ranked
+    ranked = checks.own_calibration(contents)
+    ranked += [checks.against_fitted, checks.normal_plot, checks.histogram]
     rows, columns = shape(min(max(len(small) + 1, wanted.least), cells))
     small += [check(contents) for check in ranked[: rows * columns - len(small)]]
     return [section for section in (tall, small) if section]

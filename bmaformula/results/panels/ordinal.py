@@ -49,7 +49,7 @@ def _stacked(contents: Contents, term: int, setting: Setting) -> Panel:
         places = np.arange(len(x))
         x, edges = (places[:, None] + [-0.4, -0.4, 0.4, 0.4]).ravel(), edges.repeat(4, axis=0)
         edges *= np.tile([0, 1, 1, 0], len(places))[:, None]
-        along = Axis(along.label, levels=[setting.said(place) for place in places])
+        along = Axis(along.label, levels=[setting.said(place) for place in places.tolist()])
     shades, step = (
         colormaps["cividis_r"](np.linspace(0, 0.9, len(names))),
         len(names) // _MOST_LISTED + 1,
