@@ -85,8 +85,8 @@ class Ordinal(Family):
 
     def vector(self, design: Any) -> Thresholds:
         below = np.bincount(design.y.astype(int), design.weights).cumsum()
-        edges = _logit_edges if self.link == "logit" else _probit_edges
-        return Thresholds(design.y, design.weights, self.link_of(below[:-1] / below[-1]), edges)
+        whole = _logit_whole if self.link == "logit" else _probit_whole
+        return Thresholds(design.y, design.weights, self.link_of(below[:-1] / below[-1]), whole)
 
 
 def _checked(levels: tuple[str, ...], subject: str) -> tuple[str, ...]:
@@ -119,7 +119,7 @@ def _logit(eta: float, y: float, weight: float, dispersion: float) -> Three:
     return weight * value, weight * (below - above), weight * information
 
 
-def _logit_edges(eta: float, y: float, weight: float, dispersion: float) -> Three:
+def _logit_whole(eta: float, y: float, weight: float, dispersion: float) -> Three:
     value, above, below = _logistic(-eta, y)
     rest = y * (1.0 - y / 2) if y < 1e-5 else 1.0 - exp(-y)
     both = 1.0 / rest - 1.0
@@ -143,6 +143,6 @@ def _probit(eta: float, y: float, weight: float, dispersion: float) -> Three:
     return weight * value, weight * (lower - upper), weight * information
 
 
-def _probit_edges(eta: float, y: float, weight: float, dispersion: float) -> Three:
+def _probit_whole(eta: float, y: float, weight: float, dispersion: float) -> Three:
     value, upper, lower = _normal(-eta, y)
     return weight * value, weight * upper, weight * lower

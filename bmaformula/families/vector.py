@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from bmaformula.jit.row_loops import RowFunction
+
 
 class Vector(ABC):
     """One chain's value of it.
@@ -38,11 +40,12 @@ class Vector(ABC):
 
 
 class Stretchable(Vector):
-    """One that lies on the linear predictor's own scale, so that the two grow together."""
+    """One that lies on the linear predictor's own scale, as do its `y` and `offset`.
 
-    @abstractmethod
-    def log_stretched(self, eta: np.ndarray, factor: float) -> float:
-        """The log likelihood if it were multiplied by `factor`, plus the log Jacobian of that."""
+    `whole` is the log likelihood of a row with all that depends on the vector.
+    """
+
+    whole: RowFunction
 
     @abstractmethod
     def stretch(self, factor: float) -> None:

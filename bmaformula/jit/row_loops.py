@@ -8,27 +8,30 @@ from functools import cache
 from typing import Any, cast
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bmaformula.jit.cache import fingerprint
-from bmaformula.jit.compiled import also_compiled, entry
+from bmaformula.jit.compiled import also_compiled
 
 # Of eta, y, weight and dispersion. It is compiled, so it takes single numbers, and uses only `math`
 # and the faster `exp` and `log` of elementary.py.
 Three = tuple[float, float, float]
 RowFunction = Callable[[float, float, float, float], Three]
 
-_UNUSED = np.ones(1)
 _SIGNATURE = types.void(types.int64, *[types.CPointer(types.float64)] * 6)
 
 
 @cache
-def compiled_loop(row: RowFunction) -> Any:
-    """It has an `address` in this process."""
+def address(row: RowFunction) -> int:
+    """Of its loop, in this process."""
+    return _compiled_loop(row).address
+
+
+@cache  # which keeps it alive
+def _compiled_loop(row: RowFunction) -> Any:
     also_compiled(row)
 
     def loop(n: int, scalars: Any, eta: Any, offset: Any, y: Any, w: Any, out: Any) -> None:
@@ -59,19 +62,3 @@ def call_loop(
         builder.call(builder.inttoptr(values[0], loop.as_pointer()), given)
 
     return types.void(address, scalars, eta, offset, y, weights, out), generate
-
-
-def apply(
-    row: RowFunction, eta: np.ndarray, offset: np.ndarray, y: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """From Python, for a function that has no dispersion: its (3, row) values."""
-    out = np.empty((3, len(eta)))
-    _apply(compiled_loop(row).address, _UNUSED, eta, offset, y, weights, out)
-    return out
-
-
-@entry
-def _apply(
-    address: int, scalars: Any, eta: Any, offset: Any, y: Any, weights: Any, out: Any
-) -> None:
-    call_loop(address, scalars, eta, offset, y, weights, out)

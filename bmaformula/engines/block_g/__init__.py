@@ -96,5 +96,9 @@ def _knot_usage(
     space = model_space(design, BetaBinomial())
     problem = pose(design, list(knots), space, PILOT.generator(-1))
     pilots[1:] = [problem]
-    chains = start_chains(problem, PILOT, PILOT.warmup or 0)
-    return knot_shares(problem, run_briefly(chains, PILOT, runtime).means)
+    samples = run_briefly(start_chains(problem, PILOT, PILOT.warmup or 0), PILOT, runtime)
+    if (ratio := cautions.overdispersion(problem, samples)) > cautions.GROSSLY_OVERDISPERSED:
+        # Knots would crowd around the noise, so the rows count only as much as their spread shows.
+        problem = replace(problem, design=replace(design, weights=design.weights / ratio))
+        samples = run_briefly(start_chains(problem, PILOT, PILOT.warmup or 0), PILOT, runtime)
+    return knot_shares(problem, samples.means)

@@ -5,9 +5,10 @@ import numpy as np
 from bmaformula.engines.block_g.problem import Problem
 from bmaformula.errors import listing
 from bmaformula.families.separation import separating_columns
-from bmaformula.inference.chains import Arrays
+from bmaformula.inference.chains import Arrays, Samples
 from bmaformula.terms.axes import BSplines
 
+GROSSLY_OVERDISPERSED = 3.0
 _NEAR_THE_BOUND = 1.0  # in log τ
 _NARROW = 1e-4  # in u: knots within this width are collinear to rounding
 
@@ -64,3 +65,14 @@ def separation(problem: Problem) -> list[str]:
         "the data bound the effect on one side only. Its estimate is finite, but its size and far "
         "limit come from the prior. Predicted means are little affected."
     ]
+
+
+def overdispersion(problem: Problem, samples: Samples) -> float:
+    """Pearson's statistic for each row at a chain's last state, if the mean fixes the variance."""
+    design, family = problem.design, problem.design.family
+    if not family.if_overdispersed or problem.further or np.isin(design.y, (0, 1)).all():
+        return 1.0
+    likelihood = samples.chains[0].mean.likelihood
+    eta = likelihood.eta + likelihood.offset
+    squares = (design.y - family.mean(eta)) ** 2 / family.variance(eta, design.weights, None)
+    return float(np.average(squares, weights=design.weights if family.repeats_rows else None))

@@ -149,6 +149,8 @@ class _Monitor:
         fitted = {
             _WORDS.get(name, name): fit(of_step(name, draws)) for name, fit in self.fitters.items()
         }
+        if "zero" in problem.further and (~draws["zero coefficients"].any(axis=1)).mean() > 0.5:
+            del fitted["zeros"]  # zero() is mostly out, and then its inclusion is what matters
         if problem.wide:
             fitted["fit"] += problem.wide.fitted(draws, self.rows)
             found |= problem.wide.indicators(draws)

@@ -6,14 +6,14 @@ import numpy as np
 
 from bmaformula.engines.block_g.allocation import allocate_groups, allocate_output, empty_gram
 from bmaformula.engines.block_g.kernels.family import Motion, iterate
-from bmaformula.engines.block_g.kernels.scales import log_priors
 from bmaformula.engines.block_g.kernels.stand_in import STANDING, Likelihood
 from bmaformula.engines.block_g.kernels.state import State
+from bmaformula.engines.block_g.kernels.stretch import Stretch
 from bmaformula.engines.block_g.kernels.warm_up import NOTHING
 from bmaformula.engines.block_g.problem import Part
 from bmaformula.families.base import RowFunction
 from bmaformula.inference.chains import Arrays, drained
-from bmaformula.jit.row_loops import compiled_loop
+from bmaformula.jit.row_loops import address
 
 
 class Observed(NamedTuple):
@@ -23,6 +23,11 @@ class Observed(NamedTuple):
     weights: np.ndarray
     offset: np.ndarray
     start: np.ndarray
+
+
+def new_stretch(rows: int) -> Stretch:
+    """For a predictor without thresholds."""
+    return Stretch(np.full(1, rows**-0.5), np.zeros(rows), np.zeros(rows), np.zeros(0), 0)
 
 
 class LinkedChain:
@@ -64,7 +69,13 @@ class LinkedChain:
             **{name: np.zeros((1, layout.size)) for name in ("force", "slope")},
             **{name: np.zeros(len(self.groups.effects)) for name in ("pull", "noise")},
             ratios=np.zeros(layout.groupings[0].levels.count if layout.groupings else 0),
+            stretch=new_stretch(rows),
         )
+
+    @property
+    def point(self) -> np.void:
+        """The POINT of its factor."""
+        return self.state.factor.point[0]
 
     def advance(self, keep: np.ndarray) -> Arrays:
         """Run len(keep) iterations, and return the draws of those marked."""
@@ -77,8 +88,9 @@ class LinkedChain:
 
     def link(self) -> None:
         """Find the functions' addresses, which differ from one process to another."""
+        standing = self.likelihood.standing
         for name, function in self.functions.items():
-            self.likelihood.standing[name] = compiled_loop(function).address
+            standing[name] = address(function)
 
     def shift(self, offset: np.ndarray) -> None:
         """Add this to the linear predictor, in place of the last such offset."""
@@ -92,24 +104,9 @@ class LinkedChain:
         likelihood.standing["shifted"] = 1
 
     def raise_level(self, change: float) -> None:
-        """Add to the intercept. This and `stretch` are for a chain that follows another step."""
+        """Add to the intercept. It is for a chain that follows another step."""
         self.likelihood.coefficients[0] += change
         self.likelihood.eta[:] += change
-
-    def stretch(self, factor: float) -> None:
-        """Multiply all coefficients and effects, and their prior standard deviations."""
-        self.state.factor.blocks["log_tau"] += 2 * np.log(factor)
-        self.groups.shape[:, :1] += 2 * np.log(factor)
-        for values in (self.likelihood.coefficients, self.likelihood.eta, self.groups.effects):
-            values *= factor
-
-    def log_prior_stretched(self, factor: float) -> float:
-        """The log density that each log τ in use would then have, up to a constant."""
-        state, groups, blocks = self.state, self.groups, self.state.factor.blocks
-        logs = blocks["log_tau"][state.factor.inside & (blocks["term"] >= 0)]
-        if len(groups.members):
-            logs = np.append(logs, groups.shape[state.terms.included[groups.members["term"]], 0])
-        return log_priors(logs + 2 * np.log(factor), state.grid)
 
     def collect(self) -> Arrays:
         """The sums since the last call."""

@@ -2,52 +2,38 @@
 
 import numpy as np
 
-from bmaformula.engines.block_g.chains.linked import LinkedChain
+from bmaformula.engines.block_g.chains.linked import LinkedChain, new_stretch
+from bmaformula.engines.block_g.kernels.stretch import stretch_with_thresholds
 from bmaformula.families.vector import Stretchable, Vector
 from bmaformula.inference.chains import Arrays
-
-_STRETCHES = 2
+from bmaformula.jit.row_loops import address
 
 
 class VectorStep:
     """A `Step`. `offset` is the model's own."""
 
     def __init__(self, vector: Vector, offset: np.ndarray) -> None:
-        self.vector, self.offset, self.reach = vector, offset, len(offset) ** -0.5
+        self.vector, self.offset = vector, offset
+        self.stretch = new_stretch(len(offset))._replace(size=len(vector.draw()))
 
     def advance(self, mean: LinkedChain, keep: np.ndarray) -> Arrays:
-        vector, likelihood = self.vector, mean.likelihood
-        done = mean.state.factor.point["iteration"][0]
-        if len(keep) and done:
-            offset, is_tuning = self.offset + mean.shifted, done < mean.state.plan.tuning
-            vector.update(mean.rng, likelihood.eta + offset, is_tuning)
+        vector, likelihood, state = self.vector, mean.likelihood, mean.state
+        if len(keep) and (done := mean.point["iteration"]):
+            offset = self.offset + mean.shifted
+            vector.update(mean.rng, likelihood.eta + offset, done < state.plan.tuning)
             if isinstance(vector, Stretchable):
-                self._stretch(vector, mean, offset, is_tuning)
+                self._tell(mean, offset)
+                own = self.stretch._replace(own=vector.offset), address(vector.whole)
+                vector.stretch(
+                    stretch_with_thresholds(mean.rng, state, mean.groups, likelihood, *own)
+                )
             mean.raise_level(vector.centre(likelihood.anchor + offset))
-            likelihood.y[:], likelihood.offset[:] = vector.y, offset + vector.offset
+            self._tell(mean, offset)
         return {"values": vector.draw()[None][: keep.sum()].copy()}
 
-    def _stretch(
-        self, vector: Stretchable, mean: LinkedChain, offset: np.ndarray, is_tuning: bool
-    ) -> None:
-        """Multiply the vector, the coefficients and each √τ by one factor.
-
-        Where the terms explain much, neither side can grow far while the other stays.
-        """
-
-        def density(factor: float) -> float:
-            eta = factor * mean.likelihood.eta + offset
-            return vector.log_stretched(eta, factor) + mean.log_prior_stretched(factor)
-
-        factor, old = 1.0, density(1.0)
-        for _ in range(_STRETCHES):
-            moved = factor * np.exp(self.reach * mean.rng.standard_normal())
-            accepted = np.log(mean.rng.random()) < (new := density(moved)) - old
-            if accepted:
-                factor, old = moved, new
-            self.reach *= np.exp(0.2 * is_tuning * (accepted - 0.4))
-        vector.stretch(factor)
-        mean.stretch(factor)
+    def _tell(self, mean: LinkedChain, offset: np.ndarray) -> None:
+        mean.likelihood.y[:] = self.vector.y
+        np.add(offset, self.vector.offset, out=mean.likelihood.offset)
 
     def collect(self) -> Arrays:
         return {}

@@ -14,7 +14,6 @@ from bmaformula.engines.block_g.kernels.dispersion import update_dispersion
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     Factor,
-    factorize,
     project,
     set_coefficients,
 )
@@ -25,7 +24,6 @@ from bmaformula.engines.block_g.kernels.groups import (
     back_solve_levels,
     set_residuals,
     solve_levels,
-    sum_out,
 )
 from bmaformula.engines.block_g.kernels.knots import set_knots, times_measure
 from bmaformula.engines.block_g.kernels.lineages import flip_lineages
@@ -37,9 +35,18 @@ from bmaformula.engines.block_g.kernels.stand_in import (
     adopt_trial,
     evaluate,
     evaluate_state,
+    fit_state,
+    weigh_state,
 )
 from bmaformula.engines.block_g.kernels.state import State
-from bmaformula.engines.block_g.kernels.warm_up import find_mode, observe, update_stand_in
+from bmaformula.engines.block_g.kernels.stretch import Stretch, update_stretch
+from bmaformula.engines.block_g.kernels.warm_up import (
+    find_mode,
+    hold_effects,
+    observe,
+    restate,
+    update_stand_in,
+)
 from bmaformula.jit.compiled import Int, by_reference, copy, entry, fill, kernel
 from bmaformula.jit.vectors import add_scaled, dot
 
@@ -64,6 +71,7 @@ class Motion(NamedTuple):
     pull: np.ndarray
     noise: np.ndarray
     ratios: np.ndarray
+    stretch: Stretch
 
 
 @kernel
@@ -126,7 +134,7 @@ def _glide(
         add_scaled(position, values[a], factor.lower[a], ZERO, a + 1)
     leaps = int(standing.leaps * (3 if rng.random() < 0.1 else 1) + rng.random())
     angle = (1.2 + 0.7 * rng.random()) / leaps
-    evaluate_state(likelihood, groups)
+    weigh_state(likelihood)
     excess = standing.excess
     before = dot(position, position, ZERO, columns) + dot(momentum, momentum, ZERO, columns)
     for leap in range(leaps + 1):
@@ -185,7 +193,7 @@ def iterate(
     dispersions: np.ndarray,
 ) -> None:
     """Run len(keep) iterations, and record those that are marked."""
-    factor, opened, plan = state.factor, state.opened, state.plan
+    factor, plan = state.factor, state.plan
     point, standing, products, draw = factor.point[0], likelihood.standing[0], groups.products, ZERO
     grouped, values = len(groups.groupings) > 0, motion.values
     for kept in keep:
@@ -208,16 +216,17 @@ def iterate(
                 update_grouping(rng, state, groups, b, likelihood)
         _column_values(state, likelihood, values)
         _update_taus(rng, factor, values, state.grid)
-        if grouped:
-            sum_out(groups, likelihood.gram, state.terms.included)
-        factorize(factor, opened, products)
+        fit_state(likelihood, groups)
+        update_stretch(rng, state, groups, likelihood, motion.stretch, ZERO)
+        restate(state, groups, likelihood)
+        hold_effects(groups, likelihood)
         _column_values(state, likelihood, values)
         chance = _glide(rng, likelihood, factor, groups, motion)
         for turn in range(2 * grouped):
             _update_levels(rng, likelihood, groups, motion, 0.8 * turn)
         if standing.constant:
             update_dispersion(rng, likelihood, Int(2), 0.3 * tuning)
-            evaluate_state(likelihood, groups)
+            weigh_state(likelihood)
         if tuning:
             leaps = standing.leaps * np.exp(0.4 * (0.75 - chance))
             standing.leaps = min(max(leaps, 1.0), _MOST_LEAPS)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.engines.block_g.kernels.factor import ZERO, Opened
-from bmaformula.jit.compiled import by_reference, entry, fill, kernel
+from bmaformula.jit.compiled import by_reference, fill, kernel
 from bmaformula.jit.elementary import exp, log
 from bmaformula.jit.vectors import add_scaled, dot
 from bmaformula.priors.block_g import LEAST_LOG_TAU
@@ -61,15 +61,6 @@ def log_prior(log_tau: float, grid: Lattice) -> float:
     if not LEAST_LOG_TAU <= log_tau <= grid.top:
         return -np.inf
     return log_tau - 1.5 * np.log1p(np.exp(log_tau) / grid.scale) + grid.level
-
-
-@entry
-def log_priors(log_taus: np.ndarray, grid: Lattice) -> float:
-    """Of several, for Python."""
-    total = 0.0
-    for log_tau in log_taus:
-        total += log_prior(log_tau, grid)
-    return total
 
 
 @kernel

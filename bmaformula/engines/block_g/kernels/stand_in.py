@@ -29,7 +29,7 @@ from bmaformula.jit.vectors import add_scaled
 # The family's functions have these addresses, or 0. The state has the log likelihood `fit` and
 # log L/q `excess`; the last point that was evaluated has the log likelihood `evaluated`. The rest
 # is explained in warm_up.py, or tuned there.
-_COUNTS = "row constant prior follows shifted searching leapt settled"
+_COUNTS = "row constant prior follows shifted stretched searching leapt settled"
 _REALS = "fit excess evaluated dispersion dispersion_step leaps observed"
 STANDING = np.dtype([(n, "i8") for n in _COUNTS.split()] + [(n, "f8") for n in _REALS.split()])
 _DECISIVE = 10.0  # a rise in log likelihood
@@ -106,12 +106,15 @@ def rows_at(likelihood: Likelihood, eta: np.ndarray) -> float:
 
 
 @kernel
-def evaluate(likelihood: Likelihood, groups: Groups, coefficients: np.ndarray) -> float:
-    """log L/q at these coefficients, and the group effects that follow from them."""
-    eta, working, weights = likelihood.eta, likelihood.rows.y[0], likelihood.gram.weights
+def _fit(likelihood: Likelihood, groups: Groups, coefficients: np.ndarray) -> None:
     set_residuals(groups, likelihood.gram, len(coefficients), coefficients)
     set_effects(groups)
-    fit_rows(likelihood.rows, coefficients, groups.effects, eta)
+    fit_rows(likelihood.rows, coefficients, groups.effects, likelihood.eta)
+
+
+@kernel
+def _weigh(likelihood: Likelihood) -> float:
+    eta, working, weights = likelihood.eta, likelihood.rows.y[0], likelihood.gram.weights
     likelihood.standing[0].evaluated = rows_at(likelihood, eta)
     values, slopes, total = likelihood.out[0], likelihood.out[1], 0.0
     for i in range(np.uintp(len(eta))):
@@ -123,11 +126,31 @@ def evaluate(likelihood: Likelihood, groups: Groups, coefficients: np.ndarray) -
 
 
 @kernel
-def evaluate_state(likelihood: Likelihood, groups: Groups) -> None:
-    """Bring `fit`, `excess` and the rows up to date."""
+def evaluate(likelihood: Likelihood, groups: Groups, coefficients: np.ndarray) -> float:
+    """log L/q at these coefficients, and the group effects that follow from them."""
+    _fit(likelihood, groups, coefficients)
+    return _weigh(likelihood)
+
+
+@kernel
+def fit_state(likelihood: Likelihood, groups: Groups) -> None:
+    """Set the group effects and `eta` to the state's."""
+    _fit(likelihood, groups, likelihood.coefficients)
+
+
+@kernel
+def weigh_state(likelihood: Likelihood) -> None:
+    """Given its `eta`, bring `fit`, `excess` and the rows up to date."""
     standing = likelihood.standing[0]
-    standing.excess = evaluate(likelihood, groups, likelihood.coefficients)
+    standing.excess = _weigh(likelihood)
     standing.fit = standing.evaluated
+
+
+@kernel
+def evaluate_state(likelihood: Likelihood, groups: Groups) -> None:
+    """Both."""
+    fit_state(likelihood, groups)
+    weigh_state(likelihood)
 
 
 @kernel

@@ -14,10 +14,15 @@ own state, so the posterior stays exact.
 import numpy as np
 
 from bmaformula.engines.block_g.kernels.dispersion import update_dispersion
-from bmaformula.engines.block_g.kernels.factor import factorize, set_coefficients
+from bmaformula.engines.block_g.kernels.factor import factorize, project, set_coefficients
 from bmaformula.engines.block_g.kernels.gram import sum_afresh, sum_responses
 from bmaformula.engines.block_g.kernels.groups import Groups, set_noise, set_residuals, sum_out
-from bmaformula.engines.block_g.kernels.stand_in import Likelihood, evaluate_state, rows_at
+from bmaformula.engines.block_g.kernels.stand_in import (
+    Likelihood,
+    evaluate_state,
+    rows_at,
+    weigh_state,
+)
 from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.jit.compiled import ZERO, Flag, Int, fill, kernel
 from bmaformula.jit.vectors import add_scaled
@@ -65,10 +70,17 @@ def _match(likelihood: Likelihood, reweigh: Flag, longest: float) -> None:
 
 
 @kernel
-def _restate(state: State, groups: Groups, likelihood: Likelihood) -> None:
-    """Bring the factor up to date with a new stand-in."""
+def restate(state: State, groups: Groups, likelihood: Likelihood) -> None:
+    """Bring the factor up to date with a new stand-in, or new τ."""
     sum_out(groups, likelihood.gram, state.terms.included)
     factorize(state.factor, state.opened, groups.products)
+
+
+@kernel
+def hold_effects(groups: Groups, likelihood: Likelihood) -> None:
+    """After that, give the largest grouping the noise that keeps its effects as they are."""
+    set_residuals(groups, likelihood.gram, len(likelihood.trial), likelihood.coefficients)
+    set_noise(groups)
 
 
 @kernel
@@ -88,7 +100,7 @@ def find_mode(
         observe(likelihood)
         _take_means(likelihood)
         _match(likelihood, np.bool_(True), _SHORT_STEP if is_far else _LONG_STEP)
-        _restate(state, groups, likelihood)
+        restate(state, groups, likelihood)
         fill(values, 0.0, ZERO, factor.point[0].columns)
         set_coefficients(factor, values, likelihood.coefficients)
         evaluate_state(likelihood, groups)
@@ -127,9 +139,13 @@ def update_stand_in(state: State, groups: Groups, likelihood: Likelihood) -> Non
         _match(likelihood, np.bool_(False), longest)
     if standing.follows == RESPONSES or standing.shifted:
         sum_responses(likelihood.gram, likelihood.rows)
-    if due or standing.follows or standing.shifted:
-        _restate(state, groups, likelihood)
-        set_residuals(groups, likelihood.gram, len(likelihood.trial), likelihood.coefficients)
-        set_noise(groups)
-        evaluate_state(likelihood, groups)
-    standing.shifted = 0
+    if due or standing.follows == WEIGHTS or standing.stretched:
+        restate(state, groups, likelihood)
+    elif standing.follows or standing.shifted:  # L stays
+        sum_out(groups, likelihood.gram, state.terms.included)
+        project(state.factor, groups.products, len(likelihood.trial), Int(1), state.factor.response)
+    else:
+        return
+    hold_effects(groups, likelihood)
+    weigh_state(likelihood)
+    standing.shifted = standing.stretched = 0
