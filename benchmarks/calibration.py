@@ -1,11 +1,12 @@
 """Whether the block g posterior is calibrated on data that were drawn from its prior.
 
-    python -m benchmarks.calibration [--replications 200] [--only gamma]
+    python -m benchmarks.calibration [--replications 400] [--only gamma]
 
 Each fit has the default settings. A line gives the share of fits that converged, how often a 90%
 interval for the linear predictor at a row held the truth, and the largest of the statistics of
 tests/engines/block_g/calibration.py, each of which is near standard normal if the posterior is
-right. The last table sorts all terms of all fits by their inclusion probability.
+right. With 400 data sets, a bias of a fifth of a posterior standard deviation moves one by 4.
+The last table sorts all terms of all fits by their inclusion probability.
 """
 
 import argparse
@@ -24,14 +25,15 @@ CASES = [
     ("gaussian", "groups", "outliers()"),
     ("gaussian", "curve", 'outliers("t")'),
     *[(family, "curve", "") for family in ("logit", "probit", "cloglog", "poisson")],
-    *[(family, "curve", "") for family in ("negative-binomial", "gamma")],
-    *[(family, "groups", "") for family in ("logit", "poisson")],
+    *[(family, "curve", "") for family in ("negative-binomial", "gamma", "beta", "ordinal", "cox")],
+    *[(family, "groups", "") for family in ("logit", "poisson", "ordinal", "cox")],
+    *[(family, "zeros", "") for family in ("poisson", "negative-binomial")],
 ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--only", default="", help="a part of the names of the cases to run")
     arguments, chances, truths = parser.parse_args(), [], []
     print("| Case | Converged | 90% intervals | Largest statistic |\n|---|---|---|---|")

@@ -2,6 +2,7 @@
 
 The intercept and σ have flat priors. A Gaussian or gamma posterior moves with them, so any fixed
 values serve. For other families the intercept is drawn from a range so wide that it acts as flat.
+So are thresholds. The order of survival times does not depend on the baseline hazard.
 Data sets are refused by their responses alone, which leaves each posterior as it is.
 """
 
@@ -51,6 +52,7 @@ def _terms(w):
         ],
         "surface": [curve, c.surface("ti(x, z)", x, z, w, parents=(curve.label,))],
         "spread": [curve, c.smooth("sigma(s(z, knots=3))", z, 3, w), c.factor("sigma(f)", f, w)],
+        "zeros": [curve, c.Term("zero()", []), c.number("zero(z)", z, w, parents=("zero()",))],
     }
 
 
@@ -67,7 +69,8 @@ def _errors(rng, kind):
 
 def _draw(rng, family, terms, errors, weights):
     """The terms that are in, the linear predictor, σ or the dispersion, and the response."""
-    size = 1 if family == "gaussian" else 300  # most draws of a wide intercept are refused
+    # Most draws of a wide intercept are refused.
+    size = {"gaussian": 1, "cox": 1, "ordinal": 3000}.get(family, 300)
     while True:
         states = prior.draw_states(rng, size, terms, weights / weights.sum(), family != "gaussian")
         eta = states.values(rng, ROWS)
@@ -77,13 +80,27 @@ def _draw(rng, family, terms, errors, weights):
             scale, usable = np.full(1, np.sqrt(weights.mean())), np.ones(1, bool)
             if any(term.label.startswith("sigma(") for term in terms):  # not over many magnitudes
                 usable &= np.abs(y - np.median(y)).max() < 100 * np.ptp(np.quantile(y, [0.4, 0.6]))
+        elif family == "cox":
+            y, scale = np.log(rng.exponential(size=eta.shape)) - eta, np.ones(size)
+            y, usable = y.argsort(axis=1).argsort(axis=1), np.ones(size, bool)
+        elif family == "ordinal":
+            cuts, scale = rng.uniform(-100, 100, (2, size, 1)), np.ones(size)
+            y = (eta + rng.logistic(size=eta.shape) > cuts).sum(axis=0)
+            usable = np.all([(y == level).sum(axis=1) > 3 for level in range(3)], axis=0)
         else:
             eta += rng.uniform(-100, 100, (size, 1)) * (family != "gamma")
             scale = rng.exponential(size=size) ** -2
             law = oracle.distribution(family, np.clip(eta, -40, 25), weights, scale[:, None])
             y = law.rvs(random_state=rng) / (weights if family in oracle.INVERSE_LINKS else 1)
+            if any(term.label == "zero()" for term in terms):
+                logit = states.values(rng, ROWS, "zero") + rng.normal(0, 1.8, (size, 1))
+                y *= rng.random(y.shape) > special.expit(logit) * states.included[:, [1]]
             if family == "gamma":
                 usable = y.min(axis=1) > 1e-8 * y.max(axis=1)
+            elif family == "beta":
+                usable = (np.minimum(y, 1 - y).min(axis=1) > 1e-9) & (
+                    abs(y.mean(axis=1) - 0.5) < 0.4
+                )
             else:
                 most = 0.9 if family in oracle.INVERSE_LINKS else 200
                 usable = ((y > 0).mean(axis=1) > 0.2) & (y.mean(axis=1) < most)
@@ -104,12 +121,15 @@ def replicate(family, model, errors, count, seed=0, **settings):
     from a point that depends on the response, which shows a posterior that ignores the data.
     """
     rng, rows = np.random.default_rng(seed), []
-    # A Poisson or negative binomial weight is no part of a distribution that could be drawn from.
-    weights = np.ones(ROWS) if family in ("poisson", "negative-binomial") else DATA.w.to_numpy()
+    # A count of rows is no part of a distribution that could be drawn from.
+    is_weighted = family in ("gaussian", "gamma", *oracle.INVERSE_LINKS)
+    weights = DATA.w.to_numpy() if is_weighted else np.ones(ROWS)
     terms = _terms(weights / weights.sum())[model]
-    formula = "y ~ " + " + ".join([term.label for term in terms] + [errors] * bool(errors))
+    left = "Surv(pmin(y, 27), y < 27)" if family == "cox" else "y"
+    formula = f"{left} ~ " + " + ".join([term.label for term in terms] + [errors] * bool(errors))
     named = bf.families.Binomial(link=family) if family in oracle.INVERSE_LINKS else family
-    inverse = oracle.INVERSE_LINKS.get(family, np.positive if family == "gaussian" else np.exp)
+    own = {"gaussian": np.positive, "beta": special.expit, "ordinal": lambda eta: 1 + eta / 3}
+    inverse = (oracle.INVERSE_LINKS | own | {"cox": lambda eta: 18 - 9 * eta}).get(family, np.exp)
     for number in range(count):
         included, eta, scale, y = _draw(rng, family, terms, errors, weights)
         with warnings.catch_warnings():
@@ -118,6 +138,9 @@ def replicate(family, model, errors, count, seed=0, **settings):
                 formula, DATA.assign(y=y), family=named, weights=weights, seed=number, **settings
             )
         drawn, posterior = oracle.linear_predictor(fit), fit.posterior
+        if family in ("cox", "ordinal"):  # which have no intercept
+            eta, drawn = eta - eta.mean(), drawn - drawn.mean(axis=1, keepdims=True)
+            eta, drawn, y = eta.round(9), drawn.round(9), np.minimum(y, 27)
         misfit = np.abs(inverse(np.vstack([eta, drawn])) - y).sum(axis=1)
         pairs = {"row 1": (drawn[:, 0], eta[0]), "row 2": (drawn[:, 1], eta[1])}
         pairs["misfit"] = misfit[1:], misfit[0]

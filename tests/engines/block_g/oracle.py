@@ -38,8 +38,9 @@ def standard_error(draws):
 
 
 def linear_predictor(fit):
-    """(draw, row), without the offset. No public member gives these draws."""
-    return fit._contents.draws.predictor.function.values(fit._contents.design.x).T
+    """(draw, row), without the offset. Under zero(), that of the counts."""
+    model = fit._contents.draws.predictor
+    return getattr(model, "counts", model).function.values(fit._contents.design.x).T
 
 
 class Given(NamedTuple):

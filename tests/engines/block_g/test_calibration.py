@@ -10,10 +10,17 @@ from tests.engines.block_g import calibration
     [
         ("gaussian", "groups", "outliers()"),
         ("gaussian", "cycles", ""),
+        ("gaussian", "by", ""),
+        ("gaussian", "surface", ""),
+        ("gaussian", "spread", ""),
         ("logit", "curve", ""),
         ("poisson", "groups", ""),
         ("negative-binomial", "curve", ""),
         ("gamma", "curve", ""),
+        ("beta", "curve", ""),
+        ("ordinal", "curve", ""),
+        ("cox", "groups", ""),
+        ("poisson", "zeros", ""),
     ],
 )
 def test_the_truth_is_like_a_posterior_draw(family, model, errors):
