@@ -33,6 +33,13 @@ bench: .venv/bench
 	$(BIN)/python -m benchmarks.accuracy outliers --replications 12
 	$(BIN)/python -m benchmarks.terms
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.sweep
+	$(BIN)/python -m benchmarks.responses
+	$(BIN)/python -m benchmarks.boosting
+	$(BIN)/python -m benchmarks.series
+	$(BIN)/python -m benchmarks.imputation
+	$(BIN)/python -m benchmarks.bands
+	$(BIN)/python -m benchmarks.checks
 	$(BIN)/python -m benchmarks.r_examples
 
 bench-quick: .venv/bench

@@ -16,9 +16,18 @@ Fits = list[tuple[str, dict[str, Any]]]
 
 # The fits of one list share kernels. The slowest to compile come first.
 DEFAULTS: dict[str, Fits] = {
-    "families": [("y ~ s(x)", {"family": "gamma"})],
+    "families": [
+        ("y ~ s(x)", {"family": "gamma"}),
+        ("Surv(y) ~ x", {"family": "cox"}),
+        ("k ~ x", {"family": "ordinal"}),
+        ("k ~ x + zero()", {"family": "poisson"}),
+    ],
     "group effects": [("y ~ x + (1 | g)", {})],
-    "curves": [("y ~ s(x) + outliers()", {})],
+    "curves": [
+        ("y ~ s(x) + outliers()", {}),
+        ("y ~ s(x) + s(t) + interactions()", {}),
+        ("y ~ x + ar1(t)", {}),
+    ],
     "sampled linear models": [("y ~ x + outliers()", {}), ("y ~ x", {"search": "gibbs"})],
     "exact linear models": [("y ~ x", {})],
 }
@@ -48,6 +57,7 @@ def main() -> None:
 def _fit(fits: Fits) -> None:
     x, noise = np.random.default_rng(0).random((2, 30))
     data = {"x": 1 + x, "y": 1 + x + noise, "g": np.resize(list("abcde"), 30)}
+    data |= {"t": np.arange(30), "k": np.arange(30) % 3}
     warnings.simplefilter("ignore", BmaWarning)
     for formula, settings in fits:
         fit = bma(formula, data, draws=10, seed=0, progress=False, **settings)
