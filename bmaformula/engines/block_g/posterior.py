@@ -52,7 +52,7 @@ def as_draws(
             ("draw", "cut"), fitted.thresholds, {"cut": cuts.astype(object)}
         )
     if problem.series:
-        parameters["rho"] = Labelled(("draw",), draws["serial rho"])
+        parameters["rho"] = Labelled(("draw",), draws["rho"])
     if problem.errors.kind == MIXTURE:
         parameters["outlier_count"] = Labelled(("draw",), draws["outliers"])
         parameters["outlier_share"] = Labelled(("draw",), draws["share"])
@@ -86,7 +86,7 @@ def predictor(
     """Of these draws."""
     fitted = _with_independent_rows(problem, draws, means, rng)
     if problem.series and isinstance(fitted, Regression):
-        return in_series(fitted, draws["serial rho"], problem.design, problem.series.term)
+        return in_series(fitted, draws["rho"], problem.design, problem.series.term)
     return fitted
 
 

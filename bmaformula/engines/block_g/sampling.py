@@ -179,7 +179,7 @@ class _Monitor:
         for term, included in zip(design.terms, draws["included"].T, strict=True):
             found[f"inclusion of {term.label}"] = included
         if problem.series:
-            found["rho"] = draws["serial rho"]
+            found["rho"] = draws["rho"]
         if problem.errors.kind == STUDENT:
             found["nu"] = draws["nu"]
         return found | {_outlier_label(row): own for row, own in _outliers(problem, draws).items()}

@@ -14,7 +14,6 @@ from bmaformula.engines.block_g.chains.zeros import Zeros
 from bmaformula.engines.block_g.kernels.state import Plan, State, Terms
 from bmaformula.engines.block_g.kernels.warm_up import RESPONSES
 from bmaformula.engines.block_g.problem import Part, Problem
-from bmaformula.engines.block_g.serial.step import Correlation
 from bmaformula.formula.design import Design
 from bmaformula.inference.error_prior import NORMAL
 from bmaformula.inference.options import Options
@@ -43,8 +42,6 @@ def start_chains(
         for name, part in problem.further.items():
             state = _state(problem, part, terms, gibbs, tuning, rng)
             steps[name] = _STEPS[name](problem, part, state, mean)
-        if problem.series:
-            steps["serial"] = Correlation(problem.series, mean, number)
         if problem.wide:
             steps["wide"] = problem.wide.step(tuning)
         chains.append(Alternation(mean, steps))

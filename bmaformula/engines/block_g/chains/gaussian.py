@@ -12,6 +12,8 @@ from bmaformula.engines.block_g.kernels.outliers import Robust
 from bmaformula.engines.block_g.kernels.powers import Powers
 from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.engines.block_g.problem import Problem
+from bmaformula.engines.block_g.serial import kernel as serial
+from bmaformula.engines.block_g.serial.start import whitened
 from bmaformula.inference.chains import Arrays, drained
 from bmaformula.inference.draws import OUTLIER_SET_ROWS
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, STUDENT
@@ -53,7 +55,10 @@ class GaussianChain:
             no_clusters(problem),
             *map(np.zeros, [layout.size] * 3 + [held]),
         )
-        self.responses = part.rows.y
+        self.responses, self.series = part.rows.y, problem.series
+        if self.series:  # chains start far apart, so that two modes show as disagreement
+            rho = rng.uniform(0, 0.9) * state.terms.included[self.series.term]
+            self.normal, self.whitening = whitened(self.series, self.normal, rho)
 
     def advance(self, keep: np.ndarray) -> Arrays:
         """Run len(keep) iterations, and return the draws of those marked."""
@@ -61,8 +66,13 @@ class GaussianChain:
         rows = len(self.normal.robust.base) * (kind != NORMAL)
         out, scalars = allocate_output(self.state, self.groups, count), np.zeros(count, SCALARS)
         precisions = np.zeros((count, rows * (rows <= OUTLIER_SET_ROWS)), np.float32)
-        iterate(self.rng, self.state, self.groups, self.normal, keep, out, scalars, precisions)
         draws = out._asdict() | {name: scalars[name] for name in SCALARS.names or ()}
+        arguments = self.rng, self.state, self.groups, self.normal, keep, out, scalars, precisions
+        if self.series:
+            draws["rho"] = np.zeros(count)
+            serial.iterate(*arguments, self.series, self.whitening, draws["rho"])
+        else:
+            iterate(*arguments)
         if precisions.shape[1] and kind == STUDENT:
             draws["precision"] = precisions
         elif precisions.shape[1] and kind == MIXTURE:

@@ -26,7 +26,7 @@ from bmaformula.engines.block_g.kernels.powers import Powers, draw_power, jump_p
 from bmaformula.engines.block_g.kernels.records import Output, accumulate, record
 from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, ErrorPrior
-from bmaformula.jit.compiled import by_reference, entry, fill
+from bmaformula.jit.compiled import by_reference, entry, fill, kernel
 from bmaformula.priors.errors import STUDENT_DOF
 
 SCALARS = np.dtype(
@@ -66,81 +66,98 @@ def iterate(
     precisions: np.ndarray,
 ) -> None:
     """Run len(keep) iterations, and record those that are marked. `groups` may be None."""
-    factor, opened, sets, terms = state.factor, state.opened, state.sets, state.terms
-    gram, rows, powers, prior, robust = (
-        normal.gram,
-        normal.rows,
-        normal.powers,
-        normal.prior,
-        normal.robust,
-    )
-    point, clusters = factor.point[0], normal.clusters
-    products, effects, draw = gram.products, state.sums.effects, ZERO
+    draw = ZERO
+    for kept in keep:
+        refresh(state, groups, normal)
+        update(rng, state, groups, normal, out, scalars, precisions, draw if kept else -1)
+        draw += kept
+
+
+@kernel
+def refresh(state: State, groups: Any, normal: Normal) -> None:
+    """Begin an iteration: bring the sums, L and t to the errors and the groups' covariances."""
+    factor, products = state.factor, normal.gram.products
+    stale = factor.point[0].iteration == 0
+    if stale:
+        for b in range(len(factor.blocks)):
+            if factor.blocks[b].knots:
+                set_knots(factor, state.sets, b, factor.blocks[b].width)
+    stale |= set_weights(normal.robust, normal.robust.errors, normal.gram, normal.rows)
+    if groups is not None:
+        sum_out(groups, normal.gram, state.terms.included)
+        products, stale = groups.products, True
+    if stale:
+        factorize(factor, state.opened, products)
+
+
+@kernel
+def update(
+    rng: np.random.Generator,
+    state: State,
+    groups: Any,
+    normal: Normal,
+    out: Output,
+    scalars: np.ndarray,
+    precisions: np.ndarray,
+    draw: int,
+) -> None:
+    """The rest of it, which is recorded as this `draw` unless that is -1."""
+    factor, opened, gram, rows = state.factor, state.opened, normal.gram, normal.rows
+    powers, prior, robust, clusters = normal.powers, normal.prior, normal.robust, normal.clusters
+    point, products, effects = factor.point[0], gram.products, state.sums.effects
     if groups is not None:
         products, effects = groups.products, groups.effects
     values, mean, coefficients = normal.values, normal.mean, normal.coefficients
-    for kept in keep:
-        if point.iteration == 0:
-            for b in range(len(factor.blocks)):
-                if factor.blocks[b].knots:
-                    set_knots(factor, sets, b, factor.blocks[b].width)
-        stale = set_weights(robust, robust.errors, gram, rows) or point.iteration == 0
-        if groups is not None:
-            sum_out(groups, gram, terms.included)
-            stale = True
-        if stale:
-            factorize(factor, opened, products)
-        if groups is None and prior.kind == MIXTURE and point.iteration:
-            jump_power(rng, factor, opened, gram, rows, powers, prior, robust)
-        power = draw_power(rng, factor, opened, products, powers)
-        if groups is None and clusters.rate and rng.random() < clusters.rate:
-            cross(rng, state, gram, rows, prior, robust, clusters)
-        update_blocks(rng, state, products, None, None)
-        if state.plan.gibbs:
-            swap_blocks(rng, state, products, None, None)
-        flip_lineages(rng, state, products, None, None)
-        if groups is not None:
-            for b in range(len(factor.blocks)):
-                if factor.blocks[b].grouping > 0:
-                    update_grouping(rng, state, groups, b, None)
+    if groups is None and prior.kind == MIXTURE and point.iteration:
+        jump_power(rng, factor, opened, gram, rows, powers, prior, robust)
+    power = draw_power(rng, factor, opened, products, powers)
+    if groups is None and clusters.rate and rng.random() < clusters.rate:
+        cross(rng, state, gram, rows, prior, robust, clusters)
+    update_blocks(rng, state, products, None, None)
+    if state.plan.gibbs:
+        swap_blocks(rng, state, products, None, None)
+    flip_lineages(rng, state, products, None, None)
+    if groups is not None:
+        for b in range(len(factor.blocks)):
+            if factor.blocks[b].grouping > 0:
+                update_grouping(rng, state, groups, b, None)
 
-        sigma, columns, squares = np.sqrt(point.variance), point.columns - 1, 0.0
-        fill(values, 0.0, ZERO, point.columns)
-        set_coefficients(factor, values, mean)
-        for a in range(point.columns):
-            values[a] = sigma * rng.standard_normal()
-        if point.iteration and len(robust.influential):
-            update_influential(rng, factor, opened, prior, robust, rows.y[power], values)
-        set_coefficients(factor, values, coefficients)
-        for a in range(point.columns):
-            squares += values[a] ** 2 * np.exp(-factor.blocks[factor.owner[a]].log_tau)
-        if groups is not None:
-            set_residuals(groups, gram, point.response, coefficients)
-            if len(effects):
-                update_grouping(rng, state, groups, ZERO, None)
-            for i in range(len(effects)):
-                groups.noise[i] = sigma * rng.standard_normal()
-            set_effects(groups)
-            columns, squares = columns + len(effects), squares + penalty(groups, coefficients)
-            mean = coefficients  # to go with the drawn effects
+    sigma, columns, squares = np.sqrt(point.variance), point.columns - 1, 0.0
+    fill(values, 0.0, ZERO, point.columns)
+    set_coefficients(factor, values, mean)
+    for a in range(point.columns):
+        values[a] = sigma * rng.standard_normal()
+    if point.iteration and len(robust.influential):
+        update_influential(rng, factor, opened, prior, robust, rows.y[power], values)
+    set_coefficients(factor, values, coefficients)
+    for a in range(point.columns):
+        squares += values[a] ** 2 * np.exp(-factor.blocks[factor.owner[a]].log_tau)
+    if groups is not None:
+        set_residuals(groups, gram, point.response, coefficients)
+        if len(effects):
+            update_grouping(rng, state, groups, ZERO, None)
+        for i in range(len(effects)):
+            groups.noise[i] = sigma * rng.standard_normal()
+        set_effects(groups)
+        columns, squares = columns + len(effects), squares + penalty(groups, coefficients)
+        mean = coefficients  # to go with the drawn effects
 
-        fit_rows(rows, coefficients, effects, normal.fitted)
-        for i in range(len(robust.squares)):
-            residual = rows.y[power, i] - normal.fitted[i]
-            robust.squares[i] = robust.base[i] * residual**2 / point.variance
-        if prior.kind != NORMAL:
-            point.variance *= update_errors(rng, prior, robust, columns, squares / point.variance)
+    fit_rows(rows, coefficients, effects, normal.fitted)
+    for i in range(len(robust.squares)):
+        residual = rows.y[power, i] - normal.fitted[i]
+        robust.squares[i] = robust.base[i] * residual**2 / point.variance
+    if prior.kind != NORMAL:
+        point.variance *= update_errors(rng, prior, robust, columns, squares / point.variance)
 
-        point.iteration += 1
-        accumulate(state, groups, mean)
-        if kept:
-            record(state, groups, coefficients, out, draw)
-            now = scalars[draw]
-            now.power, now.sigma, now.share = power, np.sqrt(point.variance), robust.share[0]
-            now.outliers, now.nu = (
-                robust.errors.outliers[0],
-                STUDENT_DOF[robust.errors.dof_place[0]],
-            )
-            for i in range(precisions.shape[1]):
-                precisions[draw, i] = robust.errors.precision[i]
-            draw += 1
+    point.iteration += 1
+    accumulate(state, groups, mean)
+    if draw >= 0:
+        record(state, groups, coefficients, out, draw)
+        now = scalars[draw]
+        now.power, now.sigma, now.share = power, np.sqrt(point.variance), robust.share[0]
+        now.outliers, now.nu = (
+            robust.errors.outliers[0],
+            STUDENT_DOF[robust.errors.dof_place[0]],
+        )
+        for i in range(precisions.shape[1]):
+            precisions[draw, i] = robust.errors.precision[i]

@@ -1,1 +1,1 @@
-"""`ar1()`: the step for ρ, which whitens the rows for the mean (docs/methods/series.md)."""
+"""`ar1()`: a Gaussian chain on rows that ρ whitens (docs/methods/series.md)."""

@@ -7,6 +7,7 @@ Given the blocks, their τ, the power and the outliers, the likelihood of ρ is
 over the rows that follow another, with the sums of sums.py, L and t as in factor.py, and S as in
 groups.py. ρ is uniform where the term is in, and 0 where it is out. Among n links, arcsin ρ has a
 standard error of about 1/√n whatever ρ is, so it takes steps of that size, and now and then longer.
+After the warm-up, most proposals are drawn from a normal fitted to that instead.
 """
 
 from typing import Any, NamedTuple
@@ -14,10 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bmaformula.engines.block_g.kernels.factor import factorize
-from bmaformula.engines.block_g.kernels.gaussian import Normal
-from bmaformula.engines.block_g.kernels.gram import Rows, reweigh, sum_afresh
+from bmaformula.engines.block_g.kernels.gaussian import Normal, refresh, update
+from bmaformula.engines.block_g.kernels.gram import Rows, sum_afresh
 from bmaformula.engines.block_g.kernels.groups import sum_out
 from bmaformula.engines.block_g.kernels.moves import set_term, term_odds
+from bmaformula.engines.block_g.kernels.records import Output
 from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.engines.block_g.serial.sums import Series
 from bmaformula.jit.compiled import ZERO, by_reference, copy, entry, kernel
@@ -25,20 +27,27 @@ from bmaformula.jit.vectors import add_scaled, dot
 
 _STEP = 2.4  # in standard errors, as suits a random walk in one dimension
 _REACH = 5.0  # likewise, how far from 0 the term may enter or leave
-_ROUNDS = 2  # of a flip and a step
-_SEARCH = 10  # the first iterations, which take steps of every length to find ρ among many rows
+_MANY = 2000  # links, past which one flip and one step an iteration suffice; else two
+_WALKING = 0.25  # the share of steps, after the warm-up, that start from where ρ is
+_WIDER = 1.3  # the others' spread, over that of the warm-up
+_SEARCH = 5  # the first iterations, which take steps of every length to find ρ among many rows
 _MOST = 1 - 1e-7  # |ρ|, past which the sums lose their digits
+
+
+# The `center` and `variance` of arcsin ρ are those of `count` iterations of the warm-up.
+STANDING = np.dtype([(name, "f8") for name in ("rho", "center", "variance", "count")])
 
 
 @by_reference
 class Whitening(NamedTuple):
-    """One chain's `rho[0]`, and by kind of row φ and 1/√(1 - φ²).
+    """`at[0]` is a STANDING, and `error` is 1/√n. By kind of row, `phi` and 1/√(1 - φ²).
 
     Without tables, the whitened `rows` are summed under `weights`. The influential rows' functions
     are `current` and `previous`, laid out as in `Robust`.
     """
 
-    rho: np.ndarray
+    at: np.ndarray
+    error: float
     phi: np.ndarray
     scale: np.ndarray
     rows: Rows
@@ -97,17 +106,27 @@ def _set_sums(series: Series, own: Whitening, normal: Normal, rho: float) -> Non
 
 
 @kernel
+def _move_to(
+    state: State, groups: Any, normal: Normal, series: Series, own: Whitening, rho: float
+) -> None:
+    """Bring the sums, L and t to this ρ."""
+    _set_sums(series, own, normal, rho)
+    products = normal.gram.products
+    if groups is not None:
+        sum_out(groups, normal.gram, state.terms.included)
+        products = groups.products
+    factorize(state.factor, state.opened, products)
+
+
+@kernel
 def _log_likelihood(
     state: State, groups: Any, normal: Normal, series: Series, own: Whitening
 ) -> float:
-    """At the present sums. It leaves L and t up to date."""
     factor, products, total = state.factor, normal.gram.products, 0.0
     if groups is not None:
-        sum_out(groups, normal.gram, state.terms.included)
         products, root = groups.products, groups.largest.root
         for i in range(len(root)):
             total -= np.log(root[i, i % root.shape[1]])
-    factorize(factor, state.opened, products)
     point, t = factor.point[0], factor.response[0]
     for a in range(point.columns):
         total -= np.log(factor.lower[a, a])
@@ -119,66 +138,98 @@ def _log_likelihood(
 
 
 @kernel
-def _propose(
-    rng: np.random.Generator, state: State, series: Series, rho: float, length: float
+def _flip(
+    rng: np.random.Generator, state: State, series: Series, own: Whitening
 ) -> tuple[float, float]:
-    """A step of this length, or with none a flip. Returns ρ, and the ratio but for likelihoods."""
-    inside = state.terms.included[series.term]
-    if length:
-        angle = np.arcsin(rho) + length * rng.standard_normal()
-        if not inside or abs(angle) > np.arcsin(_MOST):
-            return rho, -np.inf
-        return np.sin(angle), np.log(np.cos(angle) / np.sqrt(1 - rho**2))
-    reach = min(_REACH * _error(series), _MOST)
+    """Propose that the term enter or leave. Returns ρ, and the log ratio but for likelihoods."""
+    reach = min(_REACH * own.error, _MOST)
     odds = term_odds(state.space, state.terms, series.term) + np.log(reach)
-    if inside:
-        return 0.0, -odds if abs(rho) < reach else -np.inf
+    if state.terms.included[series.term]:
+        return 0.0, -odds if abs(own.at[0].rho) < reach else -np.inf
     return reach * (2 * rng.random() - 1), odds
 
 
 @kernel
-def _error(series: Series) -> float:
-    links = 1
-    for count in series.counts:
-        links += count
-    return 1 / np.sqrt(links)
+def _step(rng: np.random.Generator, own: Whitening, length: float) -> tuple[float, float]:
+    """Likewise another ρ: a step of this length, or with none a draw from around `center`."""
+    at, normal = own.at[0], rng.standard_normal()
+    old = np.arcsin(at.rho)
+    new, ratio = old + length * normal, 0.0
+    if not length:
+        spread = _WIDER * max(own.error, np.sqrt(at.variance))
+        new = at.center + spread * normal
+        ratio = (normal**2 - ((old - at.center) / spread) ** 2) / 2
+    if abs(new) > np.arcsin(_MOST):
+        return at.rho, -np.inf
+    return np.sin(new), ratio + np.log(np.cos(new) / np.cos(old))
 
 
-@entry
-def update_rho(
+@kernel
+def _update_rho(
     rng: np.random.Generator,
     state: State,
     groups: Any,
     normal: Normal,
     series: Series,
     own: Whitening,
-    iterations: int,
 ) -> None:
-    """One iteration, or none. Before the mean's first, only the sums are set."""
-    terms, precision, error = state.terms, normal.robust.errors.precision, _error(series)
-    iteration, term = state.factor.point[0].iteration, series.term
-    if not iterations:
-        return
-    copy(own.weights, precision, ZERO, len(precision))
-    if not iteration:
-        _set_sums(series, own, normal, own.rho[0])
-    else:
-        reweigh(normal.gram, own.rows, own.weights)
-        now, accepted = _log_likelihood(state, groups, normal, series, own), True
-        searching = int(-np.log2(error)) if iteration < min(_SEARCH, state.plan.tuning) else 0
-        for move in range(-searching, 2 * _ROUNDS):
-            length = _STEP * error ** (1 - rng.random() ** 4) * (move % 2)
-            if move < 0:
-                length = error * 2.0**-move
-            rho, ratio = _propose(rng, state, series, own.rho[0], length)
-            if ratio > -np.inf:
-                _set_sums(series, own, normal, rho)
-                new = _log_likelihood(state, groups, normal, series, own)
-                accepted = np.log(rng.random()) < ratio + new - now
-                if accepted:
-                    own.rho[0], now = rho, new
-                    set_term(terms, term, terms.included[term] == (length > 0))
-        if not accepted:
-            _set_sums(series, own, normal, own.rho[0])
-            _log_likelihood(state, groups, normal, series, own)
+    """L and t must be up to date, and are left so."""
+    terms, term, at = state.terms, series.term, own.at[0]
+    iteration, accepted = state.factor.point[0].iteration, True
+    tuning, now = iteration < state.plan.tuning, _log_likelihood(state, groups, normal, series, own)
+    searching = int(-np.log2(own.error)) if tuning and iteration < _SEARCH else 0
+    for move in range(-searching, 2 if own.error < _MANY**-0.5 else 4):
+        flips = move >= 0 and move % 2 == 0
+        if flips:
+            rho, ratio = _flip(rng, state, series, own)
+        elif not terms.included[term]:
+            continue
+        elif move < 0:
+            rho, ratio = _step(rng, own, own.error * 2.0**-move)
+        elif tuning or not at.count or rng.random() < _WALKING:
+            rho, ratio = _step(rng, own, _STEP * own.error ** (1 - rng.random() ** 4))
+        else:
+            rho, ratio = _step(rng, own, float(ZERO))
+        if ratio > -np.inf:
+            _move_to(state, groups, normal, series, own, rho)
+            new = _log_likelihood(state, groups, normal, series, own)
+            accepted = np.log(rng.random()) < ratio + new - now
+            if accepted:
+                at.rho, now = rho, new
+                set_term(terms, term, terms.included[term] != flips)
+    if not accepted:
+        _move_to(state, groups, normal, series, own, at.rho)
     terms.chances[term] += terms.included[term]
+    if tuning and terms.included[term] and 2 * iteration >= state.plan.tuning:
+        at.count += 1
+        away = np.arcsin(at.rho) - at.center
+        at.center += away / at.count
+        at.variance += (away * (np.arcsin(at.rho) - at.center) - at.variance) / at.count
+
+
+@entry
+def iterate(
+    rng: np.random.Generator,
+    state: State,
+    groups: Any,
+    normal: Normal,
+    keep: np.ndarray,
+    out: Output,
+    scalars: np.ndarray,
+    precisions: np.ndarray,
+    series: Series,
+    own: Whitening,
+    rhos: np.ndarray,
+) -> None:
+    """As in gaussian.py, with the moves of ρ first."""
+    draw, precision = ZERO, normal.robust.errors.precision
+    for kept in keep:
+        copy(own.weights, precision, ZERO, len(precision))
+        if not state.factor.point[0].iteration:
+            _set_sums(series, own, normal, own.at[0].rho)
+        refresh(state, groups, normal)
+        _update_rho(rng, state, groups, normal, series, own)
+        update(rng, state, groups, normal, out, scalars, precisions, draw if kept else -1)
+        if kept:
+            rhos[draw] = own.at[0].rho
+            draw += 1
