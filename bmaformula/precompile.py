@@ -26,12 +26,12 @@ DEFAULTS: dict[str, Fits] = {
     "curves": [
         ("y ~ s(x) + outliers()", {}),
         ("y ~ s(x) + s(t) + interactions()", {}),
-        ("y ~ x + ar1(t)", {}),
     ],
     "sampled linear models": [("y ~ x + outliers()", {}), ("y ~ x", {"search": "gibbs"})],
     "exact linear models": [("y ~ x", {})],
 }
 OTHERS: dict[str, Fits] = {
+    "series": [("y ~ x + ar1(t)", {}), ("y ~ (1 | g) + ar1(t)", {})],
     "spike-slab": [("y ~ boxcox(x)", {})],
     "normal-gamma": [
         ("y ~ x + outliers()", {"prior": "normal-gamma", "search": s}) for s in ("auto", "mc3")
@@ -44,7 +44,7 @@ OTHERS: dict[str, Fits] = {
 def main() -> None:
     """One process for each core. What is already cached is only loaded."""
     parser = argparse.ArgumentParser("python -m bmaformula.precompile", description=__doc__)
-    parser.add_argument("--all", action="store_true", help="the papers' priors and lo() too")
+    parser.add_argument("--all", action="store_true", help="the papers' priors, lo() and ar1() too")
     wanted = DEFAULTS | OTHERS if parser.parse_args().all else DEFAULTS
     print("Compiling bmaformula's engines, which can take a few minutes.", flush=True)
     with ProcessPoolExecutor(min(cores(), len(DEFAULTS)), get_context("spawn")) as processes:
