@@ -9,9 +9,8 @@ from bmaformula.terms.axes import Axis, BSplines, straightened
 from bmaformula.terms.bases import Basis, Entries, Mixed
 from bmaformula.terms.blocks import TermRows
 from bmaformula.terms.cycle import Harmonics
-from bmaformula.terms.pairs import Input
+from bmaformula.terms.pairs import MOST_LEVELS, Input
 
-MOST_LEVELS = 20  # of a factor, past which the rarest are pooled
 LENGTHS = (0.4, 0.18)
 _GAPS = 5  # between the even knots of a number's B-splines
 _HARMONICS = 4
@@ -80,7 +79,7 @@ class Margin(NamedTuple):
     """Columns of coefficients in `basis`: the `constant` 1, and the components of each process.
 
     The processes are a line (for a cycle, a sine wave), a slow curve and a quick one; a factor has
-    one, its levels. Each is centred, and the `variances` of its components sum to 1.
+    one, its levels. Each is standardized. Its components' `variances` say which matter most.
     """
 
     basis: Basis
@@ -104,14 +103,19 @@ def margin(given: Input, x: np.ndarray, weights: np.ndarray) -> Margin:
     values = x[:, given.column]
     low, span = float(values.min()), float(np.ptp(values))
     if given.is_factor:
-        basis = _levels(given.column, values, weights) or Ends(Axis(given.column, low, span))
-        return _standardized(basis, np.ones(basis.size), [np.eye(basis.size)], 0.0, x, weights)
+        basis: Basis = Ends(Axis(given.column, low, span or 1.0))
+        if given.levels > 2:
+            shares = np.bincount(values.astype(np.intp), weights, given.levels)
+            rank = np.argsort(np.argsort(-shares.round(12), kind="stable"))
+            basis = Pooled(given.column, np.minimum(rank, MOST_LEVELS - 1))
+        found = _standardized(basis, np.ones(basis.size), [np.eye(basis.size)], 0.0, x, weights)
+        return found._replace(variances=[np.ones(basis.size - 1)])  # no level is too faint
     distance = _GRID[:, None] - _GRID
     if given.period is None:
         none = np.arange(0)
         axis = straightened(TermRows(x, weights, none, none), given.column)
-        basis = BSplines(axis, np.r_[0, 0, 0, np.linspace(0, 1, _GAPS + 1), 1, 1, 1])
-        grid, line = basis.of(_GRID).table(basis.size), np.outer(_GRID, _GRID)
+        basis = splines = BSplines(axis, np.r_[0, 0, 0, np.linspace(0, 1, _GAPS + 1), 1, 1, 1])
+        grid, line = splines.of(_GRID).table(basis.size), np.outer(_GRID, _GRID)
     else:
         axis = Axis(given.column, low, given.period, periodic=True)
         basis = Stacked((Constant(), Harmonics(axis, _HARMONICS)))
@@ -121,15 +125,6 @@ def margin(given: Input, x: np.ndarray, weights: np.ndarray) -> Margin:
     kernels = [line, *(np.exp(-((distance / length) ** 2) / 2) for length in LENGTHS)]
     covariances = [fit @ kernel @ fit.T for kernel in kernels]
     return _standardized(basis, fit.sum(axis=1), covariances, grid.T @ grid / len(grid), x, weights)
-
-
-def _levels(column: int, codes: np.ndarray, weights: np.ndarray) -> Pooled | None:
-    """Of a variable with more than two values."""
-    if not ((codes > codes.min()) & (codes < codes.max())).any():
-        return None
-    shares = np.bincount(codes.astype(np.intp), weights)
-    rank = np.argsort(np.argsort(-shares.round(12), kind="stable"))
-    return Pooled(column, np.minimum(rank, MOST_LEVELS - 1))
 
 
 def _standardized(

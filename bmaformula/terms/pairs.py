@@ -3,17 +3,23 @@
 from bmaformula.common.records import record
 from bmaformula.terms.base import Special
 
+MOST_LEVELS = 20  # of a factor, past which the rarest are pooled
+
 
 @record
 class Input:
     """A variable that may interact, as it stands in the design's `column`.
 
-    That holds the codes of a factor's levels if it `is_factor`. A cycle has a `period`.
+    A factor has `levels`, as a number of two values does. A cycle has a `period`.
     """
 
     column: int
-    is_factor: bool = False
+    levels: int = 0
     period: float | None = None
+
+    @property
+    def is_factor(self) -> bool:
+        return self.levels > 0
 
 
 @record

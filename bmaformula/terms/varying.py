@@ -14,6 +14,8 @@ from bmaformula.terms.smooth import Smooth
 
 _LENGTHS = (0.3, 0.12)
 _FEWEST_SHAPES = 13
+_FEW_LEVELS = 8
+_OWN_PROBABILITY = 0.6  # shared among the levels
 
 
 @record
@@ -21,6 +23,8 @@ class ByLevel(Special):
     """Each level's departure from the shared curve. Its columns are x and the level's code.
 
     The departures sum to 0 over the levels, and share each τ, so small levels borrow strength.
+    A few levels may each have a quick curve of their own too, so that a feature in one of them does
+    not roughen the others.
     """
 
     feature = "s(by=)"
@@ -40,7 +44,11 @@ class ByLevel(Special):
         axis = self.cycle.axis(rows) if self.cycle else straightened(rows, column)
         shapes = [self.cycle.wave(rows) if self.cycle else line(rows, column)]
         shapes += [kernel(axis, length, rows) for length in _LENGTHS]
-        return [Block(Product(shape, levels)) for shape in shapes]
+        found = [Block(Product(shape, levels)) for shape in shapes]
+        for alone in np.eye(count + 1)[: count * (count <= _FEW_LEVELS)]:
+            level = Mixed(levels.inner, levels.center, alone[:, None])
+            found.append(Block(Product(shapes[-1], level), _OWN_PROBABILITY / count))
+        return found
 
 
 @record

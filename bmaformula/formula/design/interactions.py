@@ -15,7 +15,7 @@ from bmaformula.formula.design.variables import Variables
 from bmaformula.formula.language.syntax import Node, call, parse
 from bmaformula.terms.cycle import Cycle
 from bmaformula.terms.group import Group
-from bmaformula.terms.pairs import Input, Pair, Remainder
+from bmaformula.terms.pairs import MOST_LEVELS, Input, Pair, Remainder
 
 _BASES = ("s", "poly", "ns", "bs")  # calls that stand for their first argument
 _LABEL = "interactions()"
@@ -106,10 +106,10 @@ def _variables(layout: Layout, node: Node, response: Node, variables: Variables)
             variables.warnings.append(f"{node.label} leaves out {part.label}, which is {kind}.")
         elif sources not in taken:
             terms = tuple(mains.get(sources, []))
-            is_factor = not isinstance(value, np.ndarray) or len(np.unique(value)) == 2
-            period = None if is_factor else _period([layout.terms[t] for t in terms], value)
+            levels = _levels(value, part, variables)
+            period = None if levels else _period([layout.terms[t] for t in terms], value)
             column = len(layout.names) + len(taken)
-            taken[sources] = _Taken(position, Input(column, is_factor, period), terms)
+            taken[sources] = _Taken(position, Input(column, levels, period), terms)
     _check_count([variables.labels[one.position] for one in taken.values()], node)
     return list(taken.values())
 
@@ -121,6 +121,16 @@ def _check_named(
         raise BmaError(f"In {node.label}: list variables with commas, as in interactions(a, b, f).")
     if part.key == response.key:
         raise BmaError(f"The response {response.label} is also in the term {node.label}.")
+
+
+def _levels(value: Value, node: Node, variables: Variables) -> int:
+    if isinstance(value, np.ndarray):
+        return 2 * (len(np.unique(value)) == 2)
+    if (count := len(value.levels)) > MOST_LEVELS:
+        variables.notes.append(
+            f"In {_LABEL}, the {count - MOST_LEVELS + 1} rarest levels of {node.label} count as one."
+        )
+    return count
 
 
 def _period(terms: list[Term], values: Any) -> float | None:

@@ -17,6 +17,7 @@ PAIR_SCALE, REMAINDER_SCALE = 0.03, 0.3
 LENGTH = 0.8
 POINTS = 400
 _FAINT = 2e-4  # of the largest variance, under which a product of components is left out
+_LEAST_LEFT = 0.01  # of the process' variance, that the remainder is taken to have
 _JITTER = 1e-8
 _VISITS, _LEAST_RATE = 6, 0.02  # of blocks without a chance, in one sweep
 
@@ -46,7 +47,7 @@ class Rest(NamedTuple):
 def turn_pairs(
     margins: list[Margin], pairs: list[tuple[int, int]], x: np.ndarray, weights: np.ndarray
 ) -> list[Turned]:
-    """Under these weights, whose mean is 1."""
+    """Under these weights."""
     products = _fourth_moments(margins, x, weights)
     return [_turned(margins, left, right, products(left, right)) for left, right in pairs]
 
@@ -91,7 +92,7 @@ def _turned(margins: list[Margin], left: int, right: int, products: np.ndarray) 
     alone = np.hstack(
         [_crossed(one_a, one_b), _crossed(a.effects, one_b), _crossed(one_a, b.effects)]
     )
-    fit = _ridge(alone.T @ products @ alone, alone.T @ products)
+    fit = ridge(alone.T @ products @ alone, alone.T @ products)
     root = np.linalg.cholesky(
         products + _JITTER * products.diagonal().mean() * np.eye(len(products))
     )
@@ -108,8 +109,8 @@ def _turned(margins: list[Margin], left: int, right: int, products: np.ndarray) 
     return Turned(left, right, linalg.lapack.dtrtri(root, lower=1)[0], turns, sizes, columns)
 
 
-def _ridge(products: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The coefficients of a fit in which each column but the first has the penalty of one row."""
+def ridge(products: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The coefficients of a fit in which each column but the first has a penalty of 1."""
     penalty = np.diag(np.arange(len(products)) > 0)
     return linalg.cho_solve(linalg.cho_factor(products + penalty, check_finite=False), right)
 
@@ -129,21 +130,15 @@ def _mixed(basis: Basis, turn: np.ndarray) -> Mixed:
     return Mixed(basis, np.zeros(basis.size), turn)
 
 
-def ridge_fit(basis: Basis, x: np.ndarray, weights: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The coefficients of y on a basis whose first function is the constant."""
-    table = basis.table(x)
-    return _ridge((table.T * weights) @ table, (weights * y) @ table)
-
-
 def remainder(
     margins: list[Margin],
     relevance: np.ndarray,
-    clear: list[Turned],
+    likely: list[Turned],
     x: np.ndarray,
     weights: np.ndarray,
     rng: np.random.Generator,
 ) -> Rest:
-    """A Matérn process less its fit on the margins and on the `clear` pairs, standardized."""
+    """A Matérn process less its fit on the margins and on the `likely` pairs, standardized."""
     factors = np.sqrt(relevance / relevance.sum()) / LENGTH
     features = Stacked(
         tuple(
@@ -154,7 +149,7 @@ def remainder(
     root = np.linalg.cholesky(kernel.of(kernel.points) + 1e-6 * np.eye(kernel.size))
     pairs = (
         _mixed(Product(margins[one.left].basis, margins[one.right].basis), one.columns)
-        for one in clear
+        for one in likely
     )
     basis = Stacked((additive_basis(margins), *pairs, kernel))
     products, given = np.zeros((basis.size, basis.size)), basis.size - kernel.size
@@ -162,12 +157,11 @@ def remainder(
         table = basis.table(x[rows]) * np.sqrt(weights[rows, None])
         products += table.T @ table
     own = linalg.lapack.dtrtri(root, lower=1)[0].T
-    columns = np.vstack([-_ridge(products[:given, :given], products[:given, given:] @ own), own])
+    columns = np.vstack([-ridge(products[:given, :given], products[:given, given:] @ own), own])
     sizes, turn = linalg.eigh(columns.T @ products @ columns, driver="evd", check_finite=False)
     kept = sizes > 1e-7 * sizes[-1]
-    return Rest(
-        basis, columns @ turn[:, kept] / np.sqrt(sizes[kept]), sizes[kept] * len(x) / sizes.sum()
-    )
+    variance = max(sizes.sum() / weights.sum(), _LEAST_LEFT)
+    return Rest(basis, columns @ turn[:, kept] / np.sqrt(sizes[kept]), sizes[kept] / variance)
 
 
 def _points(margins: list[Margin], x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -178,7 +172,12 @@ def _points(margins: list[Margin], x: np.ndarray, rng: np.random.Generator) -> n
 
 
 def pack(
-    margins: list[Margin], pairs: list[Turned], rest: Rest | None, x: np.ndarray, unit: float
+    margins: list[Margin],
+    pairs: list[Turned],
+    rest: Rest | None,
+    x: np.ndarray,
+    weights: np.ndarray,
+    unit: float,
 ) -> Blocks:
     """For the kernel: the pairs, and then any remainder. `unit` is that of √τ."""
     edges = np.cumsum([1, *(one.basis.size for one in margins), len(rest.sizes) if rest else 0])
@@ -216,6 +215,7 @@ def pack(
         taus=unit**2 * np.outer([REMAINDER_SCALE, PAIR_SCALE], taus),
         log_masses=np.log(masses / masses.sum()),
         log_odds=np.where(others < MOST_PAIRS, odds, -np.inf),
+        weight=float(weights.mean()),
         least_rate=float(np.clip(_VISITS / len(blocks), _LEAST_RATE, 1)),
     )
 

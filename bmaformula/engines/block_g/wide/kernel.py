@@ -42,6 +42,7 @@ class Blocks(NamedTuple):
     `whiteners` holds each pair's L⁻¹ and `turns` each of its E, by rows; any other block has L = I
     and a diagonal E. Row 0 of `taus` is the grid of τ for other blocks, and row 1 for pairs, with
     the prior's `log_masses`. A pair that joins k others has the prior `log_odds[k]`.
+    `weight` is the mean of W.
     """
 
     table: np.ndarray
@@ -53,6 +54,7 @@ class Blocks(NamedTuple):
     taus: np.ndarray
     log_masses: np.ndarray
     log_odds: np.ndarray
+    weight: float
     least_rate: float
 
 

@@ -8,52 +8,91 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bmaformula.engines.block_g.chains.alternation import Alternation
 from bmaformula.engines.block_g.problem import Problem
 from bmaformula.engines.block_g.start import start_chains
+from bmaformula.engines.block_g.wide import blocks
 from bmaformula.engines.block_g.wide.step import WideStep, residuals
 from bmaformula.inference.candidates import PILOT
 from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.space import model_space
+from bmaformula.terms.margins import Margin
 
-_WARMUP, _DRAWS = 30, 20
+_WARMUP, _DRAWS = 30, 20  # of each stretch
+_LIKELY = 0.3  # a pair's inclusion
+_LEAST_RELEVANCE, _MOST_OF_LEAST = 0.05, 0.5  # in units: for each variable, and for all
+_MOST_ROWS = 5000  # on which relevance is measured
 
 
-class Found(NamedTuple):
-    """Means over a stretch of the pilot: by row, of the main effects and the likelihood's
-    curvature; and of σ, which is 1 under a family."""
+class Sizing(NamedTuple):
+    """The `unit` of the blocks' sizes, each row's information in it, each variable's `relevance`,
+    and the positions of the `likely` pairs. The pairs may have been `turned` for those weights."""
+
+    unit: float
+    weights: np.ndarray
+    relevance: np.ndarray
+    likely: np.ndarray
+    turned: list[blocks.Turned] | None = None
+
+
+class _Stretch(NamedTuple):
+    """Means: by row, of the mean's other terms and of the information in units of σ; and of σ."""
 
     fitted: np.ndarray
     weights: np.ndarray
     sigma: float
 
 
-class Pilot:
-    """One chain."""
+def sized(
+    problem: Problem, margins: list[Margin], pairs: list[tuple[int, int]], is_exact: bool
+) -> Sizing:
+    """`is_exact` is as for a `WideStep`."""
+    x, tuning = problem.design.x, 2 * (_WARMUP + _DRAWS)
+    problem = replace(problem, space=model_space(problem.design, BetaBinomial()))
+    chain = start_chains(problem, replace(PILOT, chains=1), tuning)[0]
+    found = _run(chain)
+    unit, chances, turned = found.sigma, np.zeros(0), None
+    variances = np.zeros(len(margins))
+    if pairs:
+        turned = blocks.turn_pairs(margins, pairs, x, found.weights)
+        shared, total = (
+            blocks.pack(margins, turned, None, x, found.weights, unit),
+            found.weights.sum(),
+        )
+        chain.steps["wide"] = step = WideStep(shared, is_exact, tuning)
+        found = _run(chain)
+        chances = step.chances / _DRAWS
+        squares = np.add.reduceat(step.sweep.white**2, shared.blocks["start"])
+        np.add.at(variances, np.array(pairs), (chances * squares / total)[:, None])
+    variances += _variances(margins, found, x)
+    relevance = np.sqrt(variances) + unit * min(_LEAST_RELEVANCE, _MOST_OF_LEAST / len(margins))
+    likely = np.flatnonzero(chances > _LIKELY)
+    return Sizing(unit, found.weights, relevance, likely, turned if is_exact else None)
 
-    def __init__(self, problem: Problem) -> None:
-        problem = replace(problem, space=model_space(problem.design, BetaBinomial()))
-        self.chain = start_chains(problem, replace(PILOT, chains=1), 2 * (_WARMUP + _DRAWS))[0]
 
-    def run(self, step: WideStep | None = None) -> Found:
-        """From where it stands, with this further step, whose sums become the stretch's means."""
-        chain = self.chain
-        if step is not None:
-            chain.steps["wide"] = step
-        chain.advance(np.zeros(_WARMUP, dtype=bool))
-        chain.collect()
-        states = []
-        for _ in range(_DRAWS):
-            chain.advance(np.zeros(1, dtype=bool))
-            states.append(_state(chain.mean))
-        if step is not None:
-            step.sums /= _DRAWS
-            step.chances /= _DRAWS
-        fitted, weights, sigma = (np.mean(part, axis=0) for part in zip(*states, strict=True))
-        return Found(fitted, weights / weights.mean(), float(sigma))
+def _run(chain: Alternation) -> _Stretch:
+    chain.advance(np.zeros(_WARMUP, dtype=bool))
+    chain.collect()
+    states = []
+    for _ in range(_DRAWS):
+        chain.advance(np.zeros(1, dtype=bool))
+        states.append(_state(chain.mean))
+    return _Stretch._make(np.mean(part, axis=0) for part in zip(*states, strict=True))
 
 
-def _state(mean: Any) -> Found:
+def _state(mean: Any) -> _Stretch:
     if likelihood := getattr(mean, "likelihood", None):
-        return Found(likelihood.eta.copy(), likelihood.gram.weights.copy(), 1.0)
-    sigma = np.sqrt(mean.state.factor.point["variance"][0])
-    return Found(mean.normal.fitted.copy(), residuals(mean)[1], sigma)
+        return _Stretch(likelihood.eta.copy(), likelihood.gram.weights.copy(), 1.0)
+    variance = mean.state.factor.point["variance"][0]
+    return _Stretch(mean.normal.fitted.copy(), residuals(mean)[1] * variance, np.sqrt(variance))
+
+
+def _variances(margins: list[Margin], found: _Stretch, x: np.ndarray) -> np.ndarray:
+    """Of each variable's main effect."""
+    rows, basis = slice(None, None, -(-len(x) // _MOST_ROWS)), blocks.additive_basis(margins)
+    table, weights = basis.table(x[rows]), found.weights[rows]
+    effects = table * blocks.ridge(
+        (table.T * weights) @ table, (weights * found.fitted[rows]) @ table
+    )
+    effects = np.add.reduceat(effects, np.cumsum([part.size for part in basis.parts])[:-1], axis=1)
+    return np.average((effects - np.average(effects, 0, weights)) ** 2, 0, weights)

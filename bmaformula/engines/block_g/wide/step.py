@@ -75,12 +75,12 @@ class WideStep:
         if likelihood is None:
             errors, sweep.precision[:] = residuals(mean)
             np.negative(errors, out=sweep.eta)
-            self.scale = sweep.precision.mean()
+            self.scale = sweep.precision.mean() / self.shared.weight
         else:
             mean.link()
             sweep.eta[:] = likelihood.eta
             if tuning or self.done == 1:
-                self.scale = likelihood.gram.weights.mean()
+                self.scale = likelihood.gram.weights.mean() / self.shared.weight
         sweep_blocks(mean.rng, self.shared, sweep, likelihood, self.scale, self.is_exact, tuning)
         mean.shift(sweep.fitted)
 
