@@ -44,7 +44,7 @@ def widened(problem: Problem, whole: Design, only: np.ndarray | None) -> Problem
         bases.append(rest.basis)
     shared = blocks.pack(margins, turned, rest, x, sizing.weights, sizing.unit)
     chosen = None if only is None else only[count:]
-    wide = Wide(terms, bases, rest.turn if rest else None, shared, is_exact, chosen)
+    wide = Wide(design.terms, terms, bases, rest.turn if rest else None, shared, is_exact, chosen)
     return replace(problem, wide=wide)
 
 

@@ -16,6 +16,7 @@ LOG_TAUS = np.arange(-7, 13.1, 0.5)  # before the factors below
 PAIR_SCALE, REMAINDER_SCALE = 0.03, 0.3
 LENGTH = 0.8
 POINTS = 400
+_CHANCE = 40.0  # times the share of a pair's variance that one column explains by chance
 _FAINT = 2e-4  # of the largest variance, under which a product of components is left out
 _LEAST_LEFT = 0.01  # of the process' variance, that the remainder is taken to have
 _JITTER = 1e-8
@@ -88,25 +89,41 @@ def _crossed(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def _turned(margins: list[Margin], left: int, right: int, products: np.ndarray) -> Turned:
     a, b = margins[left], margins[right]
-    one_a, one_b = a.constant[:, None], b.constant[:, None]
-    alone = np.hstack(
-        [_crossed(one_a, one_b), _crossed(a.effects, one_b), _crossed(one_a, b.effects)]
-    )
-    fit = ridge(alone.T @ products @ alone, alone.T @ products)
-    root = np.linalg.cholesky(
-        products + _JITTER * products.diagonal().mean() * np.eye(len(products))
-    )
+    purified = _purifier(a, b, products)
+    jitter = _JITTER * products.diagonal().mean()
+    root = np.linalg.cholesky(products + jitter * np.eye(len(products)))
     turns, sizes = [], []
     for shape in range(max(len(a.processes), len(b.processes))):
         i, j = (min(shape, len(one.processes) - 1) for one in (a, b))
         variances = np.outer(a.variances[i], b.variances[j]).ravel()
         columns = _crossed(a.processes[i], b.processes[j])[:, variances > _FAINT * variances.max()]
-        columns -= alone @ (fit @ columns)
+        columns = purified(columns)
         white = columns.T @ root
         own, turn = np.linalg.eigh(white @ white.T)
         turns.append(turn.T @ white)
         sizes.append(np.maximum(own, 0))
     return Turned(left, right, linalg.lapack.dtrtri(root, lower=1)[0], turns, sizes, columns)
+
+
+def _purifier(a: Margin, b: Margin, products: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Takes from a pair's columns their mean, and what each variable alone explains of them.
+
+    A fit that chance could give is left in, or the main effects would have to cancel it.
+    """
+    one_a, one_b = a.constant[:, None], b.constant[:, None]
+    one, slow = _crossed(one_a, one_b), [np.hstack(own.processes[:2]) for own in (a, b)]
+    alone = np.hstack([one, _crossed(slow[0], one_b), _crossed(one_a, slow[1])])
+    inner = alone.T @ products
+    fit, total = alone @ ridge(inner @ alone, inner), (inner[0] @ one).item()
+
+    def purified(columns: np.ndarray) -> np.ndarray:
+        columns = columns - one * (inner[0] @ columns) / total
+        removed = fit @ columns
+        explained, whole = (np.sum(own * (products @ own)) for own in (removed, columns))
+        chance = _CHANCE * whole / total
+        return columns - removed * (1 - chance / explained if explained > chance else 0.0)
+
+    return purified
 
 
 def ridge(products: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -71,6 +71,7 @@ class Sweep(NamedTuple):
     fitted: np.ndarray
     eta: np.ndarray
     precision: np.ndarray
+    heat: np.ndarray
     trial: np.ndarray
     slopes: np.ndarray
     trial_slopes: np.ndarray
@@ -182,16 +183,17 @@ def _set_change(shared: Blocks, sweep: Sweep, block: Any) -> None:
 
 @kernel
 def _evaluate(sweep: Sweep, likelihood: Any, eta: np.ndarray, slopes: np.ndarray) -> float:
-    """The log likelihood, and its slope by row."""
+    """The log likelihood, and its slope by row. A family's is divided by the `heat`."""
     if likelihood is None:
         total, precision = 0.0, sweep.precision
         for i in range(np.uintp(len(eta))):
             slopes[i] = slope = -precision[i] * eta[i]
             total += slope * eta[i] / 2
     else:
-        total, found = rows_at(likelihood, eta), likelihood.out[1]
+        coolness = 1 / sweep.heat[0]
+        total, found = coolness * rows_at(likelihood, eta), likelihood.out[1]
         for i in range(np.uintp(len(eta))):
-            slopes[i] = found[i]
+            slopes[i] = coolness * found[i]
     return total
 
 

@@ -21,6 +21,7 @@ from bmaformula.terms.margins import Margin
 _WARMUP, _DRAWS = 30, 20  # of each stretch
 _LIKELY = 0.3  # a pair's inclusion
 _LEAST_RELEVANCE, _MOST_OF_LEAST = 0.05, 0.5  # in units: for each variable, and for all
+_CLEAR_TRIPLE = 8.0  # by which its squared z passes the largest that chance would give
 _MOST_ROWS = 5000  # on which relevance is measured
 
 
@@ -59,11 +60,14 @@ def sized(
             blocks.pack(margins, turned, None, x, found.weights, unit),
             found.weights.sum(),
         )
-        chain.steps["wide"] = step = WideStep(shared, is_exact, tuning)
+        chain.steps["wide"] = step = WideStep(shared, is_exact, 2 * tuning)
         found = _run(chain)
         chances = step.chances / _DRAWS
         squares = np.add.reduceat(step.sweep.white**2, shared.blocks["start"])
         np.add.at(variances, np.array(pairs), (chances * squares / total)[:, None])
+        variances += _in_triples(
+            margins, step.sweep.slopes * step.sweep.heat * found.sigma**2, found, x
+        )
     variances += _variances(margins, found, x)
     relevance = np.sqrt(variances) + unit * min(_LEAST_RELEVANCE, _MOST_OF_LEAST / len(margins))
     likely = np.flatnonzero(chances > _LIKELY)
@@ -89,10 +93,34 @@ def _state(mean: Any) -> _Stretch:
 
 def _variances(margins: list[Margin], found: _Stretch, x: np.ndarray) -> np.ndarray:
     """Of each variable's main effect."""
-    rows, basis = slice(None, None, -(-len(x) // _MOST_ROWS)), blocks.additive_basis(margins)
+    rows, basis = _some_rows(x), blocks.additive_basis(margins)
     table, weights = basis.table(x[rows]), found.weights[rows]
     effects = table * blocks.ridge(
         (table.T * weights) @ table, (weights * found.fitted[rows]) @ table
     )
     effects = np.add.reduceat(effects, np.cumsum([part.size for part in basis.parts])[:-1], axis=1)
     return np.average((effects - np.average(effects, 0, weights)) ** 2, 0, weights)
+
+
+def _in_triples(
+    margins: list[Margin], slopes: np.ndarray, found: _Stretch, x: np.ndarray
+) -> np.ndarray:
+    """The variance of the clearest product of three lines that each variable is in, if any is
+    clear. `slopes` are the likelihood's. Such variables may do nothing alone or in pairs."""
+    rows, count = _some_rows(x), len(margins)
+    lines = np.column_stack([one.line.table(x[rows])[:, -1] for one in margins])
+    slopes, weights, squares = slopes[rows], found.weights[rows], lines**2
+    bar, variances = 2 * np.log(count**3 / 6 + 1) + _CLEAR_TRIPLE, np.zeros(count)
+    for first in range(count):
+        scores = ((lines.T * (slopes * lines[:, first])) @ lines) ** 2
+        noise, size = (
+            (squares.T * (by * squares[:, first])) @ squares for by in (slopes**2, weights)
+        )
+        is_clear = np.triu(scores > bar * noise, 1)
+        is_clear[first] = is_clear[:, first] = False
+        variances[first] = np.max(scores[is_clear] / size[is_clear], initial=0) / weights.sum()
+    return variances
+
+
+def _some_rows(x: np.ndarray) -> slice:
+    return slice(None, None, -(-len(x) // _MOST_ROWS))

@@ -8,7 +8,7 @@ import numpy as np
 from bmaformula.engines.block_g.wide.kernel import Blocks
 from bmaformula.engines.block_g.wide.step import WideStep, capacity
 from bmaformula.errors import listing
-from bmaformula.formula.design import Design, Term
+from bmaformula.formula.design import Term
 from bmaformula.inference.chains import Arrays, Samples
 from bmaformula.inference.draws import Draws
 from bmaformula.predictors.additive import Additive
@@ -25,8 +25,12 @@ _USUAL_WIDTH = 1500  # of the blocks that a sweep visits
 
 @dataclass(frozen=True)
 class Wide:
-    """The `terms`, each with its basis. A remainder's coefficients are `turn` times its θ."""
+    """The `terms`, each with its basis. A remainder's coefficients are `turn` times its θ.
 
+    `others` are the design's other terms.
+    """
+
+    others: tuple[Term, ...]
     terms: tuple[Term, ...]
     bases: list[Basis]
     turn: np.ndarray | None
@@ -62,9 +66,10 @@ class Wide:
         inside = draws["wide inside"]
         return {_watched(self.terms[b]): inside[:, b] for b in np.flatnonzero(inside.any(axis=0))}
 
-    def errors(self, design: Design) -> dict[str, float]:
-        """At which each indicator passes, those of the design's other terms too."""
-        terms = (*design.terms, *self.terms)
+    @property
+    def errors(self) -> dict[str, float]:
+        """At which each indicator passes, those of the other terms too."""
+        terms = (*self.others, *self.terms)
         return {_watched(term): _PAIR_ERROR if term.offered else _TERM_ERROR for term in terms}
 
     def added(self, function: Additive, draws: Arrays, spread: np.ndarray) -> Additive:
@@ -81,15 +86,15 @@ class Wide:
         own = [self._component(b, v[:, None], np.ones(1, bool), float) for b, v in parts if v.any()]
         return replace(function, curves=(*function.curves, *own))
 
-    def joined(self, draws: Draws, samples: Samples, design: Design) -> Draws:
-        """The results of the design's other terms, with those of these."""
+    def joined(self, draws: Draws, samples: Samples) -> Draws:
+        """The results of the other terms, with those of these."""
         inclusion = np.append(draws.inclusion, samples.means["wide inclusion"].clip(0, 1))
         return replace(
             draws,
             settings=draws.settings | {"Interactions": self._described()},
             included=np.hstack([draws.included, samples.draws["wide inside"]]),
             inclusion=inclusion,
-            notes=draws.notes + _rough((*design.terms, *self.terms), inclusion, samples),
+            notes=draws.notes + _rough((*self.others, *self.terms), inclusion, samples),
         )
 
     def _described(self) -> str:

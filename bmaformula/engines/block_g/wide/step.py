@@ -9,6 +9,8 @@ from bmaformula.engines.block_g.wide.kernel import STANDING, Blocks, Sweep, swee
 from bmaformula.inference.chains import Arrays
 
 _DAMPING = 0.3
+_HEATED = 0.6  # the share of warm-up
+_LEAST_HEAT, _MOST_HEAT = 1.5, 1e6
 
 
 def capacity(shared: Blocks) -> int:
@@ -48,6 +50,7 @@ class WideStep:
         by_function = "score", "white_score", "evidence", "proposed", "step"
         self.sweep = Sweep(
             standing=standing,
+            heat=np.ones(1),
             **{name: np.zeros(sizes.sum()) for name in ("white", "values")},
             **{name: np.zeros(rows) for name in ("fitted", "eta", "precision", "trial")},
             **{name: np.zeros(rows, "f4") for name in ("slopes", "trial_slopes", "change", "part")},
@@ -79,10 +82,24 @@ class WideStep:
         else:
             mean.link()
             sweep.eta[:] = likelihood.eta
-            if tuning or self.done == 1:
-                self.scale = likelihood.gram.weights.mean() / self.shared.weight
+            if tuning or self.done == self.tuning + 1:
+                self._tune(likelihood.gram.weights)
         sweep_blocks(mean.rng, self.shared, sweep, likelihood, self.scale, self.is_exact, tuning)
         mean.shift(sweep.fitted)
+
+    def _tune(self, information: np.ndarray) -> None:
+        """Early in warm-up, the likelihood is tempered by how much more the rows vary than it
+        allows, as σ would do. With large counts, every block would otherwise enter to fit what a
+        strong one has yet to take, and they would then cancel each other for thousands of sweeps.
+        """
+        heat, slopes = self.sweep.heat, self.sweep.slopes
+        if self.done == 1:
+            heat[0] = _MOST_HEAT
+        else:
+            heat[0] = np.mean((slopes * heat[0]) ** 2) / information.mean()
+        if not (heat[0] > _LEAST_HEAT and self.done < _HEATED * self.tuning):
+            heat[0] = 1.0
+        self.scale = information.mean() / self.shared.weight / heat[0]
 
     def collect(self) -> Arrays:
         """The sums since the last call."""
