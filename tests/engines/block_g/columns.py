@@ -162,7 +162,8 @@ def process(u, length, w, periodic=False):
 def surface(label, x, z, w, **settings):
     u, v = axis(x, w)[0](x), axis(z, w)[0](z)
     pairs = [(process(u, length, w), process(v, length, w)) for length in (0.6, 0.3, 0.15)]
-    pairs.append((scaled(x, w), scaled(z, w)))
+    a, b = scaled(x, w), scaled(z, w)
+    pairs += [(a, b), (a, process(v, 1, w)), (process(u, 1, w), b)]
     return Term(label, [plain(products(*pair)) for pair in pairs], **settings)
 
 
@@ -172,7 +173,9 @@ def by_level(label, x, levels, w, period=None, **settings):
     shapes += [process(u, length, w, bool(period)) for length in (0.3, 0.12)]
     own = indicators(levels)
     departures = scaled(own - 1 / own.shape[1], w, centred=False)
-    return Term(label, [plain(products(shape, departures)) for shape in shapes], **settings)
+    blocks = [plain(products(shape, departures)) for shape in shapes]
+    blocks += [plain(shapes[-1] * level[:, None], 0.6 / own.shape[1]) for level in own.T]
+    return Term(label, blocks, **settings)
 
 
 def by_number(label, curve, z, w, centred, **settings):

@@ -22,6 +22,7 @@ _WARMUP, _DRAWS = 30, 20  # of each stretch
 _LIKELY = 0.3  # a pair's inclusion
 _LEAST_RELEVANCE, _MOST_OF_LEAST = 0.05, 0.5  # in units: for each variable, and for all
 _CLEAR_TRIPLE = 8.0  # by which its squared z passes the largest that chance would give
+_TRIPLE_WEIGHT = 100.0  # of its variance, since only the remainder can fit it
 _MOST_ROWS = 5000  # on which relevance is measured
 
 
@@ -65,7 +66,7 @@ def sized(
         chances = step.chances / _DRAWS
         squares = np.add.reduceat(step.sweep.white**2, shared.blocks["start"])
         np.add.at(variances, np.array(pairs), (chances * squares / total)[:, None])
-        variances += _in_triples(
+        variances += _TRIPLE_WEIGHT * _in_triples(
             margins, step.sweep.slopes * step.sweep.heat * found.sigma**2, found, x
         )
     variances += _variances(margins, found, x)
