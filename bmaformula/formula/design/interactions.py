@@ -128,7 +128,7 @@ def _levels(value: Value, node: Node, variables: Variables) -> int:
         return 2 * (len(np.unique(value)) == 2)
     if (count := len(value.levels)) > MOST_LEVELS:
         variables.notes.append(
-            f"In {_LABEL}, the {count - MOST_LEVELS + 1} rarest levels of {node.label} count as one."
+            f"In {_LABEL}, the {count - MOST_LEVELS + 1} rarest levels of {node.label} are pooled."
         )
     return count
 
