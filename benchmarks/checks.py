@@ -53,6 +53,7 @@ RIGHT: dict[str, tuple[str, str, Response]] = {
         "gaussian",
         lambda d, r: d.line + r.standard_t(3, len(d)),
     ),
+    "ar1()": ("y ~ x + f + ar1(t)", "gaussian", serial),
     "lo()": ("y ~ lo(t)", "gaussian", lambda d, r: r.normal(np.sin(5 * d.t / len(d)))),
     "binary": ("y ~ x + f + t", "binomial", lambda d, r: r.binomial(1, special.expit(d.line))),
     "trials": (

@@ -60,6 +60,7 @@ class Model(NamedTuple):
     search: str = "auto"
     family: str | bf.families.Family = "gaussian"
     weights: str | None = None
+    imputed: bool = False  # if so, it is fitted to two copies that differ in b
 
     @property
     def alone(self):
@@ -91,6 +92,8 @@ class Model(NamedTuple):
         return f"{self.response} ~ {' + '.join(filter(None, terms))}"
 
     def fit(self, data, others="b + f", formula=None, **arguments):
+        if self.imputed:
+            data = [data, data.assign(b=data.b.where(data.t % 6 > 0, 3))]
         return short_fit(formula or self.formula(others), data, **self.arguments | arguments)
 
 
@@ -114,6 +117,9 @@ TERMS = [
     Model("by", first="s(a, by=g)", last="s(c, by=k)"),
     Model("surface", first="te(a, c)", last="s(t, period=12)"),
     Model("groups", last="(a | site)"),
+    Model("series", last="ar1(t)"),
+    Model("panel", "boxcox(y)", "s(a)", "(1 | site) + ar1(t | site) + outliers()"),
+    Model("interactions", first="s(a)", last="interactions()"),
     Model("sigma", last="sigma(s(c) + g)"),
 ]
 FAMILIES = [
@@ -134,6 +140,8 @@ FAMILIES = [
     Model("hurdle", "spent", last="zero(s(c))", family="gamma"),
 ]
 MODELS = {model.name: model for model in [*ENGINES, *TERMS, *FAMILIES]}
+# These take a list of tables, so only the tests of the members of `Fit` run over them.
+POOLED = [MODELS[name]._replace(name=f"pooled-{name}", imputed=True) for name in ("default", "cox")]
 
 
 def over(models, failing=None):

@@ -17,11 +17,13 @@ from bmaformula.engines import dispatch
 from bmaformula.families import FAMILIES
 from bmaformula.results.panels import catalogue
 from bmaformula.views.summary.sections import _SYMBOLS
-from tests.catalogue.models import MODELS, every_model, fitted
+from tests.catalogue.models import MODELS, POOLED, fitted, over
 from tests.catalogue.questions import NEW, QUESTIONS, REFITS, WRITERS
 from tests.results.equality import assert_same
 from tests.results.page import Page
 
+EVERY = [*MODELS.values(), *POOLED]
+every_model = over(EVERY)
 pytestmark = pytest.mark.filterwarnings(
     "ignore::bmaformula.ConvergenceWarning", "ignore:.* interacts with|Fewer than \\d+ draws"
 )
@@ -46,8 +48,8 @@ def answer(model, name):
 def folder(tmp_path_factory):
     """Each model's fit as a saved file, named by its position."""
     path = tmp_path_factory.mktemp("catalogue")
-    for position, name in enumerate(MODELS):
-        fitted(name).save(path / f"{position}.nc")
+    for position, model in enumerate(EVERY):
+        fitted(model).save(path / f"{position}.nc")
     return path
 
 
@@ -89,7 +91,7 @@ def assert_equal(found, expected):
 
 @every_model
 def test_saving_keeps_all_results(model, folder):
-    fit, path = fitted(model), folder / f"{list(MODELS).index(model.name)}.nc"
+    fit, path = fitted(model), folder / f"{EVERY.index(model)}.nc"
     loaded = bf.load(path)
     assert_same(loaded._contents, fit._contents)
     for name, question in QUESTIONS.items():
@@ -107,12 +109,10 @@ def test_saving_keeps_all_results(model, folder):
 
 def test_a_new_process_predicts_identically_from_a_file_or_a_pickle(folder):
     NEW.to_pickle(folder / "new")
-    for position, name in enumerate(MODELS):
-        (folder / f"{position}.pickle").write_bytes(pickle.dumps(fitted(name)))
-    subprocess.run([sys.executable, "-c", ELSEWHERE, folder, str(len(MODELS))], check=True)
-    expected = [
-        fitted(model).predict(NEW, "credible") for model in MODELS.values() for _ in range(2)
-    ]
+    for position, model in enumerate(EVERY):
+        (folder / f"{position}.pickle").write_bytes(pickle.dumps(fitted(model)))
+    subprocess.run([sys.executable, "-c", ELSEWHERE, folder, str(len(EVERY))], check=True)
+    expected = [fitted(model).predict(NEW, "credible") for model in EVERY for _ in range(2)]
     assert_equal(pd.read_pickle(folder / "out"), expected)
 
 

@@ -7,6 +7,8 @@ from scipy import signal, special, stats
 
 import bmaformula as bf
 from bmaformula.results.checks.errors import _kurtosis_range
+from bmaformula.results.panels import catalogue
+from bmaformula.results.panels.base import Wanted
 from tests.catalogue.models import short_fit
 
 pytestmark = pytest.mark.filterwarnings("error::bmaformula.AssumptionWarning")
@@ -45,6 +47,18 @@ def test_lake_hurons_trend_fails_in_any_order_of_the_rows():
     assert found["found"] == pytest.approx(errors.autocorr(), abs=0.05)  # draws shrink it a little
     assert found["upper"] == pytest.approx(stats.norm.ppf(0.995) / np.sqrt(97))
     assert found["advice"] in " ".join(str(fit.summary()).split())
+
+
+def test_ar1_mends_it_and_the_plot_has_the_errors_and_the_shocks():
+    lake = bf.datasets.load("lakehuron")
+    fit = short_fit("level ~ keep(year) + ar1(year)", lake)
+    assert fit.checks().loc["autocorrelation", "passed"]
+    ((panel,),) = catalogue.sections(fit._contents, "autocorrelation", Wanted())
+    drawn = {layer.name: layer.y for layer in panel.layers}
+    by_hand = [fit.residuals.autocorr(lag) for lag in (1, 2)]
+    np.testing.assert_allclose(drawn["errors"][:2], by_hand, atol=0.1)  # draws add their own noise
+    assert drawn["model"][0] == pytest.approx(float(fit.posterior["rho"].mean()), abs=0.03)
+    assert abs(drawn["residuals"][0]) < 0.26
 
 
 def test_the_order_of_the_rows_is_never_taken_for_time(data):

@@ -1,5 +1,7 @@
 """Whether residuals that are neighbours in time are alike."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bmaformula.results.checks.base import Check, Subject, normal_bound
@@ -8,15 +10,29 @@ from bmaformula.results.checks.series import Series, time_indexes
 _MATTERS = 0.2  # a trend's standard deviation is then a fifth larger than it seems
 
 
-def autocorrelation(subject: Subject) -> Check | None:
-    """The correlation at a lag of one step, along the time index where it is clearest."""
-    if (subject.repeats != 1).any() or not (found := list(time_indexes(subject.variables))):
+class Clearest(NamedTuple):
+    """The series whose `correlation` at one step is clearest, among so many `tries`."""
+
+    series: Series
+    correlation: float
+    tries: int
+
+
+def clearest(subject: Subject) -> Clearest | None:
+    """None if there is no time index."""
+    if subject.design.times is not None or (subject.repeats != 1).any():
         return None
-    correlations = [_correlation(subject, series) for series in found]
-    roots = np.sqrt([len(series.later) for series in found])
-    worst = int(np.argmax(np.abs(correlations) * roots))
-    series, value = found[worst], correlations[worst]
-    bound = min(normal_bound(len(found)) / roots[worst], 1.0)
+    found = time_indexes(subject.contents, subject.variables)
+    each = [Clearest(one, _correlation(subject, one), len(found)) for one in found]
+    return max(each, key=lambda one: one.correlation**2 * len(one.series.later), default=None)
+
+
+def autocorrelation(subject: Subject) -> Check | None:
+    """The correlation at a lag of one step. Under `ar1()`, it is that of the shocks."""
+    if (found := clearest(subject)) is None:
+        return None
+    series, value, tries = found
+    bound = min(normal_bound(tries) / np.sqrt(len(series.later)), 1.0)
     where = f"along {series.time.name}"
     if series.within:
         where += f" within {' and '.join(one.name for one in series.within)}"
@@ -43,6 +59,8 @@ def _correlation(subject: Subject, series: Series) -> float:
 def _remedy(subject: Subject, series: Series) -> str:
     time = series.time
     smooth = f"s({time.written})"
+    if any(term.parameter == "rho" for term in subject.design.terms):
+        return "That is after ar1(), which does not suffice: the model may lack a curve or a cycle."
     if not subject.family.conjugate:
         return f"If {time.name} is time, a smooth such as {smooth} or a group term may take it up."
     within = " | " * bool(series.within) + ":".join(one.written for one in series.within)

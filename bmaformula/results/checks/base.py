@@ -50,15 +50,15 @@ class Check(NamedTuple):
 class Subject:
     """A fit under a few of its draws, and the `positions` of the rows to check."""
 
-    def __init__(self, contents: Contents) -> None:
+    def __init__(self, contents: Contents, draws: int = 0) -> None:
         self.contents, self.design, self.family = contents, contents.design, contents.design.family
         count, conjugate = len(contents.rows), self.family.conjugate
         self.positions: slice | np.ndarray = slice(None)
         if conjugate and count > _GAUSSIAN_ROWS:
             self.positions = contents.sample(max(_GAUSSIAN_ROWS, count // _GAUSSIAN_SHARE))
         self.rows = contents.observed[self.positions]
-        draws = max(_CELLS // len(self.rows), 1 if conjugate else _FAMILY_DRAWS)
-        self.predictor = contents.thinned(min(draws, _MOST_DRAWS))
+        affordable = max(_CELLS // len(self.rows), 1 if conjugate else _FAMILY_DRAWS)
+        self.predictor = contents.thinned(draws or min(affordable, _MOST_DRAWS))
         self.variables = formula_variables(contents)
 
     @property

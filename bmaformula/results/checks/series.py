@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.results.checks.variables import Variable
+from bmaformula.results.contents import Contents
 
 _LEAST_PAIRS = 10
 _LEAST_TIMES = 4
@@ -28,8 +29,28 @@ class Series(NamedTuple):
     later: np.ndarray
 
 
-def time_indexes(variables: list[Variable]) -> Iterator[Series]:
-    """One for each variable that can be taken for time. The order of the rows plays no part."""
+def time_indexes(contents: Contents, variables: list[Variable]) -> list[Series]:
+    """That of `ar1()`, or else one for each variable that can be taken for time."""
+    for place, term in enumerate(contents.design.terms):
+        if term.parameter == "rho":
+            return _declared(contents, place)
+    return list(_candidates(variables))
+
+
+def _declared(contents: Contents, place: int) -> list[Series]:
+    """The term's columns hold the step, and then the code of the series."""
+    term, read = contents.design.terms[place], contents.recipe.terms[place]
+    columns = contents.design.x[:, term.start : term.stop].T
+    time, *within = (
+        Variable(contents.recipe.variables[i].label, "number", values, (), len(values), False)
+        for i, values in zip(read, columns, strict=True)
+    )
+    rows = _first_times(time.values)
+    pairs = _neighbours(time.values, len(rows), rows, within)
+    return [Series(time, within, *pairs)] if pairs and len(pairs[0]) >= _LEAST_PAIRS else []
+
+
+def _candidates(variables: list[Variable]) -> Iterator[Series]:
     factors = [one for one in variables if one.levels]
     for time in variables:
         if time.kind not in ("number", "date") or time.is_group:

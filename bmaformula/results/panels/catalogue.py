@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from bmaformula.common.checks import choice
 from bmaformula.errors import BmaError
+from bmaformula.results.checks import run_checks
 from bmaformula.results.contents import Contents
 from bmaformula.results.groups import group_terms
 from bmaformula.results.ordinal import levels_of
@@ -14,6 +15,7 @@ from bmaformula.results.panels import (
     groups,
     ordinal,
     picking,
+    serial,
     shapes,
     survival,
     terms,
@@ -76,6 +78,7 @@ KINDS = {
     "degree": Kind(shapes.degree, False, "lo() in the formula", _holds("degree_probability")),
     "residuals": Kind(lambda c, _: [checks.against_fitted(c), checks.normal_plot(c)]),
     "calibration": Kind(lambda c, _: checks.calibration(c)),
+    "autocorrelation": Kind(serial.panels, False, "ar1() or a time index", serial.time_index),
     "trace": Kind(traces.panels, True, "Markov chains", lambda c: c.draws.diagnostics),
 }
 
@@ -122,6 +125,9 @@ def _overview(contents: Contents, wanted: Wanted) -> Sections:
     if count == 1:
         rest += panels("knots") + panels("degree")[:1]
     rest += panels("survival") + panels("outliers") + panels("powers")[:_OVERVIEW_POWERS]
+    failed = [check.name for check in run_checks(contents) if not check.passed]
+    if "autocorrelation" in failed or "ar1()" in contents.design.features:
+        rest += panels("autocorrelation")
     most = min(max(cells - len(rest) - 1, 3), _OVERVIEW_EFFECTS)
     small = (effects.panels(contents, wanted, most) if "effects" in available else []) + rest
     del small[cells:]

@@ -25,7 +25,7 @@ _CHAPTERS = {
     "Box-Cox powers": ("powers", "plot powers"),
     "Outliers": ("outliers", "plot outliers", "joint_models"),
     "Parameters": ("parameters",),
-    "Model checks": ("checks", "plot residuals", "plot calibration"),
+    "Model checks": ("checks", "plot residuals", "plot calibration", "plot autocorrelation"),
     "Diagnostics": ("diagnostics", "plot trace"),
 }
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba")

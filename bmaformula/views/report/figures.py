@@ -31,6 +31,7 @@ CAPTIONS = {
     "residuals": "Look for a trend, a changing spread, or tails that the model does not expect.",
     "calibration": "Where each response falls in its predictive distribution. The bars should be "
     "level: a U means that intervals are too narrow, and a hump that they are too wide.",
+    "autocorrelation": "How alike residuals are that lie so many steps apart in time.",
     "trace": "The chains should overlap and show no drift.",
 }
 AMONG_EFFECTS = ("groups", "spread")  # kinds whose panels the effects already hold
