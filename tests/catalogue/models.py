@@ -159,9 +159,9 @@ every_regression_engine = over(model for model in ENGINES if not model.alone)
 
 
 def short_fit(formula, data, **arguments):
-    """A short seeded run. It may fail to converge, and smith-kohn may object to y's origin."""
+    """A short seeded run. It may fail to converge, have few copies, or put y far from 0."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "smith-kohn shrinks the intercept")
+        warnings.filterwarnings("ignore", "smith-kohn shrinks the intercept|2 imputed copies")
         warnings.simplefilter("ignore", bf.ConvergenceWarning)
         return bf.bma(formula, data, **{"chains": 2, "draws": 100, "seed": 1, **arguments})
 

@@ -39,8 +39,7 @@ def panels(fit):
     return [catalogue.sections(fit._contents, kind, Wanted()) for kind in kinds]
 
 
-def groups_of_tree(fit):
-    tree = fit.to_datatree(log_likelihood=True, posterior_predictive=True)
+def groups_of(tree):
     return [group.to_dataset() for group in tree.children.values()]
 
 
@@ -90,7 +89,12 @@ QUESTIONS = {
     ),
     "score": Question(lambda fit: fit.score(NEW)),
     "plot": Question(panels),
-    "to_datatree": Question(groups_of_tree),
+    "to_datatree": Question(lambda fit: groups_of(fit.to_datatree(posterior_predictive=True))),
+    "to_datatree for LOO": Question(
+        lambda fit: groups_of(fit.to_datatree(log_likelihood=True)),
+        lambda model: not model.imputed,
+        "one imputed copy",
+    ),
 }
 # These fit again, so a saved fit's answers rest on the same contents and are not asked twice.
 REFITS = {

@@ -25,7 +25,8 @@ from tests.results.page import Page
 EVERY = [*MODELS.values(), *POOLED]
 every_model = over(EVERY)
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::bmaformula.ConvergenceWarning", "ignore:.* interacts with|Fewer than \\d+ draws"
+    "ignore::bmaformula.ConvergenceWarning",
+    "ignore:.* interacts with|Fewer than \\d+ draws|Under ar1",
 )
 
 # The engines' records must be found with no engine imported yet.
