@@ -82,7 +82,8 @@ def bma(
     missing
         "drop" fits the complete rows and counts the others in the summary; "raise" refuses them.
     progress
-        "auto" shows a bar on long runs, in a terminal or a notebook.
+        "auto" shows a bar on long runs, in a terminal or a notebook. Anywhere, it says on standard
+        error when a run will be long, and why. False is silent.
     executor
         Runs the chains, or imputed copies, in place of threads.
 

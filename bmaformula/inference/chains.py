@@ -14,7 +14,7 @@ import numpy as np
 
 from bmaformula.inference.diagnostics import Diagnostics, diagnose
 from bmaformula.inference.options import DEFAULT_DRAWS, Options, Runtime
-from bmaformula.inference.progress import progress_bar
+from bmaformula.inference.progress import Outlook, progress_bar
 from bmaformula.jit.compiled import cores
 
 Arrays = dict[str, np.ndarray]
@@ -129,7 +129,10 @@ def sample(
             longer = min(total * found.shortfall(), schedule.cap(total, found))
             thin *= 1 + (longer > thin * schedule.most_draws)
             longer = thin * math.ceil(longer / thin)
-            runner.bar.total += (longer - total) * len(chains)
+            runner.outlook.bar.total += (longer - total) * len(chains)
+            needed = max(min(total * found.lack(), schedule.overtime * schedule.most), longer)
+            runner.outlook.expected = (left + needed) * len(chains)
+            runner.outlook.slow = found.slowness()
             total = longer
 
 
@@ -158,20 +161,20 @@ class _Runner:
     """Advances all chains by one stage on an executor."""
 
     def __init__(
-        self, chains: list[Chain], executor: Executor, bar: Any, stop: threading.Event
+        self, chains: list[Chain], executor: Executor, outlook: Outlook, stop: threading.Event
     ) -> None:
-        self.chains, self.executor, self.bar, self.stop = chains, executor, bar, stop
+        self.chains, self.executor, self.outlook, self.stop = chains, executor, outlook, stop
 
     def run(self, keep: np.ndarray) -> tuple[list[Arrays], list[Arrays]]:
         local = isinstance(self.executor, ThreadPoolExecutor)
-        shared = (self.stop, self.bar.update) if local else ()
+        shared = (self.stop, self.outlook.update) if local else ()
         work = _advance if local else _advance_copy
         futures = [self.executor.submit(work, chain, keep, *shared) for chain in self.chains]
         try:
             results = []
             for future in futures:
-                results.append(awaited(future))
-                self.bar.update(0 if local else len(keep))
+                results.append(awaited(future, self.outlook.look))
+                self.outlook.update(0 if local else len(keep))
         except BaseException:
             self.stop.set()
             for future in futures:
@@ -183,9 +186,10 @@ class _Runner:
         return [result[1] for result in results], [result[2] for result in results]
 
 
-def awaited(future: Future) -> Any:
+def awaited(future: Future, meanwhile: Callable[[], None] = lambda: None) -> Any:
     """Its result. Inside R, Ctrl-C does not end a wait that has no time-out."""
     while not future.done():
+        meanwhile()
         with suppress(TimeoutError):
             future.exception(timeout=_SLICE)
     return future.result()
@@ -197,7 +201,8 @@ def _runner(chains: list[Chain], runtime: Runtime, total: int) -> Iterator[_Runn
         progress_bar(runtime, "Sampling", total, "iterations") as bar,
         ThreadPoolExecutor(min(len(chains), cores())) as threads,
     ):
-        yield _Runner(chains, runtime.executor or threads, bar, runtime.stop or threading.Event())
+        outlook, stop = Outlook(runtime, bar, total), runtime.stop or threading.Event()
+        yield _Runner(chains, runtime.executor or threads, outlook, stop)
 
 
 def _advance(

@@ -52,6 +52,15 @@ class Diagnostics:
         """How many times longer a failed run should become next, from 1.25 to 2."""
         return float(np.clip(1.1 * self.lack(), 1.25, 2))
 
+    def slowness(self) -> str:
+        """For a run that goes on: what holds it up, and how to bound it."""
+        failed = np.flatnonzero(~self.passed)
+        worst = listing((self.labels[i] for i in failed[np.argsort(self.ess[failed])][:2]))
+        return (
+            f"The chains mix slowly in {worst}. To bound the run, give draws=, such as "
+            f"{float(f'{self.iterations:.1g}'):.0f}; its results are then rougher, and it warns."
+        )
+
     def advice(self, chains: int) -> str:
         """The warning for a run that has not converged."""
         failed = np.flatnonzero(~self.passed)

@@ -14,6 +14,7 @@ import xarray as xr
 from tqdm.std import TqdmDefaultWriteLock, tqdm
 
 import bmaformula as bf
+from bmaformula.inference import progress
 from bmaformula.inference.chains import Schedule, sample
 from bmaformula.inference.diagnostics import Diagnostics, diagnose
 from bmaformula.inference.options import Options, Runtime
@@ -238,3 +239,17 @@ def test_a_head_start_counts_as_warm_up(head_start, run):
     found = sample([Counting()], dict, schedule._replace(head_start=head_start), options, Runtime())
     assert found.draws["iteration"].tolist() == list(range(run, run + 5))
     assert found.diagnostics.warmup == 30
+
+
+@pytest.mark.parametrize("shown", ["auto", False])
+def test_a_long_run_says_so_once_for_its_cost_and_once_for_its_mixing(shown, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setattr(progress, "_LONG", 0)
+    chains = [Autoregression(seed, 0.99, pause=3e-4) for seed in range(2)]
+    options = Options(None, None, "auto", 2, None, None, 1)
+    sample(chains, lambda draws: draws, Schedule(200, 800, draws=200), options, Runtime(shown))
+    lines = capsys.readouterr().err.splitlines()
+    assert len(lines) == 2 * bool(shown)
+    for line, words in zip(lines, ["800 iterations are costly", "mix slowly in "], strict=False):
+        assert words in line
+        assert "draws=" in line

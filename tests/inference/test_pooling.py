@@ -113,7 +113,7 @@ def test_models_and_single_models_are_pooled_too():
 def test_copies_that_differ_pass_their_diagnostics_and_too_few_get_a_warning():
     data = table()
     copies = [data.assign(y=data.y + shift * data.a) for shift in (0, 5, 10)]
-    with pytest.warns(bf.BmaWarning, match="3 imputed copies are few for a: .* about 40 copies"):
+    with pytest.warns(bf.BmaWarning, match="3 imputed copies are few for a: .* 20 copies or more"):
         fit = bf.bma("y ~ a + b", copies, search="gibbs", seed=1)
     assert fit.diagnostics["rhat"].max() < 1.02
     with pytest.warns(bf.ConvergenceWarning):

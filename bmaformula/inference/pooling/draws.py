@@ -159,9 +159,8 @@ def _too_few(draws: Draws, design: Design, copies: int) -> list[str]:
     if shortfall.max() <= _MOST_SHORTFALL:
         return []
     names = np.array(design.columns)[np.argsort(-share)][: (shortfall > _MOST_SHORTFALL).sum()]
-    enough = 10 * int(np.ceil(2 * share.max() / _MOST_SHORTFALL / 10))
     return [
         f"{copies} imputed copies are few for {listing(names, 4)}: up to {share.max():.0%} of the "
         f"variance lies between copies, so intervals are up to {shortfall.max():.0%} too narrow. "
-        f"Make about {enough} copies."
+        "Make 20 copies or more."
     ]

@@ -35,7 +35,7 @@ def run_copies(engine: Engine, design: Imputed, options: Options, runtime: Runti
     each = options.draws or max(math.ceil(2 * DEFAULT_DRAWS / (1 + len(rest))), _LEAST_DRAWS)
     replace(options, draws=each).check_size((1 + len(rest)) * (len(design.columns) + 1))
     with progress_bar(runtime, "Fitting", 1 + len(rest), "copies") as bar, one_blas_thread():
-        found = [_fitted(engine, 1, first, options, replace(runtime, progress=False))]
+        found = [_fitted(engine, 1, first, options, runtime)]
         bar.update()
         rest = [with_fitted_knots(copy, found[0]) for copy in rest]
         for draws in _side_by_side(engine, rest, options, runtime):
