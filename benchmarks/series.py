@@ -4,7 +4,7 @@
 
 The errors have a standard deviation of 1, and rho = 0.7 unless they are independent. A curve's
 error is its mean squared distance from the truth, and a band is the 90% interval for the mean at
-each time. Times are CPU seconds, after compiling.
+each time. Errors are compared where `gamm` does not fail. Times are CPU seconds, after compiling.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import io
 import subprocess
 import time
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from benchmarks.peers import print_table
 
 ROWS = 200
 CURVES = {
+    "flat": lambda u: 0 * u,
     "line": lambda u: 2 * u,
     "wave": lambda u: 1.5 * np.sin(2 * np.pi * u),
     "bump": lambda u: 3 * np.exp(-(((u - 0.6) / 0.12) ** 2)),
@@ -45,11 +47,11 @@ def errors(rng, rows, rho=0.7):
 
 
 def curves(replications):
-    t = np.arange(ROWS)
-    for seed, (name, curve) in enumerate(CURVES.items()):
-        rng, truth = np.random.default_rng(seed), curve(t / (ROWS - 1))
+    for seed, (rows, (name, curve)) in enumerate(product((ROWS, 600), CURVES.items())):
+        t = np.arange(rows)
+        rng, truth = np.random.default_rng(seed), curve(t / (rows - 1))
         tables = [
-            pd.DataFrame({"series": i, "t": t, "y": truth + errors(rng, ROWS)})
+            pd.DataFrame({"series": i, "t": t, "y": truth + errors(rng, rows)})
             for i in range(replications)
         ]
         found = []
@@ -62,11 +64,11 @@ def curves(replications):
         given = pd.concat(tables).to_csv(index=False)
         done = subprocess.run(["Rscript", "-e", GAMM], input=given, capture_output=True, text=True)
         peer = pd.read_csv(io.StringIO(done.stdout))
-        misses = peer["fit"].to_numpy().reshape(-1, ROWS) - truth
+        misses = peer["fit"].to_numpy().reshape(-1, rows) - truth
         both, ours = ~np.isnan(misses[:, 0]), np.array(found, float)
-        within = np.abs(misses) < 1.645 * peer["se.fit"].to_numpy().reshape(-1, ROWS)
+        within = np.abs(misses) < 1.645 * peer["se.fit"].to_numpy().reshape(-1, rows)
         ratio = ours[both, 0].mean() / np.mean(misses[both] ** 2)
-        yield name, ratio, ours[:, 1].mean(), within[both].mean(), ours[:, 2].mean(), (~both).sum()
+        yield name, rows, ratio, ours[:, 1].mean(), within[both].mean(), ours[:, 2].mean()
 
 
 def selection(replications):
@@ -85,13 +87,12 @@ def selection(replications):
 def speed(_):
     rng, rows = np.random.default_rng(0), 1_000_000
     data = pd.DataFrame(rng.normal(size=(rows, 5)), columns=list("abcde"))
-    data["t"], data["g"] = np.arange(rows), (np.arange(rows) // 1000).astype(str)
-    data["g"] = ("g" + data["g"]).astype("category")
+    data["t"], data["g"] = np.arange(rows), np.arange(rows) // 1000
     data["y"] = np.sin(data.a) + data.b + errors(rng, rows)
     for terms, serial in [
         ("a + b + c + d + e", "ar1(t)"),
         ("s(a) + s(b) + s(c)", "ar1(t)"),
-        ("s(a) + b + (1 | g)", "ar1(t | g)"),
+        ("a + b + (1 | g)", "ar1(t | g)"),
     ]:
         seconds = []
         for formula in (f"y ~ {terms}", f"y ~ {terms} + {serial}"):
@@ -103,7 +104,7 @@ def speed(_):
 
 
 PARTS = {
-    curves: ["Curve", "Error over gamm's", "Coverage", "gamm's", "Passed", "gamm failed"],
+    curves: ["Curve", "Rows", "Error over gamm's", "Coverage", "gamm's", "Passed"],
     selection: ["No trend", "rho", "Mean inclusion of the trend", "Share with ar1() out"],
     speed: ["A million rows", "Seconds without ar1()", "With it", "Ratio"],
 }

@@ -55,7 +55,7 @@ class Diagnostics:
     def slowness(self) -> str:
         """For a run that goes on: what holds it up, and how to bound it."""
         failed = np.flatnonzero(~self.passed)
-        worst = listing((self.labels[i] for i in failed[np.argsort(self.ess[failed])][:2]))
+        worst = listing(self.labels[i] for i in failed[np.argsort(self.ess[failed])][:2])
         return (
             f"The chains mix slowly in {worst}. To bound the run, give draws=, such as "
             f"{float(f'{self.iterations:.1g}'):.0f}; its results are then rougher, and it warns."

@@ -39,7 +39,7 @@ def check(fit, terms, omega=None, powers=None, table=data):
     rng, size = np.random.default_rng(2), STATES * EFFORT
     states = prior.draw_states(rng, size, terms, w, model_prior=lambda _: 1)
     included = np.column_stack([states.included, rng.random(size) < 0.5])
-    rho, count = included[:, -1] * rng.uniform(-1, 1, size), included.sum(axis=1)
+    rho, count = included[:, -1] * (2 * rng.beta(2, 2, size) - 1), included.sum(axis=1)
     errors = error_covariance(rho, np.ones((size, ROWS)) if omega is None else omega)
     responses, power = [table.y.to_numpy()], np.zeros(size, int)
     if powers is not None:
@@ -107,7 +107,7 @@ def test_many_rows_with_gaps_give_the_likelihood_of_rho():
         logs.append(
             -(np.log1p(-(phi**2)).sum() + np.log(ones @ ones) + (len(t) - 1) * np.log(squares)) / 2
         )
-    exact, order = oracle.Exact(np.array(logs), random=False), rng.permutation(len(t))
+    exact, order = oracle.Exact(logs + np.log1p(-(grid**2)), random=False), rng.permutation(len(t))
     rho = run("y ~ ar1(t)", {"y": y[order], "t": t[order]}, 250).posterior.rho
     exact.check("rho", 1e3 * (grid + 0.9), 1e3 * (rho + 0.9))
     exact.check("its square", (1e3 * (grid + 0.9)) ** 2, (1e3 * (rho + 0.9)) ** 2)

@@ -5,9 +5,11 @@ Given the blocks, their τ, the power and the outliers, the likelihood of ρ is
     Π (1 - φ²)^(-1/2) |L|⁻¹ |S|^(-1/2) (y'Wy - t't)^(-dof/2)
 
 over the rows that follow another, with the sums of sums.py, L and t as in factor.py, and S as in
-groups.py. ρ is uniform where the term is in, and 0 where it is out. Among n links, arcsin ρ has a
-standard error of about 1/√n whatever ρ is, so it takes steps of that size, and now and then longer.
-After the warm-up, most proposals are drawn from a normal fitted to that instead.
+groups.py. ρ has the density 3(1 - ρ²)/4 where the term is in, and is 0 where it is out.
+
+Among n links, arcsin ρ has a standard error of about 1/√n whatever ρ is, so it takes steps of that
+size, and now and then longer. After the warm-up, most proposals are drawn from a normal fitted to
+that instead.
 """
 
 from typing import Any, NamedTuple
@@ -143,10 +145,12 @@ def _flip(
 ) -> tuple[float, float]:
     """Propose that the term enter or leave. Returns ρ, and the log ratio but for likelihoods."""
     reach = min(_REACH * own.error, _MOST)
-    odds = term_odds(state.space, state.terms, series.term) + np.log(reach)
-    if state.terms.included[series.term]:
-        return 0.0, -odds if abs(own.at[0].rho) < reach else -np.inf
-    return reach * (2 * rng.random() - 1), odds
+    inside = state.terms.included[series.term]
+    rho = own.at[0].rho if inside else reach * (2 * rng.random() - 1)
+    odds = term_odds(state.space, state.terms, series.term) + np.log(1.5 * (1 - rho**2) * reach)
+    if inside:
+        return 0.0, -odds if abs(rho) < reach else -np.inf
+    return rho, odds
 
 
 @kernel
@@ -161,7 +165,7 @@ def _step(rng: np.random.Generator, own: Whitening, length: float) -> tuple[floa
         ratio = (normal**2 - ((old - at.center) / spread) ** 2) / 2
     if abs(new) > np.arcsin(_MOST):
         return at.rho, -np.inf
-    return np.sin(new), ratio + np.log(np.cos(new) / np.cos(old))
+    return np.sin(new), ratio + 3 * np.log(np.cos(new) / np.cos(old))
 
 
 @kernel
