@@ -11,7 +11,7 @@ grid_values <- function(fit, rows, offset, mode, ...) {
   if (own$has_zeros) {
     return(zero_grid(fit, rows, link, offset, mode, ...))
   }
-  if (!is.null(mode)) {
+  if (!is.null(mode) && mode != "link") {
     abort("mode is for ordinal responses and those with zero(). Leave it out.")
   }
   if (own$predicts == "hazard ratio") {
@@ -59,11 +59,11 @@ level_grid <- function(fit, link, offset, mode, rescale = c(0, 1), ...) {
 
 # Those for pscl's zeroinfl().
 zero_grid <- function(fit, rows, link, offset, mode, lin.pred = FALSE, ...) { # nolint
-  mode <- choose_one(c(mode, "response")[1], c("response", "count", "zero"), "mode")
+  mode <- choose_one(c(mode, "response")[1], c("response", "count", "zero", "link"), "mode")
   if (lin.pred && mode != "count") {
     abort("lin.pred is for mode = \"count\". Where zero() is out, its chance has no logit.")
   }
-  if (lin.pred) {
+  if (lin.pred || mode == "link") {
     return(list(values = link, misc = emmeans::.std.link.labels(family.bma_fit(fit), list())))
   }
   counts <- stats::make.link(fit$distribution$link)$linkinv(sweep(link, 2, offset, "+"))

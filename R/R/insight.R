@@ -6,8 +6,9 @@
 #'
 #' * `ggeffects::ggpredict()` gives [predict.bma_fit()] on the response's scale, with credible or
 #'   prediction intervals. Group effects are 0, unless the group is among its `terms` or its
-#'   `condition`; `type = "random"` gives the prediction interval of a new group. `ggemmeans()` goes
-#'   through [bma_emmeans].
+#'   `condition`; `type = "random"` gives the prediction interval of a new group. With `zero()`,
+#'   the types `"count"` (the default), `"zero_inflated"` and `"zi_prob"` are as for pscl.
+#'   `ggemmeans()` goes through [bma_emmeans], and takes ordinal responses too.
 #' * `parameters::model_parameters()` gives the table of [tidy.bma_fit()], and takes `ci`,
 #'   `exponentiate` and `effects`. There are no p-values.
 #' * `performance::r2()` gives the Bayesian R-squared of `summary()`. `model_performance()` adds the
@@ -74,20 +75,24 @@ get_predicted.bma_fit <- function(x, data = NULL, predict = "expectation", ci = 
   predict <- choose_one(predict, c("expectation", "response", "link", "prediction"), "predict")
   asked <- list(
     data = data, ci = ci, groups = !isFALSE(include_random),
+    type = if (predict == "link") "link" else "response",
     interval = if (predict == "prediction") "prediction" else "credible"
   )
   asked <- as_ggeffects_asks(x, asked)
-  if (predict != "link" && "probs" %in% prediction_types(x)) {
+  type <- prediction_type(x, asked$type, asked$interval)
+  if (type == "probs") {
     abort("An ordinal response has a probability for each level. Use ggemmeans() or predict().")
   }
   has_interval <- !is.null(asked$ci) && !is.na(asked$ci)
-  found <- suppressMessages(classes = c("none", asked$quiet), prediction_table(
-    x, asked$data, if (has_interval) asked$interval else "none",
-    groups = asked$groups, level = if (has_interval) asked$ci else 0.95, se = has_interval,
-    scale = if (predict == "link") "link" else "response"
+  found <- suppressMessages(classes = c("none", asked$quiet), predicted(
+    x, type, asked$data, if (has_interval) asked$interval else "none", NULL, asked$groups,
+    level = if (has_interval) asked$ci else 0.95, se = has_interval
   ))
-  bounds <- if (has_interval) data.frame(SE = found$se, CI_low = found$lower, CI_high = found$upper)
-  structure(found$fit, ci_data = bounds, ci = asked$ci, class = c("get_predicted", "numeric"))
+  values <- unname(as.matrix(found$fit))
+  bounds <- if (has_interval) {
+    data.frame(SE = unname(found$se.fit), CI_low = values[, 2], CI_high = values[, 3])
+  }
+  structure(values[, 1], ci_data = bounds, ci = asked$ci, class = c("get_predicted", "numeric"))
 }
 
 #' @exportS3Method parameters::model_parameters
@@ -171,12 +176,18 @@ as_ggeffects_asks <- function(fit, asked) {
   if (is.null(theirs)) {
     return(asked)
   }
-  type <- choose_one(c(theirs$type, "fe")[1], c("fe", "re"), "For this model, type")
+  types <- c(fe = "response", re = "response")
+  if (traits(fit)$has_zeros) {
+    types <- c(fe = "count", fe.zi = "response", re.zi = "response", zi.prob = "zero")
+  }
+  type <- choose_one(c(theirs$type, "fe")[1], names(types), "For this model, type")
+  asked$type <- types[[type]]
+  is_random <- startsWith(type, "re")
   unnamed <- unnamed_groups(fit, theirs)
   asked$ci <- c(asked$ci, theirs$ci.lvl)[1]
-  asked$groups <- type == "re" || length(unnamed) < length(group_variables(fit))
+  asked$groups <- is_random || length(unnamed) < length(group_variables(fit))
   if (asked$groups) asked$data[unnamed] <- lapply(fitted_variables(fit)[unnamed], new_level)
-  if (type == "re" || identical(theirs$interval, "prediction")) asked$interval <- "prediction"
+  if (is_random || identical(theirs$interval, "prediction")) asked$interval <- "prediction"
   c(asked, quiet = "bma_note")
 }
 

@@ -134,7 +134,8 @@ draw_panel <- function(panel, fit, style) {
   do.call(plot, arguments, quote = TRUE)
   graphics::title(
     xlab = label, line = graphics::par("mgp")[1] + levels$margins[1],
-    cex.lab = style$cex.lab, col.lab = style$col.lab, font.lab = style$font.lab
+    cex.lab = c(style$cex.lab, fitting(label))[1],
+    col.lab = style$col.lab, font.lab = style$font.lab
   )
   draw_ticks(panel, levels)
   if (is.null(style$main)) {
@@ -144,6 +145,13 @@ draw_panel <- function(panel, fit, style) {
   if (length(listed) > 0) {
     do.call(graphics::legend, legend$arguments)
   }
+}
+
+# The size at which a label under the panel is not cut off.
+fitting <- function(label) {
+  size <- graphics::par("cex.lab")
+  room <- graphics::par("pin")[1] + 2 * min(graphics::par("mai")[c(2, 4)])
+  size * max(0.6, min(1, room / graphics::strwidth(label, "inches", cex = size)))
 }
 
 # Levels stand at 1, 2, 3 and so on, and dates are of the kind that they had in the data.

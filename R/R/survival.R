@@ -22,10 +22,11 @@
 #' }
 #' @export
 survival <- function(fit, newdata = NULL, times = NULL, level = 0.95, groups = TRUE) {
-  without_nan(ask(fit, "survival",
+  table <- ask(fit, "survival",
     newdata = rows_to_predict(fit, newdata, groups), times = unname(times), level = level,
     groups = groups
-  ))
+  )
+  structure(without_nan(table), row.names = seq_len(nrow(table)))
 }
 
 # The formula as Python reads it. It has a Surv() and a strata() of its own, which take the place of
@@ -38,6 +39,7 @@ with_survival <- function(formula, data) {
     if (inherits(value, "Surv")) response <- spelt_out(response, value)
   }
   if (called(response) == "Surv") {
+    refuse_penalties(formula)
     formula[[2]] <- response
     formula[[3]] <- map_variables(formula[[3]], without_prefix)
   } else if ("strata" %in% all.names(formula) && exists("strata", env, mode = "function")) {
@@ -46,6 +48,16 @@ with_survival <- function(formula, data) {
     environment(formula) <- list2env(list(strata = strata), parent = env)
   }
   formula
+}
+
+# coxph() penalizes these, where R would only evaluate them to columns.
+refuse_penalties <- function(formula) {
+  named <- setdiff(all.names(formula), all.vars(formula))
+  for (name in intersect(c("pspline", "ridge"), named)) {
+    if (!defines(environment(formula), name)) {
+      abort(name, "() is not offered. The prior shrinks every term; for a curve, write s().")
+    }
+  }
 }
 
 without_prefix <- function(x) {
