@@ -18,6 +18,8 @@
 #' | `sigma(s(x) + f)` | terms for the log of the errors' standard deviation |
 #' | `zero()`, `zero(x + f)` | extra zeros, with terms for the logit of their chance |
 #' | `strata(f)` | under `"cox"`, a baseline hazard for each level |
+#' | `ar1(t)`, `ar1(t \| g)` | errors that are correlated in time, within each level of `g` |
+#' | `interactions()` | offers every pair of the main terms' variables, and a remainder |
 #' | `lo(x, w =, degree = 3)` | local polynomials averaged over their degree; the only predictor |
 #' | `boxcox(y, powers =, shift = 0)` | the power of the response is averaged over |
 #' | `boxcox(x)` | the power of a predictor is averaged over |
@@ -25,7 +27,8 @@
 #' | `outliers("t")` | Student errors with unknown degrees of freedom |
 #'
 #' Group effects are written as in lme4: `(1 | g)`, `(x | g)`, `(x || g)`, `(1 | a/b)`; or as in
-#' [aov()]: `Error(a/b)`. [keep], [s] and [boxcox] have pages of their own.
+#' [aov()]: `Error(a/b)`. There are pages on [keep], [s], [boxcox], [interactions], [zero]
+#' and [ar1].
 #'
 #' `candidates` are row names, or positions in `data`. The intercept is always in, so `- 1` needs
 #' a factor that stands in for it. `.` leaves out the column of weights, groups, and the columns
@@ -98,8 +101,13 @@ bma <- function(formula, data = NULL, subset = NULL, weights = NULL,
 # Arguments of other model functions, with what to write for each.
 in_place_of <- c(
   random = "Put group terms in the formula, as in y ~ x + (1 | g).",
-  correlation = "Errors are independent here, given the terms; a group term or s(time) may serve.",
-  rho = "Errors are independent here, given the terms; s(time) may serve.",
+  correlation = "For errors in series, add ar1(t) or ar1(t | g) to the formula.",
+  rho = "Add ar1(t) to the formula, which learns it.",
+  ziformula = "Put it in the formula, as in y ~ x + zero(z).",
+  dispformula = "Put it in the formula, as in y ~ x + sigma(z).",
+  dist = "Write family =, as in family = \"negative-binomial\".",
+  ties = "Leave it out: tied times are allowed for.",
+  Hess = "Leave it out: vcov() needs none.",
   contrasts = "Put them in the formula, as in C(f, sum).",
   knots = "Put them in the formula, as in s(x, knots = c(2, 5)) or s(x, period = 24).",
   select = "Leave it out: every term outside keep() is selected.",

@@ -11,7 +11,7 @@
 #'   such as `"prob"`. With `zero()` the grid holds the mean, and `mode` may also be `"count"` or
 #'   `"zero"`, as for pscl's `zeroinfl()`.
 #' * Under `boxcox(y)` the grid holds the response's medians, on its own scale.
-#' * Group effects are 0, as for lme4.
+#' * Group effects are 0, as for lme4, and so are the errors of `ar1()`.
 #' * An offset is treated as for [glm()]. `offset = 0` gives rates.
 #' * A mean over a cell of an interaction that has no rows is not estimable.
 #' * `counterfactuals` averages over the fitted rows, as [contrast()] does.
@@ -67,7 +67,7 @@ recover_data.bma_fit <- function(object, data = NULL, ...) {
 #' @exportS3Method emmeans::emm_basis
 emm_basis.bma_fit <- function(object, trms, xlev, grid, misc = NULL, mode = NULL, ...) {
   rows <- with_idle(object, grid, plain_formula(object, population = TRUE, offset = NULL))
-  found <- grid_values(object, rows, grid$.offset., mode, ...)
+  found <- grid_values(for_grid(object), rows, grid$.offset., mode, ...)
   basis <- spanning(found$values)
   # Each empty cell is a parameter of which nothing is known.
   empty <- empty_cells(object, trms, grid)

@@ -78,18 +78,17 @@ with_learned <- function(expression, recipe) {
   map_arguments(expression, with_learned, recipe)
 }
 
-# The formula as lm() could read it. That of the `population` has no groups, and sigma() is part
-# of the `spread`.
+# The formula as lm() could read it. That of the `population` has no groups; sigma() is the
+# `spread`, and ar1() the `series`.
 plain_formula <- function(fit, population = FALSE, offset = fit$recipe$offset,
-                          spread = !population) {
+                          spread = !population, series = !population) {
   formula <- with_offset(formula.bma_fit(fit), offset)
   env <- if (is.null(fit$recipe)) environment(formula) else fit$recipe$env
   plain <- function(side) {
     map_variables(side, through = setdiff(term_operators, c("|", "||", "keep")), function(x) {
       x <- if (called(x) == "survival::strata") without_prefix(x) else x
-      about_groups <- is_group(x, env) || is_term(x, "ar1", env)
-      idle <- if (is_sigma(x, env)) !spread else population && about_groups
-      if (called(x) == "outliers" || idle) {
+      idle <- c(is_sigma(x, env), is_term(x, "ar1", env), is_group(x, env))
+      if (called(x) == "outliers" || any(idle & c(!spread, !series, population))) {
         1
       } else if (called(x) == "keep" || holds_terms(x, env)) {
         parts <- as.list(x)[-1]

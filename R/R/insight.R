@@ -62,6 +62,12 @@ get_data.bma_fit <- function(x, ...) {
   structure(data, factors = if (length(coerced) > 0) coerced)
 }
 
+#' @exportS3Method insight::get_weights
+get_weights.bma_fit <- function(x, ...) {
+  weights <- ask(x, "observed")$weight
+  if (any(weights != 1)) weights
+}
+
 #' @exportS3Method insight::get_parameters
 get_parameters.bma_fit <- function(x, ...) {
   stats::setNames(as.data.frame.bma_fit(x, variable = "coef"), names(coef.bma_fit(x)))
@@ -74,7 +80,7 @@ get_predicted.bma_fit <- function(x, data = NULL, predict = "expectation", ci = 
   data <- if (is.null(data)) newdata else data
   predict <- choose_one(predict, c("expectation", "response", "link", "prediction"), "predict")
   asked <- list(
-    data = data, ci = ci, groups = !isFALSE(include_random),
+    fit = x, data = data, ci = ci, groups = !isFALSE(include_random),
     type = if (predict == "link") "link" else "response",
     interval = if (predict == "prediction") "prediction" else "credible"
   )
@@ -85,7 +91,7 @@ get_predicted.bma_fit <- function(x, data = NULL, predict = "expectation", ci = 
   }
   has_interval <- !is.null(asked$ci) && !is.na(asked$ci)
   found <- suppressMessages(classes = c("none", asked$quiet), predicted(
-    x, type, asked$data, if (has_interval) asked$interval else "none", NULL, asked$groups,
+    asked$fit, type, asked$data, if (has_interval) asked$interval else "none", NULL, asked$groups,
     level = if (has_interval) asked$ci else 0.95, se = has_interval
   ))
   values <- unname(as.matrix(found$fit))
@@ -186,6 +192,8 @@ as_ggeffects_asks <- function(fit, asked) {
   unnamed <- unnamed_groups(fit, theirs)
   asked$ci <- c(asked$ci, theirs$ci.lvl)[1]
   asked$groups <- is_random || length(unnamed) < length(group_variables(fit))
+  asked$fit <- for_grid(fit)
+  asked$data <- with_idle(fit, asked$data, plain_formula(fit, population = TRUE))
   if (asked$groups) asked$data[unnamed] <- lapply(fitted_variables(fit)[unnamed], new_level)
   if (is_random || identical(theirs$interval, "prediction")) asked$interval <- "prediction"
   c(asked, quiet = "bma_note")

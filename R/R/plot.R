@@ -7,6 +7,7 @@
 #' |---|---|
 #' | `"effects"` | each term's curve and band over the partial residuals, with outliers marked |
 #' | `"survival"` | the survival curves of a Cox model |
+#' | `"probabilities"` | the probability of each level of an ordinal response, along each term |
 #' | `"groups"` | the effects of a group's levels in order, with intervals |
 #' | `"spread"` | sigma along each term of `sigma()`, over the absolute residuals |
 #' | `"inclusion"` | the probability of each term |
@@ -18,6 +19,7 @@
 #' | `"degree"` | the probability of each degree of `lo()`, and the choice of its window |
 #' | `"residuals"` | residuals against fitted values, and a normal plot of quantile residuals |
 #' | `"calibration"` | the leave-one-out predictive CDF, or successes against their probability |
+#' | `"autocorrelation"` | that of the residuals, by steps in time |
 #' | `"trace"` | the chains |
 #'
 #' The effect of an interaction includes its parents. A probable one takes their panels' place.

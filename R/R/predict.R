@@ -166,7 +166,8 @@ rows_to_predict <- function(fit, newdata, groups = TRUE, spread = FALSE, respons
     return(NULL)
   }
   if (isFALSE(groups)) {
-    newdata <- with_idle(fit, newdata, plain_formula(fit, population = TRUE, spread = spread))
+    read <- plain_formula(fit, population = TRUE, spread = spread, series = TRUE)
+    newdata <- with_idle(fit, newdata, read)
   }
   new_rows(fit, newdata, response)
 }
@@ -180,6 +181,12 @@ with_idle <- function(fit, rows, formula) {
   idle <- Filter(function(name) is.null(rows[[name]]) || anyNA(rows[[name]]), idle)
   rows[idle] <- seen[rep(1, nrow(rows)), idle, drop = FALSE]
   rows
+}
+
+# A grid of typical rows is no forecast, so under ar1() it gets the mean function.
+for_grid <- function(fit) {
+  if (has_feature(fit, "ar1()")) fit$saved <- ask(fit, "without_series")
+  fit
 }
 
 nan_as_na <- function(x) {

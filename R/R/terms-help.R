@@ -61,3 +61,59 @@ NULL
 #' set.seed(1)
 #' transformations(bma(boxcox(Volume) ~ Girth + Height, data = trees))
 NULL
+
+#' Interactions that nobody named
+#'
+#' In a formula of [bma()], `interactions()` offers every pair among the variables of the main
+#' terms, and a smooth remainder for what pairs cannot give. Each gets a probability, under a prior
+#' that counts how many were offered. So `y ~ s(.) + interactions()` is a whole automatic model.
+#'
+#' `interactions(a, b, f)` takes only those variables, and `remainder = FALSE` offers the pairs
+#' alone. A pair is labelled as you would write it: `ti(x, z)`, `s(x, by=f)` or `f:g`.
+#'
+#' @name interactions
+#' @examples
+#' \donttest{
+#' fit <- bma(Ozone ~ s(.) + interactions(), data = airquality[1:4], seed = 1)
+#' evidence(fit)
+#' }
+NULL
+
+#' Extra zeros
+#'
+#' In a formula of [bma()], `zero()` lets a response be 0 more often than its family allows, and
+#' `zero(x + f)` gives terms for the logit of that chance. It is the part after the bar in a formula
+#' of pscl's `zeroinfl()`.
+#'
+#' For Poisson and negative binomial counts the model is a mixture, and `zero()` has an inclusion
+#' probability of its own. For gamma and beta responses, which have no zeros, it is a hurdle.
+#'
+#' @name zero
+#' @seealso [predict.bma_fit()] for the chance of an extra zero, and [checks()].
+#' @examples
+#' \donttest{
+#' if (requireNamespace("pscl", quietly = TRUE)) {
+#'   bma(art ~ fem + ment + zero(ment), data = pscl::bioChemists, family = poisson, seed = 1)
+#' }
+#' }
+NULL
+
+#' Errors in series
+#'
+#' In a formula of [bma()], `ar1(t)` gives two errors that are `k` steps apart in `t` the
+#' correlation `rho^k`, as `corAR1(form = ~ t)` does in nlme. With `ar1(t | g)`, each level of `g`
+#' is a series of its own. The term has an inclusion probability, so a fit weighs a trend against
+#' correlated noise. It is for Gaussian responses.
+#'
+#' `t` holds whole numbers or dates on a regular grid. Rows may come in any order, and with gaps. A
+#' prediction at a time that was not fitted uses the neighbouring errors. `rho` is in
+#' [parameters()].
+#'
+#' @name ar1
+#' @examples
+#' \donttest{
+#' lake <- data.frame(level = as.vector(LakeHuron), year = 1875:1972)
+#' fit <- bma(level ~ year + ar1(year), data = lake, seed = 1)
+#' predict(fit, data.frame(year = c(1973, 1980)), interval = "prediction")
+#' }
+NULL

@@ -85,6 +85,8 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
    \code{sigma(s(x) + f)} \tab terms for the log of the errors' standard deviation \cr
    \code{zero()}, \code{zero(x + f)} \tab extra zeros, with terms for the logit of their chance \cr
    \code{strata(f)} \tab under \code{"cox"}, a baseline hazard for each level \cr
+   \code{ar1(t)}, \verb{ar1(t \| g)} \tab errors that are correlated in time, within each level of \code{g} \cr
+   \code{interactions()} \tab offers every pair of the main terms' variables, and a remainder \cr
    \code{lo(x, w =, degree = 3)} \tab local polynomials averaged over their degree; the only predictor \cr
    \code{boxcox(y, powers =, shift = 0)} \tab the power of the response is averaged over \cr
    \code{boxcox(x)} \tab the power of a predictor is averaged over \cr
@@ -94,7 +96,8 @@ A formula means what it does in \code{\link[=lm]{lm()}}, and these terms are add
 
 
 Group effects are written as in lme4: \code{(1 | g)}, \code{(x | g)}, \code{(x || g)}, \code{(1 | a/b)}; or as in
-\code{\link[=aov]{aov()}}: \code{Error(a/b)}. \link{keep}, \link{s} and \link{boxcox} have pages of their own.
+\code{\link[=aov]{aov()}}: \code{Error(a/b)}. There are pages on \link{keep}, \link{s}, \link{boxcox}, \link{interactions}, \link{zero}
+and \link{ar1}.
 
 \code{candidates} are row names, or positions in \code{data}. The intercept is always in, so \code{- 1} needs
 a factor that stands in for it. \code{.} leaves out the column of weights, groups, and the columns

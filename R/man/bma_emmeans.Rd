@@ -15,7 +15,7 @@ followed, and terms that may be out count as they do in \code{\link[=predict.bma
 such as \code{"prob"}. With \code{zero()} the grid holds the mean, and \code{mode} may also be \code{"count"} or
 \code{"zero"}, as for pscl's \code{zeroinfl()}.
 \item Under \code{boxcox(y)} the grid holds the response's medians, on its own scale.
-\item Group effects are 0, as for lme4.
+\item Group effects are 0, as for lme4, and so are the errors of \code{ar1()}.
 \item An offset is treated as for \code{\link[=glm]{glm()}}. \code{offset = 0} gives rates.
 \item A mean over a cell of an interaction that has no rows is not estimable.
 \item \code{counterfactuals} averages over the fitted rows, as \code{\link[=contrast]{contrast()}} does.

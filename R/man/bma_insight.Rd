@@ -10,8 +10,9 @@ These packages read a fit through the insight package.
 \itemize{
 \item \code{ggeffects::ggpredict()} gives \code{\link[=predict.bma_fit]{predict.bma_fit()}} on the response's scale, with credible or
 prediction intervals. Group effects are 0, unless the group is among its \code{terms} or its
-\code{condition}; \code{type = "random"} gives the prediction interval of a new group. \code{ggemmeans()} goes
-through \link{bma_emmeans}.
+\code{condition}; \code{type = "random"} gives the prediction interval of a new group. With \code{zero()},
+the types \code{"count"} (the default), \code{"zero_inflated"} and \code{"zi_prob"} are as for pscl.
+\code{ggemmeans()} goes through \link{bma_emmeans}, and takes ordinal responses too.
 \item \code{parameters::model_parameters()} gives the table of \code{\link[=tidy.bma_fit]{tidy.bma_fit()}}, and takes \code{ci},
 \code{exponentiate} and \code{effects}. There are no p-values.
 \item \code{performance::r2()} gives the Bayesian R-squared of \code{summary()}. \code{model_performance()} adds the

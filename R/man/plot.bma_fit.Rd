@@ -45,6 +45,7 @@ current layout, so that \code{lines()} and the like can add to it.
    \code{kind} \tab Shows \cr
    \code{"effects"} \tab each term's curve and band over the partial residuals, with outliers marked \cr
    \code{"survival"} \tab the survival curves of a Cox model \cr
+   \code{"probabilities"} \tab the probability of each level of an ordinal response, along each term \cr
    \code{"groups"} \tab the effects of a group's levels in order, with intervals \cr
    \code{"spread"} \tab sigma along each term of \code{sigma()}, over the absolute residuals \cr
    \code{"inclusion"} \tab the probability of each term \cr
@@ -56,6 +57,7 @@ current layout, so that \code{lines()} and the like can add to it.
    \code{"degree"} \tab the probability of each degree of \code{lo()}, and the choice of its window \cr
    \code{"residuals"} \tab residuals against fitted values, and a normal plot of quantile residuals \cr
    \code{"calibration"} \tab the leave-one-out predictive CDF, or successes against their probability \cr
+   \code{"autocorrelation"} \tab that of the residuals, by steps in time \cr
    \code{"trace"} \tab the chains \cr
 }
 

@@ -1,5 +1,6 @@
 """What R's generics need of a fit, beyond the members of `Fit`."""
 
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from bmaformula.common import checks
 from bmaformula.errors import BmaError
-from bmaformula.fit import Fit
+from bmaformula.fit import Fit, to_bytes
 from bmaformula.predictors.additive import Additive
 from bmaformula.predictors.functions import average_over_draws
 from bmaformula.predictors.linked import OnLink
@@ -46,6 +47,14 @@ def origin(fit: Fit) -> np.ndarray:
 def explained(fit: Fit) -> np.ndarray:
     """The draws of R², which survival times do not have."""
     return r_squared(fit._contents) if fit._contents.design.times is None else np.empty(0)
+
+
+def without_series(fit: Fit) -> bytes:
+    """The saved fit that predicts the mean function at any time, with no neighbours' errors."""
+    contents, predictor = fit._contents, fit._contents.draws.predictor
+    plain = Regression(**{one.name: getattr(predictor, one.name) for one in fields(Regression)})
+    draws, recipe = replace(contents.draws, predictor=plain), grids._off_the_grid(contents.recipe)
+    return to_bytes(Fit(replace(contents, draws=draws, recipe=recipe), {}))
 
 
 def variables(fit: Fit) -> pd.DataFrame:

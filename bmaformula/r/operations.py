@@ -195,6 +195,7 @@ _ON_FIT: dict[str, Callable[..., Any]] = {
     "variance": families.variance,
     "deviance": families.deviance,
     "term_parts": generics.term_parts,
+    "without_series": generics.without_series,
     "variables": generics.variables,
     "plot_kinds": plotting.kinds,
     "plot_sections": plotting.sections,

@@ -21,7 +21,8 @@ function(formula, data, prior, search, family, link, weights) {
     predict = function() predict(fit, new, "credible", type = "response"),
     mean = function() predict_draws(fit, new),
     response = function() predict_draws(fit, new, "response", seed = 2),
-    score = function() score(fit, new)
+    score = function() score(fit, new),
+    survival = function() survival(fit, new, c(5, 20))$fit
   )
   generics <- list(
     summary = function() utils::capture.output(fit, summary(fit)),

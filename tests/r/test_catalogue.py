@@ -22,12 +22,13 @@ NUMBERS = {
     "parameters": lambda fit: fit.parameters(0.8),
     "checks": lambda fit: fit.checks()["found"],
     "effect": lambda fit: fit.effect(fit.inclusion.index[0], at=[2, 4], scale="response")["fit"],
-    "fitted": lambda fit: fit.fitted,
+    "fitted": lambda fit: fit.predict(),
     "residuals": lambda fit: fit.residuals,
     "predict": lambda fit: fit.predict(NEW, "credible"),
     "mean": lambda fit: _by_draw(fit.predict_draws(NEW)),
     "response": lambda fit: _by_draw(fit.predict_draws(NEW, "response", seed=2)),
     "score": lambda fit: fit.score(NEW),
+    "survival": lambda fit: fit.survival(NEW, [5, 20])["fit"],
 }
 
 

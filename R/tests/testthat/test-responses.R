@@ -93,3 +93,16 @@ test_that("extra zeros answer as zeroinfl() does", {
   expect_refusal(deviance(ours), "no deviance")
   expect_identical(labels(terms(ours)), c("fem", "ment"))
 })
+
+test_that("errors in series answer as gls() does, and a grid gets the mean function", {
+  lake <- data.frame(level = as.vector(LakeHuron), year = 1875:1972)
+  ours <- bma(level ~ keep(year + ar1(year)), lake, seed = 1)
+  theirs <- nlme::gls(level ~ year, lake, nlme::corAR1(form = ~year))
+  expect_near(coef(ours), coef(theirs), sqrt(diag(vcov(theirs))))
+  at <- c(1923.5, 1973)
+  line <- coef(ours)[[1]] + coef(ours)[[2]] * at
+  expect_equal(predict(emmeans::ref_grid(ours, at = list(year = at))), line, tolerance = 1e-4)
+  expect_gt(predict(ours, data.frame(year = 1973)), line[2] + 1)
+  expect_named(model.frame(ours), c("level", "year"))
+  expect_refusal(bma(level ~ year, lake, correlation = nlme::corAR1()), "add ar1(t)")
+})
