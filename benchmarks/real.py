@@ -22,14 +22,15 @@ LEVEL = 0.9
 
 
 def ours(formula, pairs, seed=0, **settings):
-    """The scores over all held-out rows, the share of fits that `converged`, and `seconds`."""
+    """The scores over all held-out rows, the share of fits that `converged`, their `seconds` in all,
+    and the `cpu` seconds of one."""
     found = []
     for fold, (data, new) in enumerate(pairs):
-        start = time.perf_counter()
+        start, cpu = time.perf_counter(), time.process_time()
         fit = bf.bma(formula, data, seed=100 * seed + fold, progress=False, **settings)
-        seconds = time.perf_counter() - start
+        times = {"seconds": time.perf_counter() - start, "cpu": time.process_time() - cpu}
         passed = float(fit.diagnostics["passed"].all())
-        found.append({**fit.score(new, LEVEL), "converged": passed, "seconds": seconds})
+        found.append({**fit.score(new, LEVEL), "converged": passed, **times})
     table = pd.DataFrame(found)
     means = table.apply(np.average, weights=table["rows"])
     return pd.Series(
@@ -67,13 +68,13 @@ def boosting(one):
     return pd.concat(squares).mean()
 
 
-def _mgcv(one):
+def additive_mgcv(one):
     method = "gam_select" if one.family == "gaussian" else one.family
     return theirs(method, f"y ~ {one.mgcv_terms()}", one.pairs())
 
 
 def plain(one, arguments):
-    mgcv, formula = _mgcv(one), f"y ~ {one.terms()}"
+    mgcv, formula = additive_mgcv(one), f"y ~ {one.terms()}"
     runs = [ours(formula, one.pairs(), seed) for seed in range(arguments.seeds)]
     errors = np.array([run["mse"] for run in runs]) / mgcv["mse"]
     return {
@@ -89,7 +90,7 @@ def plain(one, arguments):
 
 def composed(one, _):
     response = "boxcox(y)" if (one.data["y"] > 0).all() else "y"
-    mgcv, found = _mgcv(one), ours(f"{response} ~ {one.terms()} + outliers()", one.pairs())
+    mgcv, found = additive_mgcv(one), ours(f"{response} ~ {one.terms()} + outliers()", one.pairs())
     return {
         "Error ratio": found["mse"] / mgcv["mse"],
         "Gain in log score": found["log_score"] - mgcv["log_score"],
@@ -105,7 +106,7 @@ def noise(one, _):
 
 
 def families(one, _):
-    mgcv, found = _mgcv(one), ours(f"y ~ {one.terms()}", one.pairs(), family=one.family)
+    mgcv, found = additive_mgcv(one), ours(f"y ~ {one.terms()}", one.pairs(), family=one.family)
     return {
         "Gain in log score": found["log_score"] - mgcv["log_score"],
         "Converged": found["converged"],
