@@ -22,8 +22,8 @@ LEVEL = 0.9
 
 
 def ours(formula, pairs, seed=0, **settings):
-    """The scores over all held-out rows, the share of fits that `converged`, their `seconds` in all,
-    and the `cpu` seconds of one."""
+    """The scores over all held-out rows, the share of fits that `converged`, their `seconds` in
+    all, and the `cpu` seconds of one."""
     found = []
     for fold, (data, new) in enumerate(pairs):
         start, cpu = time.perf_counter(), time.process_time()
