@@ -35,7 +35,7 @@ bench: .venv/bench
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.sweep
 	$(BIN)/python -m benchmarks.responses
-	$(BIN)/python -m benchmarks.boosting
+	$(BIN)/python -m benchmarks.interactions
 	$(BIN)/python -m benchmarks.series
 	$(BIN)/python -m benchmarks.imputation
 	$(BIN)/python -m benchmarks.bands

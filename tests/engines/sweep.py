@@ -79,6 +79,8 @@ def draw(number):
     if family != "binomial" and not is_exposed:
         n = 10**size
     y, n = _response(rng, family, eta, np.broadcast_to(n, rows).round())
+    if not y.any():  # which leaves nothing to fit
+        return draw(number + 1000 * len(_TURNS))
     names = {"a": a, "b": b, "g": g}
     data = pd.DataFrame({name: [f"{name}{i}" for i in own] for name, own in names.items()})
     offset = " + offset(log(n))" * is_exposed

@@ -92,21 +92,32 @@ def test_ordinal(link, right):
     exact.check("thresholds", np.arctan(cuts), np.arctan(found))
 
 
-@pytest.mark.parametrize("family", ["poisson", "negative-binomial", "gamma", "beta"])
-def test_extra_zeros(family):
+@pytest.mark.parametrize(
+    ("family", "right"),
+    [
+        ("poisson", "x"),
+        ("negative-binomial", "x + (1 | g)"),
+        ("gamma", "x"),
+        ("beta", "x"),
+    ],
+)
+def test_extra_zeros(family, right):
     y, is_count = np.array([0, 1, 2, 0, 3, 0, 2, 1, 0, 4, 3, 1]), family not in ("gamma", "beta")
     y = y / 5 if family == "beta" else y
-    fit = fitted("y ~ x + zero(z)", family, y=y)
+    fit = fitted(f"y ~ {right} + zero({'s(z, knots=2)' if is_count else 'z'})", family, y=y)
     terms = [
         c.number("x", x, SHARES),
+        *[c.group("(1 | g)", data.g)] * ("g" in right),
         c.Term("zero()", [], keep=not is_count),
-        c.number("zero(z)", z, SHARES, parents=("zero()",)),
+        c.smooth("zero(s(z, knots=2))", z, 2, SHARES, parents=("zero()",))
+        if is_count
+        else c.number("zero(z)", z, SHARES, parents=("zero()",)),
     ]
     rng, states, eta = from_the_prior(terms)
     logit = states.values(rng, ROWS, "zero") + rng.normal(0, 1.8, (SIZE, 1))
-    chance = special.expit(logit) * states.included[:, [1]]
+    chance = special.expit(logit) * states.included[:, [-2]]
     proposal = stats.t(5, {"beta": -0.2, "gamma": 0.8}.get(family, 0.6), 0.35)
-    eta += (level := proposal.rvs(SIZE, random_state=rng))[:, None]
+    eta += ((level := proposal.rvs(SIZE, random_state=rng)) - eta @ SHARES)[:, None]
     size = rng.exponential(size=(SIZE, 1)) ** -2
     law = oracle.distribution(family, eta + OFFSET, COUNTS_OF_ROWS, size)
     own = law.pmf(y) if is_count else np.where(y > 0, law.pdf(np.where(y > 0, y, 0.5)), 0)

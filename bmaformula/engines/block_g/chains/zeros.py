@@ -6,6 +6,7 @@ from bmaformula.engines.block_g.allocation import allocate_output
 from bmaformula.engines.block_g.chains.linked import LinkedChain, Observed
 from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.engines.block_g.kernels.warm_up import RESPONSES
+from bmaformula.engines.block_g.kernels.zero_leaps import leap
 from bmaformula.engines.block_g.kernels.zeros import NEVER, ZERO_LOGIT_SD, exchange, row
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Arrays
@@ -25,6 +26,8 @@ class Zeros:
         start = np.full(len(weights), np.log((is_zero.sum() + 1) / (2 * len(weights))))
         observed = Observed(np.where(is_zero, -1, 1) * _IMPOSSIBLE, weights, 0 * start, start)
         self.chain = LinkedChain(part, state, {"row": row}, observed, mean.rng, RESPONSES)
+        self.seen, self.turns = np.ones(len(state.factor.blocks)), 2  # of blocks that were in
+        self.scratch = np.zeros(len(self.seen), bool), np.zeros(len(weights))
         if self.is_mixture:
             zeros = np.flatnonzero(is_zero)
             mean.likelihood = counts._replace(zeros=zeros, extra=start[zeros])
@@ -36,6 +39,7 @@ class Zeros:
         state, counts, logit = self.chain.state, mean.likelihood, self.chain.likelihood
         if self.is_mixture:
             mean.link()
+            self._leap(mean, len(keep) > 0)
             exchange(mean.rng, state, self.term, counts, logit, len(keep))
         present = state.terms.included[self.term]
         state.terms.chances[self.term] += present * len(keep)
@@ -47,6 +51,16 @@ class Zeros:
             draws["dispersion"] = np.ones(keep.sum())
         counts.extra[:] = logit.eta[counts.zeros] if present else NEVER
         return draws
+
+    def _leap(self, mean: LinkedChain, is_real: bool) -> None:
+        state, done = self.chain.state, self.chain.point["iteration"]
+        if not (is_real and state.space.free[self.term] and len(self.seen) > 1):
+            return
+        if done < state.plan.tuning:
+            self.seen, self.turns = self.seen + state.factor.inside, self.turns + 1
+        elif done % 2 and state.plan.tuning:
+            own = state, self.term, self.chain.likelihood, self.seen / self.turns, *self.scratch
+            leap(mean.rng, *own, mean.state, mean.groups, mean.likelihood)
 
     def collect(self) -> Arrays:
         return self.chain.collect()

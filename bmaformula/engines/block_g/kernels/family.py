@@ -28,6 +28,7 @@ from bmaformula.engines.block_g.kernels.groups import (
 from bmaformula.engines.block_g.kernels.knots import set_knots, times_measure
 from bmaformula.engines.block_g.kernels.lineages import flip_lineages
 from bmaformula.engines.block_g.kernels.moves import swap_blocks, update_blocks
+from bmaformula.engines.block_g.kernels.prior_flips import flip_from_prior
 from bmaformula.engines.block_g.kernels.records import Output, accumulate, record
 from bmaformula.engines.block_g.kernels.scales import Lattice, draw_given_coefficients
 from bmaformula.engines.block_g.kernels.stand_in import (
@@ -51,6 +52,7 @@ from bmaformula.jit.compiled import Int, by_reference, copy, entry, fill, kernel
 from bmaformula.jit.vectors import add_scaled, dot
 
 _MOST_LEAPS = 16.0
+_VAGUE = 0.25  # the reach of a stretch, where the rows hardly fix the size of the coefficients
 _LEVEL_SPREAD = 1.3  # of the proposal for a level's noise, whose tails may be wider than under q
 
 
@@ -218,6 +220,8 @@ def iterate(
         _update_taus(rng, factor, values, state.grid)
         fit_state(likelihood, groups)
         update_stretch(rng, state, groups, likelihood, motion.stretch, ZERO)
+        if motion.stretch.reach[0] > _VAGUE:
+            flip_from_prior(rng, state, groups, likelihood, motion.stretch.eta)
         restate(state, groups, likelihood)
         hold_effects(groups, likelihood)
         _column_values(state, likelihood, values)

@@ -43,7 +43,7 @@ def _choose(rng: np.random.Generator, state: State) -> int:
 
 
 @kernel
-def _flip(
+def flip_block(
     rng: np.random.Generator, state: State, products: np.ndarray, b: int, likelihood: Any
 ) -> float:
     """Returns its share of the log ratio; or -inf, with nothing changed, if it cannot flip."""
@@ -87,7 +87,7 @@ def flip_lineages(
             begin_trial(likelihood)
         while done < count and ratio > -np.inf:
             b = chosen[count - 1 - done if leaving else done]
-            ratio += _flip(rng, state, products, b, likelihood)
+            ratio += flip_block(rng, state, products, b, likelihood)
             done += 1
         accepted = np.log(rng.random()) < ratio
         if likelihood is not None:

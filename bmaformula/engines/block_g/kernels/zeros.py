@@ -33,8 +33,8 @@ def row(eta: float, y: float, weight: float, dispersion: float) -> Three:
 
 
 @kernel
-def _density(counts: Likelihood, logit: Likelihood, level: float, theta: float) -> float:
-    """With this intercept of ζ, and this dispersion."""
+def joint_density(counts: Likelihood, logit: Likelihood, level: float, theta: float) -> float:
+    """The log likelihood with this intercept of ζ, and this dispersion."""
     shift, total = level - logit.coefficients[0], 0.0
     for k, i in enumerate(counts.zeros):
         counts.extra[k] = logit.eta[i] + shift
@@ -63,7 +63,7 @@ def _move_together(
     """Random steps of the intercept, and then a try to enter or leave."""
     standing, terms, rows = counts.standing[0], state.terms, logit.weights.sum()
     level = logit.coefficients[0] if terms.included[term] else NEVER
-    old, centre = _density(counts, logit, level, standing.dispersion), -np.log(rows) / 2
+    old, centre = joint_density(counts, logit, level, standing.dispersion), -np.log(rows) / 2
     may_flip = 8 * state.factor.point[0].iteration >= 7 * state.plan.tuning
     for turn in range(_WALKS + may_flip):
         inside, odds = terms.included[term], term_odds(state.space, terms, term)
@@ -86,7 +86,7 @@ def _move_together(
                 continue
             ratio += np.log(kept * theta / standing.dispersion)
         _raise(counts, -np.log(kept))
-        new = _density(counts, logit, moved, theta)
+        new = joint_density(counts, logit, moved, theta)
         if np.log(rng.random()) < ratio + new - old:
             level, old, standing.dispersion = moved, new, theta
             set_term(terms, term, level != NEVER)
