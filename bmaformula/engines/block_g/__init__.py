@@ -38,9 +38,13 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     whole, design, only = design, narrowed(design), options.only
     space = model_space(design, model_prior, None if only is None else only[: len(design.terms)])
     pilots: list[Problem] = []
-    knots, notes = choose_candidates(design, partial(_knot_usage, runtime=runtime, pilots=pilots))
-    check_size(design, sum(len(one.inner) for one in knots))
     shifting = whole.terms != design.terms
+    usage = partial(_knot_usage, runtime=runtime, pilots=pilots)
+    # Without a σ to take up the interactions, an additive pilot would spend knots on them.
+    knots, notes = choose_candidates(
+        design, _no_usage if shifting and not design.family.conjugate else usage
+    )
+    check_size(design, sum(len(one.inner) for one in knots))
     problem = _posed(design, knots, space, options.generator(-1), pilots, shifting)
     problem = widened(problem, whole, only)
     samples, warnings = run_chains(problem, options, runtime)
@@ -48,9 +52,8 @@ def run(design: Design, options: Options, runtime: Runtime) -> Draws:
     draws = as_draws(problem, samples, options.chains, options.sampler, settings, rng)
     warnings += cautions.crowded_knots(problem) + cautions.exact_fit(problem, samples.draws)
     warnings += cautions.separation(problem)
-    if problem.wide:
-        draws = problem.wide.joined(draws, samples)
-    return replace(draws, notes=notes, warnings=warnings, resolved_prior=options.prior)
+    draws = replace(draws, notes=notes, warnings=warnings, resolved_prior=options.prior)
+    return problem.wide.joined(draws, samples) if problem.wide else draws
 
 
 def _settings(design: Design, model_prior: ModelPrior, knots: list[Knots]) -> Words:
@@ -87,6 +90,10 @@ def _posed(
         if same and all(np.array_equal(one.inner, other.inner) for one, other in pairs):
             return replace(pilot, design=design, space=space)
     return pose(design, knots, space, rng, shifting)
+
+
+def _no_usage(_: Design, knots: list[Knots]) -> list[np.ndarray]:
+    return [np.zeros(len(one.inner)) for one in knots]
 
 
 def _knot_usage(
