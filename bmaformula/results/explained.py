@@ -5,6 +5,7 @@ import numpy as np
 from bmaformula.results.contents import Contents
 
 MOST_ROWS = 10_000
+_ROUNDING = 1e-13  # of a mean square; a variance below it is none
 
 
 def r_squared(contents: Contents) -> np.ndarray:
@@ -21,5 +22,6 @@ def r_squared(contents: Contents) -> np.ndarray:
         both = np.array([fit - origin, part.y[:, None] - fit]) / unit
         moments += part.weights / rows.weights.sum() @ np.array([both, both**2])
     first, second = np.asarray(moments)
-    of_fit, of_residuals = np.maximum(second - first**2, 0)
+    variances = second - first**2
+    of_fit, of_residuals = np.where(variances > _ROUNDING * second, variances, 0)
     return of_fit / np.maximum(of_fit + of_residuals, 1e-300)
