@@ -88,6 +88,9 @@ def effects_to_show(contents: Contents, most: int) -> tuple[list[int], tuple[str
             doubtful.append(term)
     sizes = shares(contents) if (inclusion[mains] >= _SURE).sum() > most else 0 * inclusion
     ranked = sorted(mains, key=lambda term: (-min(inclusion[term], _SURE), -sizes[term]))
+    # Pairs add less than main effects, so a third of the room is theirs.
+    pairs = [term for term in ranked if terms[term].offered][: most // 3]
+    ranked = pairs + [term for term in ranked if term not in pairs]
     ranked += sorted(doubtful, key=lambda term: -inclusion[term])
     note = f"Shown are the {most} terms that matter most; term= picks others."
     return ranked[:most], (note,) * (len(ranked) > most)

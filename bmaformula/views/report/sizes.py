@@ -24,6 +24,7 @@ from bmaformula.terms.pairs import Remainder
 from bmaformula.views.summary.layout import clean, estimates
 
 _MOST_ROWS = 1000  # over which predictions are averaged
+_MOST_INTERACTING_ROWS = 200  # each of which takes far longer
 _BEND = 0.1  # of a curve's range: by so much must a peak or trough stand out from the ends
 
 
@@ -87,8 +88,10 @@ def _averages(
 ) -> np.ndarray:
     """(value, draw): the average over the rows, whose other columns stay; or for ratios its log."""
 
+    most = _MOST_INTERACTING_ROWS if "interactions()" in contents.design.features else _MOST_ROWS
+
     def at(value: Any) -> np.ndarray:
-        rows, weights = set_to(contents, {**fixed, setting.name: value}, _MOST_ROWS)
+        rows, weights = set_to(contents, {**fixed, setting.name: value}, most)
         if _has_group_slopes(contents, setting):
             every = Query(pd.RangeIndex(len(rows)), np.ones(len(rows), dtype=bool), rows)
             rows = without_groups(contents, every).rows
@@ -146,7 +149,8 @@ def _of_pair(contents: Contents, measure: Measure, first: Setting, second: Setti
     places = _ends(first, np.median(_averages(contents, measure, first, {}), axis=1))[:2]
     first = first._replace(values=[first.values[place] for place in places])
     if second.is_number:
-        second = second._replace(values=second.values[:: len(second.values) - 1])
+        low, *middle, high = second.values
+        second = second._replace(values=[low, *middle[len(middle) // 2 :][:1], high])
     draws = [_averages(contents, measure, first, {second.name: value}) for value in second.values]
     changes = [high - low for low, high in draws]
     parts = [

@@ -180,6 +180,8 @@ def models(contents: Contents, detail: Detail) -> Section | None:
                 f"No model was drawn more than {counted(visits, 'time')}, so this ranking is "
                 "mostly chance: go by the inclusion probabilities."
             )
+            if not detail.technical:
+                return Section("Top models", remarks=[remarks[-1].replace("this", "their")])
     elif contents.draws.diagnostics and len(table) > 1:
         remarks.append("These are the best that were drawn; a better one may have been missed.")
     return Section("Top models", columns=_model_columns(table, detail.digits), remarks=remarks)
