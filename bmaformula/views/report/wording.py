@@ -28,6 +28,8 @@ _PARTS = {
 }
 _MODEL_PRIORS = {
     "beta-binomial(1, 1)": "Before the data, every number of terms is equally likely.",
+    "hierarchical: beta-binomial(1, 1) at each level": "Before the data, every number of main "
+    "effects is equally likely, and so is every number of the interactions that those allow.",
     "uniform": "Before the data, every model is equally likely.",
 }
 
