@@ -9,6 +9,8 @@ import pytest
 from scipy.stats import ttest_rel
 
 import bmaformula as bf
+from bmaformula.cross_validation import _warn_once
+from bmaformula.cross_validation.refits import Outcome
 from tests.inference.enumeration.brute_force import example
 
 DATA = example()
@@ -191,12 +193,10 @@ def test_warnings_are_issued_once():
     assert caught[2].category is bf.ConvergenceWarning
 
 
-@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
 def test_warnings_that_differ_only_in_their_numbers_are_joined():
-    rng = np.random.default_rng(0)
-    data = {"y": rng.negative_binomial(1, 0.1, 90), "x": rng.random(90)}
-    with pytest.warns(bf.BmaWarning, match=r"^In 3 of 3 fits, such as: y varies [^\n]*$"):
-        bf.cross_validate("y ~ x", data, family="poisson", folds=3, draws=20, seed=1)
+    outcomes = [Outcome(None, [f"A fit shrinks x to {n}% of it."], None, []) for n in (50, 61, 7)]
+    with pytest.warns(bf.BmaWarning, match=r"^In 3 of 3 fits, such as: A fit shrinks [^\n]*$"):
+        _warn_once([], outcomes, [])
 
 
 @pytest.mark.parametrize(
@@ -244,11 +244,15 @@ def test_standard_errors_are_by_group_where_whole_groups_are_held_out():
 def test_folds_split_a_frequency_table_into_its_observations():
     table = pd.DataFrame({"y": range(5), "n": [4, 1, 6, 0, 3], "x": [0, 1, 0, 1, 1]})
     table = pd.concat([table, table.assign(y=table.y + 2)], ignore_index=True)
-    arguments = {"family": "poisson", "chains": 1, "draws": 400, "seed": 1}
-    found = bf.cross_validate("y ~ keep(x)", table, weights="n", folds="loo", **arguments)
-    long = table.loc[table.index.repeat(table.n)]
-    expected = bf.cross_validate("y ~ keep(x)", long, folds="loo", **arguments)
-    np.testing.assert_allclose(found.scores.iloc[:2], expected.scores.iloc[:2], rtol=0.05)
+    arguments = {"family": "poisson", "chains": 1, "draws": 4000, "seed": 1}
+    found = bf.cross_validate("y ~ 1", table, weights="n", folds="loo", **arguments)
+    # Under a flat prior on its logarithm, the rate has a gamma posterior.
+    y, others = table.y[table.n > 0], table.n.sum() - 1
+    shape = table.y @ table.n - y
+    error = np.sqrt(shape.max()) / others / np.sqrt(1000)  # if a quarter of the draws count
+    np.testing.assert_allclose(found.predictions.fit, shape / others, atol=4 * error)
+    squares = ((y - found.predictions.fit) ** 2).repeat(table.n[y.index])
+    np.testing.assert_allclose(found.scores.loc["mse"], [squares.mean(), squares.sem()])
     arguments |= {"weights": "n", "draws": 25}
     dealt = bf.cross_validate("y ~ .", table, folds=4, repeats=2, **arguments)
     lines = dealt.predictions
@@ -260,3 +264,29 @@ def test_folds_split_a_frequency_table_into_its_observations():
     assert repr(dealt).startswith("Cross-validation of 28 observations in 4 folds, 2 times")
     with pytest.warns(bf.BmaWarning, match="left out whole"):
         bf.cross_validate("y ~ x", table.assign(n=table.n / 3), folds=2, **arguments)
+
+
+@pytest.mark.filterwarnings("ignore::bmaformula.ConvergenceWarning")
+def test_rows_in_series_are_held_out_in_blocks_of_time():
+    lake = bf.datasets.load("lakehuron").sample(frac=1, random_state=0)
+    arguments = {"chains": 1, "draws": 50, "seed": 1}
+    result = bf.cross_validate("level ~ year + ar1(year)", lake, folds=3, **arguments)
+    rows = result.predictions
+    assert rows.fold[lake.year.sort_values().index].is_monotonic_increasing
+    assert sorted(rows.fold.value_counts()) == [32, 33, 33]
+    squares = (rows.observed - rows.fit) ** 2
+    totals = (squares - squares.mean()).groupby(rows.fold).sum()
+    assert result.scores.se["mse"] == pytest.approx(np.sqrt(3) * totals.std() / len(lake))
+    assert "3 blocks of time" in repr(result)
+    with pytest.raises(bf.BmaError, match="blocks of time"):
+        bf.cross_validate("level ~ ar1(year)", lake, repeats=2)
+
+
+def test_imputed_copies_have_no_cross_validation_and_no_pointwise_likelihood():
+    copies = [DATA.assign(a=DATA.a.mask(DATA.index == 0, value)) for value in (0, 1)]
+    fit = bf.bma("y ~ a", copies, draws=25, seed=1)
+    for given in ((fit,), ("y ~ a", copies)):
+        with pytest.raises(bf.BmaError, match="imputer has seen"):
+            bf.cross_validate(*given)
+    with pytest.raises(bf.BmaError, match="one imputed copy"):
+        fit.to_datatree(log_likelihood=True)
