@@ -66,7 +66,7 @@ def _settings(design: Design, model_prior: ModelPrior, knots: list[Knots]) -> Wo
     if design.family.dispersion:
         settings["Dispersion"] = design.family.prior_words.format(design.family.dispersion)
     if "ar1()" in design.features:
-        settings["Series"] = "rho is uniform from -1 to 1 where ar1() is in"
+        settings["Series"] = "where ar1() is in, rho has the density 3(1 - rho^2)/4"
     if design.outliers:
         settings["Outliers"] = describe_errors(design.outliers)
     if (powers := power_grid(design)) is not None:
