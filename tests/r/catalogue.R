@@ -1,6 +1,8 @@
 # What test_catalogue.py asks of one model in R: the numbers to compare with Python's, and the
 # errors of the generics that have no counterpart there.
-function(formula, data, prior, search, family, link, weights) {
+function(kinds, formula, data, prior, search, family, link, weights) {
+  # The R package's own tests draw the other kinds.
+  own_plots <- c("survival", "probabilities", "autocorrelation")
   if (!is.null(link)) family <- structure(list(family = family, link = link), class = "family")
   fit <- suppressWarnings(bma(stats::as.formula(formula), data,
     prior = prior, search = search, family = family, weights = weights, chains = 2, draws = 100,
@@ -15,7 +17,7 @@ function(formula, data, prior, search, family, link, weights) {
     evidence = function() as.matrix(evidence(fit)),
     parameters = function() as.matrix(parameters(fit, 0.8)),
     checks = function() checks(fit)$found,
-    effect = function() effect(fit, names(inclusion(fit))[1], at = c(2, 4), scale = "response")$fit,
+    effect = function() effect(fit, names(inclusion(fit))[1], at = c(2, 4))$fit,
     fitted = function() fitted(fit),
     residuals = function() residuals(fit, "response"),
     predict = function() predict(fit, new, "credible", type = "response"),
@@ -37,7 +39,7 @@ function(formula, data, prior, search, family, link, weights) {
     plot = function() {
       grDevices::pdf(NULL)
       on.exit(grDevices::dev.off())
-      plot(fit)
+      for (kind in intersect(own_plots, kinds)) plot(fit, kind)
     }
   )
   refusal <- function(ask) {

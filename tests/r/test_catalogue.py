@@ -10,6 +10,7 @@ import bmaformula.r
 from bmaformula.r.bridge import _raw
 from bmaformula.rdata import embedded, wire
 from bmaformula.rdata.values import as_r
+from bmaformula.results.panels import catalogue
 from tests.catalogue.models import every_model, fitted, table
 
 NEW = table().tail(5)
@@ -21,7 +22,7 @@ NUMBERS = {
     "evidence": lambda fit: fit.evidence(),
     "parameters": lambda fit: fit.parameters(0.8),
     "checks": lambda fit: fit.checks()["found"],
-    "effect": lambda fit: fit.effect(fit.inclusion.index[0], at=[2, 4], scale="response")["fit"],
+    "effect": lambda fit: fit.effect(fit.inclusion.index[0], at=[2, 4])["fit"],
     "fitted": lambda fit: fit.predict(),
     "residuals": lambda fit: fit.residuals,
     "predict": lambda fit: fit.predict(NEW, "credible"),
@@ -48,10 +49,12 @@ def in_r(r):
     return run
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than 20 draws")
 @every_model
 def test_r_gives_pythons_numbers(in_r, model):
     family = model.family
     named = {"family": getattr(family, "name", family), "link": getattr(family, "link", None)}
+    named["kinds"] = catalogue.kinds(fitted(model)._contents)
     found = in_r(formula=model.formula(), data=table(), **model.arguments | named)
     for name, ask in NUMBERS.items():
         if found["numbers"][name] is None:

@@ -106,3 +106,8 @@ test_that("errors in series answer as gls() does, and a grid gets the mean funct
   expect_named(model.frame(ours), c("level", "year"))
   expect_refusal(bma(level ~ year, lake, correlation = nlme::corAR1()), "add ar1(t)")
 })
+
+test_that("an effect on the response's scale is the average prediction", {
+  found <- effect(cox, "node4", at = 1, scale = "response")
+  expect_equal(found$fit, mean(predict(cox, transform(colon, node4 = 1), "risk")), tolerance = 0.01)
+})
