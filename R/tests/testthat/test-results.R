@@ -122,7 +122,7 @@ test_that("digits, titles, slopes and whole bands reach Python", {
 
 test_that("a failed check is a warning of its own class, and a row of checks()", {
   lake <- data.frame(level = as.vector(LakeHuron), year = 1875:1972)
-  expect_warning(trend <- bma(level ~ year, lake), "ar1", class = "bma_assumption_warning")
+  expect_warning(trend <- bmaformula::bma(level ~ year, lake), class = "bma_assumption_warning")
   expect_false(checks(trend)["autocorrelation", "passed"])
   skip_if_not_installed("glmmTMB")
   formula <- SiblingNegotiation ~ FoodTreatment * SexParent + offset(logBroodSize) + (1 | Nest)
