@@ -1,6 +1,6 @@
 """How often `checks()` warns of a right model, how often of a wrong one, and what it costs.
 
-    python -m benchmarks.checks [--replications 200] [--only poisson]
+    python -m benchmarks.checks [--replications 40] [--only poisson]
 
 Each fit has the default settings, and 30, 100 or 500 rows in turn. A line gives the share of fits
 with any warning and with any failed check, and the checks' CPU time over that of the rest of a fit.
@@ -116,7 +116,7 @@ def trial(case: tuple[str, str, Response], rows: int, rng: np.random.Generator) 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=200, help="for each number of rows")
+    parser.add_argument("--replications", type=int, default=40, help="for each number of rows")
     parser.add_argument("--only", default="", help="a part of the names of the cases to run")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bf.BmaWarning)

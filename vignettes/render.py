@@ -37,7 +37,8 @@ warnings.filterwarnings("error", category=DeprecationWarning, module="__main__|b
 import bmaformula
 from IPython.display import Markdown as _Markdown
 
-# A failed check is a finding, which the page shows as its reader would get it.
+# A failed check or a note is a finding, which the page shows as its reader would get it.
+warnings.filterwarnings("always", "Note:")
 warnings.simplefilter("always", bmaformula.AssumptionWarning)
 warnings.showwarning = lambda text, *_, **__: print(textwrap.fill(f"Warning: {text}", 90))
 

@@ -73,6 +73,11 @@ def test_the_order_of_the_rows_is_never_taken_for_time(data):
         ("t", lambda t: pd.Timestamp("1990-01-01") + t * pd.DateOffset(months=1), r"ar1\(t\) to"),
         ("sin(2 * pi * t)", lambda t: 1950 + t / 12, "in whole steps"),
         ("poly(t, 2)", lambda t: t + t // 5 * 2, r"ar1\(t\) to"),
+        (
+            "t + (1 | unit)",
+            lambda t: t % 10 * (1 + t // 10 / 101),
+            r"ar1\(t \| unit\).*whole steps",
+        ),
         ("visit + (1 | unit)", lambda t: t, r"ar1\(visit \| unit\)"),
     ],
 )

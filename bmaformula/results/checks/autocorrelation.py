@@ -62,10 +62,10 @@ def _remedy(subject: Subject, series: Series) -> str:
     if any(term.parameter == "rho" for term in subject.design.terms):
         return "That is after ar1(), which does not suffice: the model may lack a curve or a cycle."
     if not subject.family.conjugate:
-        return f"If {time.name} is time, a smooth such as {smooth} or a group term may take it up."
+        return f"If that is a time, a smooth such as {smooth} or a group term may take it up."
     within = " | " * bool(series.within) + ":".join(one.written for one in series.within)
     steps = "" if time.kind == "date" or not (time.values % 1).any() else ", counted in whole steps"
     return (
-        f"If {time.name} is time, add ar1({time.written}{within}) to the formula{steps}. A curve "
+        f"If that is a time, add ar1({time.written}{within}) to the formula{steps}. A curve "
         "that the model lacks has the same symptom."
     )

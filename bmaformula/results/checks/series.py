@@ -57,11 +57,16 @@ def _candidates(variables: list[Variable]) -> Iterator[Series]:
             continue
         rows = _first_times(time.values)
         times = np.unique(time.values[rows])
-        if len(times) < _LEAST_TIMES or not (time.kind == "date" or _is_regular(np.diff(times))):
+        if len(times) < _LEAST_TIMES:
             continue
         others = [one for one in factors if one is not time]
-        for within in [[], *([one] for one in others), *[others] * (len(others) > 1)]:
-            if (pairs := _neighbours(time.values, len(times), rows, within)) is not None:
+        if is_even := time.kind == "date" or _is_regular(np.diff(times)):
+            tries = [[], *([one] for one in others), *[others] * (len(others) > 1)]
+        else:  # each group may have a grid of its own
+            tries = [[one] for one in others if one.is_group]
+        for within in tries:
+            pairs = _neighbours(time.values, len(times), rows, within, must_be_even=not is_even)
+            if pairs is not None:
                 if len(pairs[0]) >= _LEAST_PAIRS:
                     yield Series(time, within, *pairs)
                 break
@@ -86,9 +91,13 @@ def _is_regular(gaps: np.ndarray) -> bool:
 
 
 def _neighbours(
-    values: np.ndarray, times: int, rows: np.ndarray, within: list[Variable]
+    values: np.ndarray,
+    times: int,
+    rows: np.ndarray,
+    within: list[Variable],
+    must_be_even: bool = False,
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The pairs of rows, or None if a series would have a time twice."""
+    """The pairs of rows, or None if a series would have a time twice, or is too uneven."""
     if len(rows) > times * np.prod([float(one.levels) for one in within]):
         return None
     keys = [values[rows], *(one.values[rows] for one in within)]
@@ -98,7 +107,7 @@ def _neighbours(
         same &= np.diff(codes[order]) == 0
     starts = np.flatnonzero(same)
     gaps = np.diff(keys[0][order])[starts]
-    if not len(gaps) or not gaps.all():
+    if not len(gaps) or not gaps.all() or (must_be_even and not _is_regular(gaps)):
         return None
     starts = starts[gaps <= (1 + _UNEVENNESS) * _typical(gaps)][:_MOST_ROWS]
     return rows[order[starts]], rows[order[starts + 1]]
