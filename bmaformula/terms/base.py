@@ -17,7 +17,7 @@ class Special:
     has_coefficient: ClassVar[bool] = True  # whether coef() reports its column
     is_symmetric: ClassVar[bool] = False  # whether its variables may come in any order
     is_constant: ClassVar[bool] = False  # whether its column is an intercept
-    is_wide: ClassVar[bool] = False  # whether the block g engine updates it given the rest
+    is_wide: bool = False  # whether the block g engine updates it given the rest
 
     @property
     def fewest_columns(self) -> int:

@@ -21,6 +21,7 @@ class Group(Special):
     levels: tuple[str, ...]
     intercept: bool = True
     slopes: tuple[str, ...] = ()
+    is_wide: bool = False
 
     @property
     def effects(self) -> tuple[str, ...]:

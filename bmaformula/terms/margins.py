@@ -6,7 +6,7 @@ import numpy as np
 
 from bmaformula.common.records import record
 from bmaformula.terms.axes import Axis, BSplines, straightened
-from bmaformula.terms.bases import Basis, Entries, Mixed
+from bmaformula.terms.bases import Basis, Entries, Levels, Mixed
 from bmaformula.terms.blocks import TermRows
 from bmaformula.terms.cycle import Harmonics
 from bmaformula.terms.pairs import MOST_LEVELS, Input
@@ -125,6 +125,14 @@ def margin(given: Input, x: np.ndarray, weights: np.ndarray) -> Margin:
     kernels = [line, *(np.exp(-((distance / length) ** 2) / 2) for length in LENGTHS)]
     covariances = [fit @ kernel @ fit.T for kernel in kernels]
     return _standardized(basis, fit.sum(axis=1), covariances, grid.T @ grid / len(grid), x, weights)
+
+
+def all_levels(given: Input, x: np.ndarray, weights: np.ndarray) -> Margin:
+    """For curves by level: no level is pooled, and a new one has no effect."""
+    is_known = np.append(np.ones(given.levels), 0)
+    basis = Levels(given.column, given.levels)
+    found = _standardized(basis, is_known, [np.diag(is_known)], 0.0, x, weights)
+    return found._replace(variances=[np.ones(given.levels - 1)])
 
 
 def _standardized(

@@ -31,6 +31,7 @@ class ByLevel(Special):
     has_coefficient = False
     levels: tuple[str, ...]
     cycle: Cycle | None = None
+    is_wide: bool = False
 
     @property
     def fewest_columns(self) -> int:

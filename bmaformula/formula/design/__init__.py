@@ -20,8 +20,8 @@ class Term:
     `parents` are the positions of the terms that must be in before this one may enter; they always
     come earlier. A term with a `special` has columns that hold its variables as they
     are. `parameter` is what the term is added to: the "mean", the log of "sigma", the logit of
-    the chance of an extra "zero", or the errors' "rho". A pair that `interactions()` has `offered`
-    needs no parents; its `margins` are the main terms of its variables.
+    the chance of an extra "zero", or the errors' "rho". A wide term, such as a pair that
+    `interactions()` has `offered`, needs no parents; its `margins` are its variables' main terms.
     """
 
     label: str

@@ -25,6 +25,7 @@ from bmaformula.formula.design.review import check_family, check_offset, gaussia
 from bmaformula.formula.design.sizes import check_block_size
 from bmaformula.formula.design.smooths import refuse_settings
 from bmaformula.formula.design.variables import Variables
+from bmaformula.formula.design.wide import with_wide_last
 from bmaformula.formula.language.algebra import Formula, read_formula
 from bmaformula.formula.language.evaluate import Evaluator
 from bmaformula.formula.language.foreign import find_function
@@ -217,7 +218,7 @@ def _family_for(formula: Formula, family: Family) -> Family:
 
 
 def _laid_out(formula: Formula, variables: Variables, family: Family) -> Layout:
-    """The terms of the mean, those of further predictors, `ar1()`, and `interactions()`."""
+    """The terms of the mean, those of further predictors, `ar1()`, and the wide ones."""
     response, pending = _response_node(formula), []
     needs_blocks = bool(formula.further or formula.interactions) or not family.conjugate
     for parameter, side in {"mean": formula.mean, **formula.further}.items():
@@ -226,6 +227,8 @@ def _laid_out(formula: Formula, variables: Variables, family: Family) -> Layout:
             check_block_size(own, variables.values)
     if formula.serial:
         pending.append(serial_term(formula.serial, variables))
+    else:
+        pending = with_wide_last(pending, variables)
     rows = len(variables.rows)
     layout = lay_out(pending, variables.values, variables.labels, rows, variables.suffixes)
     if formula.interactions is None:

@@ -111,6 +111,8 @@ def lay_out(
         terms.append(
             Term(term.label, variable, *span, term.keep, parents, term.special, term.parameter)
         )
+        if term.special and term.special.is_wide:  # it needs no parents
+            terms[-1] = replace(terms[-1], parents=(), margins=parents)
         variables.append(term.variables)
         kept.extend(columns)
     forced = {parent for term in terms if term.keep for parent in term.parents}

@@ -23,14 +23,21 @@ _JITTER = 1e-8
 _VISITS, _LEAST_RATE = 6, 0.02  # of blocks without a chance, in one sweep
 
 
+class Couple(NamedTuple):
+    """The positions of a pair's margins. One that is not `offered` has even odds of being in."""
+
+    left: int
+    right: int
+    offered: bool
+
+
 class Turned(NamedTuple):
-    """A pair of the margins `left` and `right`: its L⁻¹, and the E and d of each shape.
+    """A `pair`: its L⁻¹, and the E and d of each shape.
 
     `columns` are those of its last shape, as coefficients of the products of the two bases.
     """
 
-    left: int
-    right: int
+    pair: Couple
     whitener: np.ndarray
     turns: list[np.ndarray]
     sizes: list[np.ndarray]
@@ -46,11 +53,11 @@ class Rest(NamedTuple):
 
 
 def turn_pairs(
-    margins: list[Margin], pairs: list[tuple[int, int]], x: np.ndarray, weights: np.ndarray
+    margins: list[Margin], pairs: list[Couple], x: np.ndarray, weights: np.ndarray
 ) -> list[Turned]:
     """Under these weights."""
     products = _fourth_moments(margins, x, weights)
-    return [_turned(margins, left, right, products(left, right)) for left, right in pairs]
+    return [_turned(margins, pair, products(pair.left, pair.right)) for pair in pairs]
 
 
 def _fourth_moments(
@@ -87,8 +94,8 @@ def _crossed(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return found.reshape(len(left) * len(right), -1)
 
 
-def _turned(margins: list[Margin], left: int, right: int, products: np.ndarray) -> Turned:
-    a, b = margins[left], margins[right]
+def _turned(margins: list[Margin], pair: Couple, products: np.ndarray) -> Turned:
+    a, b = margins[pair.left], margins[pair.right]
     purified = _purifier(a, b, products)
     jitter = _JITTER * products.diagonal().mean()
     root = np.linalg.cholesky(products + jitter * np.eye(len(products)))
@@ -102,7 +109,7 @@ def _turned(margins: list[Margin], left: int, right: int, products: np.ndarray) 
         own, turn = np.linalg.eigh(white @ white.T)
         turns.append(turn.T @ white)
         sizes.append(np.maximum(own, 0))
-    return Turned(left, right, linalg.lapack.dtrtri(root, lower=1)[0], turns, sizes, columns)
+    return Turned(pair, linalg.lapack.dtrtri(root, lower=1)[0], turns, sizes, columns)
 
 
 def _purifier(a: Margin, b: Margin, products: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -147,10 +154,15 @@ def _mixed(basis: Basis, turn: np.ndarray) -> Mixed:
     return Mixed(basis, np.zeros(basis.size), turn)
 
 
+def quick_basis(margins: list[Margin], one: Turned) -> Basis:
+    """The columns of a pair's last shape."""
+    return _mixed(Product(margins[one.pair.left].basis, margins[one.pair.right].basis), one.columns)
+
+
 def remainder(
     margins: list[Margin],
     relevance: np.ndarray,
-    likely: list[Turned],
+    likely: list[Basis],
     x: np.ndarray,
     weights: np.ndarray,
     rng: np.random.Generator,
@@ -164,11 +176,7 @@ def remainder(
     )
     kernel = Matern(features, features.table(_points(margins, x, rng)))
     root = np.linalg.cholesky(kernel.of(kernel.points) + 1e-6 * np.eye(kernel.size))
-    pairs = (
-        _mixed(Product(margins[one.left].basis, margins[one.right].basis), one.columns)
-        for one in likely
-    )
-    basis = Stacked((additive_basis(margins), *pairs, kernel))
+    basis = Stacked((additive_basis(margins), *likely, kernel))
     products, given = np.zeros((basis.size, basis.size)), basis.size - kernel.size
     for rows in chunks(len(x), basis.size):
         table = basis.table(x[rows]) * np.sqrt(weights[rows, None])
@@ -201,7 +209,7 @@ def pack(
     table = np.ones((edges[-1], len(x)), np.float32)
     for one, first in zip(margins, edges, strict=False):
         table[first : first + one.basis.size] = one.basis.table(x).T
-    places = [(edges[one.left], edges[one.left + 1], *edges[one.right :][:2]) for one in pairs]
+    places = [(*edges[one.pair.left :][:2], *edges[one.pair.right :][:2]) for one in pairs]
     sizes = [one.sizes for one in pairs]
     if rest:
         for rows in chunks(len(x), rest.basis.size):
@@ -213,13 +221,14 @@ def pack(
     blocks["left"], blocks["lefts"] = left, left_end - left
     blocks["right"], blocks["rights"] = right, right_end - right
     blocks["shapes"], blocks["is_pair"][: len(pairs)] = list(map(len, sizes)), 1
+    blocks["offered"][: len(pairs)] = [one.pair.offered for one in pairs]
     functions = blocks["lefts"] * blocks["rights"]
     blocks["start"], blocks["whitener"] = _starts(functions), _starts(functions**2)
     blocks["first_shape"] = _starts(blocks["shapes"])
     shapes["width"] = [len(one) for own in sizes for one in own]
     shapes["first"] = _starts(shapes["width"])
     shapes["turn"] = _starts(shapes["width"] * np.repeat(functions, blocks["shapes"]))
-    taus, others = np.exp(LOG_TAUS), np.arange(max(len(pairs), 1))
+    taus, others = np.exp(LOG_TAUS), np.arange(max(blocks["offered"].sum(), 1))
     masses = taus * (1 + taus) ** -1.5
     odds = np.log((others + 1) / (2 * len(others) - others - 1))
     return Blocks(

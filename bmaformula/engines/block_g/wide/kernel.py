@@ -21,7 +21,7 @@ from bmaformula.engines.block_g.kernels.stand_in import rows_at
 from bmaformula.jit.compiled import ZERO, choose, copy, entry, fill, kernel, log_sum_exp
 from bmaformula.jit.elementary import log
 
-_PLACES = "left lefts right rights start whitener first_shape shapes is_pair"
+_PLACES = "left lefts right rights start whitener first_shape shapes is_pair offered"
 BLOCK = np.dtype([(name, "i8") for name in _PLACES.split()])
 SHAPE = np.dtype([(name, "i8") for name in ("width", "first", "turn")])
 # A block is `inside` or not; `fixed` says that it stays so. It may enter or leave in a share `rate`
@@ -41,8 +41,8 @@ class Blocks(NamedTuple):
 
     `whiteners` holds each pair's L⁻¹ and `turns` each of its E, by rows; any other block has L = I
     and a diagonal E. Row 0 of `taus` is the grid of τ for other blocks, and row 1 for pairs, with
-    the prior's `log_masses`. A pair that joins k others has the prior `log_odds[k]`.
-    `weight` is the mean of W.
+    the prior's `log_masses`. An offered pair that joins k others has the prior
+    `log_odds[k]`. `weight` is the mean of W.
     """
 
     table: np.ndarray
@@ -59,8 +59,8 @@ class Blocks(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """One chain's state: each block's `standing`, γ in `white` and θ in `values`, and by row their
-    sum `fitted`. The likelihood is read at `eta`; a Gaussian one is -Σ precision · eta² / 2.
+    """One chain's state: each block's `standing`, γ in `white` and θ in `values`. Their changes
+    by row are added to `fitted`. The likelihood is read at `eta`; a Gaussian one is -Σ precision · eta² / 2.
 
     The rest is for passing use: by row, and then by a block's functions and by its choices.
     """
@@ -264,7 +264,7 @@ def sweep_blocks(
     """`likelihood` is None if it is Gaussian, and `is_exact` if its curvature is `scale` · W."""
     fit, pairs = _evaluate(sweep, likelihood, sweep.eta, sweep.slopes), 0
     for b in range(len(shared.blocks)):
-        pairs += sweep.standing[b].inside * shared.blocks[b].is_pair
+        pairs += sweep.standing[b].inside * shared.blocks[b].offered
     for b in range(len(shared.blocks)):
         block, standing = shared.blocks[b], sweep.standing[b]
         is_free = not standing.fixed and rng.random() < standing.rate
@@ -277,10 +277,10 @@ def sweep_blocks(
             noise = 0.0 if is_exact else np.sqrt(damping * scale) * rng.standard_normal()
             sweep.evidence[i] = sweep.white_score[i] + curvature * white[i] + noise
         _weigh_shapes(shared, sweep, block, curvature)
-        chance, others = 1.0, pairs - standing.inside * block.is_pair
+        chance, others = 1.0, pairs - standing.inside * block.offered
         if is_free:
             odds = log_sum_exp(sweep.logs, block.shapes * shared.taus.shape[1])
-            chance = 1 / (1 + np.exp(-odds - (shared.log_odds[others] if block.is_pair else 0.0)))
+            chance = 1 / (1 + np.exp(-odds - (shared.log_odds[others] if block.offered else 0.0)))
         inside = rng.random() < chance
         if inside or standing.inside:
             fill(sweep.proposed, 0.0, ZERO, size)
@@ -299,7 +299,7 @@ def sweep_blocks(
                     damping *= np.exp(_ACCEPTANCE - accepted)
                     standing.damping = min(max(damping, _LEAST_DAMPING), _MOST_DAMPING)
             if np.log(rng.random()) < ratio:
-                fit, standing.inside, pairs = new_fit, inside, others + inside * block.is_pair
+                fit, standing.inside, pairs = new_fit, inside, others + inside * block.offered
                 _adopt(sweep, block)
         if is_free:
             standing.chance = chance if is_exact else standing.inside

@@ -12,7 +12,8 @@ from bmaformula.engines.block_g.chains.alternation import Alternation
 from bmaformula.engines.block_g.problem import Problem
 from bmaformula.engines.block_g.start import start_chains
 from bmaformula.engines.block_g.wide import blocks
-from bmaformula.engines.block_g.wide.step import WideStep, residuals
+from bmaformula.engines.block_g.wide.mean import likelihood_of, residuals, variance_of
+from bmaformula.engines.block_g.wide.step import WideStep
 from bmaformula.inference.candidates import PILOT
 from bmaformula.priors.models import BetaBinomial
 from bmaformula.priors.space import model_space
@@ -46,31 +47,35 @@ class _Stretch(NamedTuple):
 
 
 def sized(
-    problem: Problem, margins: list[Margin], pairs: list[tuple[int, int]], is_exact: bool
+    problem: Problem,
+    margins: list[Margin],
+    pairs: list[blocks.Couple],
+    first: int | None,
+    is_exact: bool,
 ) -> Sizing:
-    """`is_exact` is as for a `WideStep`."""
+    """A remainder, if any, reads the margins from `first` on. `is_exact` is as for a `WideStep`."""
     x, tuning = problem.design.x, 2 * (_WARMUP + _DRAWS)
     problem = replace(problem, space=model_space(problem.design, BetaBinomial()))
     chain = start_chains(problem, replace(PILOT, chains=1), tuning)[0]
     found = _run(chain)
     unit, chances, turned = found.sigma, np.zeros(0), None
     variances = np.zeros(len(margins))
-    if pairs:
+    if pairs and (first is not None or not is_exact):
         turned = blocks.turn_pairs(margins, pairs, x, found.weights)
-        shared, total = (
-            blocks.pack(margins, turned, None, x, found.weights, unit),
-            found.weights.sum(),
-        )
-        chain.steps["wide"] = step = WideStep(shared, is_exact, 2 * tuning)
-        found = _run(chain)
-        chances = step.chances / _DRAWS
+        shared = blocks.pack(margins, turned, None, x, found.weights, unit)
+        chain.steps["pairs"] = step = WideStep(shared, is_exact, 2 * tuning)
+        total, found = found.weights.sum(), _run(chain)
+        chances = step.chances / _DRAWS * [pair.offered for pair in pairs]
         squares = np.add.reduceat(step.sweep.white**2, shared.blocks["start"])
-        np.add.at(variances, np.array(pairs), (chances * squares / total)[:, None])
-        variances += _TRIPLE_WEIGHT * _in_triples(
-            margins, step.sweep.slopes * step.sweep.heat * found.sigma**2, found, x
-        )
-    variances += _variances(margins, found, x)
-    relevance = np.sqrt(variances) + unit * min(_LEAST_RELEVANCE, _MOST_OF_LEAST / len(margins))
+        np.add.at(variances, np.array(pairs)[:, :2], (chances * squares / total)[:, None])
+        if first is not None:
+            slopes = step.sweep.slopes * step.sweep.heat * found.sigma**2
+            variances[first:] += _TRIPLE_WEIGHT * _in_triples(margins[first:], slopes, found, x)
+    relevance = np.zeros(0)
+    if first is not None:
+        variances = variances[first:] + _variances(margins[first:], found, x)
+        least = min(_LEAST_RELEVANCE, _MOST_OF_LEAST / len(variances))
+        relevance = np.sqrt(variances) + unit * least
     likely = np.flatnonzero(chances > _LIKELY)
     return Sizing(unit, found.weights, relevance, likely, turned if is_exact else None)
 
@@ -86,9 +91,9 @@ def _run(chain: Alternation) -> _Stretch:
 
 
 def _state(mean: Any) -> _Stretch:
-    if likelihood := getattr(mean, "likelihood", None):
+    if likelihood := likelihood_of(mean):
         return _Stretch(likelihood.eta.copy(), likelihood.gram.weights.copy(), 1.0)
-    variance = mean.state.factor.point["variance"][0]
+    variance = variance_of(mean)
     return _Stretch(mean.normal.fitted.copy(), residuals(mean)[1] * variance, np.sqrt(variance))
 
 

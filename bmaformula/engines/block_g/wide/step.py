@@ -1,9 +1,11 @@
 """One chain's wide blocks, which alternate with its mean."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from bmaformula.engines.block_g.wide import mean as chain
 from bmaformula.engines.block_g.wide.blocks import MOST_PAIRS
 from bmaformula.engines.block_g.wide.kernel import STANDING, Blocks, Sweep, sweep_blocks, tally
 from bmaformula.inference.chains import Arrays
@@ -16,22 +18,14 @@ _LEAST_HEAT, _MOST_HEAT = 1.5, 1e6
 def capacity(shared: Blocks) -> int:
     """The most coefficients that a draw can have."""
     sizes = shared.blocks["lefts"] * shared.blocks["rights"]
-    return int(np.sort(sizes)[::-1][: MOST_PAIRS + 1].sum())
-
-
-def residuals(mean: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Of a Gaussian chain as it stands, with their precisions."""
-    normal, (point,) = mean.normal, mean.state.factor.point
-    y = normal.rows.y[point["response"] - len(normal.coefficients)]
-    return y - normal.fitted, normal.robust.base * normal.robust.errors.precision / point[
-        "variance"
-    ]
+    offered = shared.blocks["offered"] > 0
+    return int(np.sort(sizes[offered])[::-1][:MOST_PAIRS].sum() + sizes[~offered].sum())
 
 
 class WideStep:
     """A `Step`. It `is_exact` if the likelihood is Gaussian with the weights of the blocks.
 
-    All blocks start out. With `only`, those that it marks are always in, and no others.
+    All blocks start at 0. Each may be `fixed` as in, or as out.
     """
 
     def __init__(
@@ -39,14 +33,14 @@ class WideStep:
         shared: Blocks,
         is_exact: bool,
         tuning: int,
-        only: np.ndarray | None = None,
+        fixed: Sequence[bool | None] = (),
     ) -> None:
         self.shared, self.is_exact, self.tuning = shared, is_exact, tuning
         sizes, rows = shared.blocks["lefts"] * shared.blocks["rights"], shared.table.shape[1]
         standing, shapes = np.zeros(len(sizes), STANDING), shared.blocks["shapes"].max()
         standing["rate"], standing["damping"] = 1.0, _DAMPING
-        if only is not None:
-            standing["fixed"], standing["inside"], standing["chance"] = True, only, only
+        for own, is_in in zip(standing, fixed, strict=False):
+            own["fixed"], own["inside"], own["chance"] = is_in is not None, bool(is_in), bool(is_in)
         by_function = "score", "white_score", "evidence", "proposed", "step"
         self.sweep = Sweep(
             standing=standing,
@@ -67,25 +61,25 @@ class WideStep:
         sweep, count = self.sweep, int(keep.sum())
         values = np.zeros((count, self.capacity), np.float32)
         if len(keep):
-            if mean.state.factor.point["iteration"][0]:
+            if chain.has_state(mean):
                 self._update(mean)
             tally(self.shared, sweep, self.sums, self.chances, values.ravel())
         return {"inside": sweep.standing["inside"][None][:count].copy(), "values": values}
 
     def _update(self, mean: Any) -> None:
-        sweep, likelihood = self.sweep, getattr(mean, "likelihood", None)
+        sweep, likelihood = self.sweep, chain.likelihood_of(mean)
         tuning, self.done = self.done < self.tuning, self.done + 1
         if likelihood is None:
-            errors, sweep.precision[:] = residuals(mean)
+            errors, sweep.precision[:] = chain.residuals(mean)
             np.negative(errors, out=sweep.eta)
             self.scale = sweep.precision.mean() / self.shared.weight
         else:
-            mean.link()
             sweep.eta[:] = likelihood.eta
             if tuning or self.done == self.tuning + 1:
                 self._tune(likelihood.gram.weights)
+        sweep.fitted[:] = 0
         sweep_blocks(mean.rng, self.shared, sweep, likelihood, self.scale, self.is_exact, tuning)
-        mean.shift(sweep.fitted)
+        chain.shift_by(mean, sweep.fitted)
 
     def _tune(self, information: np.ndarray) -> None:
         """Early in warm-up, the likelihood is tempered by how much more the rows vary than it
