@@ -98,7 +98,10 @@ def read_formula(
     if response.kind == "operator" and response.value == "~":
         raise BmaError(f"A formula has one '~' and one response, not {response.label!r}.")
     if right.is_bar and right.parts[0].kind != "number":  # y ~ 1 | g has only one reading
-        raise BmaError(f"In {right.label}: a group term needs brackets, as in y ~ x + (1 | g).")
+        raise BmaError(
+            f"In {right.label}: a group term needs brackets, as in y ~ x + (1 | g). For the zeros "
+            "of pscl's y ~ x | z, write y ~ x + zero(z)."
+        )
     formula = Formula(response, Side(own))
     taken = {weights, *response.names()}
     free = [name for name in columns if name not in taken]

@@ -33,7 +33,7 @@ _CHUNK = 2048  # rows, whose functions stay in the processor's cache
 _FACTORS = 8  # whose product cannot overflow
 _ACCEPTANCE = 0.7
 _LEAST_DAMPING, _MOST_DAMPING = 0.02, 1e4
-_EAGERNESS = 20.0  # a block with this share of a chance is visited in every sweep
+EAGERNESS = 20.0  # a block with this share of a chance is visited in every sweep
 
 
 class Blocks(NamedTuple):
@@ -304,7 +304,7 @@ def sweep_blocks(
         if is_free:
             standing.chance = chance if is_exact else standing.inside
             if tuning:
-                wanted = max(_EAGERNESS * chance, 0.7 * standing.rate, shared.least_rate)
+                wanted = max(EAGERNESS * chance, 0.7 * standing.rate, shared.least_rate)
                 standing.rate = min(wanted, 1.0)
 
 

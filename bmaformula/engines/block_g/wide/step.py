@@ -7,7 +7,14 @@ import numpy as np
 
 from bmaformula.engines.block_g.wide import mean as chain
 from bmaformula.engines.block_g.wide.blocks import MOST_PAIRS
-from bmaformula.engines.block_g.wide.kernel import STANDING, Blocks, Sweep, sweep_blocks, tally
+from bmaformula.engines.block_g.wide.kernel import (
+    EAGERNESS,
+    STANDING,
+    Blocks,
+    Sweep,
+    sweep_blocks,
+    tally,
+)
 from bmaformula.inference.chains import Arrays
 
 _DAMPING = 0.3
@@ -54,6 +61,7 @@ class WideStep:
             products=np.zeros(shared.taus.shape[1]),
         )
         self.sums, self.chances = np.zeros(sizes.sum()), np.zeros(len(sizes))
+        self.entered = np.zeros(len(sizes))
         self.capacity, self.done, self.scale = capacity(shared), 0, 1.0
 
     def advance(self, mean: Any, keep: np.ndarray) -> Arrays:
@@ -80,6 +88,10 @@ class WideStep:
         sweep.fitted[:] = 0
         sweep_blocks(mean.rng, self.shared, sweep, likelihood, self.scale, self.is_exact, tuning)
         chain.shift_by(mean, sweep.fitted)
+        self.entered += sweep.standing["inside"]
+        if self.done & (self.done - 1) == 0:  # ever more rarely, so that the posterior is kept
+            wanted = np.minimum(EAGERNESS * self.entered / self.done, 1)
+            sweep.standing["rate"] = np.maximum(sweep.standing["rate"], wanted)
 
     def _tune(self, information: np.ndarray) -> None:
         """Early in warm-up, the likelihood is tempered by how much more the rows vary than it

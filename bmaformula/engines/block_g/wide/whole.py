@@ -10,14 +10,16 @@ from bmaformula.engines.block_g.chains.alternation import Step
 from bmaformula.engines.block_g.wide.parts import Intercepts, Products
 from bmaformula.errors import listing
 from bmaformula.formula.design import Term
-from bmaformula.inference.chains import Arrays, Samples
+from bmaformula.inference.chains import Arrays, Samples, Schedule
 from bmaformula.inference.draws import Draws, Labelled, Words
 from bmaformula.predictors.additive import Additive
-from bmaformula.terms.pairs import Remainder
+from bmaformula.terms.pairs import Interacting, Remainder
 
-# Monte Carlo errors of inclusion probabilities. Terms that stand in for each other trade places
-# slowly, long after their sum is known well.
-_TERM_ERROR, _PAIR_ERROR = 0.05, 0.1  # at which a run may stop
+# Under interactions(), terms that stand in for each other trade places slowly, long after predictions
+# have settled. A run may stop at these Monte Carlo errors of their inclusion, and at a lower ESS.
+_TERM_ERROR, _PAIR_ERROR = 0.05, 0.15
+_LEAST_ESS, _MOST_RHAT = 100, 1.05
+_MOST_ITERATIONS, _OVERTIME = 4000, 4
 _NOTED_ERROR = 0.04
 
 
@@ -66,6 +68,18 @@ class Wide:
         """At which each indicator passes, those of the other terms too."""
         terms = (*self.others, *self.terms)
         return {_watched(term): _PAIR_ERROR if term.offered else _TERM_ERROR for term in terms}
+
+    def scheduled(self, usual: Schedule) -> Schedule:
+        """The stopping rule with these terms."""
+        if not isinstance(self.terms[-1].special, Interacting):
+            return usual
+        most = min(usual.most, _MOST_ITERATIONS)
+        bar = (
+            {"least_ess": _LEAST_ESS, "most_rhat": _MOST_RHAT}
+            if "least_ess" in usual._fields
+            else {}
+        )
+        return usual._replace(most=most, overtime=_OVERTIME, errors=self.errors, **bar)
 
     def step(self, tuning: int) -> Step:
         """For one chain."""
