@@ -41,8 +41,8 @@ class Blocks(NamedTuple):
 
     `whiteners` holds each pair's L⁻¹ and `turns` each of its E, by rows; any other block has L = I
     and a diagonal E. Row 0 of `taus` is the grid of τ for other blocks, and row 1 for pairs, with
-    the prior's `log_masses`. An offered pair that joins k others has the prior
-    `log_odds[k]`. `weight` is the mean of W.
+    the prior's `log_masses`. An offered pair that joins k others has the prior `log_odds[k]`.
+    `weight` is the mean of W.
     """
 
     table: np.ndarray
@@ -60,7 +60,8 @@ class Blocks(NamedTuple):
 
 class Sweep(NamedTuple):
     """One chain's state: each block's `standing`, γ in `white` and θ in `values`. Their changes
-    by row are added to `fitted`. The likelihood is read at `eta`; a Gaussian one is -Σ precision · eta² / 2.
+    by row are added to `fitted`. The likelihood is read at `eta`; a Gaussian one is
+    -Σ precision · eta² / 2.
 
     The rest is for passing use: by row, and then by a block's functions and by its choices.
     """

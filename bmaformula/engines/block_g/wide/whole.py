@@ -15,8 +15,8 @@ from bmaformula.inference.draws import Draws, Labelled, Words
 from bmaformula.predictors.additive import Additive
 from bmaformula.terms.pairs import Interacting, Remainder
 
-# Under interactions(), terms that stand in for each other trade places slowly, long after predictions
-# have settled. A run may stop at these Monte Carlo errors of their inclusion, and at a lower ESS.
+# Under interactions(), terms that stand in for each other trade places slowly, long after the fit
+# has settled. A run may stop at these Monte Carlo errors of their inclusion, and at a lower ESS.
 _TERM_ERROR, _PAIR_ERROR = 0.05, 0.15
 _LEAST_ESS, _MOST_RHAT = 100, 1.05
 _MOST_ITERATIONS, _OVERTIME = 4000, 4
