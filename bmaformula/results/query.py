@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -183,7 +184,7 @@ def _weighed(
         weights = contents.recipe.weights
     if weights is None and not knows_trials and complete.any():
         _warn_of_no_weights(contents, needs)
-    if isinstance(weights, int | float):
+    if isinstance(weights, Real):
         weights = np.full(len(table), weights)
     given = read_weights(weights, table, "newdata")[complete]
     if family.repeats_rows and needs == "weights":  # one new response, however many were counted

@@ -46,7 +46,7 @@ def test_draws_are_the_coefficients_at_the_rows(binary):
 def test_new_responses_follow_their_seed_and_their_trials(binary):
     first, again, other = (binary.predict_draws(None, "response", seed=s) for s in (1, 1, 2))
     assert first.equals(again) and not first.equals(other)
-    shares = binary.predict_draws(DATA.head(), "response", weights=4)
+    shares = binary.predict_draws(DATA.head(), "response", weights=np.int64(4))
     assert set(np.unique(shares * 4)) == {0, 1, 2, 3, 4}
 
 
