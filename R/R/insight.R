@@ -186,6 +186,9 @@ as_ggeffects_asks <- function(fit, asked) {
   if (traits(fit)$has_zeros) {
     types <- c(fe = "count", fe.zi = "response", re.zi = "response", zi.prob = "zero")
   }
+  if (isTRUE(theirs$type %in% c("surv", "cumhaz"))) {
+    abort("ggeffects cannot draw this model's survival curves. Use survival(fit, newdata).")
+  }
   type <- choose_one(c(theirs$type, "fe")[1], names(types), "For this model, type")
   asked$type <- types[[type]]
   is_random <- startsWith(type, "re")

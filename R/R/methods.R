@@ -55,7 +55,11 @@ print.bma_fit <- function(x, digits = 3, ...) {
   writeLines(strwrap(c(paste("Model average of", x$text), facts), exdent = 2))
   if (length(x$inclusion) > 0) {
     cat("\nInclusion probabilities:\n")
-    print(round(x$inclusion, digits))
+    unlikely <- which(x$offered == TRUE & x$inclusion < 0.5)
+    print(round(x$inclusion[!seq_along(x$inclusion) %in% unlikely], digits))
+    if (length(unlikely) > 0) {
+      cat("Offered pairs below 1/2:", length(unlikely), "more, in inclusion().\n")
+    }
   }
   if (!x$converged) {
     cat("\nThe chains have not converged: see summary().\n")

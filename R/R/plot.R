@@ -122,6 +122,9 @@ draw_panel <- function(panel, fit, style) {
   x <- span(layers, panel$x, c("x", "x2"))
   y <- span(layers, panel$y, c("y", "y2"))
   legend <- fit_legend(listed, panel$legend)
+  if (all(legend$share > 0, round(y, 1) == 0:1, is.null(c(style$ylim, style$log)))) {
+    panel$y$ticks <- c(0, 0.5, 1) # the room for the legend is no probability
+  }
   y[2] <- y[2] + diff(y) * legend$share / (1 - legend$share)
   own <- function(axis) if (length(axis$levels) + length(axis$ticks) > 0) "n" else "s"
   arguments <- list(
@@ -153,7 +156,7 @@ draw_panel <- function(panel, fit, style) {
 fitting <- function(label) {
   size <- graphics::par("cex.lab")
   room <- graphics::par("pin")[1] + 2 * min(graphics::par("mai")[c(2, 4)])
-  size * max(0.6, min(1, room / graphics::strwidth(label, "inches", cex = size)))
+  size * max(0.6, min(1, 0.95 * room / graphics::strwidth(label, "inches", cex = size)))
 }
 
 # Levels stand at 1, 2, 3 and so on, and dates are of the kind that they had in the data.

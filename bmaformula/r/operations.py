@@ -41,6 +41,7 @@ def portable(fit: Fit) -> dict[str, Any]:
         "method": contents.draws.method,
         "seed": fit.seed,
         "inclusion": fit.inclusion,
+        "offered": [term.offered for term in contents.design.terms],
         "used": contents.frame.used,
         "has_outliers": contents.draws.rows is not None,
         "converged": diagnostics is None or diagnostics.converged,

@@ -65,3 +65,14 @@ test_that("functions named like the newer terms keep their meaning", {
   expect_equal(predict(ours, mtcars), fitted(lm(mpg ~ strata(cyl), mtcars)))
   expect_s3_class(model.frame(ours)[[2]], "factor")
 })
+
+test_that("interactions() takes R's own functions, and print() leaves out unlikely pairs", {
+  half <- function(x) x / 2
+  data <- transform(mtcars, hp2 = hp / 2)
+  ours <- quick(mpg ~ wt + half(hp) + qsec + interactions(wt, half(hp), qsec), data)
+  plain <- quick(mpg ~ wt + hp2 + qsec + interactions(), data)
+  expect_equal(predict(ours, mtcars[1:3, ]), predict(plain, data[1:3, ]))
+  expect_identical(labels(terms(ours)), c("wt", "half(hp)", "qsec"))
+  unlikely <- sum(inclusion(ours)[4:6] < 0.5)
+  expect_output(print(ours), paste("Offered pairs below 1/2:", unlikely, "more"))
+})
