@@ -18,15 +18,22 @@ FAMILIES: dict[str, type[Family]] = {
     for kind in (Gaussian, Binomial, Poisson, NegativeBinomial, Gamma, Beta, Ordinal, Cox)
 }
 GAUSSIAN = Gaussian()
-_SPELLINGS = {"normal": "gaussian", "bernoulli": "binomial", "coxph": "cox", "cox-ph": "cox"}
-_SPELLINGS |= dict.fromkeys(
-    ("nb", "negbin", "negbinomial", "negativebinomial"), "negative-binomial"
-)
+_SPELLINGS = {
+    spelling: name
+    for name, spellings in {
+        "gaussian": ("normal",),
+        "binomial": ("bernoulli",),
+        "negative-binomial": ("nb", "nbinom2", "negbin", "negbinomial", "negativebinomial"),
+        "beta": ("betar", "beta-regression"),
+        "ordinal": ("cumulative", "ocat", "ordered-categorical"),
+        "cox": ("coxph", "cox-ph"),
+    }.items()
+    for spelling in spellings
+}
 _IN_PLACE_OF = {
     "quasipoisson": 'For counts that vary more than Poisson ones, use "negative-binomial".',
     "quasibinomial": 'Use "binomial", with a group term that has a level for each row.',
     **dict.fromkeys(("zip", "ziplss", "zero-inflated-poisson"), 'Use "poisson", and add zero().'),
-    **dict.fromkeys(("cumulative", "ocat", "polr"), 'Use "ordinal".'),
     "gaulss": "Leave the family out, and add sigma() to the formula.",
     **dict.fromkeys(("scaled-t", "student", "t"), 'Leave it out, and add outliers("t").'),
 }
