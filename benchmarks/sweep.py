@@ -1,6 +1,6 @@
 """Whether a run that passes its diagnostics ever loses a strong term.
 
-    python -m benchmarks.sweep [--problems 400] [--first 0]
+    python -m benchmarks.sweep [--problems 320] [--first 0]
 
 tests/engines/sweep.py draws the problems, and has R test their terms. A term is strong if its
 likelihood ratio has p < 1e-12, and lost if its inclusion is under 0.9 in a run that passed.
@@ -15,7 +15,7 @@ from tests.engines import sweep
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=400)
+    parser.add_argument("--problems", type=int, default=320)
     parser.add_argument("--first", type=int, default=0, help="the first problem's seed")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

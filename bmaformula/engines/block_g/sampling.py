@@ -104,8 +104,8 @@ def _schedule(problem: Problem, width: int, chains: int) -> Schedule:
     room = limits.DRAW_CELLS // (chains * width)
     most_draws = int(np.clip(room, _DRAWS, 400 if width > _WIDE else 1000))
     overtime = _OVERTIME_WITH_MANY if rows > _MANY_ROWS else _OVERTIME
-    errors = problem.wide.errors if problem.wide else None
-    return Schedule(100, most, 1, _DRAWS, most_draws, overtime, errors=errors)
+    usual = Schedule(100, most, draws=_DRAWS, most_draws=most_draws, overtime=overtime)
+    return problem.wide.scheduled(usual) if problem.wide else usual
 
 
 def _judged(
