@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from bmaformula.engines.block_g.allocation import empty_gram
 from bmaformula.engines.block_g.kernels.crossings import Clusters
+from bmaformula.engines.block_g.kernels.gram import add_rows
+from bmaformula.engines.block_g.kernels.leaps import Leaps
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Samples
 from bmaformula.inference.error_prior import MIXTURE
@@ -32,13 +35,32 @@ def find_clusters(problem: Problem, slow: np.ndarray, samples: Samples) -> Clust
     logs = np.log(seen / seen.sum(axis=2, keepdims=True))
     turning = [members[own > 0.5] for members, own in zip(rows, chances, strict=True)]
     windows = np.array([_window(problem.mean, *pair) for pair in zip(blocks, turning, strict=True)])
-    return Clusters(_RATE, blocks, windows, rows, chances, logs, *_scratch(problem))
+    leaps = _find_leaps(problem, flags[:, slow].astype(bool), samples)
+    return Clusters(_RATE, blocks, windows, rows, chances, logs, *_scratch(problem), leaps)
+
+
+def _find_leaps(problem: Problem, flags: np.ndarray, samples: Samples) -> Leaps:
+    """A slow row's direction is how the mean fit differs when it is an outlier."""
+    drawn, weights = samples.draws["coefficients"], problem.design.weights
+    directions = [drawn[own].mean(axis=0) - drawn[~own].mean(axis=0) for own in flags.T]
+    precisions = 1 - (1 - problem.errors.precisions[1]) * samples.means["outlying"]
+    return leaps_along(problem.mean, np.array(directions), precisions * weights / weights.mean())
+
+
+def leaps_along(part: Part, directions: np.ndarray, weights: np.ndarray) -> Leaps:
+    """`directions` is (direction, function), to be projected under these weights of the rows."""
+    size, gram = part.layout.size, empty_gram(part.layout, len(part.rows.y), 0)
+    add_rows(gram, part.rows, weights)
+    held = np.zeros(size + len(part.template.candidates))
+    images = directions @ gram.products[:size, :size]
+    return Leaps(gram.products, images, held, np.zeros(size), np.zeros(len(weights)))
 
 
 def no_clusters(problem: Problem) -> Clusters:
     """What a chain starts with."""
     places = np.zeros(0, int), np.zeros((0, 2), int), np.zeros((0, 0), int)
-    return Clusters(0.0, *places, np.zeros((0, 0)), np.zeros((0, 0, 0)), *_scratch(problem))
+    leaps = Leaps(*map(np.zeros, [(0, 0), (0, 0), 0, 0, 0]))
+    return Clusters(0.0, *places, np.zeros((0, 0)), np.zeros((0, 0, 0)), *_scratch(problem), leaps)
 
 
 def _window(part: Part, b: int, rows: np.ndarray) -> tuple[int, int]:

@@ -16,6 +16,7 @@ import numpy as np
 from bmaformula.engines.block_g.kernels.factor import Factor, factorize
 from bmaformula.engines.block_g.kernels.gram import Gram, Rows, reweigh
 from bmaformula.engines.block_g.kernels.knots import set_knots
+from bmaformula.engines.block_g.kernels.leaps import Leaps
 from bmaformula.engines.block_g.kernels.moves import set_term, update_block
 from bmaformula.engines.block_g.kernels.outliers import Robust
 from bmaformula.engines.block_g.kernels.state import State
@@ -32,7 +33,8 @@ class Clusters(NamedTuple):
 
     Its `rows[c, k]` turns with `chances[c, k]`. A row that becomes an outlier gets state j with the
     log probability `logs[c, k, j - 1]`. An iteration tries one cluster with the probability `rate`.
-    The last two are scratch: the rows' proposed states, and the knots to return to.
+    `states` and `knots` are scratch: the rows' proposed states, and the knots to return to. The
+    clusters also give the directions of `leaps`.
     """
 
     rate: float
@@ -43,6 +45,7 @@ class Clusters(NamedTuple):
     logs: np.ndarray
     states: np.ndarray
     knots: np.ndarray
+    leaps: Leaps
 
 
 @kernel

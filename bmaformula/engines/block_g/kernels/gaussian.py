@@ -19,6 +19,7 @@ from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows
 from bmaformula.engines.block_g.kernels.group_moves import update_grouping
 from bmaformula.engines.block_g.kernels.groups import penalty, set_effects, set_residuals, sum_out
 from bmaformula.engines.block_g.kernels.knots import set_knots
+from bmaformula.engines.block_g.kernels.leaps import leap
 from bmaformula.engines.block_g.kernels.lineages import flip_lineages
 from bmaformula.engines.block_g.kernels.moves import swap_blocks, update_blocks
 from bmaformula.engines.block_g.kernels.outliers import Robust, update_errors, update_influential
@@ -130,8 +131,6 @@ def update(
     if point.iteration and len(robust.influential):
         update_influential(rng, factor, opened, prior, robust, rows.y[power], values)
     set_coefficients(factor, values, coefficients)
-    for a in range(point.columns):
-        squares += values[a] ** 2 * np.exp(-factor.blocks[factor.owner[a]].log_tau)
     if groups is not None:
         set_residuals(groups, gram, point.response, coefficients)
         if len(effects):
@@ -143,6 +142,11 @@ def update(
         mean = coefficients  # to go with the drawn effects
 
     fit_rows(rows, coefficients, effects, normal.fitted)
+    if groups is None and len(clusters.leaps.images):
+        drawn = values, coefficients, normal.fitted
+        leap(rng, factor, opened, gram, rows, prior, robust, clusters.leaps, *drawn)
+    for a in range(point.columns):
+        squares += values[a] ** 2 * np.exp(-factor.blocks[factor.owner[a]].log_tau)
     for i in range(len(robust.squares)):
         residual = rows.y[power, i] - normal.fitted[i]
         robust.squares[i] = robust.base[i] * residual**2 / point.variance
