@@ -86,10 +86,15 @@ def own_log_odds(design: Design, prior: ModelPrior) -> np.ndarray:
 
 
 def levels(design: Design, free: np.ndarray) -> np.ndarray:
-    """1 for a `free` term without such a parent, else one above its highest; 0 for the others."""
+    """1 for a `free` term without such a parent, else one above its highest; 0 for the others.
+
+    `ar1()` has a last level to itself: how many terms matter says nothing of the errors.
+    """
     found = np.zeros(len(free), dtype=np.int64)
     for place in np.flatnonzero(free):
         found[place] = 1 + found[list(design.terms[place].parents)].max(initial=0)
+    serial = free & np.array([term.parameter == "rho" for term in design.terms], dtype=bool)
+    found[serial] = 1 + found[~serial].max(initial=0)
     return found
 
 

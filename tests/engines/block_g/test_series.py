@@ -39,7 +39,7 @@ def check(fit, terms, omega=None, powers=None, table=data):
     rng, size = np.random.default_rng(2), STATES * EFFORT
     states = prior.draw_states(rng, size, terms, w, model_prior=lambda _: 1)
     included = np.column_stack([states.included, rng.random(size) < 0.5])
-    rho, count = included[:, -1] * (2 * rng.beta(2, 2, size) - 1), included.sum(axis=1)
+    rho, count = included[:, -1] * (2 * rng.beta(2, 2, size) - 1), states.included.sum(axis=1)
     errors = error_covariance(rho, np.ones((size, ROWS)) if omega is None else omega)
     responses, power = [table.y.to_numpy()], np.zeros(size, int)
     if powers is not None:
@@ -49,7 +49,7 @@ def check(fit, terms, omega=None, powers=None, table=data):
     given = oracle.Given(
         *(np.array(part)[power, np.arange(size)] for part in zip(*found, strict=True))
     )
-    exact = oracle.Exact(given.evidence + special.betaln(1 + count, 2 + len(terms) - count))
+    exact = oracle.Exact(given.evidence + special.betaln(1 + count, 1 + len(terms) - count))
     draws = fit.posterior
     exact.check("inclusion", included, draws.included, fit.inclusion)
     exact.check("rho", np.column_stack([rho, rho**2]), np.stack([draws.rho, draws.rho**2], -1))
