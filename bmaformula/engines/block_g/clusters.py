@@ -10,8 +10,9 @@ from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Samples
 from bmaformula.inference.error_prior import MIXTURE
 
-_MOST_ROWS = 8
-_CORRELATIONS = 0.3, 0.7  # a row never turns below the first, and always does above the second
+_MOST_ROWS = 24
+_TURNING = 0.3  # the least change in a row's chance of being an outlier, for it to join a cluster
+_RARE = 0.02  # the least chance of any proposal, since the draws so far are few
 _RATE = 0.4  # crossings in an iteration
 _MARGIN = 8  # candidates to each side of a cluster, whose knots move with it
 
@@ -19,32 +20,49 @@ _MARGIN = 8  # candidates to each side of a cluster, whose knots move with it
 def can_cross(problem: Problem) -> bool:
     """Whether the model is one that crossings serve."""
     plain = not problem.mean.layout.groupings and not problem.further and not problem.series
-    return plain and problem.errors.kind == MIXTURE and len(_curves(problem)) > 0
+    return plain and problem.errors.kind == MIXTURE and problem.mean.template.blocks["knots"].any()
 
 
 def find_clusters(problem: Problem, slow: np.ndarray, samples: Samples) -> Clusters:
-    """One for each `slow` row: the rows and the knots whose draws go most closely with its own."""
-    flags = np.unpackbits(samples.draws["sets"], axis=1, count=len(problem.design.y))
-    alike, curves = _correlations(flags[:, slow], flags), _curves(problem)
-    rows = np.argsort(-alike, axis=1, kind="stable")[:, :_MOST_ROWS].copy()
-    chances = np.interp(np.take_along_axis(alike, rows, axis=1), _CORRELATIONS, (0, 1))
-    widths = samples.draws["widths"][:, curves]
-    blocks = curves[_correlations(flags[:, slow], widths).argmax(axis=1)]
+    """One for each `slow` row: the rows that turn with it, and the curve that then differs most.
+
+    Its direction for leaps is how the mean fit differs when the row is an outlier.
+    """
+    part, drawn, weights = problem.mean, samples.draws["coefficients"], problem.design.weights
+    flags = np.unpackbits(samples.draws["sets"], axis=1, count=len(weights))
+    sides = np.stack([1 - flags[:, slow].T, flags[:, slow].T], axis=1).astype(np.float32)
+    sides /= sides.sum(axis=2, keepdims=True)  # (cluster, side, draw)
+    given = (sides @ flags).astype(float)
+    apart = np.abs(given[:, 1] - given[:, 0])
+    apart[np.arange(len(slow)), slow] = np.inf
+    rows = np.argsort(-apart, axis=1, kind="stable")[:, :_MOST_ROWS].copy()
+    sizes = np.minimum((apart > _TURNING).sum(axis=1), rows.shape[1])
+    chances = np.take_along_axis(given, rows[:, None], axis=2).clip(_RARE, 1 - _RARE)
+    chances[:, :, 0] = 0, 1
     seen = np.ascontiguousarray(samples.means["states"].T[rows], float)
     seen += 0.01 * seen.sum(axis=2, keepdims=True) + 1e-9
     logs = np.log(seen / seen.sum(axis=2, keepdims=True))
-    turning = [members[own > 0.5] for members, own in zip(rows, chances, strict=True)]
-    windows = np.array([_window(problem.mean, *pair) for pair in zip(blocks, turning, strict=True)])
-    leaps = _find_leaps(problem, flags[:, slow].astype(bool), samples)
-    return Clusters(_RATE, blocks, windows, rows, chances, logs, *_scratch(problem), leaps)
-
-
-def _find_leaps(problem: Problem, flags: np.ndarray, samples: Samples) -> Leaps:
-    """A slow row's direction is how the mean fit differs when it is an outlier."""
-    drawn, weights = samples.draws["coefficients"], problem.design.weights
-    directions = [drawn[own].mean(axis=0) - drawn[~own].mean(axis=0) for own in flags.T]
+    directions = (sides[:, 1] - sides[:, 0]) @ (drawn - drawn.mean(axis=0))
+    turning = [own[:size] for own, size in zip(rows, sizes, strict=True)]
+    blocks = np.array(
+        [_most_changed(part, *pair) for pair in zip(directions, turning, strict=True)]
+    )
+    windows = np.array([_window(part, *pair) for pair in zip(blocks, turning, strict=True)])
     precisions = 1 - (1 - problem.errors.precisions[1]) * samples.means["outlying"]
-    return leaps_along(problem.mean, np.array(directions), precisions * weights / weights.mean())
+    leaps = leaps_along(part, directions, precisions * weights / weights.mean())
+    return Clusters(_RATE, blocks, windows, sizes, rows, chances, logs, *_scratch(problem), leaps)
+
+
+def _most_changed(part: Part, direction: np.ndarray, rows: np.ndarray) -> int:
+    """The block of knots whose term the direction changes most at these rows."""
+    changes, blocks = part.layout.dense(part.rows, rows) * direction, part.template.blocks
+    curves = np.flatnonzero(blocks["knots"])
+    starts, stops = (
+        blocks["start"][blocks["first"][curves]],
+        (blocks["start"] + blocks["size"])[curves],
+    )
+    sizes = [np.abs(changes[:, a:b].sum(axis=1)).sum() for a, b in zip(starts, stops, strict=True)]
+    return int(curves[np.argmax(sizes)])
 
 
 def leaps_along(part: Part, directions: np.ndarray, weights: np.ndarray) -> Leaps:
@@ -58,9 +76,11 @@ def leaps_along(part: Part, directions: np.ndarray, weights: np.ndarray) -> Leap
 
 def no_clusters(problem: Problem) -> Clusters:
     """What a chain starts with."""
-    places = np.zeros(0, int), np.zeros((0, 2), int), np.zeros((0, 0), int)
+    places = np.zeros(0, int), np.zeros((0, 2), int), np.zeros(0, int), np.zeros((0, 0), int)
     leaps = Leaps(*map(np.zeros, [(0, 0), (0, 0), 0, 0, 0]))
-    return Clusters(0.0, *places, np.zeros((0, 0)), np.zeros((0, 0, 0)), *_scratch(problem), leaps)
+    return Clusters(
+        0.0, *places, np.zeros((0, 2, 0)), np.zeros((0, 0, 0)), *_scratch(problem), leaps
+    )
 
 
 def _window(part: Part, b: int, rows: np.ndarray) -> tuple[int, int]:
@@ -71,17 +91,6 @@ def _window(part: Part, b: int, rows: np.ndarray) -> tuple[int, int]:
     return (near[0] - _MARGIN, near[-1] + 1 + _MARGIN) if len(near) else (0, block["knots"])
 
 
-def _curves(problem: Problem) -> np.ndarray:
-    return np.flatnonzero(problem.mean.template.blocks["knots"])
-
-
 def _scratch(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     knots = problem.mean.template.blocks["knots"].sum()
     return np.zeros(_MOST_ROWS, int), np.zeros(knots, int)
-
-
-def _correlations(some: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Their sizes, by column of each. A constant has none."""
-    some, others = (table - table.mean(axis=0) for table in (some, others))
-    lengths = np.outer(np.linalg.norm(some, axis=0), np.linalg.norm(others, axis=0))
-    return np.abs(some.T @ others) / np.maximum(lengths, 1e-9)

@@ -8,7 +8,8 @@ from scipy import special
 
 import bmaformula as bf
 from bmaformula.engines.block_g import sampling
-from bmaformula.engines.block_g.clusters import no_clusters
+from bmaformula.engines.block_g.chains import gaussian
+from bmaformula.engines.block_g.clusters import leaps_along, no_clusters
 from bmaformula.engines.block_g.kernels.crossings import cross
 from bmaformula.engines.block_g.kernels.factor import factorize
 from bmaformula.engines.block_g.kernels.moves import update_blocks
@@ -16,7 +17,7 @@ from bmaformula.engines.block_g.kernels.powers import set_weights
 from bmaformula.jit.compiled import entry
 from tests.engines.block_g import columns as c
 from tests.engines.block_g import oracle, prior
-from tests.engines.block_g.comparison import ROWS, run, tiny
+from tests.engines.block_g.comparison import ROWS, STATES, check_gaussian, run, tiny
 
 MEMBERS, SHARE, SIGMA = [10, 11], 0.2, 1.0
 
@@ -59,9 +60,10 @@ def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch, 
     clusters = no_clusters(problem)._replace(
         blocks=np.flatnonzero(problem.mean.template.blocks["knots"]),
         windows=np.array([window]),
-        rows=np.array([MEMBERS]),
-        chances=np.array([[0.4, 0.9]]),
-        logs=np.tile(logs - special.logsumexp(logs), (1, 2, 1)),
+        sizes=np.array([2]),
+        rows=np.array([[*MEMBERS, 0]]),
+        chances=np.array([[[0.0, 0.3, 0.5], [1.0, 0.6, 0.5]]]),
+        logs=np.tile(logs - special.logsumexp(logs), (1, 3, 1)),
     )
     found = np.zeros((20_000, 4), int)
     cross_often(chain.rng, state, normal, clusters, found)
@@ -88,6 +90,27 @@ def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch, 
     by_curve.check("inclusion", states.included[:, 0], found[:, 3])
 
 
+def test_leaps_in_any_directions_keep_the_posterior(monkeypatch):
+    data, rng, moved = tiny(), np.random.default_rng(0), []
+    data["y"] = np.sin(4 * data.x) + 0.5 * data.noise + 1.5 * (data.index >= 10)
+
+    def with_leaps(problem):
+        directions = rng.normal(0, 0.4, (5, problem.mean.layout.size))
+        moved.append(leaps_along(problem.mean, directions, rng.uniform(0.1, 3, ROWS)))
+        return no_clusters(problem)._replace(leaps=moved[-1])
+
+    monkeypatch.setattr(gaussian, "no_clusters", with_leaps)
+    errors = "outliers(probability=0.3, variance=16, candidates=c(0, 10, 11))"
+    fit = run(f"y ~ s(x, knots=2) + {errors}", data, 4000, weights="w")
+    assert all(leaps.fitted.any() for leaps in moved)
+    omega = np.ones((STATES, ROWS))
+    omega[:, [0, 10, 11]] = np.where(rng.random((STATES, 3)) < 0.3, 16, 1)
+    term = c.smooth("s(x, knots=2)", data.x.to_numpy(), 2, data.share.to_numpy())
+    exact, _ = check_gaussian(fit, data, [term], omega)
+    drawn = np.unpackbits(fit._contents.draws.rows.sets, axis=1, count=ROWS)
+    exact.check("outliers", omega > 1, drawn, fit.outliers().probability)
+
+
 def test_a_slow_run_finds_the_rows_that_turn_together_and_their_curve(monkeypatch):
     rng, calls = np.random.default_rng(0), spy(monkeypatch, "find_clusters")
     x, z, edge = np.linspace(0, 1, 200), rng.random(200), np.arange(196, 200)
@@ -99,7 +122,7 @@ def test_a_slow_run_finds_the_rows_that_turn_together_and_their_curve(monkeypatc
     own = np.isin(slow, edge)
     assert own.any()
     assert (np.sort(clusters.rows[own, :4]) == edge).all()
-    assert (clusters.chances[own, :4] > 0.9).all()
+    assert (np.diff(clusters.chances[own, :, :4], axis=1) > 0.6).all()
     terms = problem.mean.template.blocks["term"][clusters.blocks[own]]
     assert {problem.design.terms[term].label for term in terms} == {"s(x)"}
     candidates = problem.mean.template.blocks["knots"][clusters.blocks[own]]

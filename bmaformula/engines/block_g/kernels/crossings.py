@@ -1,10 +1,11 @@
 """Crossings between taking a few rows for outliers, and for a feature of a curve.
 
-Neither the rows nor the knots can change first, so both change at once. Each row of a cluster turns
-from ordinary to outlying or back. Its log weight gets there in even steps, between which the nearby
-knots are updated by a move that is reversible under the weights of the moment. The whole path is
-accepted by the product of the ratios of evidence over its steps, each at the knots which it found
-(Nilmeier and others, 2011). Given σ, with the coefficients summed out, the evidence of weights W is
+Neither the rows nor the knots can change first, so both change at once. A cluster's first row turns
+from ordinary to outlying or back, and the others are drawn as they have been beside its new state.
+The rows' log weights get there in even steps, between which the nearby knots are updated by a move
+that is reversible under the weights of the moment. The whole path is accepted by the product of the
+ratios of evidence over its steps, each at the knots which it found (Nilmeier and others, 2011).
+Given σ, with the coefficients summed out, the evidence of weights W is
 
     |W|^(1/2) |L|⁻¹ exp(-(y'Wy - t't) / 2σ²).
 """
@@ -31,8 +32,11 @@ _STEPS = np.array([8, 8, 8, 8, 16, 16, 32])  # each length of path gets the same
 class Clusters(NamedTuple):
     """Cluster c moves the knots of `blocks[c]`, among the candidates in the range `windows[c]`.
 
-    Its `rows[c, k]` turns with `chances[c, k]`. A row that becomes an outlier gets state j with the
-    log probability `logs[c, k, j - 1]`. An iteration tries one cluster with the probability `rate`.
+    It has the first `sizes[c]` of `rows[c]`. Row k is proposed as an outlier with the probability
+    `chances[c, 1, k]` if the first is to be one, and else `chances[c, 0, k]`. A row that becomes an
+    outlier gets state j with the log probability `logs[c, k, j - 1]`. An iteration tries one
+    cluster with the probability `rate`.
+
     `states` and `knots` are scratch: the rows' proposed states, and the knots to return to. The
     clusters also give the directions of `leaps`.
     """
@@ -40,6 +44,7 @@ class Clusters(NamedTuple):
     rate: float
     blocks: np.ndarray
     windows: np.ndarray
+    sizes: np.ndarray
     rows: np.ndarray
     chances: np.ndarray
     logs: np.ndarray
@@ -73,11 +78,19 @@ def cross(
     """Try one cluster, under a mixture of errors and with no group terms."""
     factor, opened, sets, terms = state.factor, state.opened, state.sets, state.terms
     c, errors, states = below(rng, len(clusters.blocks)), robust.errors, clusters.states
-    b, members, outliers = clusters.blocks[c], clusters.rows[c], errors.outliers[0]
+    b, members, outliers = (
+        clusters.blocks[c],
+        clusters.rows[c][: clusters.sizes[c]],
+        errors.outliers[0],
+    )
     log_odds, ratio = np.log(robust.share[0] / (1 - robust.share[0])), 0.0
+    side = int(errors.state[members[0]] > 0)
     for k, i in enumerate(members):
-        states[k], logs = errors.state[i], clusters.logs[c, k]
-        if rng.random() < clusters.chances[c, k]:
+        states[k], logs, was = errors.state[i], clusters.logs[c, k], errors.state[i] > 0
+        there, back = clusters.chances[c, 1 - side, k], clusters.chances[c, side, k]
+        will = rng.random() < there
+        ratio += np.log((back if was else 1 - back) / (there if will else 1 - there))
+        if will != was:
             states[k] = 0 if errors.state[i] else 1 + choose(rng, logs, len(logs))
             wide, sign = states[k] + errors.state[i], 1 if states[k] else -1
             ratio += sign * (log_odds + prior.log_weights[wide] - logs[wide - 1])
