@@ -12,6 +12,7 @@ from bmaformula.inference.error_prior import MIXTURE
 
 _MOST_ROWS = 24
 _TURNING = 0.3  # the least change in a row's chance of being an outlier, for it to join a cluster
+_CLOSE = 0.6  # likewise, for the knots around it to move; far rows follow weakly, through σ
 _RARE = 0.02  # the least chance of any proposal, since the draws so far are few
 _RATE = 0.4  # crossings in an iteration
 _MARGIN = 8  # candidates to each side of a cluster, whose knots move with it
@@ -43,7 +44,7 @@ def find_clusters(problem: Problem, slow: np.ndarray, samples: Samples) -> Clust
     seen += 0.01 * seen.sum(axis=2, keepdims=True) + 1e-9
     logs = np.log(seen / seen.sum(axis=2, keepdims=True))
     directions = (sides[:, 1] - sides[:, 0]) @ (drawn - drawn.mean(axis=0))
-    turning = [own[:size] for own, size in zip(rows, sizes, strict=True)]
+    turning = [np.flatnonzero(own > _CLOSE) for own in apart]
     blocks = np.array(
         [_most_changed(part, *pair) for pair in zip(directions, turning, strict=True)]
     )
