@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bmaformula.inference.diagnostics import Diagnostics, diagnose
+from bmaformula.inference.diagnostics import LEAST_ESS, MOST_RHAT, Diagnostics, diagnose
 from bmaformula.inference.options import DEFAULT_DRAWS, Options, Runtime
 from bmaformula.inference.progress import Outlook, progress_bar
 from bmaformula.jit.compiled import cores
@@ -50,7 +50,8 @@ class Schedule(NamedTuple):
     or reaches `most`, and is thinned to `most_draws`. `most` should follow from the problem's size,
     never from a clock. A run goes past it while it may yet pass within `overtime` times that.
     The chains may come with a `head_start`, which counts as warm-up. `errors` has, by label, the
-    Monte Carlo error at which an indicator passes, where that is not the usual one.
+    Monte Carlo error at which an indicator passes, where that is not the usual one. Any quantity
+    passes with `least_ess` and `most_rhat`.
     """
 
     warmup: int
@@ -61,6 +62,8 @@ class Schedule(NamedTuple):
     overtime: int = 1
     head_start: int = 0
     errors: Mapping[str, float] | None = None
+    least_ess: float = LEAST_ESS
+    most_rhat: float = MOST_RHAT
 
     def cap(self, total: int, found: Diagnostics) -> int:
         """For a run that has failed after `total` iterations."""
@@ -118,7 +121,8 @@ def sample(
             draws = _joined([stage.draws[c] for c in range(len(chains)) for stage in stages])
             used = total - stages[0].start
             spent = used, warmup + total - used, thin
-            found = diagnose(monitor(draws), len(chains), *spent, schedule.errors)
+            bar = schedule.errors, schedule.least_ess, schedule.most_rhat
+            found = diagnose(monitor(draws), len(chains), *spent, *bar)
             sums = [part for stage in stages for part in stage.sums]
             samples = Samples(draws, _means(sums, used * len(chains)), found, runner.chains)
             if found.converged or options.draws is not None or total >= schedule.cap(total, found):

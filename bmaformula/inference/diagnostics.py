@@ -35,6 +35,8 @@ class Diagnostics:
     warmup: int
     thin: int
     wanted: np.ndarray | None = field(default=None, metadata={"saved": False})
+    least_ess: float = LEAST_ESS
+    most_rhat: float = MOST_RHAT
 
     @property
     def converged(self) -> bool:
@@ -69,11 +71,13 @@ class Diagnostics:
             (f"{self.labels[i]} (R-hat {self.rhat[i]:.2f}, ESS {self.ess[i]:.0f})" for i in failed),
             3,
         )
-        more = int(np.clip(2 * LEAST_ESS / max(self.ess[failed[0]], 1), 2, 20) * self.iterations)
+        more = int(
+            np.clip(2 * self.least_ess / max(self.ess[failed[0]], 1), 2, 20) * self.iterations
+        )
         text = (
             f"The chains have not converged after {self.iterations:,} iterations each: {worst}; "
-            f"wanted are R-hat at most {MOST_RHAT} and ESS at least {LEAST_ESS}. Run longer, as "
-            f"with draws={float(f'{more:.1g}'):.0f}"
+            f"wanted are R-hat at most {self.most_rhat} and ESS at least {self.least_ess}. Run "
+            f"longer, as with draws={float(f'{more:.1g}'):.0f}"
         )
         legend = " Row #k is the kth row used." * ("row #" in worst)
         if chains > 1 and self.rhat[failed].max() > 1.2:
@@ -93,6 +97,8 @@ def diagnose(
     warmup: int,
     thin: int,
     errors: Mapping[str, float] | None = None,
+    least_ess: float = LEAST_ESS,
+    most_rhat: float = MOST_RHAT,
 ) -> Diagnostics:
     """Each quantity is (chain · draw,). Boolean ones are indicators; others are rank-normalized.
 
@@ -108,13 +114,15 @@ def diagnose(
     rhat, ess = np.full(len(labels), np.inf), np.zeros(len(labels))
     if values.shape[1] >= 8 * chains:
         rhat, ess = _rhat_and_ess(values.reshape(len(labels), chains, -1), continuous)
-    passed = (rhat <= MOST_RHAT) & (ess >= LEAST_ESS)
-    wanted = np.full(len(labels), float(LEAST_ESS))
+    passed = (rhat <= most_rhat) & (ess >= least_ess)
+    wanted = np.full(len(labels), float(least_ess))
     for i in range(continuous, len(labels)):
         enough = values[i].var() / (errors or {}).get(labels[i], MOST_INDICATOR_ERROR) ** 2
         passed[i] |= enough < ess[i]
-        wanted[i] = min(enough, LEAST_ESS)
-    return Diagnostics(labels, rhat, ess, passed, iterations, warmup, thin, wanted)
+        wanted[i] = min(enough, least_ess)
+    return Diagnostics(
+        labels, rhat, ess, passed, iterations, warmup, thin, wanted, least_ess, most_rhat
+    )
 
 
 def _rhat_and_ess(values: np.ndarray, continuous: int) -> tuple[np.ndarray, np.ndarray]:

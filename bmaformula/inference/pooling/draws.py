@@ -137,8 +137,8 @@ def _worst(by_copy: Sequence[Diagnostics]) -> Diagnostics | None:
             found[label] = (old[0] and passed, min(old[1], ess), max(old[2], rhat))
     passed, ess, rhat = np.reshape(list(found.values()), (-1, 3)).T
     longest = max(by_copy, key=lambda one: (not one.converged, one.iterations))
-    spent = longest.iterations, longest.warmup, longest.thin
-    return Diagnostics(list(found), rhat, ess, passed.astype(bool), *spent)
+    judged = {"rhat": rhat, "ess": ess, "passed": passed.astype(bool), "wanted": None}
+    return replace(longest, labels=list(found), **judged)
 
 
 def _too_few(draws: Draws, design: Design, copies: int) -> list[str]:
