@@ -14,7 +14,8 @@
 #' * Group effects are 0, as for lme4, and so are the errors of `ar1()`.
 #' * An offset is treated as for [glm()]. `offset = 0` gives rates.
 #' * A mean over a cell of an interaction that has no rows is not estimable.
-#' * `counterfactuals` averages over the fitted rows, as [contrast()] does.
+#' * `counterfactuals` averages over the fitted rows, as [contrast()] does. Later versions of
+#'   emmeans give normal approximations for it.
 #' * emmeans shows posterior medians and HPD intervals if the coda package is installed, and
 #'   otherwise means and normal approximations.
 #' * `lo()` and the argument `nuisance` are refused.
@@ -44,14 +45,15 @@ recover_data.bma_fit <- function(object, data = NULL, ...) {
   if (!is.null(object$recipe$offset)) {
     call$offset <- object$recipe$offset
     alone <- with_offset(stats::update(formula, ~1), call$offset)
-    frame[["(offset)"]] <- stats::model.offset(frame_of(object, alone))
+    frame[["(offset)"]] <- seen[["(offset)"]] <- stats::model.offset(frame_of(object, alone))
   }
   recovered <- function(...) {
     constants <- c("pi", setdiff(all.vars(terms), names(seen)))
     emmeans::recover_data(call, terms, NULL, params = constants, ...)
   }
   if (!is.null(data)) {
-    return(recovered(data = data))
+    has_offset <- "(offset)" %in% names(data) # as when emmeans hands back what it recovered
+    return(if (has_offset) recovered(data = data, frame = frame) else recovered(data = data))
   }
   # With the frame, as glm() hands it over, some versions hold the offset at its mean.
   found <- recovered(data = seen, frame = frame)
@@ -67,7 +69,11 @@ recover_data.bma_fit <- function(object, data = NULL, ...) {
 #' @exportS3Method emmeans::emm_basis
 emm_basis.bma_fit <- function(object, trms, xlev, grid, misc = NULL, mode = NULL, ...) {
   rows <- with_idle(object, grid, plain_formula(object, population = TRUE, offset = NULL))
-  found <- grid_values(for_grid(object), rows, grid$.offset., mode, ...)
+  offset <- c(grid$.offset., grid$.static.offset.)
+  found <- grid_values(for_grid(object), rows, offset, mode, ...)
+  if (is_counterfactual()) {
+    return(by_draw(found, ncol(empty_cells(object, trms, grid))))
+  }
   basis <- spanning(found$values)
   # Each empty cell is a parameter of which nothing is known.
   empty <- empty_cells(object, trms, grid)
@@ -108,6 +114,27 @@ spanning <- function(values) {
   list(
     rows = cbind(1, t(loadings)),
     draws = unname(cbind(values[, 1], differences[, pivoted$pivot[kept]]))
+  )
+}
+
+# Later versions of emmeans make counterfactuals from several grids, whose bases must then have the
+# same parameters. They use no draws.
+is_counterfactual <- function() {
+  ".cf.refgrid" %in% vapply(sys.calls(), function(call) deparse(call[[1]], nlines = 1), "")
+}
+
+# Such a basis: a constant 1, and a standard normal for each of at most 1,000 draws.
+by_draw <- function(found, empty) {
+  if (empty > 0) {
+    abort("These counterfactuals reach a cell that has no rows. See contrast().")
+  }
+  draws <- found$values
+  some <- draws[round(seq(1, nrow(draws), length.out = min(nrow(draws), 1000))), , drop = FALSE]
+  departures <- t(scale(some, scale = FALSE)) / sqrt(nrow(some) - 1)
+  is_constant <- c(1, numeric(nrow(some)))
+  list(
+    X = cbind(colMeans(draws), departures), bhat = is_constant, V = diag(1 - is_constant),
+    nbasis = matrix(NA), dffun = function(k, dfargs) Inf, dfargs = list(), misc = found$misc
   )
 }
 

@@ -182,18 +182,27 @@ as_ggeffects_asks <- function(fit, asked) {
   if (is.null(theirs)) {
     return(asked)
   }
-  types <- c(fe = "response", re = "response")
-  if (traits(fit)$has_zeros) {
-    types <- c(fe = "count", fe.zi = "response", re.zi = "response", zi.prob = "zero")
-  }
-  if (isTRUE(theirs$type %in% c("surv", "cumhaz"))) {
+  # Earlier versions of ggeffects have short names for the types.
+  names <- c(
+    fe = "fixed", re = "random", fe.zi = "zero_inflated", re.zi = "zero_inflated_random",
+    zi.prob = "zi_prob", surv = "survival"
+  )
+  type <- c(theirs$type, "fixed")[1]
+  type <- if (type %in% names(names)) names[[type]] else type
+  if (type == "survival") {
     abort("ggeffects cannot draw this model's survival curves. Use survival(fit, newdata).")
   }
-  type <- choose_one(c(theirs$type, "fe")[1], names(types), "For this model, type")
-  asked$type <- types[[type]]
-  is_random <- startsWith(type, "re")
+  types <- c(fixed = "response", random = "response")
+  if (traits(fit)$has_zeros) {
+    types <- c(
+      fixed = "count", zero_inflated = "response", zero_inflated_random = "response",
+      zi_prob = "zero"
+    )
+  }
+  asked$type <- types[[choose_one(type, names(types), "For this model, type")]]
+  is_random <- endsWith(type, "random")
   unnamed <- unnamed_groups(fit, theirs)
-  asked$ci <- c(asked$ci, theirs$ci.lvl)[1]
+  asked$ci <- c(asked$ci, theirs$ci.lvl, theirs$ci_level)[1]
   asked$groups <- is_random || length(unnamed) < length(group_variables(fit))
   asked$fit <- for_grid(fit)
   asked$data <- with_idle(fit, asked$data, plain_formula(fit, population = TRUE))
@@ -220,7 +229,7 @@ unnamed_groups <- function(fit, asked) {
 asked_of_ggeffects <- function() {
   for (frame in rev(sys.frames())) {
     if (environmentName(topenv(frame)) == "ggeffects" && "condition" %in% ls(frame)) {
-      names <- c("ci.lvl", "terms", "condition", "interval", "type")
+      names <- c("ci.lvl", "ci_level", "terms", "condition", "interval", "type")
       return(mget(names, frame, ifnotfound = list(NULL)))
     }
   }

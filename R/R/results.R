@@ -47,13 +47,14 @@ top_models <- function(fit, n = 10, outliers = TRUE) {
   structure(table, class = c("bma_models", class(table)))
 }
 
-# write.csv() takes a table's columns from this, and cannot write lists.
+# write.csv() takes a table's columns from this, and cannot write lists. It replaces only the
+# columns that have a class.
 #' @export
 as.list.bma_models <- function(x, ...) {
   columns <- NextMethod()
   joints <- c(terms = " + ", outliers = ", ")
   for (name in intersect(names(joints), names(columns))) {
-    columns[[name]] <- vapply(columns[[name]], paste, "", collapse = joints[[name]])
+    columns[[name]] <- I(vapply(columns[[name]], paste, "", collapse = joints[[name]]))
   }
   columns
 }

@@ -18,7 +18,8 @@ such as \code{"prob"}. With \code{zero()} the grid holds the mean, and \code{mod
 \item Group effects are 0, as for lme4, and so are the errors of \code{ar1()}.
 \item An offset is treated as for \code{\link[=glm]{glm()}}. \code{offset = 0} gives rates.
 \item A mean over a cell of an interaction that has no rows is not estimable.
-\item \code{counterfactuals} averages over the fitted rows, as \code{\link[=contrast]{contrast()}} does.
+\item \code{counterfactuals} averages over the fitted rows, as \code{\link[=contrast]{contrast()}} does. Later versions of
+emmeans give normal approximations for it.
 \item emmeans shows posterior medians and HPD intervals if the coda package is installed, and
 otherwise means and normal approximations.
 \item \code{lo()} and the argument \code{nuisance} are refused.

@@ -60,7 +60,7 @@ test_that("ggeffects gives predict() at its grid, with the level that was asked 
     expect_equal(bounds(found), predict(..., type = "response"), ignore_attr = TRUE)
   }
   new <- data.frame(smoke = factor(0:1), lwt = median(births$lwt), race = 1)
-  agrees(ggeffects::ggpredict(binary, "smoke", ci.lvl = 0.8), binary, new, "credible", 0.8)
+  agrees(ggeffects::ggpredict(binary, "smoke", 0.8), binary, new, "credible", 0.8)
   new <- data.frame(wt = 2:3, cyl = "4")
   found <- ggeffects::ggpredict(linear, "wt [2, 3]", interval = "prediction")
   agrees(found, linear, new, "prediction")

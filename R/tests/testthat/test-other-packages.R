@@ -84,6 +84,11 @@ test_that("emmeans cannot estimate an empty cell, and averages over counterfactu
   means <- predict(emmeans::emmeans(binary, "smoke", counterfactuals = "smoke"))
   effect <- contrast(binary, list(smoke = 1), list(smoke = 0))
   expect_equal(diff(means), effect[["mean"]], tolerance = 0.05)
+  theirs <- glm(low ~ factor(smoke) + lwt, binomial, MASS::birthwt)
+  errors <- lapply(list(binary, theirs), function(x) {
+    summary(emmeans::emmeans(x, "smoke", counterfactuals = "smoke"), frequentist = TRUE)$SE
+  })
+  expect_equal(errors[[1]], errors[[2]], tolerance = 0.15)
 })
 
 test_that("geom_smooth() draws a family's curve on the response's scale", {

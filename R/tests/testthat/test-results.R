@@ -124,10 +124,11 @@ test_that("a failed check is a warning of its own class, and a row of checks()",
   lake <- data.frame(level = as.vector(LakeHuron), year = 1875:1972)
   expect_warning(trend <- bmaformula::bma(level ~ year, lake), class = "bma_assumption_warning")
   expect_false(checks(trend)["autocorrelation", "passed"])
-  skip_if_not_installed("glmmTMB")
+  skip_if(system.file(package = "glmmTMB") == "", "glmmTMB is not installed")
+  data <- get(utils::data("Owls", package = "glmmTMB", envir = environment()))
   formula <- SiblingNegotiation ~ FoodTreatment * SexParent + offset(logBroodSize) + (1 | Nest)
   for (family in c("poisson", "negative-binomial")) {
-    owls <- suppressWarnings(bma(formula, glmmTMB::Owls, family = family, seed = 1))
+    owls <- suppressWarnings(bma(formula, data, family = family, seed = 1))
     expect_match(checks(owls)["zeros", "advice"], "zero()", fixed = TRUE)
   }
 })
