@@ -61,7 +61,7 @@ def _fit(fits: Fits) -> None:
     warnings.simplefilter("ignore", BmaWarning)
     for formula, settings in fits:
         fit = bma(formula, data, draws=10, seed=0, progress=False, **settings)
-        fit.predict(interval="prediction")
+        fit.predict(interval=None if "family" in settings else "prediction")
 
 
 if __name__ == "__main__":
