@@ -11,6 +11,7 @@ from bmaformula.formula.design.encode import Value
 from bmaformula.formula.design.placing import Pending
 from bmaformula.tables.columns import Factor
 from bmaformula.terms.group import Group
+from bmaformula.terms.surface import Surface
 
 
 def check_block_size(pending: list[Pending], values: list[Value]) -> None:
@@ -21,7 +22,7 @@ def check_block_size(pending: list[Pending], values: list[Value]) -> None:
     total = max([sum(sizes) - sum(products), *products])
     if total > limits.BLOCK_FUNCTIONS:
         widest = pending[int(np.argmax(sizes))]
-        hint = " Pairs cost less under interactions()." * (len(widest.variables) > 1)
+        hint = " Pairs cost less under interactions()." * isinstance(widest.special, Surface)
         raise BmaError(
             f"Under the block g prior the terms have at least {total:,} columns, and the limit is "
             f"{limits.BLOCK_FUNCTIONS:,}. The widest term is {widest.label}. Use fewer terms, "

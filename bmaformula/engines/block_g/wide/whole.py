@@ -63,23 +63,18 @@ class Wide:
         """Roughly, of one iteration."""
         return sum(part.operations for part in self.parts)
 
-    @property
-    def errors(self) -> dict[str, float]:
-        """At which each indicator passes, those of the other terms too."""
-        terms = (*self.others, *self.terms)
-        return {_watched(term): _PAIR_ERROR if term.offered else _TERM_ERROR for term in terms}
-
     def scheduled(self, usual: Schedule) -> Schedule:
         """The stopping rule with these terms."""
         if not isinstance(self.terms[-1].special, Interacting):
             return usual
-        most = min(usual.most, _MOST_ITERATIONS)
-        bar = (
-            {"least_ess": _LEAST_ESS, "most_rhat": _MOST_RHAT}
-            if "least_ess" in usual._fields
-            else {}
+        terms = (*self.others, *self.terms)
+        return usual._replace(
+            most=min(usual.most, _MOST_ITERATIONS),
+            overtime=_OVERTIME,
+            errors={_watched(term): _PAIR_ERROR if term.offered else _TERM_ERROR for term in terms},
+            least_ess=_LEAST_ESS,
+            most_rhat=_MOST_RHAT,
         )
-        return usual._replace(most=most, overtime=_OVERTIME, errors=self.errors, **bar)
 
     def step(self, tuning: int) -> Step:
         """For one chain."""
