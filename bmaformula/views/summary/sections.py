@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from bmaformula.errors import BmaWarning
-from bmaformula.inference.diagnostics import LEAST_ESS, MOST_INDICATOR_ERROR, MOST_RHAT
+from bmaformula.inference.diagnostics import LEAST_ESS, MOST_INDICATOR_ERROR
 from bmaformula.results import explained
 from bmaformula.results.checks import check_warnings
 from bmaformula.results.contents import Contents
@@ -123,11 +123,13 @@ def _diagnostics(contents: Contents, most: int) -> Section | None:
         "Largest R-hat": f"{found.rhat[worst]:.3f} ({names[worst]})",
         "Smallest ESS": f"{found.ess[least]:,.0f} ({names[least]})",
     }
-    remarks = [f"To pass, R-hat must be at most {MOST_RHAT} and ESS at least {LEAST_ESS}."]
-    if (found.passed & ((found.rhat > MOST_RHAT) | (found.ess < LEAST_ESS))).any():
+    remarks = [
+        f"To pass, R-hat must be at most {found.most_rhat} and ESS at least {found.least_ess:g}."
+    ]
+    if (found.passed & ((found.rhat > found.most_rhat) | (found.ess < found.least_ess))).any():
+        small = f"below {MOST_INDICATOR_ERROR}" if found.least_ess == LEAST_ESS else "small"
         remarks.append(
-            "An indicator also passes when the Monte Carlo error of its probability is below "
-            f"{MOST_INDICATOR_ERROR}."
+            f"An indicator also passes when the Monte Carlo error of its probability is {small}."
         )
     shown = np.lexsort((found.ess, found.passed))[:most]
     if any("row #" in names[i] for i in (worst, least, *shown)):
