@@ -1,6 +1,6 @@
 """`y ~ s(.) + interactions()` beside our additive fit, mgcv, CatBoost and EBM.
 
-python -m benchmarks.interactions [--only NAME ...] [--replications N] [PART ...]
+python -m benchmarks.interactions [--only NAME ...] [--replications N] [--draws N] [PART ...]
 
 The parts are gaussian, binary, smaller, additive, large and calibration. Times are CPU seconds.
 """
@@ -66,9 +66,11 @@ def binary(arguments):
     """Log scores less mgcv's."""
     for one in _sets("binomial", arguments):
         pairs, mgcv = one.pairs(), real.additive_mgcv(one)["log_score"]
-        found, peer = real.ours(WHOLE, pairs, family="binomial"), boosted(catboost, pairs, True)
+        found = real.ours(WHOLE, pairs, family="binomial", draws=arguments.draws)
+        plain = real.ours(ADDITIVE, pairs, family="binomial", draws=arguments.draws)
+        peer = boosted(catboost, pairs, True)
         yield one.name, {
-            "Additive score": real.ours(ADDITIVE, pairs, family="binomial")["log_score"] - mgcv,
+            "Additive score": plain["log_score"] - mgcv,
             "Our score": found["log_score"] - mgcv,
             "CatBoost's score": peer["log_score"] - mgcv,
             "Converged": found["converged"],
@@ -81,7 +83,10 @@ def smaller(arguments):
     """The sets of benchmarks.real, which chose no default here: errors over the additive fit's."""
     for one in [*real_sets(True, False, arguments.only), *real_sets(True, True, arguments.only)]:
         if one.data.shape[1] > 2:
-            found, additive = (real.ours(formula, one.pairs()) for formula in (WHOLE, ADDITIVE))
+            found, additive = (
+                real.ours(formula, one.pairs(), draws=arguments.draws)
+                for formula in (WHOLE, ADDITIVE)
+            )
             yield one.name, {
                 "Error": found["mse"] / additive["mse"],
                 "Coverage": found["coverage"],
@@ -152,6 +157,7 @@ def main(words=None):
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--only", nargs="+", default=())
     parser.add_argument("--replications", type=int, default=3)
+    parser.add_argument("--draws", type=int, help="bounds the runs of binary and smaller")
     arguments = parser.parse_args(words)
     warnings.simplefilter("ignore", bf.BmaWarning)  # convergence has a column
     for name in arguments.parts:
