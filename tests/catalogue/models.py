@@ -144,12 +144,9 @@ MODELS = {model.name: model for model in [*ENGINES, *TERMS, *FAMILIES]}
 POOLED = [MODELS[name]._replace(name=f"pooled-{name}", imputed=True) for name in ("default", "cox")]
 
 
-def over(models, failing=None):
-    """Runs a test for each of these models. `failing` gives the reason for those that must fail."""
-    reasons = failing or {}
-    marks = {name: pytest.mark.xfail(reason=why, strict=True) for name, why in reasons.items()}
-    cases = [pytest.param(one, id=one.name, marks=marks.get(one.name, ())) for one in models]
-    return pytest.mark.parametrize("model", cases)
+def over(models):
+    """Runs a test for each of these models."""
+    return pytest.mark.parametrize("model", list(models), ids=lambda model: model.name)
 
 
 every_model = over(MODELS.values())

@@ -90,7 +90,7 @@ def test_a_long_panel_is_checked_on_a_part_of_its_rows(rng):
     unit, t = np.indices(serial.shape).reshape(2, -1)
     data = pd.DataFrame({"y": serial.ravel(), "t": t, "unit": unit}).sample(frac=1, random_state=0)
     fit = warned("y ~ t + factor(unit)", data, r"ar1\(t \| unit\)", draws=10)
-    assert fit.checks().loc["autocorrelation", "found"] == pytest.approx(0.7, abs=4 / np.sqrt(1000))
+    assert fit.checks().loc["autocorrelation", "found"] == pytest.approx(0.7, abs=4 / np.sqrt(570))
 
 
 def test_a_spread_that_varies_names_its_variable_and_the_remedy_passes(data):

@@ -57,7 +57,7 @@ class Subject:
         if conjugate and count > _GAUSSIAN_ROWS:
             self.positions = contents.sample(max(_GAUSSIAN_ROWS, count // _GAUSSIAN_SHARE))
         self.rows = contents.observed[self.positions]
-        affordable = max(_CELLS // len(self.rows), 1 if conjugate else _FAMILY_DRAWS)
+        affordable = max(_CELLS // count, 1 if conjugate else _FAMILY_DRAWS)
         self.predictor = contents.thinned(draws or min(affordable, _MOST_DRAWS))
         self.variables = formula_variables(contents)
 

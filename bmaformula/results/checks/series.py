@@ -14,7 +14,7 @@ from bmaformula.results.contents import Contents
 
 _LEAST_PAIRS = 10
 _LEAST_TIMES = 4
-_MOST_ROWS = 1000  # enough to see any correlation that matters
+_MOST_ROWS = 600  # enough to see any correlation that matters
 _SPREAD = np.arange(_MOST_ROWS) * (5**0.5 - 1) / 2 % 1  # places in a table, in step with no cycle
 _UNEVENNESS = 0.25  # of a step: months differ in length, and times may be rounded
 _REGULAR = 0.6  # the share of gaps that must be one step; of random numbers' gaps, a sixth are
