@@ -40,7 +40,6 @@ class Family:
     other_links: ClassVar[str] = ""  # likewise
     words: ClassVar[str] = ""  # the model in a sentence, with a place for the {link}
     variance_words: ClassVar[str] = ""  # what the dispersion means
-    prior_words: ClassVar[str] = "1/sqrt({}) is exponential with mean 1"  # of the dispersion
     in_r: ClassVar[str] = ""  # R's own constructor, if it has one
 
     def __post_init__(self) -> None:
@@ -143,6 +142,11 @@ class Family:
     def dispersion_prior(self) -> RowFunction:
         """Gives the log prior density of the dispersion's logarithm, and two 0s."""
         return _exponential_root
+
+    def describe_priors(self) -> dict[str, str]:
+        """Those of its own parameters, for the summary."""
+        words = f"1/sqrt({self.dispersion}) is exponential with mean 1"
+        return {"Dispersion": words} if self.dispersion else {}
 
     def vector(self, design: Any) -> Vector | None:
         """Its vector parameter for one chain on this `Design`, if it has one."""

@@ -65,5 +65,8 @@ class Cox(Family):
     def row(self) -> RowFunction:
         return Poisson().row()
 
+    def describe_priors(self) -> dict[str, str]:
+        return {"Baseline": "diffuse, which gives Efron's partial likelihood"}
+
     def vector(self, design: Any) -> Baseline:
         return Baseline(design.y, design.weights, design.times, design.strata)

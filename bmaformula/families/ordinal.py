@@ -83,6 +83,9 @@ class Ordinal(Family):
         """Of the `y` and `offset` of `Thresholds`."""
         return _logit if self.link == "logit" else _probit
 
+    def describe_priors(self) -> dict[str, str]:
+        return {"Thresholds": "flat, in their order"}
+
     def vector(self, design: Any) -> Thresholds:
         below = np.bincount(design.y.astype(int), design.weights).cumsum()
         whole = _logit_whole if self.link == "logit" else _probit_whole

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from bmaformula.engines.block_g import cautions
+from bmaformula.engines.block_g.kernels.zeros import ZERO_LOGIT_SD
 from bmaformula.engines.block_g.posterior import as_draws, knot_shares
 from bmaformula.engines.block_g.problem import Problem, pose
 from bmaformula.engines.block_g.sampling import run_chains
@@ -63,8 +64,9 @@ def _settings(design: Design, model_prior: ModelPrior, knots: list[Knots]) -> Wo
         settings["Splines"] = f"natural cubic; candidate knots: {counts}"
     if "a group term" in design.features:
         settings["Groups"] = block_g.GROUPS
-    if design.family.dispersion:
-        settings["Dispersion"] = design.family.prior_words.format(design.family.dispersion)
+    settings |= design.family.describe_priors()
+    if "zero()" in design.features:
+        settings["Zeros"] = f"the intercept of their logit is normal, with sd {ZERO_LOGIT_SD:g}"
     if "ar1()" in design.features:
         settings["Series"] = "where ar1() is in, rho has the density 3(1 - rho^2)/4"
     if design.outliers:

@@ -1,6 +1,5 @@
-"""Runs the chains of a problem, watching the quantities that users read."""
+"""Runs the chains of a problem for as long as it needs."""
 
-from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -9,21 +8,19 @@ from itertools import compress
 import numpy as np
 
 from bmaformula import limits
-from bmaformula.engines.block_g.chains.alternation import of_step
 from bmaformula.engines.block_g.clusters import can_cross, find_clusters
 from bmaformula.engines.block_g.missed import missed_terms
-from bmaformula.engines.block_g.posterior import group_parameters, predictor
-from bmaformula.engines.block_g.problem import Part, Problem
+from bmaformula.engines.block_g.monitor import Monitor, frequent_outliers, outlier_label
+from bmaformula.engines.block_g.posterior import predictor
+from bmaformula.engines.block_g.problem import Problem
 from bmaformula.engines.block_g.start import start_chains
 from bmaformula.errors import listing
 from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
 from bmaformula.inference.error_prior import STUDENT
 from bmaformula.inference.masking import unmasked
 from bmaformula.inference.options import Options, Runtime
-from bmaformula.numerics import boxcox
 from bmaformula.predictors import base
 
-_WATCHED_ROWS = 12
 _DRAWS = 250  # of a chain, at first
 _MOST_OPERATIONS = 3e10  # for one chain, where `draws` is left out
 _MOST_ITERATIONS = 64_000
@@ -31,7 +28,6 @@ _OVERTIME = 40
 _MANY_ROWS, _OVERTIME_WITH_MANY = 10_000, 10
 _WIDE = 2000  # values in a draw, past which fewer are kept
 _PATIENCE = 800  # iterations, before crossings are tried
-_WORDS = {"mean": "fit", "sigma": "spread", "zero": "zeros"}  # for a predictor, in the diagnostics
 
 
 def run_chains(problem: Problem, options: Options, runtime: Runtime) -> tuple[Samples, list[str]]:
@@ -74,7 +70,7 @@ def _run(problem: Problem, options: Options, runtime: Runtime, needed: set[int])
     judge = partial(_judged, problem, options)
     chains, done = unmasked(chains, problem.design, problem.suspicion, judge, options, runtime)
     schedule = schedule._replace(head_start=done)
-    return sample(chains, _Monitor(problem), schedule, options, runtime, partial(_adapt, problem))
+    return sample(chains, Monitor(problem), schedule, options, runtime, partial(_adapt, problem))
 
 
 def _adapt(problem: Problem, samples: Samples) -> None:
@@ -83,8 +79,8 @@ def _adapt(problem: Problem, samples: Samples) -> None:
     if found.iterations < _PATIENCE or not can_cross(problem):
         return
     failed = set(compress(found.labels, ~found.passed))
-    watched = _outliers(problem, samples.draws)
-    if slow := [row for row in watched if _outlier_label(row) in failed]:
+    watched = frequent_outliers(problem, samples.draws)
+    if slow := [row for row in watched if outlier_label(row) in failed]:
         clusters = find_clusters(problem, np.array(slow), samples)
         for chain in samples.chains:
             chain.mean.normal = chain.mean.normal._replace(clusters=deepcopy(clusters))
@@ -120,79 +116,3 @@ def _price(problem: Problem, draws: Arrays) -> np.ndarray:
     own = problem.mean.template.blocks["term"] >= 0
     log_g = draws["log_tau"][:, own] + np.log(len(problem.design.y))
     return (draws["widths"][:, own] * np.logaddexp(0, log_g)).sum(axis=1) / 2
-
-
-class _Monitor:
-    """The fit at rows spread over the data, the scales, and the terms, powers and outliers."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem, rows = problem, len(problem.design.y)
-        count = min(_WATCHED_ROWS, rows)
-        self.rows = ((np.arange(count) + 0.5) * rows / count).astype(int)
-        self.vector = problem.design.family.vector(problem.design)
-        self.fitters = {name: self._fitter(part) for name, part in problem.parts.items()}
-
-    def _fitter(self, part: Part) -> Callable[[Arrays], np.ndarray]:
-        rows = part.layout.rows(self.problem.design.x[self.rows], np.zeros((0, 0)))
-        dense = part.layout.dense(rows, slice(None))
-
-        def fitted(draws: Arrays) -> np.ndarray:
-            found = dense @ draws["coefficients"].T
-            for effect, z in enumerate(rows.z.T):
-                found += z[:, None] * draws["effects"][:, rows.level * rows.z.shape[1] + effect].T
-            return found
-
-        return fitted
-
-    def __call__(self, draws: Arrays) -> Arrays:
-        problem, found = self.problem, {}
-        design, responses = problem.design, problem.responses
-        fitted = {
-            _WORDS.get(name, name): fit(of_step(name, draws)) for name, fit in self.fitters.items()
-        }
-        if "zero" in problem.further and (~draws["zero coefficients"].any(axis=1)).mean() > 0.5:
-            del fitted["zeros"]  # zero() is mostly out, and then its inclusion is what matters
-        if problem.wide:
-            fitted["fit"] += problem.wide.fitted(draws, self.rows)
-            found |= problem.wide.indicators(draws)
-        if design.family.conjugate:
-            power = draws["power"]
-            found["sigma"] = draws["sigma"] * responses.spread[power]
-            if responses.powers is not None:
-                working = fitted["fit"] * responses.spread[power] + responses.center[power]
-                fitted["fit"] = boxcox.inverse(working, responses.powers[power])
-                found |= {
-                    f"power {value:g}": power == i for i, value in enumerate(responses.powers)
-                }
-        elif self.vector is not None:  # whose level is that of the intercept
-            level = fitted["fit"][0]
-            found = self.vector.watched(self.vector.lowered(draws["vector values"], level))
-            fitted["fit"] = fitted["fit"] - level
-        elif design.family.dispersion:
-            found[design.family.dispersion] = draws["dispersion"]
-        for name, table in fitted.items():
-            found |= {
-                f"{name} at row #{i + 1}": own for i, own in zip(self.rows, table, strict=True)
-            }
-        if sd := group_parameters(problem, draws).get("group_sd"):
-            labels = sd.coords["group_effect"]
-            found |= {f"sd of {label}": own for label, own in zip(labels, sd.values.T, strict=True)}
-        for term, included in zip(design.terms, draws["included"].T, strict=True):
-            found[f"inclusion of {term.label}"] = included
-        if problem.series:
-            found["rho"] = draws["rho"]
-        if problem.errors.kind == STUDENT:
-            found["nu"] = draws["nu"]
-        return found | {_outlier_label(row): own for row, own in _outliers(problem, draws).items()}
-
-
-def _outliers(problem: Problem, draws: Arrays) -> dict[int, np.ndarray]:
-    """Whether a row is an outlier in each draw, for those that often are."""
-    if "sets" not in draws:
-        return {}
-    flags = np.unpackbits(draws["sets"], axis=1, count=len(problem.design.y)).view(bool)
-    return {row: flags[:, row] for row in np.flatnonzero(flags.mean(axis=0) > 0.2).tolist()}
-
-
-def _outlier_label(row: int) -> str:
-    return f"outlier at row #{row + 1}"
