@@ -10,8 +10,8 @@ import pandas as pd
 from bmaformula import limits
 from bmaformula.api import fit_table
 from bmaformula.errors import BmaError, listing
-from bmaformula.families import Binomial, Family, Poisson, read_family
-from bmaformula.families.weighted import Rates, WeightedBinary
+from bmaformula.families import Binomial, Family, read_family
+from bmaformula.families.weighted import for_sample_weights
 from bmaformula.formula.language.syntax import Node, parse
 from bmaformula.inference import arguments
 from bmaformula.tables.quoting import quote
@@ -57,7 +57,8 @@ class _Estimator(BaseEstimator):
             )
         _check_complete(X, text)
         table, runtime = X.copy(deep=False), arguments.read_runtime(False, None)
-        table[target] = self._response(y)
+        table[target] = y = self._response(y)
+        family = for_sample_weights(family, y, weights)
         self.fit_ = fit_table(text, table, weights, "raise", {}, options, runtime, family)
         return self
 
@@ -153,10 +154,7 @@ class BmaRegressor(RegressorMixin, _Estimator):
 
         A Poisson target may be a rate, with its exposure as the weight.
         """
-        table, y, weights = self._read(X, y, sample_weight, np.float64)
-        family = read_family(self.family)
-        is_rate = family.name == Poisson.name and (y % 1).any()
-        return self._fit(table, y, weights, Rates() if is_rate else family)
+        return self._fit(*self._read(X, y, sample_weight, np.float64), read_family(self.family))
 
     def predict(self, X: Any) -> np.ndarray:
         """The target's posterior mean, or its median under `boxcox()`."""
@@ -203,8 +201,7 @@ class BmaClassifier(ClassifierMixin, _Estimator):
                 "Only binary classification is supported. y has the classes "
                 f"{listing(self.classes_)}: wrap the estimator in OneVsRestClassifier."
             )
-        family = Binomial if weights is None or not (weights % 1).any() else WeightedBinary
-        return self._fit(table, y, weights, family(link=self.link))
+        return self._fit(table, y, weights, Binomial(link=self.link))
 
     def _response(self, y: np.ndarray) -> np.ndarray:
         return (y == self.classes_[1]).astype(float)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bmaformula.common.records import record
+from bmaformula.families.base import Family
 from bmaformula.families.binomial import Binomial
 from bmaformula.families.poisson import Poisson, draw_counts
 
@@ -73,3 +74,13 @@ class WeightedBinary(Binomial):
         self, rng: np.random.Generator, eta: np.ndarray, weights: Any, dispersion: Any
     ) -> np.ndarray:
         return super().simulate(rng, eta, 1.0, None)
+
+
+def for_sample_weights(family: Family, y: np.ndarray, weights: np.ndarray | None) -> Family:
+    """The family itself, unless it would refuse these rates, or these weights of single trials."""
+    if isinstance(family, Poisson) and (y % 1).any():
+        return Rates()
+    is_binary = isinstance(family, Binomial) and np.isin(y, (0, 1)).all()
+    if is_binary and weights is not None and (weights % 1).any():
+        return WeightedBinary(link=family.link)
+    return family
