@@ -112,6 +112,14 @@ def test_a_peak_and_an_interaction_are_told():
     np.testing.assert_allclose([flat, steep], [0, high - low], atol=0.1)
 
 
+def test_an_expression_of_several_columns_has_a_size():
+    fit = short_fit("y ~ keep(I(x0 - x1))", simulated())
+    _, low, _, high, change, *_ = numbers(
+        re.sub(r"I\(.*?\)", "", effects_in_words(fit._contents)[0].size)
+    )
+    assert change == pytest.approx(fit.coef()["mean"].iloc[1] * (high - low), abs=0.1)
+
+
 def test_a_title(tmp_path, no_figures):
     fitted("enumeration").report(tmp_path / "report.html", title="Costs <2030>")
     assert Page((tmp_path / "report.html").read_text("utf-8")).text.count("Costs <2030>") == 2

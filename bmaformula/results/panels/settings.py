@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bmaformula.predictors.base import Rows
 from bmaformula.results import grids
@@ -32,13 +33,17 @@ def settings_of(contents: Contents, term: int) -> list[Setting]:
     """One for each column that the term reads."""
     if not contents.recipe.terms[term]:
         return []
-    return [_setting(contents, *read) for read in (grids.sources(contents, term) or {}).items()]
+    if (read := grids.sources(contents, term)) is None:  # as for I(a/b), which is its own variable
+        own = contents.design.terms[term]
+        return [_setting(own.variable, pd.Series(contents.design.x[:, own.start]), False)]
+    columns = contents.frame.columns
+    return [_setting(name, grids.plain(columns[name]), read[name]) for name in read]
 
 
-def _setting(contents: Contents, name: str, is_factor: bool) -> Setting:
+def _setting(name: str, column: pd.Series, is_factor: bool) -> Setting:
     """Numbers are rounded as a reader would have them, to the second digit of their range."""
-    column = grids.plain(contents.frame.columns[name])
-    if is_factor or column.nunique() == 2:
+    is_cut = column.dtype.kind in "fM" and column.nunique() > _MOST_LEVELS
+    if (is_factor and not is_cut) or column.nunique() == 2:
         commonest = column.value_counts().loc[lambda count: count > 0].index[:_MOST_LEVELS]
         return Setting(name, commonest.sort_values().tolist(), is_number=False)
     values = column.quantile(np.linspace(0.1, 0.9, _POINTS), interpolation="nearest")
@@ -53,8 +58,11 @@ def _setting(contents: Contents, name: str, is_factor: bool) -> Setting:
 def set_to(contents: Contents, values: dict[str, Any], most: int) -> tuple[Rows, np.ndarray]:
     """At most so many of the fitted rows with these values by column, and each one's share."""
     some = contents.sample(most)
-    rows = grids.changed_rows(
-        contents, some, {name: [one] * len(some) for name, one in values.items()}
-    )
+    given = {name: [one] * len(some) for name, one in values.items()}
+    own = {name: given.pop(name) for name in values if name not in contents.frame.columns}
+    rows = grids.changed_rows(contents, some, given)
+    for term in contents.design.terms:
+        if term.variable in own:
+            rows.x[:, term.start] = own[term.variable]
     sizes = counts(contents.design, rows.weights)
     return rows, sizes / sizes.sum()

@@ -55,7 +55,7 @@ def size_in_words(contents: Contents, term: int) -> str:
         return _of_variable(contents, measure, settings[0])
     if len(settings) == 2:
         return _of_pair(contents, measure, *sorted(settings, key=lambda one: not one.is_number))
-    return ""
+    return "It joins too many variables to have one size: see its plot."
 
 
 def _measure(contents: Contents, parameter: str) -> Measure:
@@ -113,7 +113,7 @@ def _ends(setting: Setting, heights: np.ndarray) -> list[int]:
 
 def _of_variable(contents: Contents, measure: Measure, setting: Setting) -> str:
     draws = _averages(contents, measure, setting, {})
-    heights = np.median(draws, axis=1)
+    heights = draws.mean(axis=1)
     places = _ends(setting, heights)
     changes = [draws[stop] - draws[start] for start, stop in pairwise(places)]
     extremes = " These are the extreme levels." * (len(heights) > 2 and not setting.is_number)
@@ -178,8 +178,9 @@ def _points(draws: np.ndarray) -> np.ndarray:
 
 
 def _interval(draws: np.ndarray, precision: float = 0.0, signed: bool = False) -> str:
-    """The median and its 95% interval."""
+    """The median, or of a `signed` difference the mean as in `contrast()`, and its interval."""
     values = _points(draws)
+    values[0] = draws.mean() if signed else values[0]
     middle, lower, upper = estimates(values.tolist(), precision or np.ptp(values), 2)
     return f"{'+' * bool(signed and values[0] > 0)}{middle} ({lower} to {upper})"
 
