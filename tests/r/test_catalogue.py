@@ -49,7 +49,7 @@ def in_r(r):
     return run
 
 
-@pytest.mark.filterwarnings("ignore:Fewer than 20 draws")
+@pytest.mark.filterwarnings("ignore:Fewer than 20 draws", "ignore:This is the effect of")
 @every_model
 def test_r_gives_pythons_numbers(in_r, model):
     family = model.family
