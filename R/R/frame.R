@@ -95,7 +95,7 @@ plain_formula <- function(fit, population = FALSE, offset = fit$recipe$offset,
         parts$remainder <- NULL
         sum_of(lapply(parts, function(part) with_intercept(plain(part))))
       } else {
-        unwrapped(x, env)
+        unwrapped(if (population && is_by_group(x, env)) x[1:2] else x, env)
       }
     })
   }
@@ -111,6 +111,11 @@ holds_terms <- function(x, env) {
 is_group <- function(x, env) {
   called(x) %in% c("|", "||") || is_term(x, "Error", env) ||
     (called(x) == "s" && identical(evaluate(x[["bs"]], NULL, env), "re"))
+}
+
+# Whether it is s(x, g, bs = "fs"), whose curves by level are group effects.
+is_by_group <- function(x, env) {
+  called(x) == "s" && identical(evaluate(x[["bs"]], NULL, env), "fs")
 }
 
 # In (0 + x | g), the 0 is not about the model's intercept.

@@ -142,6 +142,8 @@ group_bars <- function(fit) {
       bars <<- c(bars, x)
     } else if (is_group(x, env)) {
       bars <<- c(bars, call("|", 1, x[[2]]))
+    } else if (is_by_group(x, env)) {
+      bars <<- c(bars, call("|", 1, x[[3]]))
     }
     x
   })

@@ -48,7 +48,8 @@ function(kinds, formula, data, prior, search, family, link, weights) {
   }
   list(
     numbers = lapply(numbers, function(ask) {
-      tryCatch(as.list(as.double(ask())), bma_error = function(error) NULL)
+      found <- function() as.list(as.double(suppressWarnings(ask(), "bma_warning")))
+      tryCatch(found(), bma_error = function(error) NULL)
     }),
     refusals = lapply(generics, function(ask) tryCatch(refusal(ask), error = conditionMessage))
   )

@@ -151,3 +151,13 @@ test_that("a mids object or a list of copies gives one fit, which agrees with mi
   copies[[2]] <- copies[[2]][-1, ]
   expect_error(update(ours, data = copies), "rows", class = "bma_error")
 })
+
+test_that("curves by group are a group's effects in a grid", {
+  formula <- weight ~ s(Time, Chick, bs = "fs")
+  fit <- suppressWarnings(bma(formula, ChickWeight[1:120, ], seed = 1, draws = 30))
+  new <- data.frame(Time = 20, Chick = "7")
+  own <- ggeffects::ggpredict(fit, c("Time [20]", "Chick [7]"))
+  expect_equal(own$predicted, unname(predict(fit, new)))
+  shared <- ggeffects::ggpredict(fit, "Time [20]")
+  expect_equal(shared$predicted, unname(predict(fit, new["Time"], groups = FALSE)))
+})
