@@ -20,7 +20,7 @@ DEFAULTS: dict[str, Fits] = {
         ("y ~ s(x)", {"family": "gamma"}),
         ("Surv(y) ~ x", {"family": "cox"}),
         ("k ~ x", {"family": "ordinal"}),
-        ("k ~ x + zero()", {"family": "poisson"}),
+        ("k ~ x + zero(x)", {"family": "poisson"}),
     ],
     "group effects": [("y ~ x + (1 | g)", {})],
     "curves": [

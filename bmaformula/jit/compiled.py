@@ -65,6 +65,11 @@ def entry(function: F) -> F:
         return _compile(function, **_OUTER)
 
 
+def prepare(function: Any, *arguments: Any) -> None:
+    """Compile an entry for such arguments, or load it, without running it."""
+    function.compile(tuple(map(numba.typeof, arguments)))
+
+
 def by_reference(named_tuple: F) -> F:
     """Pass it as one pointer. Kernels read its fields by name, and cannot make or unpack one."""
     if IS_TESTED:

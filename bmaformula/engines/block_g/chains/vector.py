@@ -6,6 +6,7 @@ from bmaformula.engines.block_g.chains.linked import LinkedChain, new_stretch
 from bmaformula.engines.block_g.kernels.stretch import stretch_with_thresholds
 from bmaformula.families.vector import Stretchable, Vector
 from bmaformula.inference.chains import Arrays
+from bmaformula.jit.compiled import prepare
 from bmaformula.jit.row_loops import address
 
 
@@ -17,19 +18,22 @@ class VectorStep:
         self.stretch = new_stretch(len(offset))._replace(size=len(vector.draw()))
 
     def advance(self, mean: LinkedChain, keep: np.ndarray) -> Arrays:
-        vector, likelihood, state = self.vector, mean.likelihood, mean.state
+        vector, likelihood = self.vector, mean.likelihood
+        if not len(keep) and isinstance(vector, Stretchable):
+            prepare(stretch_with_thresholds, *self._arguments(mean, vector))
         if len(keep) and (done := mean.point["iteration"]):
             offset = self.offset + mean.shifted
-            vector.update(mean.rng, likelihood.eta + offset, done < state.plan.tuning)
+            vector.update(mean.rng, likelihood.eta + offset, done < mean.state.plan.tuning)
             if isinstance(vector, Stretchable):
                 self._tell(mean, offset)
-                own = self.stretch._replace(own=vector.offset), address(vector.whole)
-                vector.stretch(
-                    stretch_with_thresholds(mean.rng, state, mean.groups, likelihood, *own)
-                )
+                vector.stretch(stretch_with_thresholds(*self._arguments(mean, vector)))
             mean.raise_level(vector.centre(likelihood.anchor + offset))
             self._tell(mean, offset)
         return {"values": vector.draw()[None][: keep.sum()].copy()}
+
+    def _arguments(self, mean: LinkedChain, vector: Stretchable) -> tuple:
+        own = self.stretch._replace(own=vector.offset), address(vector.whole)
+        return mean.rng, mean.state, mean.groups, mean.likelihood, *own
 
     def _tell(self, mean: LinkedChain, offset: np.ndarray) -> None:
         mean.likelihood.y[:] = self.vector.y

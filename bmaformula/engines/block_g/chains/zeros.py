@@ -10,6 +10,7 @@ from bmaformula.engines.block_g.kernels.zero_leaps import leap
 from bmaformula.engines.block_g.kernels.zeros import NEVER, ZERO_LOGIT_SD, exchange, row
 from bmaformula.engines.block_g.problem import Part, Problem
 from bmaformula.inference.chains import Arrays
+from bmaformula.jit.compiled import prepare
 
 _IMPOSSIBLE = 1000.0  # minus the log probability of a zero beyond a hurdle
 
@@ -54,13 +55,16 @@ class Zeros:
 
     def _leap(self, mean: LinkedChain, is_real: bool) -> None:
         state, done = self.chain.state, self.chain.point["iteration"]
-        if not (is_real and state.space.free[self.term] and len(self.seen) > 1):
+        if not state.space.free[self.term] or len(self.seen) == 1:
             return
-        if done < state.plan.tuning:
+        own = state, self.term, self.chain.likelihood, self.seen / self.turns, *self.scratch
+        arguments = mean.rng, *own, mean.state, mean.groups, mean.likelihood
+        if not is_real:
+            prepare(leap, *arguments)
+        elif done < state.plan.tuning:
             self.seen, self.turns = self.seen + state.factor.inside, self.turns + 1
         elif done % 2 and state.plan.tuning:
-            own = state, self.term, self.chain.likelihood, self.seen / self.turns, *self.scratch
-            leap(mean.rng, *own, mean.state, mean.groups, mean.likelihood)
+            leap(*arguments)
 
     def collect(self) -> Arrays:
         return self.chain.collect()
