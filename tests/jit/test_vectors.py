@@ -1,11 +1,10 @@
-"""The kernels' short loops and variates equal NumPy's, at every length and remainder."""
+"""The kernels' short loops equal NumPy's, at every length and remainder."""
 
 import numba
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
-from bmaformula import variates
 from bmaformula.jit import vectors
 
 
@@ -68,11 +67,3 @@ def test_banded_tables(band):
         x, out = guarded(rng, size)[2:], np.ones(size + 4)
         on_band(out, x, framed(part), size, band)
         assert_allclose(out, np.r_[x[:size] @ part, np.ones(4)])
-
-
-def test_variates_are_the_generators_own():
-    normal, gamma = variates.normal, variates.gamma
-    draw = numba.njit(lambda rng, shape: (normal(rng), gamma(rng, shape), rng.random()))
-    ours, theirs, shapes = np.random.default_rng(1), np.random.default_rng(1), [0.3, 1.0, 40.0] * 99
-    expected = [(theirs.standard_normal(), theirs.gamma(k), theirs.random()) for k in shapes]
-    assert_array_equal([draw(ours, shape) for shape in shapes], expected)

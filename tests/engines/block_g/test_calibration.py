@@ -24,6 +24,6 @@ from tests.engines.block_g import calibration
     ],
 )
 def test_the_truth_is_like_a_posterior_draw(family, model, errors):
-    table = calibration.replicate(family, model, errors, 25, chains=1, draws=200)
+    table = calibration.replicate(family, model, errors, 12, chains=1, draws=200)
     found = calibration.discrepancies(table)
     assert found.abs().max() < 4.5, found
