@@ -121,6 +121,8 @@ def _friedman(rows, columns):
 def _large_fit(rows, columns):
     import resource
 
+    warnings.simplefilter("ignore", bf.BmaWarning)
+
     bf.bma(WHOLE, _friedman(100, 5)[0][0], draws=10, progress=False)
     found = real.ours(WHOLE, _friedman(rows, columns))
     return found, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000

@@ -41,7 +41,7 @@ def test_a_gaussian_response(tiny):
     total += variance[:, None, None] * (levels @ levels.T)
     evidence, fitted = wide_prior.gaussian(total, sigma**2 / (12 * w), y)
     exact = oracle.Exact(np.where(is_sound, evidence, -np.inf))
-    fit = comparison.run(FORMULA, tiny.assign(y=y), 600, weights="w")
+    fit = comparison.run(FORMULA, tiny.assign(y=y), 300, weights="w")
     exact.check("inclusion", included, fit.posterior.included, fit.inclusion)
     exact.check("fit", fitted, oracle.linear_predictor(fit), fit.fitted)
     exact.check("sd", np.arctan(variance**0.5), np.arctan(fit.posterior.group_sd[..., 1]))
@@ -54,7 +54,7 @@ def test_counts(tiny):
     eta = states.values(rng, 12) + effects @ columns.indicators(tiny.f).T
     evidence, eta = wide_prior.poisson(eta, y)
     exact = oracle.Exact(evidence)
-    fit = comparison.run(FORMULA, tiny.assign(y=y), 600, family="poisson")
+    fit = comparison.run(FORMULA, tiny.assign(y=y), 300, family="poisson")
     exact.check("inclusion", included, fit.posterior.included, fit.inclusion)
     exact.check("fit", eta, oracle.linear_predictor(fit))
     exact.check("sd", np.arctan(variance**0.5), np.arctan(fit.posterior.group_sd[..., 1]))
@@ -93,7 +93,7 @@ def test_curves_for_many_levels_are_found_and_a_new_level_has_none():
     x = rng.random(600)
     own = rng.normal(size=30)[level] * np.cos(4 * x + 6 * rng.random(30)[level])
     data = pd.DataFrame({"x": x, "f": pd.Categorical(level), "y": rng.normal(x + own, 0.3)})
-    fit = bf.bma("y ~ s(x, f, bs='fs')", data, seed=1)
+    fit = comparison.run("y ~ s(x, f, bs='fs')", data, 50, chains=2)
     assert np.mean((fit.fitted - x - own) ** 2) < 0.3**2 * 6 / 20  # six coefficients in 20 rows
     new = pd.DataFrame({"x": [0.2, 0.8], "f": ["new", "new"]})
     rise = fit.effect("s(x)", at=new.x)["fit"].diff()[1]

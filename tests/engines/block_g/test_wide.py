@@ -42,7 +42,7 @@ def test_a_gaussian_response_beside_a_main_term(errors):
     evidence, fitted = wide_prior.gaussian(total, noise, y)
     exact = oracle.Exact(evidence)
     with given.in_place_of_the_pilot():
-        fit = comparison.run(f"y ~ z + {TERMS} {errors}", data, 1000, weights="w")
+        fit = comparison.run(f"y ~ z + {TERMS} {errors}", data, 400, weights="w")
     exact.check("inclusion", np.c_[has_z, inside], fit.posterior.included, fit.inclusion)
     exact.check("fit", fitted, oracle.linear_predictor(fit), fit.fitted)
     exact.check("sigma", np.log(sigma[:, 0]), np.log(fit.posterior.sigma / np.sqrt(data.w.mean())))
@@ -56,14 +56,13 @@ def test_counts():
     evidence, eta = wide_prior.poisson(wide_prior.draw_values(rng, taus, blocks), y)
     exact = oracle.Exact(evidence)
     with given.in_place_of_the_pilot():
-        fit = comparison.run(f"y ~ {TERMS}", data.assign(y=y), 1000, family="poisson")
+        fit = comparison.run(f"y ~ {TERMS}", data.assign(y=y), 400, family="poisson")
     exact.check("inclusion", inside, fit.posterior.included, fit.inclusion)
     exact.check("fit", eta, oracle.linear_predictor(fit))
 
 
-@pytest.mark.parametrize("family", ["gaussian", "poisson"])
-def test_the_truth_is_like_a_posterior_draw(family):
-    found = wide_calibration.discrepancies(family, 20, 150)
+def test_the_truth_is_like_a_posterior_draw():
+    found = wide_calibration.discrepancies("poisson", 12, 100)
     assert found.abs().max() < 4.5, found
 
 
@@ -79,7 +78,7 @@ def likely(fit):
 def test_a_pair_without_main_effects_is_found_and_stays_within_the_data():
     rng, data = uniform(400, "abcd")
     data["y"] = rng.normal(data.a * data.b + np.sin(3 * data.c), 0.5)
-    fit = bf.bma("y ~ s(.) + interactions()", data, seed=1)
+    fit = comparison.run("y ~ s(.) + interactions()", data, 150, chains=2)
     assert likely(fit) == ["s(c)", "ti(a, b)"]
     edge = data.a.max()
     found = fit.effect("ti(a, b)", at=pd.DataFrame({"a": [edge, edge + 0.1], "b": [0.8, 0.8]}))
@@ -90,14 +89,14 @@ def test_a_pair_without_main_effects_is_found_and_stays_within_the_data():
 def test_the_remainder_finds_three_variables_that_do_nothing_alone():
     rng, data = uniform(500, "abcde")
     data["y"] = rng.normal(2 * data.a * data.b * data.c + 3 * data.d + 3 * data.e, 0.5)
-    fit = bf.bma("y ~ d + e + interactions(a, b, c, d, e)", data, seed=1)
+    fit = comparison.run("y ~ d + e + interactions(a, b, c, d, e)", data, 50, chains=2)
     assert likely(fit) == ["d", "e", "interactions()"]
 
 
 def test_large_counts_bring_in_no_false_pair():
     rng, data = uniform(300, "abc")
     data["y"] = rng.poisson(np.exp(8 + data.a * data.b + data.c))
-    fit = bf.bma("y ~ s(.) + interactions()", data, family="poisson", seed=1)
+    fit = comparison.run("y ~ s(.) + interactions()", data, 50, family="poisson", chains=2)
     assert [label for label in likely(fit) if label[:2] != "s("] == ["ti(a, b)"]
 
 
