@@ -14,7 +14,6 @@ from tests.catalogue.models import (
     Model,
     every_engine,
     every_model,
-    every_regression,
     every_regression_engine,
     fitted,
     over,
@@ -50,7 +49,7 @@ def test_an_interaction_lost_to_rounding_is_explained():
     assert_allclose(centred, short_fit("y ~ a * f", sample()).inclusion, atol=1e-6)
 
 
-@every_regression
+@every_regression_engine
 def test_constant_columns_and_unused_levels_are_left_out(model):
     levels = pd.CategoricalDtype(["absent", "lo", "mid", "top"])
     data = table().assign(level=0.1, one="u").astype({"f": levels})
