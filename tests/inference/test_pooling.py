@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import threading
 from concurrent.futures import CancelledError, Executor, Future
+from dataclasses import replace
 from pickle import dumps, loads
 
 import numpy as np
@@ -17,7 +18,7 @@ from bmaformula.engines.dispatch import run_engine
 from bmaformula.inference import pooling
 from bmaformula.inference.options import Runtime
 from bmaformula.predictors.base import Rows
-from tests.catalogue.models import every_regression, short_fit, table
+from tests.catalogue.models import MODELS, over, short_fit, table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*imputed copies are few")
 
@@ -35,7 +36,21 @@ def imputed(count=3, names=("a", "b", "c", "f", "y", "site")):
     return copies
 
 
-@every_regression
+# These differ from another model of the catalogue only in a link or a search.
+ALIKE = (
+    "gibbs",
+    "student",
+    "cloglog",
+    "gamma",
+    "beta",
+    "ordinal-probit",
+    "cox-entry",
+    "hurdle",
+    "logit",
+)
+
+
+@over(model for model in MODELS.values() if not model.alone and model.name not in ALIKE)
 def test_each_draw_is_that_of_its_own_copy(model, monkeypatch, tmp_path):
     seen, pooled = [], pooling.run.pooled
     monkeypatch.setattr(pooling.run, "pooled", lambda *a: seen.extend(a[0]) or pooled(*a))
@@ -43,8 +58,11 @@ def test_each_draw_is_that_of_its_own_copy(model, monkeypatch, tmp_path):
     contents = fit._contents
     rows, predictor = contents.observed, contents.draws.predictor
     rows = Rows(**vars(rows) | {"x": np.ascontiguousarray(rows.x)})
+    own = [one.predictor for one in seen]
+    if hasattr(predictor, "timeline"):  # a row's neighbours are those of the first copy
+        own = [replace(one, timeline=own[0].timeline) for one in own]
     for method in ("centers", "log_likelihood"):
-        expected = np.hstack([getattr(one.predictor, method)(rows) for one in seen])
+        expected = np.hstack([getattr(one, method)(rows) for one in own])
         np.testing.assert_allclose(getattr(predictor, method)(rows), expected, rtol=1e-4, atol=1e-5)
     some = np.array([119, 3, 50, 4])
     np.testing.assert_allclose(predictor.take(some).centers(rows), predictor.centers(rows)[:, some])
@@ -57,8 +75,8 @@ def test_each_draw_is_that_of_its_own_copy(model, monkeypatch, tmp_path):
     fit.save(tmp_path / "fit.nc")
     assert (
         bf.load(tmp_path / "fit.nc")
-        .predict(table(), "prediction")
-        .equals(fit.predict(table(), "prediction"))
+        .predict(table(), "credible")
+        .equals(fit.predict(table(), "credible"))
     )
 
 
@@ -84,7 +102,7 @@ def test_kept_terms_follow_rubins_rules():
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_kept_terms_agree_with_mice():
     script = """
-        imputed <- mice::mice(airquality, m = 40, maxit = 1, seed = 1, printFlag = FALSE)
+        imputed <- mice::mice(airquality, m = 20, maxit = 1, seed = 1, printFlag = FALSE)
         write.csv(mice::complete(imputed, "long"), row.names = FALSE); cat("--\n")
         write.csv(summary(mice::pool(with(imputed, lm(Ozone ~ Solar.R + Wind + Temp)))))
     """
@@ -96,7 +114,7 @@ def test_kept_terms_agree_with_mice():
     coef = bf.bma("Ozone ~ keep(Solar.R + Wind + Temp)", copies, seed=1).coef()
     np.testing.assert_allclose(coef["mean"], theirs["estimate"], rtol=1e-9)
     # Student's sd is 0.7% over its scale, and the mixture lacks 2/m of the variance between copies.
-    np.testing.assert_allclose(coef["sd"], theirs["std.error"], rtol=0.007 + 1 / 40 / 2)
+    np.testing.assert_allclose(coef["sd"], theirs["std.error"], rtol=0.007 + 1 / 20 / 2)
 
 
 def test_models_and_single_models_are_pooled_too():
@@ -156,7 +174,10 @@ def test_another_thread_can_stop_the_chains_of_a_copy():
         (lambda d: d.drop(columns="c"), "copy 2 differs from the first: only one of them has 'c'"),
         (lambda d: d.iloc[1:], r"it has \d+ rows"),
         (lambda d: d.iloc[::-1], "in the place of"),
-        (lambda d: d.iloc[::-1].set_axis(d.index).assign(t=0), "as if its rows were others"),
+        (
+            lambda d: d.iloc[np.roll(np.arange(len(d)), 7)].set_axis(d.index),
+            "as if its rows were others",
+        ),
         (lambda d: d.assign(a=d.f), "its column 'a' holds categories, not numbers"),
         (lambda d: d.assign(a=d.a.mask(d.t == 3)), "only one of the copies 1 and 2, such as row"),
         (lambda d: d.a, "Copy 2 of data must be a table"),

@@ -59,7 +59,10 @@ def _difference(first: pd.DataFrame, table: pd.DataFrame) -> str:
     for name in names:
         if _kind(table[name]) != _kind(first[name]):
             return f"its column {name!r} holds {_kind(table[name])}, not {_kind(first[name])}"
-    same = np.array([_same(first[name], table[name]) for name in names], ndmin=2)
+    varying = [
+        name for name in names if not _same(first[name].iloc[1:], first[name].iloc[:-1]).all()
+    ]
+    same = np.array([_same(first[name], table[name]) for name in varying], ndmin=2)
     if same.size and same.mean() < 0.5 and not (same.all(axis=0).any() or same.all(axis=1).any()):
         return "no row and no column is the same in both, as if its rows were others or reordered"
     return ""
@@ -73,8 +76,8 @@ def _kind(column: pd.Series) -> str:
 def _same(one: pd.Series, other: pd.Series) -> np.ndarray:
     if _kind(one) == "categories":
         one, other = one.astype(str), other.astype(str)
-    equal = one.array == other.array
-    return pd.array(equal).to_numpy(bool, na_value=False) | (one.isna() & other.isna()).to_numpy()
+    equal = pd.array(one.array == other.array).to_numpy(bool, na_value=False)
+    return equal | (one.isna().to_numpy() & other.isna().to_numpy())
 
 
 def as_one_model(models: list[Model]) -> Model:

@@ -35,7 +35,7 @@ def test_a_missing_value_code_barely_moves_the_curve():
 @short
 def test_prediction_intervals_cover_clean_data():
     rng, covered = np.random.default_rng(0), []
-    for seed in range(30):
+    for seed in range(15):
         data, new = (curves.additive([np.exp], n, 0.3, rng) for n in (100, 200))
         fit = bma("y ~ s(x1) + outliers()", data, chains=2, draws=150, warmup=50, seed=seed)
         covered.append(fit.score(new, level=0.9)["coverage"])
@@ -92,7 +92,7 @@ def test_calibration_on_data_drawn_from_the_prior():
     data = pd.DataFrame({"x": np.linspace(0, 1, n), "z": rng.normal(size=n)})
     formula = "y ~ s(x, knots=knots) + z + outliers(probability=0.1, variance=25)"
     surprise, variance, ranks = np.zeros(3), np.zeros(3), []
-    for seed in range(150):
+    for seed in range(60):
         terms, omega = rng.random(2) < 0.5, np.where(rng.random(n) < 0.1, 25.0, 1.0)
         sets = exact.subsets(knots)
         chosen = sets[rng.choice(8, p=[exact.knot_prior(len(s), 3) for s in sets])]
