@@ -12,8 +12,9 @@ from scipy import special
 from bmaformula.families.base import Family
 
 _EDGES = special.ndtr(np.linspace(-3.6, 3.6, 73))
-_TOLERANCE = 1e-5  # relative, for a response that is not a count
+_TOLERANCE = 1e-5  # on the link's scale, for a response that is not a count
 _SMALLEST = 1e-100
+_FAR, _NEARLY = 230.0, 1 - 1e-15  # the mean at this linear predictor is the end of the range
 
 
 def family_quantile(
@@ -41,18 +42,20 @@ def family_quantile(
     # By Chebyshev's inequality, no draw has its own quantile higher than this.
     reach = family.mean(eta) + np.sqrt(family.variance(eta, weights, dispersion) / (1 - p[:, None]))
     high = (reach * trials).max(axis=1)
-    low = np.full(len(high), -1.0 if family.discrete else _SMALLEST)
-    high = np.ceil(high) if family.discrete else high
-    while True:
-        if family.discrete:
-            middle = np.maximum(np.floor(np.sqrt((low + 2) * (high + 2))) - 2, low + 1)
-            rows = np.flatnonzero(high - low > np.maximum(1, 1e-12 * high))
-        else:
-            middle, rows = np.sqrt(low * high), np.flatnonzero(high > low * (1 + _TOLERANCE))
-        if not len(rows):
-            return high / trials[:, 0]
+    if not family.discrete:  # on the link's scale, which keeps to the range of the response
+        high = family.link_of(np.minimum(high, family.mean(np.array(_FAR)) * _NEARLY))
+        low = np.full(len(high), family.link_of(np.array(_SMALLEST)))
+        while len(rows := np.flatnonzero(high - low > np.log1p(_TOLERANCE))):
+            middle = (low + high) / 2
+            above = reached(rows, family.mean(middle[rows]))
+            high[rows[above]], low[rows[~above]] = middle[rows[above]], middle[rows[~above]]
+        return family.mean(high)
+    low, high = np.full(len(high), -1.0), np.ceil(high)
+    while len(rows := np.flatnonzero(high - low > np.maximum(1, 1e-12 * high))):
+        middle = np.maximum(np.floor(np.sqrt((low + 2) * (high + 2))) - 2, low + 1)
         above = reached(rows, middle[rows])
         high[rows[above]], low[rows[~above]] = middle[rows[above]], middle[rows[~above]]
+    return high / trials[:, 0]
 
 
 def _strata(
