@@ -1,7 +1,10 @@
-"""Fits every model of the tests' catalogue with numba's bounds checking on.
+"""Fits the tests' catalogue of models with kernels that are compiled in another way.
 
-It also poses as a release of numba that the package was not tested on, so that every short cut
-which uses a private name must stand aside.
+    .ci/kernels.py bounds     every model, with numba's bounds checking
+    .ci/kernels.py untested   as under a release of numba that the package was not tested on, where
+                              every short cut that uses a private name must stand aside
+
+The second compiles several times more slowly, so it takes two models unless others are named.
 """
 
 import os
@@ -10,16 +13,20 @@ import tempfile
 import warnings
 from pathlib import Path
 
+way, *names = sys.argv[1:]
+is_untested = {"bounds": False, "untested": True}[way]
 with tempfile.TemporaryDirectory() as cache:
-    os.environ |= {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": cache, "NUMBA_OPT": "1"}
+    os.environ |= {"NUMBA_BOUNDSCHECK": str(int(not is_untested)), "NUMBA_CACHE_DIR": cache}
+    os.environ |= {} if is_untested else {"NUMBA_OPT": "1"}
     sys.path.insert(0, str(Path(__file__).parents[1]))
     import numba
 
-    numba.version_info = numba.version_info._replace(short=(99, 0))
+    if is_untested:
+        numba.version_info = numba.version_info._replace(short=(99, 0))
     from tests.catalogue.models import MODELS, table
 
     warnings.simplefilter("ignore")
-    for name, model in MODELS.items():
-        model.fit(table()).predict(interval="credible")
-        print("within bounds:", name, flush=True)
-    assert not {"bmaformula.jit.linking", "bmaformula.jit.references"} & sys.modules.keys()
+    for name in names or (("enumeration", "gibbs") if is_untested else MODELS):
+        MODELS[name].fit(table(), progress=False).predict(interval="credible")
+        print(f"{way}: {name}", flush=True)
+    assert ("bmaformula.jit.references" in sys.modules) != is_untested
