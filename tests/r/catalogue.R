@@ -1,6 +1,6 @@
 # What test_catalogue.py asks of one model in R: the numbers to compare with Python's, and the
 # errors of the generics that have no counterpart there.
-function(kinds, formula, data, prior, search, family, link, weights) {
+function(asked, kinds, formula, data, prior, search, family, link, weights) {
   # The R package's own tests draw the other kinds.
   own_plots <- c("survival", "probabilities", "autocorrelation")
   if (!is.null(link)) family <- structure(list(family = family, link = link), class = "family")
@@ -47,10 +47,12 @@ function(kinds, formula, data, prior, search, family, link, weights) {
     ""
   }
   list(
-    numbers = lapply(numbers, function(ask) {
+    numbers = lapply(numbers[asked], function(ask) {
       found <- function() as.list(as.double(suppressWarnings(ask(), "bma_warning")))
       tryCatch(found(), bma_error = function(error) NULL)
     }),
-    refusals = lapply(generics, function(ask) tryCatch(refusal(ask), error = conditionMessage))
+    refusals = lapply(if (all(names(numbers) %in% asked)) generics else generics["draws"],
+      function(ask) tryCatch(refusal(ask), error = conditionMessage)
+    )
   )
 }

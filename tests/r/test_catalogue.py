@@ -1,4 +1,4 @@
-"""For every model of the catalogue, R gives Python's numbers, and its generics answer."""
+"""R gives Python's numbers for every model of the catalogue, and its generics answer."""
 
 from pathlib import Path
 
@@ -33,6 +33,11 @@ NUMBERS = {
 }
 
 
+# R takes one path for all models of a kind, so these stand for the rest in all but the basics.
+IN_FULL = ("default", "lo", "probit", "beta", "cox-entry", "ordinal", "zeros")
+BASICS = ("inclusion", "coef", "predict")
+
+
 def _by_draw(draws):
     return draws.to_numpy().reshape(-1, *draws.shape[2:])
 
@@ -55,8 +60,10 @@ def test_r_gives_pythons_numbers(in_r, model):
     family = model.family
     named = {"family": getattr(family, "name", family), "link": getattr(family, "link", None)}
     named["kinds"] = catalogue.kinds(fitted(model)._contents)
+    named["asked"] = asked = list(NUMBERS if model.name in IN_FULL else BASICS)
     found = in_r(formula=model.formula(), data=table(), **model.arguments | named)
-    for name, ask in NUMBERS.items():
+    for name in asked:
+        ask = NUMBERS[name]
         if found["numbers"][name] is None:
             with pytest.raises(bf.BmaError):
                 ask(fitted(model))
@@ -64,4 +71,4 @@ def test_r_gives_pythons_numbers(in_r, model):
             expected = np.ravel(ask(fitted(model)), order="F")
             np.testing.assert_allclose(found["numbers"][name], expected, rtol=1e-9, err_msg=name)
     refused = {name: why for name, why in found["refusals"].items() if why}
-    assert list(refused) == ["tidy"] * model.alone, refused
+    assert list(refused) == ["tidy"] * (model.name == "lo"), refused

@@ -1,4 +1,4 @@
-"""Every engine through both hosts, each in a process of its own, against Python itself."""
+"""Both hosts, each in a process of its own, and every engine under reticulate, against Python."""
 
 import os
 import subprocess
@@ -79,12 +79,14 @@ def test_both_hosts_give_pythons_numbers_also_after_saverds(hosts, data, expecte
     flags = data["flag"].map({True: "TRUE", False: "FALSE"})
     data.assign(flag=flags).to_csv(tmp_path / "data.csv", index=False)
     cases = pd.DataFrame([case[1:3] for case in CASES], columns=["formula", "prior"])
-    cases.to_csv(tmp_path / "cases.csv", index=False)
+    # test_catalogue.py has every engine under rpy2, so here that host fits the first case alone.
+    counts = {"rpy2": 1, "reticulate": len(CASES), "reopened": 1}
     for host, *earlier in ["rpy2"], ["reticulate", "rpy2"]:
+        cases.head(counts[host]).to_csv(tmp_path / "cases.csv", index=False)
         done = hosts[host](SCRIPT, tmp_path, host, *earlier)
         assert done.returncode == 0, done.stderr
-    for name in "rpy2", "reticulate", "reopened":
-        for i, (labels, numbers) in enumerate(expected, start=1):
+    for name, count in counts.items():
+        for i, (labels, numbers) in enumerate(expected[:count], start=1):
             assert (tmp_path / f"{name}{i}.txt").read_text("utf-8").splitlines() == labels
             found = np.fromfile(tmp_path / f"{name}{i}.bin")
             np.testing.assert_allclose(found, numbers, rtol=1e-9, err_msg=f"{name}, case {i}")
