@@ -78,7 +78,7 @@ def leaps_along(part: Part, directions: np.ndarray, weights: np.ndarray) -> Leap
 def no_clusters(problem: Problem) -> Clusters:
     """What a chain starts with."""
     places = np.zeros(0, int), np.zeros((0, 2), int), np.zeros(0, int), np.zeros((0, 0), int)
-    leaps = Leaps(*map(np.zeros, [(0, 0), (0, 0), 0, 0, 0]))
+    leaps = Leaps(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), np.zeros(0), np.zeros(0))
     return Clusters(
         0.0, *places, np.zeros((0, 2, 0)), np.zeros((0, 0, 0)), *_scratch(problem), leaps
     )

@@ -40,7 +40,7 @@ def missed_terms(problem: Problem, samples: Samples) -> dict[int, list[int]]:
         wider = included | np.isin(np.arange(len(included)), absent)
         odds = np.diff(log_prior(space, np.array([included, wider])))[0]
         own = np.flatnonzero(np.isin(blocks["term"], absent))
-        columns = np.vstack([_columns(chain.state, b) for b in own])
+        columns = np.vstack([_columns(chain.state, b) for b in own.tolist()])
         if _is_needed(chain, model, columns, _OVERWHELMING - odds):
             found[term] = lineage(problem, term)
     return found
@@ -77,7 +77,7 @@ def _is_needed(
 ) -> bool:
     """Whether the log Bayes factor for `columns` passes the bar. See factor.py for the algebra."""
     factor, grid, (count, size) = chain.state.factor, chain.state.grid, model.shape
-    gram = chain.groups or chain.normal.gram  # type: ignore[union-attr]
+    gram = chain.groups or chain.normal.gram
     (point,), lower = factor.point, factor.lower[:count, :count]
     image = gram.products[:size, :size] @ columns.T
     z = linalg.solve_triangular(lower, model @ image, lower=True, check_finite=False)

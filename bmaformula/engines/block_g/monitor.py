@@ -38,7 +38,8 @@ class Monitor:
         return fitted
 
     def __call__(self, draws: Arrays) -> Arrays:
-        problem, found = self.problem, {}
+        problem = self.problem
+        found: Arrays = {}
         design, responses = problem.design, problem.responses
         fitted = {
             _WORDS.get(name, name): fit(of_step(name, draws)) for name, fit in self.fitters.items()

@@ -157,7 +157,7 @@ def _typical_g(problem: Problem, draws: Arrays, rng: np.random.Generator) -> np.
         count += (variances > 0).sum(axis=1)
     top, scale = problem.taus(problem.mean)
     ends = (1 + np.exp([top, LEAST_LOG_TAU]) / scale) ** -0.5
-    unused = np.log(scale * (rng.uniform(*ends, len(count)) ** -2 - 1))
+    unused = np.log(scale * (rng.uniform(ends[0], ends[1], len(count)) ** -2 - 1))
     return len(problem.design.y) * np.exp(np.where(count, total / np.maximum(count, 1), unused))
 
 
