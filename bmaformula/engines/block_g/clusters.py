@@ -21,7 +21,9 @@ _MARGIN = 8  # candidates to each side of a cluster, whose knots move with it
 def can_cross(problem: Problem) -> bool:
     """Whether the model is one that crossings serve."""
     plain = not problem.mean.layout.groupings and not problem.further and not problem.series
-    return plain and problem.errors.kind == MIXTURE and problem.mean.template.blocks["knots"].any()
+    return bool(
+        plain and problem.errors.kind == MIXTURE and problem.mean.template.blocks["knots"].any()
+    )
 
 
 def find_clusters(problem: Problem, slow: np.ndarray, samples: Samples) -> Clusters:

@@ -27,7 +27,7 @@ from bmaformula.engines.block_g.kernels.scales import draw_point, lay_lattice
 from bmaformula.engines.block_g.kernels.stand_in import begin_trial, propose_draw, settle_blocks
 from bmaformula.engines.block_g.kernels.state import State, Terms
 from bmaformula.inference.term_moves import flip_chance, flip_ratio, pick_term, swap_ratio
-from bmaformula.jit.compiled import Int, below, copy, kernel
+from bmaformula.jit.compiled import Flag, Int, below, copy, kernel
 from bmaformula.priors.space import Space, can_flip
 
 _MOST_REPEATED = 40.0  # of a block's moves of knots; more would be most of an iteration
@@ -43,7 +43,7 @@ def term_odds(space: Space, terms: Terms, term: int) -> float:
 
 
 @kernel
-def set_term(terms: Terms, term: int, included: bool) -> None:
+def set_term(terms: Terms, term: int, included: Flag) -> None:
     """Put a term in or out."""
     terms.size[0] += int(included) - int(terms.included[term])
     terms.included[term] = included
