@@ -67,12 +67,14 @@ def _inclusion(prior: _Prior) -> np.ndarray:
         return_inverse=True,
     )
     logs, shares = _sum_leaves(
-        prior, sets, kinds, [eligible[:, kind == k] for k in range(len(kinds))]
+        prior, sets, kinds, [eligible[:, kind.ravel() == k] for k in range(len(kinds))]
     )
     weights = softmax(sets.logs + logs)
     found = np.einsum("s,st->t", weights, sets.included)
     for k, share in enumerate(shares):
-        found[leaves[kind == k]] = np.einsum("s,st->t", weights * share, eligible[:, kind == k])
+        found[leaves[kind.ravel() == k]] = np.einsum(
+            "s,st->t", weights * share, eligible[:, kind.ravel() == k]
+        )
     if not exact:
         alike = _alike(prior)
         found = (np.bincount(alike, found) / np.bincount(alike))[alike]
@@ -134,8 +136,8 @@ def _sum_leaves(
     else:
         total = sum(logsumexp(logs, axis=1) for logs in by_count)
     means = [softmax(logs, axis=1) @ np.arange(logs.shape[1]) for logs in by_count]
-    return total[back], [
-        (mean / np.maximum(n, 1))[back] for mean, n in zip(means, counts.T, strict=True)
+    return total[back.ravel()], [
+        (mean / np.maximum(n, 1))[back.ravel()] for mean, n in zip(means, counts.T, strict=True)
     ]
 
 
