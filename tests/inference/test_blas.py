@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bmaformula as bf
-from bmaformula.inference.blas import one_blas_thread
+from bmaformula.inference.blas import _libraries, one_blas_thread
 
 
 def threads():
@@ -14,6 +14,7 @@ def threads():
 
 @pytest.fixture
 def two_threads():
+    _libraries.cache_clear()  # an earlier test may have loaded R, which brings another BLAS
     with one_blas_thread():  # loads the libraries
         pass
     with threadpool_limits(2, "blas"):

@@ -84,7 +84,8 @@ def test_crossed_groups_past_the_limit_of_dense_ones_agree_with_least_squares():
     (slope, _), covariance = np.polyfit(z, z + 2 * u, 1, cov=True)
     found, error = fit.coef().loc["z"], covariance[0, 0] ** 0.5
     assert abs(found["mean"] - slope) < 0.25 * error and abs(found["sd"] / error - 1) < 0.18
-    new = fit.predict_draws(data[:1].assign(b=-1), kind="link")
+    with pytest.warns(UserWarning, match="1 level that the fit never saw"):
+        new = fit.predict_draws(data[:1].assign(b=-1), kind="link")
     assert abs(new.std() / np.std(2 * u) - 1) < 0.12  # five standard errors of 1,000 draws
 
 
