@@ -10,7 +10,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-STRICT = "import warnings, bmaformula; warnings.simplefilter('error', bmaformula.BmaWarning)"
+# A short example may leave out a term that its data call for, and is then rightly warned of that.
+STRICT = """
+import warnings, bmaformula
+warnings.simplefilter("error", bmaformula.BmaWarning)
+warnings.simplefilter("default", bmaformula.AssumptionWarning)
+"""
 
 
 def run(page):
