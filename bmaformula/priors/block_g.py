@@ -16,8 +16,3 @@ LKJ_SHAPE = 2.0  # of the correlations between a group's effects
 
 COEFFICIENTS = "block-g: hyper-g/n for each part of each term"
 GROUPS = f"normal effects; each variance like a block's, correlations LKJ({LKJ_SHAPE:g})"
-
-
-def describe_dispersion(name: str) -> str:
-    """Of a family's second parameter."""
-    return f"1/sqrt({name}) is exponential with mean 1"
