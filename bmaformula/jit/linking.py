@@ -95,6 +95,18 @@ class EntryPipeline(Compiler):
             return super().compile_extra(function)
         gc.disable()
         try:
-            return super().compile_extra(function)
+            return _with_room(super().compile_extra, function)
         finally:
             gc.enable()
+
+
+def _with_room(function: Any, argument: Any) -> Any:
+    """Call it from a frame so large that Python sets memory aside for all the calls within.
+
+    Python otherwise maps and frees a page whenever the depth of its calls crosses certain marks,
+    which takes a seventh of the time to compile.
+    """
+    return function(argument)
+
+
+_with_room.__code__ = _with_room.__code__.replace(co_stacksize=2**16)
