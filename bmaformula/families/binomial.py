@@ -166,7 +166,7 @@ def _logit(eta: float, y: float, weight: float, dispersion: float) -> Three:
     small = exp(-abs(eta))
     large = 1.0 / (1.0 + small)
     return (
-        weight * (y * eta - max(eta, 0.0) + log(large)),
+        weight * (y * eta - max(eta, 0.0) - log(1.0 + small)),
         weight * (y - (large if eta > 0 else small * large)),
         weight * small * large * large,
     )

@@ -28,16 +28,15 @@ from bmaformula.jit.compiled import ZERO, Flag, Int, fill, kernel
 from bmaformula.jit.vectors import add_scaled
 
 NOTHING, RESPONSES, WEIGHTS = range(3)  # what follows
-_LEAST_NEWTON_STEPS, _MOST_NEWTON_STEPS = 8, 60
+_LEAST_NEWTON_STEPS, _MOST_NEWTON_STEPS = 5, 60
 _SHORT_STEP, _LONG_STEP = 1.0, 6.0  # from a row's anchor to its working response
 _SETTLING, _AFTER_A_LEAP = 16, 4  # iterations
 
 
 @kernel
 def observe(likelihood: Likelihood) -> None:
-    """Add the state to the sums from which the next stand-in is made."""
+    """Add the state, at which the rows were last evaluated, to the sums for the next stand-in."""
     eta, out = likelihood.eta, likelihood.out
-    rows_at(likelihood, eta)
     for part in range(3):
         add_scaled(likelihood.sums[part], 1.0, out[part] if part else eta, ZERO, len(eta))
     likelihood.standing[0].observed += 1
@@ -96,6 +95,7 @@ def find_mode(
     if standing.observed:
         _take_means(likelihood)  # which forgets them
     fill(groups.noise, 0.0, ZERO, len(groups.noise))
+    rows_at(likelihood, likelihood.eta)
     for step in range(_MOST_NEWTON_STEPS):
         observe(likelihood)
         _take_means(likelihood)
