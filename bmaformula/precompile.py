@@ -14,6 +14,9 @@ from bmaformula.jit.compiled import cores
 
 Fits = list[tuple[str, dict[str, Any]]]
 
+# Its last rows may be outliers or a bend, so the run gains the moves that only slow ones have.
+SLOW = "edged ~ s(x) + s(t) + outliers()"
+
 # The fits of one list share kernels. The slowest to compile come first.
 DEFAULTS: dict[str, Fits] = {
     "families": [
@@ -25,6 +28,7 @@ DEFAULTS: dict[str, Fits] = {
     "group effects": [("y ~ x + (1 | g)", {})],
     "curves": [
         ("y ~ s(x) + outliers()", {}),
+        (SLOW, {"draws": None}),
         ("y ~ s(x) + s(t) + interactions()", {}),
     ],
     "sampled linear models": [("y ~ x + outliers()", {}), ("y ~ x", {"search": "gibbs"})],
@@ -54,13 +58,18 @@ def main() -> None:
             print(f"Ready: {names[done]}", flush=True)
 
 
+def sample_data() -> dict[str, np.ndarray]:
+    """For all of the fits."""
+    rng, t = np.random.default_rng(0), np.arange(200)
+    x, noise = rng.random(len(t)), rng.normal(0, 0.3, len(t))
+    data = {"x": 1 + x, "y": 2 + x + noise, "edged": np.sin(6 * x) + noise + 2 * (t >= 196)}
+    return data | {"g": np.resize(list("abcde"), len(t)), "t": t, "k": t % 3}
+
+
 def _fit(fits: Fits) -> None:
-    x, noise = np.random.default_rng(0).random((2, 30))
-    data = {"x": 1 + x, "y": 1 + x + noise, "g": np.resize(list("abcde"), 30)}
-    data |= {"t": np.arange(30), "k": np.arange(30) % 3}
     warnings.simplefilter("ignore", BmaWarning)
     for formula, settings in fits:
-        fit = bma(formula, data, draws=10, seed=0, progress=False, **settings)
+        fit = bma(formula, sample_data(), seed=0, progress=False, **{"draws": 10} | settings)
         fit.predict(interval=None if "family" in settings else "prediction")
 
 

@@ -53,7 +53,8 @@ def find_clusters(problem: Problem, slow: np.ndarray, samples: Samples) -> Clust
     windows = np.array([_window(part, *pair) for pair in zip(blocks, turning, strict=True)])
     precisions = 1 - (1 - problem.errors.precisions[1]) * samples.means["outlying"]
     leaps = leaps_along(part, directions, precisions * weights / weights.mean())
-    return Clusters(_RATE, blocks, windows, sizes, rows, chances, logs, *_scratch(problem), leaps)
+    scratch = np.zeros(_MOST_ROWS, int), np.zeros(len(part.template.candidates), int)
+    return Clusters(_RATE, blocks, windows, sizes, rows, chances, logs, *scratch, leaps)
 
 
 def _most_changed(part: Part, direction: np.ndarray, rows: np.ndarray) -> int:
@@ -77,23 +78,9 @@ def leaps_along(part: Part, directions: np.ndarray, weights: np.ndarray) -> Leap
     return Leaps(gram.products, images, held, np.zeros(size), np.zeros(len(weights)))
 
 
-def no_clusters(problem: Problem) -> Clusters:
-    """What a chain starts with."""
-    places = np.zeros(0, int), np.zeros((0, 2), int), np.zeros(0, int), np.zeros((0, 0), int)
-    leaps = Leaps(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), np.zeros(0), np.zeros(0))
-    return Clusters(
-        0.0, *places, np.zeros((0, 2, 0)), np.zeros((0, 0, 0)), *_scratch(problem), leaps
-    )
-
-
 def _window(part: Part, b: int, rows: np.ndarray) -> tuple[int, int]:
     """The candidates around these rows, or else all. B-spline j peaks at candidate j - 2."""
     block = part.template.blocks[b]
     values = part.layout.dense(part.rows, rows)[:, block["start"] :][:, : block["size"]]
     near = np.flatnonzero(values.any(axis=0)) - 2
     return (near[0] - _MARGIN, near[-1] + 1 + _MARGIN) if len(near) else (0, block["knots"])
-
-
-def _scratch(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    knots = problem.mean.template.blocks["knots"].sum()
-    return np.zeros(_MOST_ROWS, int), np.zeros(knots, int)

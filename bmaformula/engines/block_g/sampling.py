@@ -83,7 +83,8 @@ def _adapt(problem: Problem, samples: Samples) -> None:
     if slow := [row for row in watched if outlier_label(row) in failed]:
         clusters = find_clusters(problem, np.array(slow), samples)
         for chain in samples.chains:
-            chain.mean.normal = chain.mean.normal._replace(clusters=deepcopy(clusters))
+            chain.mean.clusters = deepcopy(clusters)
+        samples.chains[0].advance(np.zeros(0, dtype=bool))  # compile here, where Ctrl-C is heard
 
 
 def _schedule(problem: Problem, width: int, chains: int) -> Schedule:

@@ -8,13 +8,14 @@ from scipy import special
 
 import bmaformula as bf
 from bmaformula.engines.block_g import sampling
-from bmaformula.engines.block_g.chains import gaussian
-from bmaformula.engines.block_g.clusters import leaps_along, no_clusters
-from bmaformula.engines.block_g.kernels.crossings import cross
+from bmaformula.engines.block_g.clusters import leaps_along
+from bmaformula.engines.block_g.kernels.crossings import Clusters, cross
 from bmaformula.engines.block_g.kernels.factor import factorize
 from bmaformula.engines.block_g.kernels.moves import update_blocks
 from bmaformula.engines.block_g.kernels.powers import set_weights
+from bmaformula.engines.block_g.start import start_chains
 from bmaformula.jit.compiled import entry
+from bmaformula.precompile import SLOW, sample_data
 from tests.engines.block_g import columns as c
 from tests.engines.block_g import oracle, prior
 from tests.engines.block_g.comparison import ROWS, STATES, check_gaussian, run, tiny
@@ -33,6 +34,24 @@ def cross_often(rng, state, normal, clusters, found):
         cross(rng, state, gram, rows, normal.prior, robust, clusters)
         draw[0], draw[1] = robust.errors.state[10], robust.errors.state[11]
         draw[2], draw[3] = blocks[len(blocks) - 1].width, state.terms.included[0]
+
+
+def arbitrary_clusters(problem, window, rng):
+    """They never cross by themselves, and leap in random directions."""
+    part, logs = problem.mean, -0.7 * np.arange(len(prior.LADDER))  # which is not the prior
+    directions = rng.normal(0, 0.4, (5, part.layout.size))
+    return Clusters(
+        rate=0.0,
+        blocks=np.flatnonzero(part.template.blocks["knots"]),
+        windows=np.array([window]),
+        sizes=np.array([2]),
+        rows=np.array([[*MEMBERS, 0]]),
+        chances=np.array([[[0.0, 0.3, 0.5], [1.0, 0.6, 0.5]]]),
+        logs=np.tile(logs - special.logsumexp(logs), (1, 3, 1)),
+        states=np.zeros(3, int),
+        knots=np.zeros(3, int),
+        leaps=leaps_along(part, directions, rng.uniform(0.1, 3, ROWS)),
+    )
 
 
 def spy(monkeypatch, name):
@@ -56,15 +75,7 @@ def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch, 
     ((problem, *_, (chain,)),) = calls
     state, normal = chain.mean.state, chain.mean.normal
     state.factor.point["variance"] = SIGMA**2
-    logs = -0.7 * np.arange(len(prior.LADDER))  # a proposal that is not the prior
-    clusters = no_clusters(problem)._replace(
-        blocks=np.flatnonzero(problem.mean.template.blocks["knots"]),
-        windows=np.array([window]),
-        sizes=np.array([2]),
-        rows=np.array([[*MEMBERS, 0]]),
-        chances=np.array([[[0.0, 0.3, 0.5], [1.0, 0.6, 0.5]]]),
-        logs=np.tile(logs - special.logsumexp(logs), (1, 3, 1)),
-    )
+    clusters = arbitrary_clusters(problem, window, np.random.default_rng(0))
     found = np.zeros((20_000, 4), int)
     cross_often(chain.rng, state, normal, clusters, found)
 
@@ -94,12 +105,14 @@ def test_leaps_in_any_directions_keep_the_posterior(monkeypatch):
     data, rng, moved = tiny(), np.random.default_rng(0), []
     data["y"] = np.sin(4 * data.x) + 0.5 * data.noise + 1.5 * (data.index >= 10)
 
-    def with_leaps(problem):
-        directions = rng.normal(0, 0.4, (5, problem.mean.layout.size))
-        moved.append(leaps_along(problem.mean, directions, rng.uniform(0.1, 3, ROWS)))
-        return no_clusters(problem)._replace(leaps=moved[-1])
+    def with_leaps(problem, *rest):
+        chains = start_chains(problem, *rest)
+        for chain in chains:
+            chain.mean.clusters = arbitrary_clusters(problem, (0, 2), rng)
+            moved.append(chain.mean.clusters.leaps)
+        return chains
 
-    monkeypatch.setattr(gaussian, "no_clusters", with_leaps)
+    monkeypatch.setattr(sampling, "start_chains", with_leaps)
     errors = "outliers(probability=0.3, variance=16, candidates=c(0, 10, 11))"
     fit = run(f"y ~ s(x, knots=2) + {errors}", data, 4000, weights="w")
     assert all(leaps.fitted.any() for leaps in moved)
@@ -112,11 +125,8 @@ def test_leaps_in_any_directions_keep_the_posterior(monkeypatch):
 
 
 def test_a_slow_run_finds_the_rows_that_turn_together_and_their_curve(monkeypatch):
-    rng, calls = np.random.default_rng(0), spy(monkeypatch, "find_clusters")
-    x, z, edge = np.linspace(0, 1, 200), rng.random(200), np.arange(196, 200)
-    y = np.sin(6 * z) + rng.normal(0, 0.3, 200)
-    y[edge] += 2
-    fit = bf.bma("y ~ s(z) + s(x) + outliers()", {"x": x, "z": z, "y": y}, seed=1)
+    calls, edge = spy(monkeypatch, "find_clusters"), np.arange(196, 200)
+    fit = bf.bma(SLOW, sample_data(), seed=0)  # by which precompile reaches these moves
     assert fit.diagnostics.passed.all()
     problem, slow, _, clusters = calls[-1]
     own = np.isin(slow, edge)
@@ -124,7 +134,7 @@ def test_a_slow_run_finds_the_rows_that_turn_together_and_their_curve(monkeypatc
     assert (np.sort(clusters.rows[own, :4]) == edge).all()
     assert (np.diff(clusters.chances[own, :, :4], axis=1) > 0.6).all()
     terms = problem.mean.template.blocks["term"][clusters.blocks[own]]
-    assert {problem.design.terms[term].label for term in terms} == {"s(x)"}
+    assert {problem.design.terms[term].label for term in terms} == {"s(t)"}
     candidates = problem.mean.template.blocks["knots"][clusters.blocks[own]]
     low, high = clusters.windows[own].T
     assert (high >= candidates).all()

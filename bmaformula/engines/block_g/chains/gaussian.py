@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 
 from bmaformula.engines.block_g.allocation import allocate_groups, allocate_output, empty_gram
-from bmaformula.engines.block_g.clusters import no_clusters
+from bmaformula.engines.block_g.kernels.crossings import Clusters
 from bmaformula.engines.block_g.kernels.gaussian import SCALARS, Normal, iterate
 from bmaformula.engines.block_g.kernels.gram import renew_responses
 from bmaformula.engines.block_g.kernels.outliers import Robust
@@ -22,6 +22,8 @@ from bmaformula.inference.row_errors import starting_errors
 
 class GaussianChain:
     """A `Chain` for `inference.chains.sample`. It starts with the outliers of `suspicion`."""
+
+    clusters: Clusters | None = None  # which only a slow run is given
 
     def __init__(
         self, problem: Problem, state: State, suspicion: np.ndarray, rng: np.random.Generator
@@ -52,7 +54,6 @@ class GaussianChain:
             Powers(len(weights) - 1, offsets, *map(np.zeros, sizes)),
             prior,
             robust,
-            no_clusters(problem),
             *map(np.zeros, [layout.size] * 3 + [held]),
         )
         self.responses, self.series = part.rows.y, problem.series
@@ -72,7 +73,7 @@ class GaussianChain:
             draws["rho"] = np.zeros(count)
             serial.iterate(*arguments, self.series, self.whitening, draws["rho"])
         else:
-            iterate(*arguments)
+            iterate(*arguments, self.clusters)
         if precisions.shape[1] and kind == STUDENT:
             draws["precision"] = precisions
         elif precisions.shape[1] and kind == MIXTURE:

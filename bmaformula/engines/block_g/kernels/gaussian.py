@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.block_g.kernels.crossings import Clusters, cross
+from bmaformula.engines.block_g.kernels.crossings import cross
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     factorize,
@@ -48,7 +48,6 @@ class Normal(NamedTuple):
     powers: Powers
     prior: ErrorPrior
     robust: Robust
-    clusters: Clusters
     values: np.ndarray
     coefficients: np.ndarray
     mean: np.ndarray
@@ -65,12 +64,16 @@ def iterate(
     out: Output,
     scalars: np.ndarray,
     precisions: np.ndarray,
+    clusters: Any,
 ) -> None:
-    """Run len(keep) iterations, and record those that are marked. `groups` may be None."""
+    """Run len(keep) iterations, and record those that are marked.
+
+    `groups` and `clusters` may be None, and their moves are then not compiled.
+    """
     draw = ZERO
     for kept in keep:
         refresh(state, groups, normal)
-        update(rng, state, groups, normal, out, scalars, precisions, draw if kept else -1)
+        update(rng, state, groups, normal, out, scalars, precisions, clusters, draw if kept else -1)
         draw += kept
 
 
@@ -100,11 +103,12 @@ def update(
     out: Output,
     scalars: np.ndarray,
     precisions: np.ndarray,
+    clusters: Any,
     draw: int,
 ) -> None:
     """The rest of it, which is recorded as this `draw` unless that is -1."""
     factor, opened, gram, rows = state.factor, state.opened, normal.gram, normal.rows
-    powers, prior, robust, clusters = normal.powers, normal.prior, normal.robust, normal.clusters
+    powers, prior, robust = normal.powers, normal.prior, normal.robust
     point, products, effects = factor.point[0], gram.products, state.sums.effects
     if groups is not None:
         products, effects = groups.products, groups.effects
@@ -112,7 +116,7 @@ def update(
     if groups is None and prior.kind == MIXTURE and point.iteration:
         jump_power(rng, factor, opened, gram, rows, powers, prior, robust)
     power = draw_power(rng, factor, opened, products, powers)
-    if groups is None and clusters.rate and rng.random() < clusters.rate:
+    if clusters is not None and rng.random() < clusters.rate:
         cross(rng, state, gram, rows, prior, robust, clusters)
     update_blocks(rng, state, products, None, None)
     if state.plan.gibbs:
@@ -142,7 +146,7 @@ def update(
         mean = coefficients  # to go with the drawn effects
 
     fit_rows(rows, coefficients, effects, normal.fitted)
-    if groups is None and len(clusters.leaps.images):
+    if clusters is not None:
         drawn = values, coefficients, normal.fitted
         leap(rng, factor, opened, gram, rows, prior, robust, clusters.leaps, *drawn)
     for a in range(point.columns):
