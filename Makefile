@@ -39,7 +39,7 @@ bench: .venv/bench
 	$(BIN)/python -m benchmarks.series
 	$(BIN)/python -m benchmarks.imputation
 	$(BIN)/python -m benchmarks.bands
-	$(BIN)/python -m benchmarks.modes
+	$(BIN)/python -m benchmarks.hard
 	$(BIN)/python -m benchmarks.checks
 	$(BIN)/python -m benchmarks.r_examples
 
