@@ -96,11 +96,12 @@ def sample(
     schedule: Schedule,
     options: Options,
     runtime: Runtime,
-    adapt: Callable[[Samples], None] | None = None,
+    adapt: Callable[[Samples], bool] | None = None,
 ) -> Samples:
     """Run the chains. `monitor` maps stacked draws to the labelled quantities to diagnose.
 
     `adapt` is shown each failed stage that will be followed by another, and may retune its chains.
+    It returns whether they will now mix so much better that the draws so far are a burden.
     """
     warmup = schedule.warmup if options.warmup is None else options.warmup
     left = max(warmup - schedule.head_start, 0)
@@ -110,8 +111,8 @@ def sample(
     with _runner(list(chains), runtime, (left + total) * len(chains)) as runner:
         runner.run(np.zeros(left, dtype=bool))
         stages: list[_Stage] = []
+        start = 0
         while True:
-            start = stages[-1].stop if stages else 0
             iterations = np.arange(start, total) + 1
             keep = iterations % thin == 0
             stages = [_thinned(stage, thin) for stage in stages]
@@ -127,17 +128,18 @@ def sample(
             samples = Samples(draws, _means(sums, used * len(chains)), found, runner.chains)
             if found.converged or options.draws is not None or total >= schedule.cap(total, found):
                 return samples
-            if adapt is not None:
-                adapt(samples)
+            is_renewed = adapt is not None and adapt(samples)
             del draws, samples  # they may be large
             longer = min(total * found.shortfall(), schedule.cap(total, found))
+            if is_renewed and options.warmup is None and longer >= 2 * total:
+                stages = []
             thin *= 1 + (longer > thin * schedule.most_draws)
             longer = thin * math.ceil(longer / thin)
             runner.outlook.bar.total += (longer - total) * len(chains)
             needed = max(min(total * found.lack(), schedule.overtime * schedule.most), longer)
             runner.outlook.expected = (left + needed) * len(chains)
             runner.outlook.slow = found.slowness()
-            total = longer
+            start, total = total, longer
 
 
 def run_briefly(chains: Sequence[Chain], options: Options, runtime: Runtime) -> Samples:

@@ -63,7 +63,6 @@ def template(layout: Layout) -> Template:
             measure[start : start + size, :size] = products
     for g, (row, grouping) in enumerate(zip(table[1 + len(placed) :], smaller, strict=True), 1):
         row["grouping"], row["start"], row["size"] = g, grouping.start, grouping.size
-    table["high"] = table["knots"]
     table["width"] = np.where(table["knots"] > 0, 0, table["size"])
     return Template(layout, table, candidates, measure)
 
@@ -165,6 +164,7 @@ def allocate_output(state: State, groups: Groups | None, draws: int) -> Output:
         np.zeros((draws, len(state.sums.coefficients))),
         np.zeros((draws, blocks), dtype=np.int32),
         np.zeros((draws, blocks), dtype=np.float32),
+        np.zeros((draws, len(state.sums.knots)), dtype=bool),
         np.zeros((draws, len(state.sums.effects)), dtype=np.float32),
         np.zeros((draws, *root)),
     )

@@ -8,11 +8,11 @@ from itertools import compress
 import numpy as np
 
 from bmaformula import limits
-from bmaformula.engines.block_g.clusters import can_cross, find_clusters
 from bmaformula.engines.block_g.missed import missed_terms
 from bmaformula.engines.block_g.monitor import Monitor, frequent_outliers, outlier_label
 from bmaformula.engines.block_g.posterior import predictor
 from bmaformula.engines.block_g.problem import Problem
+from bmaformula.engines.block_g.remedies import find_remedies, has_remedies
 from bmaformula.engines.block_g.start import start_chains
 from bmaformula.errors import listing
 from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
@@ -27,7 +27,7 @@ _MOST_ITERATIONS = 64_000
 _OVERTIME = 40
 _MANY_ROWS, _OVERTIME_WITH_MANY = 10_000, 10
 _WIDE = 2000  # values in a draw, past which fewer are kept
-_PATIENCE = 800  # iterations, before crossings are tried
+_PATIENCE, _SLOW = 500, 3000  # iterations done and expected, before remedies are tried
 
 
 def run_chains(problem: Problem, options: Options, runtime: Runtime) -> tuple[Samples, list[str]]:
@@ -70,21 +70,27 @@ def _run(problem: Problem, options: Options, runtime: Runtime, needed: set[int])
     judge = partial(_judged, problem, options)
     chains, done = unmasked(chains, problem.design, problem.suspicion, judge, options, runtime)
     schedule = schedule._replace(head_start=done)
-    return sample(chains, Monitor(problem), schedule, options, runtime, partial(_adapt, problem))
+    adapt = partial(_adapt, problem, set()) if has_remedies(problem) else None
+    return sample(chains, Monitor(problem), schedule, options, runtime, adapt)
 
 
-def _adapt(problem: Problem, samples: Samples) -> None:
-    """Give the chains of a run that has failed the clusters of its slowest outliers."""
-    found = samples.diagnostics
-    if found.iterations < _PATIENCE or not can_cross(problem):
-        return
+def _adapt(problem: Problem, slow: set[int], samples: Samples) -> bool:
+    """Give the chains of a slow run further moves, which are found from its draws so far.
+
+    `slow` gathers the rows whose outlier indicators have failed. Returns whether the moves are new.
+    """
+    found, are_new = samples.diagnostics, samples.chains[0].mean.remedies is None
+    if are_new and found.iterations < max(_PATIENCE, _SLOW / found.lack()):
+        return False
     failed = set(compress(found.labels, ~found.passed))
     watched = frequent_outliers(problem, samples.draws)
-    if slow := [row for row in watched if outlier_label(row) in failed]:
-        clusters = find_clusters(problem, np.array(slow), samples)
-        for chain in samples.chains:
-            chain.mean.clusters = deepcopy(clusters)
-        samples.chains[0].advance(np.zeros(0, dtype=bool))  # compile here, where Ctrl-C is heard
+    slow.update(row for row in watched if outlier_label(row) in failed)
+    turning = [row for row in watched if row in slow and not watched[row].all()]
+    remedies = find_remedies(problem, np.array(turning, int), samples)
+    for chain in samples.chains:
+        chain.mean.remedies = deepcopy(remedies)
+    samples.chains[0].advance(np.zeros(0, dtype=bool))  # compile here, where Ctrl-C is heard
+    return are_new
 
 
 def _schedule(problem: Problem, width: int, chains: int) -> Schedule:

@@ -1,5 +1,6 @@
-"""Clusters of rows that turn into outliers, or back, while a curve's knots change."""
+"""The moves of a slow run, in which rows turn into outliers or back while a curve changes."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,12 +9,15 @@ from scipy import special
 
 import bmaformula as bf
 from bmaformula.engines.block_g import sampling
-from bmaformula.engines.block_g.clusters import leaps_along
-from bmaformula.engines.block_g.kernels.crossings import Clusters, cross
+from bmaformula.engines.block_g.kernels.crossings import cross
 from bmaformula.engines.block_g.kernels.factor import factorize
+from bmaformula.engines.block_g.kernels.gaussian import Remedies
 from bmaformula.engines.block_g.kernels.moves import update_blocks
 from bmaformula.engines.block_g.kernels.powers import set_weights
+from bmaformula.engines.block_g.remedies import find_remedies, leaps_along, sites_at
 from bmaformula.engines.block_g.start import start_chains
+from bmaformula.inference.chains import run_briefly
+from bmaformula.inference.options import Runtime
 from bmaformula.jit.compiled import entry
 from bmaformula.precompile import SLOW, sample_data
 from tests.engines.block_g import columns as c
@@ -24,33 +28,27 @@ MEMBERS, SHARE, SIGMA = [10, 11], 0.2, 1.0
 
 
 @entry
-def cross_often(rng, state, normal, clusters, found):
-    """No other move turns a row, so none can hide a fault in this one."""
+def cross_often(rng, state, normal, sites, found):
+    """No other move turns a row, and few move the curve, so none can hide a fault in this one."""
     gram, rows, robust, blocks = normal.gram, normal.rows, normal.robust, state.factor.blocks
     set_weights(robust, robust.errors, gram, rows)
     factorize(state.factor, state.opened, gram.products)
     for draw in found:
         update_blocks(rng, state, gram.products, None, None)
-        cross(rng, state, gram, rows, normal.prior, robust, clusters)
+        for _ in range(20):
+            cross(rng, state, gram, rows, normal.prior, robust, sites)
         draw[0], draw[1] = robust.errors.state[10], robust.errors.state[11]
         draw[2], draw[3] = blocks[len(blocks) - 1].width, state.terms.included[0]
 
 
-def arbitrary_clusters(problem, window, rng):
-    """They never cross by themselves, and leap in random directions."""
-    part, logs = problem.mean, -0.7 * np.arange(len(prior.LADDER))  # which is not the prior
+def arbitrary_remedies(problem, chain, window, members):
+    """Crossings return to a few draws of this chain, and leaps go in random directions."""
+    part, rng = problem.mean, np.random.default_rng(0)
+    blocks, draws = np.flatnonzero(part.template.blocks["knots"]), chain.advance(np.ones(60, bool))
     directions = rng.normal(0, 0.4, (5, part.layout.size))
-    return Clusters(
-        rate=0.0,
-        blocks=np.flatnonzero(part.template.blocks["knots"]),
-        windows=np.array([window]),
-        sizes=np.array([2]),
-        rows=np.array([[*MEMBERS, 0]]),
-        chances=np.array([[[0.0, 0.3, 0.5], [1.0, 0.6, 0.5]]]),
-        logs=np.tile(logs - special.logsumexp(logs), (1, 3, 1)),
-        states=np.zeros(3, int),
-        knots=np.zeros(3, int),
-        leaps=leaps_along(part, directions, rng.uniform(0.1, 3, ROWS)),
+    return Remedies(
+        sites_at(problem, draws, blocks, np.array([window]), [np.array(members, int)]),
+        leaps_along(part, directions, rng.uniform(0.1, 3, ROWS)),
     )
 
 
@@ -74,10 +72,10 @@ def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch, 
     run(formula, data, 20, weights="w", chains=1)
     ((problem, *_, (chain,)),) = calls
     state, normal = chain.mean.state, chain.mean.normal
+    sites = arbitrary_remedies(problem, chain, window, MEMBERS).sites
     state.factor.point["variance"] = SIGMA**2
-    clusters = arbitrary_clusters(problem, window, np.random.default_rng(0))
     found = np.zeros((20_000, 4), int)
-    cross_often(chain.rng, state, normal, clusters, found)
+    cross_often(chain.rng, state, normal, sites, found)
 
     x, w, y = data.x.to_numpy(), data.share.to_numpy(), normal.rows.y[0]
     states = prior.grid_states([c.smooth("s(x)", x, 3, w)], np.arange(-8.5, 10, 0.9))
@@ -101,15 +99,15 @@ def test_crossings_alone_give_the_exact_posterior_at_a_known_sigma(monkeypatch, 
     by_curve.check("inclusion", states.included[:, 0], found[:, 3])
 
 
-def test_leaps_in_any_directions_keep_the_posterior(monkeypatch):
+def test_crossings_and_leaps_in_any_directions_keep_the_posterior(monkeypatch):
     data, rng, moved = tiny(), np.random.default_rng(0), []
     data["y"] = np.sin(4 * data.x) + 0.5 * data.noise + 1.5 * (data.index >= 10)
 
     def with_leaps(problem, *rest):
         chains = start_chains(problem, *rest)
         for chain in chains:
-            chain.mean.clusters = arbitrary_clusters(problem, (0, 2), rng)
-            moved.append(chain.mean.clusters.leaps)
+            chain.mean.remedies = arbitrary_remedies(problem, chain, (0, 1), [0, 11])
+            moved.append(chain.mean.remedies.leaps)
         return chains
 
     monkeypatch.setattr(sampling, "start_chains", with_leaps)
@@ -125,17 +123,34 @@ def test_leaps_in_any_directions_keep_the_posterior(monkeypatch):
 
 
 def test_a_slow_run_finds_the_rows_that_turn_together_and_their_curve(monkeypatch):
-    calls, edge = spy(monkeypatch, "find_clusters"), np.arange(196, 200)
+    calls, edge = spy(monkeypatch, "find_remedies"), np.arange(196, 200)
     fit = bf.bma(SLOW, sample_data(), seed=0)  # by which precompile reaches these moves
     assert fit.diagnostics.passed.all()
-    problem, slow, _, clusters = calls[-1]
-    own = np.isin(slow, edge)
+    problem, slow, _, (sites, _) = calls[-1]
+    own, blocks = np.isin(slow, edge), problem.mean.template.blocks
     assert own.any()
-    assert (np.sort(clusters.rows[own, :4]) == edge).all()
-    assert (np.diff(clusters.chances[own, :, :4], axis=1) > 0.6).all()
-    terms = problem.mean.template.blocks["term"][clusters.blocks[own]]
+    assert (np.sort(sites.rows[own, :4]) == edge).all()
+    terms = blocks["term"][sites.blocks[own]]
     assert {problem.design.terms[term].label for term in terms} == {"s(t)"}
-    candidates = problem.mean.template.blocks["knots"][clusters.blocks[own]]
-    low, high = clusters.windows[own].T
-    assert (high >= candidates).all()
+    low, high = sites.windows[own].T
+    assert (high == blocks["knots"][sites.blocks[own]]).all()
     assert (low > 0).all()
+
+
+def test_crossings_of_a_whole_curve_keep_the_posterior_without_outliers(monkeypatch):
+    data = tiny()
+    data["y"] = np.sin(4 * data.x) + 0.5 * data.noise
+
+    def with_crossings(problem, options, *rest):
+        chains = start_chains(problem, options, *rest)
+        samples = run_briefly(
+            chains, replace(options, draws=30, warmup=10), Runtime(progress=False)
+        )
+        for chain in chains:
+            chain.mean.remedies = find_remedies(problem, np.arange(0), samples)
+        return chains
+
+    monkeypatch.setattr(sampling, "start_chains", with_crossings)
+    fit = run("y ~ s(x, knots=4)", data, 4000, weights="w")
+    term = c.smooth("s(x, knots=4)", data.x.to_numpy(), 4, data.share.to_numpy())
+    check_gaussian(fit, data, [term])

@@ -5,8 +5,7 @@ from copy import deepcopy
 import numpy as np
 
 from bmaformula.engines.block_g.allocation import allocate_groups, allocate_output, empty_gram
-from bmaformula.engines.block_g.kernels.crossings import Clusters
-from bmaformula.engines.block_g.kernels.gaussian import SCALARS, Normal, iterate
+from bmaformula.engines.block_g.kernels.gaussian import SCALARS, Normal, Remedies, iterate
 from bmaformula.engines.block_g.kernels.gram import renew_responses
 from bmaformula.engines.block_g.kernels.outliers import Robust
 from bmaformula.engines.block_g.kernels.powers import Powers
@@ -23,7 +22,7 @@ from bmaformula.inference.row_errors import starting_errors
 class GaussianChain:
     """A `Chain` for `inference.chains.sample`. It starts with the outliers of `suspicion`."""
 
-    clusters: Clusters | None = None  # which only a slow run is given
+    remedies: Remedies | None = None  # which only a slow run is given
 
     def __init__(
         self, problem: Problem, state: State, suspicion: np.ndarray, rng: np.random.Generator
@@ -73,7 +72,7 @@ class GaussianChain:
             draws["rho"] = np.zeros(count)
             serial.iterate(*arguments, self.series, self.whitening, draws["rho"])
         else:
-            iterate(*arguments, self.clusters)
+            iterate(*arguments, self.remedies)
         if precisions.shape[1] and kind == STUDENT:
             draws["precision"] = precisions
         elif precisions.shape[1] and kind == MIXTURE:

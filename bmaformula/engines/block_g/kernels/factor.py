@@ -20,10 +20,9 @@ from bmaformula.jit.vectors import add_rows_times, add_scaled, dot, dots, rotate
 
 # A block's functions are start:start + size, and G has `band` diagonals to each side among them.
 # Its candidates, if it has any, are first_knot:first_knot + knots. It now has `width` columns, and
-# its knots get `trials` moves an iteration, which may touch only its candidates low:high. The
-# blocks of its term are first:last. Its prior log odds are `beside` another of those, or `alone`,
-# to which the term's own are added.
-_COUNTS = "term first last start size band first_knot knots width trials low high grouping"
+# its knots get `trials` moves an iteration. The blocks of its term are first:last. Its prior log
+# odds are `beside` another of those, or `alone`, to which the term's own are added.
+_COUNTS = "term first last start size band first_knot knots width trials grouping"
 _REALS = "log_tau beside alone usual_width"
 BLOCK = np.dtype([(n, "i8") for n in _COUNTS.split()] + [(n, "f8") for n in _REALS.split()])
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.block_g.kernels.crossings import cross
+from bmaformula.engines.block_g.kernels.crossings import Sites, cross
 from bmaformula.engines.block_g.kernels.factor import (
     ZERO,
     factorize,
@@ -19,7 +19,7 @@ from bmaformula.engines.block_g.kernels.gram import Gram, Rows, fit_rows
 from bmaformula.engines.block_g.kernels.group_moves import update_grouping
 from bmaformula.engines.block_g.kernels.groups import penalty, set_effects, set_residuals, sum_out
 from bmaformula.engines.block_g.kernels.knots import set_knots
-from bmaformula.engines.block_g.kernels.leaps import leap
+from bmaformula.engines.block_g.kernels.leaps import Leaps, leap
 from bmaformula.engines.block_g.kernels.lineages import flip_lineages
 from bmaformula.engines.block_g.kernels.moves import swap_blocks, update_blocks
 from bmaformula.engines.block_g.kernels.outliers import Robust, update_errors, update_influential
@@ -29,6 +29,8 @@ from bmaformula.engines.block_g.kernels.state import State
 from bmaformula.inference.error_prior import MIXTURE, NORMAL, ErrorPrior
 from bmaformula.jit.compiled import by_reference, entry, fill, kernel
 from bmaformula.priors.errors import STUDENT_DOF
+
+_CROSSINGS = 2  # tried in an iteration
 
 SCALARS = np.dtype(
     [("power", "i8"), ("outliers", "i8"), ("sigma", "f8"), ("share", "f8"), ("nu", "f8")]
@@ -54,6 +56,14 @@ class Normal(NamedTuple):
     fitted: np.ndarray
 
 
+@by_reference
+class Remedies(NamedTuple):
+    """Further moves for a slow run."""
+
+    sites: Sites
+    leaps: Leaps
+
+
 @entry
 def iterate(
     rng: np.random.Generator,
@@ -64,16 +74,16 @@ def iterate(
     out: Output,
     scalars: np.ndarray,
     precisions: np.ndarray,
-    clusters: Any,
+    remedies: Any,
 ) -> None:
     """Run len(keep) iterations, and record those that are marked.
 
-    `groups` and `clusters` may be None, and their moves are then not compiled.
+    `groups` and `remedies` may be None, and their moves are then not compiled.
     """
     draw = ZERO
     for kept in keep:
         refresh(state, groups, normal)
-        update(rng, state, groups, normal, out, scalars, precisions, clusters, draw if kept else -1)
+        update(rng, state, groups, normal, out, scalars, precisions, remedies, draw if kept else -1)
         draw += kept
 
 
@@ -103,7 +113,7 @@ def update(
     out: Output,
     scalars: np.ndarray,
     precisions: np.ndarray,
-    clusters: Any,
+    remedies: Any,
     draw: int,
 ) -> None:
     """The rest of it, which is recorded as this `draw` unless that is -1."""
@@ -116,8 +126,9 @@ def update(
     if groups is None and prior.kind == MIXTURE and point.iteration:
         jump_power(rng, factor, opened, gram, rows, powers, prior, robust)
     power = draw_power(rng, factor, opened, products, powers)
-    if clusters is not None and rng.random() < clusters.rate:
-        cross(rng, state, gram, rows, prior, robust, clusters)
+    if remedies is not None:
+        for _ in range(_CROSSINGS):
+            cross(rng, state, gram, rows, prior, robust, remedies.sites)
     update_blocks(rng, state, products, None, None)
     if state.plan.gibbs:
         swap_blocks(rng, state, products, None, None)
@@ -146,9 +157,9 @@ def update(
         mean = coefficients  # to go with the drawn effects
 
     fit_rows(rows, coefficients, effects, normal.fitted)
-    if clusters is not None:
+    if remedies is not None and len(remedies.leaps.images):
         drawn = values, coefficients, normal.fitted
-        leap(rng, factor, opened, gram, rows, prior, robust, clusters.leaps, *drawn)
+        leap(rng, factor, opened, gram, rows, prior, robust, remedies.leaps, *drawn)
     for a in range(point.columns):
         squares += values[a] ** 2 * np.exp(-factor.blocks[factor.owner[a]].log_tau)
     for i in range(len(robust.squares)):

@@ -100,15 +100,6 @@ def _split_ratio(
 
 
 @kernel
-def _is_within(knots: tuple[int, int, int, int], low: int, high: int) -> bool:
-    """A move and its reverse touch the same knots, so both are allowed or neither is."""
-    outside = 0
-    for knot in knots:
-        outside += (knot != _NONE) & ((knot < low) | (knot >= high))
-    return outside == 0
-
-
-@kernel
 def _worth(
     factor: Factor, opened: Opened, sets: KnotSets, b: int, one: int, two: int, count: int
 ) -> float:
@@ -151,9 +142,6 @@ def move_knots(
     for _ in range(block.trials):
         count = block.width
         new, other, one, two, ratio = _propose(rng, chosen, count, block.knots)
-        touched = new, other, chosen[one] if one >= 0 else one, chosen[two] if two >= 0 else two
-        if not _is_within(touched, block.low, block.high):
-            continue
         while new >= 0 and place_knot(factor, sets, b, count, new):
             describe_knot(factor, opened, products, b, count)
             ratio += evidence(opened, block.log_tau, count, count + 1, factor.point[0].variance)

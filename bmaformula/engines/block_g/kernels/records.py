@@ -12,12 +12,16 @@ from bmaformula.jit.vectors import add_scaled
 
 @by_reference
 class Output(NamedTuple):
-    """By draw. A block that is out has `widths` 0. `root` is the factor of each grouping's Λ."""
+    """By draw. A block that is out has `widths` 0, and a candidate that is a knot is `chosen`.
+
+    `root` is the factor of each grouping's Λ.
+    """
 
     included: np.ndarray
     coefficients: np.ndarray
     widths: np.ndarray
     log_tau: np.ndarray
+    chosen: np.ndarray
     effects: np.ndarray
     root: np.ndarray
 
@@ -42,8 +46,10 @@ def record(state: State, groups: Any, coefficients: np.ndarray, out: Output, dra
     for term in range(len(included)):
         out.included[draw, term] = included[term]
     for b in range(len(factor.blocks)):
-        out.widths[draw, b] = factor.blocks[b].width * factor.inside[b]
-        out.log_tau[draw, b] = factor.blocks[b].log_tau
+        block = factor.blocks[b]
+        out.widths[draw, b], out.log_tau[draw, b] = block.width * factor.inside[b], block.log_tau
+        for slot in range(block.first_knot, block.first_knot + min(block.width, block.knots)):
+            out.chosen[draw, block.first_knot + state.sets.chosen[slot]] = True
     if groups is not None:
         for i in range(len(groups.effects)):
             out.effects[draw, i] = groups.effects[i]
