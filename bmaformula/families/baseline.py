@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmaformula.families.vector import Vector
-from bmaformula.jit.compiled import ZERO, by_reference, entry, fill
+from bmaformula.jit.compiled import ZERO, by_reference, entry, fill, kernel
 from bmaformula.jit.elementary import exp, log
 
 _MOST_PIECES = 32  # more tied events are taken in this many equal groups
@@ -25,7 +25,7 @@ class RiskSets(NamedTuple):
 
     A row is at risk for the points after `before`, up to `last`; either is -1 if its stratum has no
     such point. A point has `events`, and `opens` its stratum or not. The others are scratch by
-    point: R less that of the next point, D, and the part of the jump that an event there escapes.
+    point: R, D, and the part of the jump that an event there escapes.
     """
 
     y: np.ndarray
@@ -34,9 +34,54 @@ class RiskSets(NamedTuple):
     last: np.ndarray
     events: np.ndarray
     opens: np.ndarray
-    leaving: np.ndarray
+    at_risk: np.ndarray
     dying: np.ndarray
     escaped: np.ndarray
+
+
+@kernel
+def _sum_risks(sets: RiskSets, eta: np.ndarray, scratch: np.ndarray) -> None:
+    """R and D."""
+    count = len(sets.events)
+    fill(sets.at_risk, 0.0, ZERO, count)
+    fill(sets.dying, 0.0, ZERO, count)
+    for i in range(len(eta)):
+        scratch[i] = sets.weights[i] * exp(eta[i])
+    for i in range(len(eta)):
+        if sets.last[i] > sets.before[i]:
+            sets.at_risk[sets.last[i]] += scratch[i]
+            sets.dying[sets.last[i]] += scratch[i] * sets.y[i]
+            if sets.before[i] >= 0:
+                sets.at_risk[sets.before[i]] -= scratch[i]
+    later = 0.0
+    for j in range(count - 1, -1, -1):
+        sets.at_risk[j] = max(later + sets.at_risk[j], sets.dying[j])
+        later = sets.at_risk[j] * (not sets.opens[j])
+
+
+@kernel
+def _pieces(events: float) -> int:
+    return min(int(np.ceil(events)), _MOST_PIECES)
+
+
+@kernel
+def _gone(events: float, piece: int) -> float:
+    """k/d."""
+    return max((piece + 0.5) / _pieces(events) - 0.5 / events, 0.0)
+
+
+@entry
+def _partial_likelihood(sets: RiskSets, eta: np.ndarray, scratch: np.ndarray) -> float:
+    """Its logarithm, or -inf where the hazards are beyond the range of numbers."""
+    _sum_risks(sets, eta, scratch)
+    total = 0.0
+    for i in range(len(eta)):
+        total += sets.weights[i] * sets.y[i] * eta[i]
+    for j, events in enumerate(sets.events):
+        for piece in range(_pieces(events)):
+            left = sets.at_risk[j] - _gone(events, piece) * sets.dying[j]
+            total -= events / _pieces(events) * np.log(left)
+    return total if np.isfinite(total) else -np.inf
 
 
 @entry
@@ -48,28 +93,16 @@ def _draw(
     offset: np.ndarray,
 ) -> None:
     """The `cumulative` hazard by point, and each row's log exposure."""
-    count, at_risk = len(cumulative), 0.0
-    fill(sets.leaving, 0.0, ZERO, count)
-    fill(sets.dying, 0.0, ZERO, count)
-    for i in range(len(eta)):
-        offset[i] = sets.weights[i] * exp(eta[i])
-    for i in range(len(eta)):
-        if sets.last[i] > sets.before[i]:
-            sets.leaving[sets.last[i]] += offset[i]
-            sets.dying[sets.last[i]] += offset[i] * sets.y[i]
-            if sets.before[i] >= 0:
-                sets.leaving[sets.before[i]] -= offset[i]
-    for j in range(count - 1, -1, -1):
-        events, dying = sets.events[j], sets.dying[j]
-        at_risk = max(at_risk + sets.leaving[j], dying)
-        pieces = min(int(np.ceil(events)), _MOST_PIECES)
+    _sum_risks(sets, eta, offset)
+    count = len(cumulative)
+    for j, events in enumerate(sets.events):
         cumulative[j] = sets.escaped[j] = 0.0
-        for piece in range(pieces):
-            gone = max((piece + 0.5) / pieces - 0.5 / events, 0.0)
-            jump = rng.standard_gamma(events / pieces) / (at_risk - gone * dying)
+        for piece in range(_pieces(events)):
+            gone = _gone(events, piece)
+            jump = rng.standard_gamma(events / _pieces(events))
+            jump /= sets.at_risk[j] - gone * sets.dying[j]
             cumulative[j] += jump
             sets.escaped[j] += gone * jump
-        at_risk *= not sets.opens[j]
     for j in range(count):
         cumulative[j] += 0.0 if sets.opens[j] else cumulative[j - 1]
     for i in range(len(eta)):
@@ -105,6 +138,9 @@ class Baseline(Vector):
 
     def update(self, rng: np.random.Generator, eta: np.ndarray, is_tuning: bool) -> None:
         _draw(rng, self.sets, eta, self.cumulative, self.offset)
+
+    def stretched(self, eta: np.ndarray, factor: float) -> float:
+        return _partial_likelihood(self.sets, eta, self.offset)
 
     def centre(self, anchor: np.ndarray) -> float:
         ratio = self.sets.events.sum() / (self.sets.weights @ np.exp(anchor + self.offset))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.families.vector import Stretchable
+from bmaformula.families.vector import Vector
 from bmaformula.jit.compiled import ZERO, by_reference, copy, entry, fill, kernel
 from bmaformula.jit.row_loops import RowFunction, address, call_loop
 
@@ -66,6 +66,18 @@ def _density(cuts: Cuts, whole: int, eta: np.ndarray) -> float:
 
 
 @entry
+def _stretched(cuts: Cuts, whole: int, eta: np.ndarray, factor: float) -> float:
+    total = len(cuts.values) * np.log(factor)
+    for k in range(len(cuts.values)):
+        cuts.trial[k] = factor * cuts.values[k]
+    _set_rows(cuts, cuts.trial)
+    call_loop(whole, cuts.free, eta, cuts.offset, cuts.y, cuts.weights, cuts.out)
+    for i in range(np.uintp(len(eta))):
+        total += cuts.out[0, i]
+    return total
+
+
+@entry
 def _glide(rng: np.random.Generator, cuts: Cuts, whole: int, eta: np.ndarray) -> None:
     free, momentum, values, count = cuts.free, cuts.momentum, cuts.values, len(cuts.free)
     step, ratio = _STEP * (0.7 + rng.random() / 2), 0.0
@@ -90,11 +102,13 @@ def _glide(rng: np.random.Generator, cuts: Cuts, whole: int, eta: np.ndarray) ->
         _set_rows(cuts, values)
 
 
-class Thresholds(Stretchable):
+class Thresholds(Vector):
     """A row's `offset` is minus its upper threshold, and its `y` the gap to its lower one.
 
     `whole` also gives a log likelihood's slope in the upper, and minus that in the lower.
     """
+
+    least_stretches = 2
 
     def __init__(
         self, y: np.ndarray, weights: np.ndarray, start: np.ndarray, whole: RowFunction
@@ -132,9 +146,12 @@ class Thresholds(Stretchable):
         self.offset += level
         return -level
 
-    def stretch(self, factor: float) -> None:
-        for values in (self.cuts.values, self.y, self.offset):
-            values *= factor
+    def stretched(self, eta: np.ndarray, factor: float) -> float:
+        return _stretched(self.cuts, address(self.whole), eta, factor)
+
+    def stretch(self, factor: float) -> float:
+        self.cuts.values[:] *= factor
+        return len(self.cuts.values) * np.log(factor)
 
     def draw(self) -> np.ndarray:
         return self.cuts.values

@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bmaformula.jit.row_loops import RowFunction
-
 
 class Vector(ABC):
     """One chain's value of it.
@@ -17,10 +15,23 @@ class Vector(ABC):
 
     y: np.ndarray
     offset: np.ndarray
+    least_stretches = 0  # in an iteration
 
     @abstractmethod
     def update(self, rng: np.random.Generator, eta: np.ndarray, is_tuning: bool) -> None:
         """A move given the linear predictor."""
+
+    @abstractmethod
+    def stretched(self, eta: np.ndarray, factor: float) -> float:
+        """The log likelihood at this predictor, whose coefficients were multiplied by `factor`.
+
+        The vector goes along, and the logarithm of that change's Jacobian is added. Or it is summed
+        out, if the next `update` does not depend on its value.
+        """
+
+    def stretch(self, factor: float) -> float:
+        """Go along. Returns that logarithm."""
+        return 0.0
 
     @abstractmethod
     def centre(self, anchor: np.ndarray) -> float:
@@ -37,16 +48,3 @@ class Vector(ABC):
     @abstractmethod
     def watched(self, draws: np.ndarray) -> dict[str, np.ndarray]:
         """For the diagnostics."""
-
-
-class Stretchable(Vector):
-    """One that lies on the linear predictor's own scale, as do its `y` and `offset`.
-
-    `whole` is the log likelihood of a row with all that depends on the vector.
-    """
-
-    whole: RowFunction
-
-    @abstractmethod
-    def stretch(self, factor: float) -> None:
-        """Multiply it."""

@@ -25,11 +25,6 @@ class Observed(NamedTuple):
     start: np.ndarray
 
 
-def new_stretch(rows: int) -> Stretch:
-    """For a predictor without thresholds."""
-    return Stretch(np.full(1, rows**-0.5), np.zeros(rows), np.zeros(rows), np.zeros(0), 0)
-
-
 class LinkedChain:
     """A `Chain` for `inference.chains.sample`. `functions` are named as in STANDING, and
     `follows` as in warm_up.py."""
@@ -69,7 +64,7 @@ class LinkedChain:
             **{name: np.zeros((1, layout.size)) for name in ("force", "slope")},
             **{name: np.zeros(len(self.groups.effects)) for name in ("pull", "noise")},
             ratios=np.zeros(layout.groupings[0].levels.count if layout.groupings else 0),
-            stretch=new_stretch(rows),
+            stretch=Stretch(np.full(1, rows**-0.5), np.zeros(rows)),
         )
 
     @property

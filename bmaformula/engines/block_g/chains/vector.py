@@ -1,43 +1,47 @@
 """The step for a family's vector parameter, such as thresholds or a baseline hazard."""
 
+import math
+
 import numpy as np
 
-from bmaformula.engines.block_g.chains.linked import LinkedChain, new_stretch
-from bmaformula.engines.block_g.kernels.stretch import stretch_with_thresholds
-from bmaformula.families.vector import Stretchable, Vector
+from bmaformula.engines.block_g.chains.linked import LinkedChain
+from bmaformula.engines.block_g.kernels.stretch import count_tries, settle_stretch
+from bmaformula.families.vector import Vector
 from bmaformula.inference.chains import Arrays
 from bmaformula.jit.compiled import prepare
-from bmaformula.jit.row_loops import address
 
 
 class VectorStep:
     """A `Step`. `offset` is the model's own."""
 
     def __init__(self, vector: Vector, offset: np.ndarray) -> None:
-        self.vector, self.offset = vector, offset
-        self.stretch = new_stretch(len(offset))._replace(size=len(vector.draw()))
+        self.vector, self.offset, self.reach = vector, offset, np.full(1, len(offset) ** -0.5)
 
     def advance(self, mean: LinkedChain, keep: np.ndarray) -> Arrays:
         vector, likelihood = self.vector, mean.likelihood
-        if not len(keep) and isinstance(vector, Stretchable):
-            prepare(stretch_with_thresholds, *self._arguments(mean, vector))
-        if len(keep) and (done := mean.point["iteration"]):
-            offset = self.offset + mean.shifted
-            vector.update(mean.rng, likelihood.eta + offset, done < mean.state.plan.tuning)
-            if isinstance(vector, Stretchable):
-                self._tell(mean, offset)
-                vector.stretch(stretch_with_thresholds(*self._arguments(mean, vector)))
+        if not len(keep):
+            prepare(settle_stretch, *self._arguments(mean), 0.0, 0.0)
+        elif done := mean.point["iteration"]:
+            offset, is_tuning = self.offset + mean.shifted, done < mean.state.plan.tuning
+            self._stretch(mean, offset, max(int(is_tuning), vector.least_stretches))
+            vector.update(mean.rng, likelihood.eta + offset, is_tuning)
             mean.raise_level(vector.centre(likelihood.anchor + offset))
-            self._tell(mean, offset)
+            likelihood.y[:] = vector.y
+            np.add(offset, vector.offset, out=likelihood.offset)
         return {"values": vector.draw()[None][: keep.sum()].copy()}
 
-    def _arguments(self, mean: LinkedChain, vector: Stretchable) -> tuple:
-        own = self.stretch._replace(own=vector.offset), address(vector.whole)
-        return mean.rng, mean.state, mean.groups, mean.likelihood, *own
+    def _stretch(self, mean: LinkedChain, offset: np.ndarray, least: int) -> None:
+        """The coefficients, with the vector going along."""
+        vector, eta, tries = self.vector, mean.likelihood.eta, count_tries(self.reach[0], least)
+        old = vector.stretched(eta + offset, 1.0) if tries else 0.0
+        for _ in range(tries):
+            shift = self.reach[0] * mean.rng.standard_normal()
+            new = vector.stretched(math.exp(shift) * eta + offset, math.exp(shift))
+            if settle_stretch(*self._arguments(mean), shift, new - old):
+                old = new - vector.stretch(math.exp(shift))
 
-    def _tell(self, mean: LinkedChain, offset: np.ndarray) -> None:
-        mean.likelihood.y[:] = self.vector.y
-        np.add(offset, self.vector.offset, out=mean.likelihood.offset)
+    def _arguments(self, mean: LinkedChain) -> tuple:
+        return mean.rng, mean.state, mean.groups, mean.likelihood, self.reach
 
     def collect(self) -> Arrays:
         return {}

@@ -219,7 +219,7 @@ def iterate(
         _column_values(state, likelihood, values)
         _update_taus(rng, factor, values, state.grid)
         fit_state(likelihood, groups)
-        update_stretch(rng, state, groups, likelihood, motion.stretch, ZERO)
+        update_stretch(rng, state, groups, likelihood, motion.stretch)
         if motion.stretch.reach[0] > _VAGUE:
             flip_from_prior(rng, state, groups, likelihood, motion.stretch.eta)
         restate(state, groups, likelihood)

@@ -1,8 +1,8 @@
 """All coefficients and effects, and their prior standard deviations, multiplied by one factor.
 
 Where the terms nearly separate the responses, the likelihood hardly changes along that ray, though
-the stand-in does. Thresholds lie on the same scale, and neither they nor the coefficients can grow
-far alone. Since each θ/√τ stays, only the priors of the log τ and the flat ones enter the ratio.
+the stand-in does. Nor can strong coefficients grow far while a family's vector parameter stays.
+Since each θ/√τ stays, only the priors of the log τ and the flat ones enter the ratio.
 """
 
 from typing import NamedTuple
@@ -13,8 +13,7 @@ from bmaformula.engines.block_g.kernels.groups import Groups
 from bmaformula.engines.block_g.kernels.scales import log_prior
 from bmaformula.engines.block_g.kernels.stand_in import Likelihood, rows_at
 from bmaformula.engines.block_g.kernels.state import State
-from bmaformula.jit.compiled import by_reference, entry, kernel
-from bmaformula.jit.row_loops import call_loop
+from bmaformula.jit.compiled import ZERO, also_compiled, by_reference, entry, kernel
 
 _MOST_TRIES = 4
 _WORTH_A_TRY = 0.07  # of a step's size
@@ -22,16 +21,10 @@ _WORTH_A_TRY = 0.07  # of a step's size
 
 @by_reference
 class Stretch(NamedTuple):
-    """`reach[0]` is the size of a step in the factor's logarithm. `eta` and `y` are scratch.
-
-    With thresholds there are `size` of them, and `own` is their share of the offset.
-    """
+    """`reach[0]` is the size of a step in the factor's logarithm. `eta` is scratch."""
 
     reach: np.ndarray
     eta: np.ndarray
-    y: np.ndarray
-    own: np.ndarray
-    size: int
 
 
 @kernel
@@ -47,78 +40,77 @@ def _log_prior(state: State, groups: Groups, shift: float) -> float:
     return total
 
 
-@kernel
-def _log_likelihood(
-    likelihood: Likelihood, stretch: Stretch, address: int, factor: float, pivot: float
-) -> float:
-    eta, out, total = stretch.eta, likelihood.out, 0.0
-    for i in range(np.uintp(len(eta))):
-        eta[i] = pivot + factor * (likelihood.eta[i] - pivot)
-    if not stretch.size:
-        return rows_at(likelihood, eta)
-    for i in range(np.uintp(len(eta))):
-        eta[i] += (factor - 1) * stretch.own[i]
-        stretch.y[i] = factor * likelihood.y[i]
-    call_loop(address, stretch.reach, eta, likelihood.offset, stretch.y, likelihood.weights, out)
-    for i in range(np.uintp(len(eta))):
-        total += out[0, i]
-    return total
+@also_compiled
+def count_tries(reach: float, least: int) -> int:
+    """In an iteration. Short steps do no more than the other moves."""
+    return max(min(int(reach / _WORTH_A_TRY), _MOST_TRIES), least)
 
 
 @kernel
-def update_stretch(
+def _settle(
     rng: np.random.Generator,
     state: State,
     groups: Groups,
     likelihood: Likelihood,
-    stretch: Stretch,
-    address: int,
-) -> float:
-    """Returns the factor. `eta` must be the state's; the factor L and the noise are left behind.
-
-    `address` is that of the whole log likelihood of a row, where there are thresholds.
-    """
-    blocks, coefficients, reach = state.factor.blocks, likelihood.coefficients, stretch.reach
-    is_tuning = state.factor.point[0].iteration < state.plan.tuning
-    least = 2 if stretch.size else int(is_tuning)
-    tries, is_flat = (
-        max(min(int(reach[0] / _WORTH_A_TRY), _MOST_TRIES), least),
-        blocks[0].log_tau > 1e9,
-    )
-    pivot, size = 0.0 if is_flat else coefficients[0], max(stretch.size, int(is_flat))
-    shift, old = 0.0, -np.inf
-    for step in range(tries + (tries > 0)):  # the first only evaluates the start
-        moved = shift + (step > 0) * reach[0] * rng.standard_normal()
-        new = _log_likelihood(likelihood, stretch, address, np.exp(moved), pivot)
-        new += size * moved + _log_prior(state, groups, 2 * moved)
-        accepted = np.log(rng.random()) < new - old
-        if accepted:
-            shift, old = moved, new
-        reach[0] = min(reach[0] * np.exp(0.2 * (step > 0) * is_tuning * (accepted - 0.4)), 2.0)
-    factor = np.exp(shift)
-    if shift:
+    reach: np.ndarray,
+    shift: float,
+    gain: float,
+) -> bool:
+    """Decide on the factor exp(shift), whose log ratio is `gain` but for the priors of τ."""
+    blocks, coefficients, factor = state.factor.blocks, likelihood.coefficients, np.exp(shift)
+    gain += _log_prior(state, groups, 2 * shift) - _log_prior(state, groups, float(ZERO))
+    accepted, pivot = np.log(rng.random()) < gain, _pivot(state, likelihood)
+    if state.factor.point[0].iteration < state.plan.tuning:
+        reach[0] = min(reach[0] * np.exp(0.2 * (accepted - 0.4)), 2.0)
+    if accepted:
         for b in range(1, len(blocks)):
             blocks[b].log_tau += 2 * shift * (blocks[b].term >= 0)
         for e in range(len(groups.members)):
             groups.shape[e, 0] += 2 * shift
         for i in range(len(coefficients)):
-            coefficients[i] *= factor if i or is_flat else 1.0
+            coefficients[i] *= factor
+        coefficients[0] += (1 - factor) * pivot
         for i in range(len(groups.effects)):
             groups.effects[i] *= factor
         for i in range(len(likelihood.eta)):
             likelihood.eta[i] = pivot + factor * (likelihood.eta[i] - pivot)
-    return factor
+    return accepted
+
+
+@kernel
+def _pivot(state: State, likelihood: Likelihood) -> float:
+    """An intercept stays as it is, unless its prior is flat."""
+    return 0.0 if np.isinf(state.factor.blocks[0].log_tau) else likelihood.coefficients[0]
+
+
+@kernel
+def update_stretch(
+    rng: np.random.Generator, state: State, groups: Groups, likelihood: Likelihood, stretch: Stretch
+) -> None:
+    """`eta` and `fit` must be the state's. The factor L and the noise are left behind."""
+    eta, reach, old = stretch.eta, stretch.reach, likelihood.standing[0].fit
+    pivot, is_flat = _pivot(state, likelihood), np.isinf(state.factor.blocks[0].log_tau)
+    for _ in range(count_tries(reach[0], state.factor.point[0].iteration < state.plan.tuning)):
+        shift = reach[0] * rng.standard_normal()
+        factor = np.exp(shift)
+        for i in range(np.uintp(len(eta))):
+            eta[i] = pivot + factor * (likelihood.eta[i] - pivot)
+        new = rows_at(likelihood, eta)
+        if _settle(rng, state, groups, likelihood, reach, shift, new - old + is_flat * shift):
+            old = new
 
 
 @entry
-def stretch_with_thresholds(
+def settle_stretch(
     rng: np.random.Generator,
     state: State,
     groups: Groups,
     likelihood: Likelihood,
-    stretch: Stretch,
-    address: int,
-) -> float:
-    """`update_stretch`, for Python."""
-    likelihood.standing[0].stretched = 1
-    return update_stretch(rng, state, groups, likelihood, stretch, address)
+    reach: np.ndarray,
+    shift: float,
+    gain: float,
+) -> bool:
+    """For a step that has proposed one itself."""
+    accepted = _settle(rng, state, groups, likelihood, reach, shift, gain)
+    likelihood.standing[0].stretched |= accepted
+    return accepted
