@@ -8,9 +8,10 @@ If the log likelihood is Gaussian with the curvature sW, and has the slope g in 
 u = g + sγ is all that the data say. With m = Eu, a shape at τ has the Bayes factor
 ∏ (1 + τsd)^(-1/2) exp(τm² / 2(1 + τsd)), so out, the shapes and τ are drawn in one step.
 
-Any other likelihood is treated as if its curvature were csW, with c > 1, and u gains noise of
-variance (c - 1)s. That draw is a proposal given u, and Metropolis' rule makes it exact (Titsias and
-Papaspiliopoulos, 2018, JRSS B 80, 749). Warm-up raises c until most proposals are accepted.
+For any other likelihood that draw is a *bold* proposal, whose reverse starts from the u of the new
+γ. Where those are seldom accepted, most are damped: the curvature is taken as csW, with c > 1, and
+u gains noise of variance (c - 1)s. The draw is then a proposal given u (Titsias and
+Papaspiliopoulos, 2018, JRSS B 80, 749). Warm-up raises c until most of these are accepted.
 """
 
 from typing import Any, NamedTuple
@@ -25,13 +26,15 @@ _PLACES = "left lefts right rights start whitener first_shape shapes is_pair off
 BLOCK = np.dtype([(name, "i8") for name in _PLACES.split()])
 SHAPE = np.dtype([(name, "i8") for name in ("width", "first", "turn")])
 # A block is `inside` or not; `fixed` says that it stays so. It may enter or leave in a share `rate`
-# of the sweeps, and was in with the `chance` at the last of those. `damping` is c - 1.
-_STANDING = ("inside", "?"), ("fixed", "?"), ("rate", "f8"), ("chance", "f8"), ("damping", "f8")
-STANDING = np.dtype(list(_STANDING), align=True)
+# of the sweeps, and was in with the `chance` at the last of those. `damping` is c - 1, and
+# `boldness` the share of bold proposals that were lately accepted.
+_REALS = [(name, "f8") for name in ("rate", "chance", "damping", "boldness")]
+STANDING = np.dtype([("inside", "?"), ("fixed", "?"), *_REALS], align=True)
 
 _CHUNK = 2048  # rows, whose functions stay in the processor's cache
 _FACTORS = 8  # whose product cannot overflow
 _ACCEPTANCE = 0.7
+_SELDOM = 0.15  # the least share of bold proposals, and of damped ones
 _LEAST_DAMPING, _MOST_DAMPING = 0.02, 1e4
 EAGERNESS = 20.0  # a block with this share of a chance is visited in every sweep
 
@@ -252,6 +255,30 @@ def _excess(sweep: Sweep, white: np.ndarray, size: int, scale: float, damping: f
     return total
 
 
+@kernel
+def _stand_in(sweep: Sweep, white: np.ndarray, size: int, scale: float) -> float:
+    """The log of the Gaussian that stands in for the likelihood, at γ."""
+    return _dot(sweep.evidence[:size], white) - scale * _dot(white[:size], white) / 2
+
+
+@kernel
+def _weigh(
+    rng: np.random.Generator,
+    shared: Blocks,
+    sweep: Sweep,
+    block: Any,
+    white: np.ndarray,
+    scale: float,
+    damping: float,
+) -> float:
+    """Set u, from the score at γ. Returns the log Bayes factor for the block."""
+    for i in range(block.lefts * block.rights):
+        noise = np.sqrt(damping * scale) * rng.standard_normal() if damping else 0.0
+        sweep.evidence[i] = sweep.white_score[i] + scale * (1 + damping) * white[i] + noise
+    _weigh_shapes(shared, sweep, block, scale * (1 + damping))
+    return log_sum_exp(sweep.logs, block.shapes * shared.taus.shape[1])
+
+
 @entry
 def sweep_blocks(
     rng: np.random.Generator,
@@ -271,17 +298,15 @@ def sweep_blocks(
         is_free = not standing.fixed and rng.random() < standing.rate
         if not (is_free or standing.inside):
             continue
-        size, damping = block.lefts * block.rights, 0.0 if is_exact else standing.damping
+        is_bold = is_exact or rng.random() < min(max(2 * standing.boldness, _SELDOM), 1 - _SELDOM)
+        size, damping = block.lefts * block.rights, 0.0 if is_bold else standing.damping
         white, curvature = sweep.white[block.start : block.start + size], scale * (1 + damping)
         _set_score(shared, sweep, block, sweep.slopes)
-        for i in range(size):
-            noise = 0.0 if is_exact else np.sqrt(damping * scale) * rng.standard_normal()
-            sweep.evidence[i] = sweep.white_score[i] + curvature * white[i] + noise
-        _weigh_shapes(shared, sweep, block, curvature)
-        chance, others = 1.0, pairs - standing.inside * block.offered
-        if is_free:
-            odds = log_sum_exp(sweep.logs, block.shapes * shared.taus.shape[1])
-            chance = 1 / (1 + np.exp(-odds - (shared.log_odds[others] if block.offered else 0.0)))
+        others = pairs - standing.inside * block.offered
+        odds = shared.log_odds[others] if block.offered else 0.0
+        out = -odds if is_free else -np.inf
+        evidence = _weigh(rng, shared, sweep, block, white, scale, damping)
+        chance = 1 / (1 + np.exp(out - evidence))
         inside = rng.random() < chance
         if inside or standing.inside:
             fill(sweep.proposed, 0.0, ZERO, size)
@@ -292,11 +317,21 @@ def sweep_blocks(
                 sweep.trial[i] = sweep.eta[i] + sweep.change[i]
             new_fit, ratio = _evaluate(sweep, likelihood, sweep.trial, sweep.trial_slopes), 0.0
             if not is_exact:
-                ratio = new_fit - fit - _excess(sweep, white, size, scale, damping)
-                _set_score(shared, sweep, block, sweep.trial_slopes)
-                ratio += _excess(sweep, sweep.proposed, size, scale, damping)
-                if tuning:
-                    accepted = np.exp(min(ratio, 0.0)) if ratio > -np.inf else 0.0
+                ratio = new_fit - fit
+                if is_bold:
+                    ratio += np.logaddexp(evidence, out)
+                    ratio -= _stand_in(sweep, sweep.proposed, size, scale)
+                    _set_score(shared, sweep, block, sweep.trial_slopes)
+                    back = _weigh(rng, shared, sweep, block, sweep.proposed, scale, damping)
+                    ratio += _stand_in(sweep, white, size, scale) - np.logaddexp(back, out)
+                else:
+                    ratio -= _excess(sweep, white, size, scale, damping)
+                    _set_score(shared, sweep, block, sweep.trial_slopes)
+                    ratio += _excess(sweep, sweep.proposed, size, scale, damping)
+                accepted = np.exp(min(ratio, 0.0)) if ratio > -np.inf else 0.0
+                if tuning and is_bold:
+                    standing.boldness += (accepted - standing.boldness) / 8
+                elif tuning:
                     damping *= np.exp(_ACCEPTANCE - accepted)
                     standing.damping = min(max(damping, _LEAST_DAMPING), _MOST_DAMPING)
             if np.log(rng.random()) < ratio:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bmaformula.engines.block_g.kernels.stand_in import Likelihood
 from bmaformula.engines.block_g.wide import mean as chain
 from bmaformula.engines.block_g.wide.blocks import MOST_PAIRS
 from bmaformula.engines.block_g.wide.kernel import (
@@ -19,7 +20,7 @@ from bmaformula.inference.chains import Arrays
 
 _DAMPING = 0.3
 _HEATED = 0.6  # the share of warm-up
-_LEAST_HEAT, _MOST_HEAT = 1.5, 1e6
+_LEAST_HEAT = 1.5
 
 
 def capacity(shared: Blocks) -> int:
@@ -45,7 +46,7 @@ class WideStep:
         self.shared, self.is_exact, self.tuning = shared, is_exact, tuning
         sizes, rows = shared.blocks["lefts"] * shared.blocks["rights"], shared.table.shape[1]
         standing, shapes = np.zeros(len(sizes), STANDING), shared.blocks["shapes"].max()
-        standing["rate"], standing["damping"] = 1.0, _DAMPING
+        standing["rate"], standing["damping"], standing["boldness"] = 1.0, _DAMPING, 0.25
         for own, is_in in zip(standing, fixed, strict=False):
             own["fixed"], own["inside"], own["chance"] = is_in is not None, bool(is_in), bool(is_in)
         by_function = "score", "white_score", "evidence", "proposed", "step"
@@ -84,7 +85,7 @@ class WideStep:
         else:
             sweep.eta[:] = likelihood.eta
             if tuning or self.done == self.tuning + 1:
-                self._tune(likelihood.gram.weights)
+                self._tune(likelihood)
         sweep.fitted[:] = 0
         sweep_blocks(mean.rng, self.shared, sweep, likelihood, self.scale, self.is_exact, tuning)
         chain.shift_by(mean, sweep.fitted)
@@ -93,16 +94,15 @@ class WideStep:
             wanted = np.minimum(EAGERNESS * self.entered / self.done, 1)
             sweep.standing["rate"] = np.maximum(sweep.standing["rate"], wanted)
 
-    def _tune(self, information: np.ndarray) -> None:
+    def _tune(self, likelihood: Likelihood) -> None:
         """Early in warm-up, the likelihood is tempered by how much more the rows vary than it
         allows, as σ would do. With large counts, every block would otherwise enter to fit what a
         strong one has yet to take, and they would then cancel each other for thousands of sweeps.
         """
-        heat, slopes = self.sweep.heat, self.sweep.slopes
-        if self.done == 1:
-            heat[0] = _MOST_HEAT
-        else:
-            heat[0] = np.mean((slopes * heat[0]) ** 2) / information.mean()
+        heat, information = self.sweep.heat, likelihood.gram.weights
+        chain.evaluate_rows(likelihood, likelihood.eta)
+        spread = np.mean(likelihood.out[1] ** 2) / information.mean()
+        heat[0] = spread if self.done == 1 else min(spread, heat[0])
         if not (heat[0] > _LEAST_HEAT and self.done < _HEATED * self.tuning):
             heat[0] = 1.0
         self.scale = information.mean() / self.shared.weight / heat[0]
