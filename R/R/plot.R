@@ -32,8 +32,8 @@
 #' @param level The posterior probability of the bands of effects.
 #' @param points Whether effects show the partial residuals.
 #' @param residuals,select,pages As in mgcv, so they ask for the effects: `residuals` is `points`,
-#'   `select` picks terms by position with the smooths first, and `pages` spreads the panels over so
-#'   many pages, or with 0 draws each in the current layout.
+#'   `select` picks terms by position with the smooths first, and `pages` spreads all the panels over
+#'   so many pages, or with 0 draws each in the current layout.
 #' @param ... Arguments of [plot.default()] for every panel, such as `ylim` or `xlab`.
 #' @return `x`, invisibly.
 #' @examples
@@ -59,7 +59,8 @@ plot.bma_fit <- function(x, kind = NULL, term = NULL, level = 0.95, ..., points 
   room <- max(9, graphics::par("fin")[2] * if (is.null(kind)) 3 else 6)
   sections <- ask(x, "plot_sections",
     kind = kind, term = selected_terms(x, term, select), level = level, room = room,
-    most = 3 * min(max(page[2] %/% 1.6, 2), 6), points = residuals
+    most = 3 * min(max(page[2] %/% 1.6, 2), 6), points = residuals,
+    effects = if (!is.null(pages)) length(x$inclusion)
   )
   parts <- in_pages(sections, pages)
   if (length(parts) > prod(graphics::par("mfrow")) && grDevices::dev.interactive()) {

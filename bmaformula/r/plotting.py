@@ -24,10 +24,12 @@ def sections(
     room: float,
     most: float = 18,
     points: bool = True,
+    effects: int | None = None,
 ) -> Any:
     """For each section, its `panels` and the `shape` of their grid."""
     level = checks.number("level", level, 0, 1)
     wanted = Wanted(term, level, int(room), least=4, most=int(most), points=points)
+    wanted = wanted._replace(effects=int(effects or wanted.effects))
     found = catalogue.sections(fit._contents, kind, wanted)
     return _numbered({"shape": shape(len(part)), "panels": _listed(part)} for part in found)
 

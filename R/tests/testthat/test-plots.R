@@ -106,6 +106,13 @@ test_that("mgcv's arguments work, or say what to write", {
   expect_refusal(plot(rich, select = 9), "a position among: s(hp), wt")
 })
 
+test_that("pages = draws every effect, as mgcv does", {
+  data <- as.data.frame(matrix(withr::with_seed(1, rnorm(1500)), 100))
+  fit <- bma(V1 ~ ., data, seed = 1)
+  expect_length(drawn("C_title", fit, pages = 1), 2 * 14)
+  expect_length(drawn("C_title", fit, "effects"), 2 * 12)
+})
+
 test_that("an overview of 15 terms is legible at knitr's default size", {
   data <- as.data.frame(matrix(withr::with_seed(1, rnorm(1600)), 100))
   withr::local_pdf(NULL, width = 7, height = 5)

@@ -87,7 +87,8 @@ class Wanted(NamedTuple):
     """The user's `term` and the `level` of bands, and what suits the page.
 
     A list has `room` for so many terms. Checks fill the overview to at `least` so many panels, and
-    it has at `most` so many. Effects show the rows as `points`.
+    it has at `most` so many. Effects show the rows as `points`, and their own page has room
+    for so many `effects`.
     """
 
     term: Any = None
@@ -96,6 +97,7 @@ class Wanted(NamedTuple):
     least: int = 3
     most: int = 18
     points: bool = True
+    effects: int = 12
 
 
 def shape(count: int) -> tuple[int, int]:

@@ -128,8 +128,8 @@ def _overview(contents: Contents, wanted: Wanted) -> Sections:
     failed = [check.name for check in run_checks(contents) if not check.passed]
     if "autocorrelation" in failed or "ar1()" in contents.design.features:
         rest += panels("autocorrelation")
-    most = min(max(cells - len(rest) - 1, 3), _OVERVIEW_EFFECTS)
-    small = (effects.panels(contents, wanted, most) if "effects" in available else []) + rest
+    fewer = wanted._replace(effects=min(max(cells - len(rest) - 1, 3), _OVERVIEW_EFFECTS))
+    small = (effects.panels(contents, fewer) if "effects" in available else []) + rest
     del small[cells:]
     ranked = checks.own_calibration(contents)
     ranked += [checks.against_fitted, checks.normal_plot, checks.histogram]

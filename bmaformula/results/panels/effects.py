@@ -31,14 +31,14 @@ _AVERAGE_NOTE = "An effect is averaged over the variables with which it may inte
 _INTERACTION_NOTE = "The panel of an interaction includes its main effects."
 
 
-def panels(contents: Contents, wanted: Wanted, most: int = 12) -> list[Panel]:
-    """Those of each term that is named, or else of the `most` that matter, in formula order."""
+def panels(contents: Contents, wanted: Wanted) -> list[Panel]:
+    """Those of each term that is named, or else of those that matter most, in formula order."""
     if wanted.term is not None:
         terms = picking.named_terms(contents, wanted.term)
         found = [panel for term in terms for panel in _of_term(contents, term, wanted)]
         notes = (_PARENT_NOTE,) * any(picking.crossings(contents, term) for term in terms)
     else:
-        terms, notes = picking.effects_to_show(contents, most)
+        terms, notes = picking.effects_to_show(contents, wanted.effects)
         found = [panel for term in sorted(terms) for panel in _attempt(contents, term, wanted)]
         parts = contents.design.terms
         notes += (_INTERACTION_NOTE,) * any(
