@@ -128,7 +128,8 @@ def sample(
             samples = Samples(draws, _means(sums, used * len(chains)), found, runner.chains)
             if found.converged or options.draws is not None or total >= schedule.cap(total, found):
                 return samples
-            is_renewed = adapt is not None and adapt(samples)
+            paused, is_renewed = time.perf_counter(), adapt is not None and adapt(samples)
+            runner.outlook.begun += time.perf_counter() - paused  # it may have compiled
             del draws, samples  # they may be large
             longer = min(total * found.shortfall(), schedule.cap(total, found))
             if is_renewed and options.warmup is None and longer >= 2 * total:
@@ -136,7 +137,8 @@ def sample(
             thin *= 1 + (longer > thin * schedule.most_draws)
             longer = thin * math.ceil(longer / thin)
             runner.outlook.bar.total += (longer - total) * len(chains)
-            needed = max(min(total * found.lack(), schedule.overtime * schedule.most), longer)
+            lack = 1.0 if is_renewed else found.lack()
+            needed = max(min(total * lack, schedule.overtime * schedule.most), longer)
             runner.outlook.expected = (left + needed) * len(chains)
             runner.outlook.slow = found.slowness()
             start, total = total, longer

@@ -102,7 +102,10 @@ def pose(
         term.parameter for term in design.terms if term.parameter not in _NO_PART
     )
     held = shifting or bool(others) or errors.kind != NORMAL or not design.family.conjugate
-    mean = _part(design, lay_out(design, "mean", positions), responses.y, held)
+    layout, series, summed = lay_out(design, "mean", positions), None, None
+    if links := links_of(design):
+        series, summed = sum_series(design, links, layout, responses.y)
+    mean = _part(design, layout, responses.y, held, summed)
     further = {
         name: _part(design, lay_out(design, name, positions), responses.y[:1], True)
         for name in others
@@ -112,18 +115,20 @@ def pose(
         suspicion = _suspicion(mean, design.weights / design.weights.mean(), rng)
     if errors.kind == MIXTURE and not mean.layout.groupings:
         influential = _influential(mean, errors.open, design.weights / design.weights.mean())
-    series = None
-    if links := links_of(design):
-        series = sum_series(design, links, mean.layout, responses.y, mean.gram)
+    if series:
         mean.template.blocks["band"] = mean.template.blocks["size"]  # a row meets any other knots
     robust = suspicion, influential
     return Problem(design, knots, space, responses, errors, mean, further, *robust, series=series)
 
 
-def _part(design: Design, layout: Layout, y: np.ndarray, held: bool) -> Part:
+def _part(
+    design: Design, layout: Layout, y: np.ndarray, held: bool, summed: Gram | None = None
+) -> Part:
+    """Rows that are already `summed` are read only if they are to be `held`."""
+    read = len(design.y) if held or summed is None else 1
     weights, gram = design.weights / design.weights.mean(), empty_gram(layout, len(y), 0)
     # A chunk stays in the processor's cache, and is summed soon enough for Ctrl-C to be heard.
-    parts = chunks(len(weights), min(layout.size, 4 * len(layout.placed) + 4), 400_000)
+    parts = chunks(read, min(layout.size, 4 * len(layout.placed) + 4), 400_000)
     pieces = []
     for part, rows in _ahead(lambda part: layout.rows(design.x[part], y[:, part]), list(parts)):
         add_rows(gram, rows, weights[part])
@@ -131,7 +136,7 @@ def _part(design: Design, layout: Layout, y: np.ndarray, held: bool) -> Part:
     values, places, y, level, z, reach = zip(*pieces, strict=True)
     by_column = (np.concatenate(parts, axis=1) for parts in (values, places, y))
     rows = Rows._make([*by_column, np.concatenate(level), np.concatenate(z), reach[0]])
-    shared = template(layout)
+    shared, gram = template(layout), summed or gram
     return Part(shared, rows, gram, _like_pairs(shared.blocks, gram.products))
 
 

@@ -19,18 +19,29 @@ _CLOSE = 0.6  # likewise, for the knots around it to move; far rows follow weakl
 _RARE = 0.01  # the least chance of any proposal, since the draws so far are few
 _MOST_DRAWS = 1500  # to which a crossing may return
 _STRETCHES = 16  # of the draws, between which the use of a slow knot differs
+_SLOW_KNOT = 3.0  # the variance of its use, times the iterations for which that persists
 _MARGIN = 1  # candidates to each side of a site's rows, whose knots move with them
 
 
-def has_remedies(problem: Problem) -> bool:
-    """Whether the model is one that they serve."""
-    plain = not problem.mean.layout.groupings and not problem.further and not problem.series
-    curved = problem.mean.template.blocks["knots"].any()
-    return bool(plain and curved and problem.design.family.conjugate)
+def can_turn_rows(problem: Problem) -> bool:
+    """Whether the moves can take rows along."""
+    return not (problem.mean.layout.groupings or problem.further or problem.series)
 
 
-def find_remedies(problem: Problem, slow: np.ndarray, samples: Samples) -> Remedies:
-    """There is a site for each `slow` row; or if there are none, for each slow curve.
+def slow_curves(part: Part, samples: Samples) -> np.ndarray:
+    """The blocks whose knots differ most between stretches of the run, if any differ much."""
+    curves = np.flatnonzero(part.template.blocks["knots"])
+    stretches = np.array_split(samples.draws["chosen"], _STRETCHES)
+    drift = np.var([some.mean(axis=0) for some in stretches], axis=0)
+    drift = np.maximum.reduceat(drift, part.template.blocks["first_knot"][curves])
+    least = _SLOW_KNOT / (len(stretches[0]) * samples.diagnostics.thin)
+    return curves[drift >= max(drift.max() / 2, least)]
+
+
+def find_remedies(
+    problem: Problem, slow: np.ndarray, curves: np.ndarray, samples: Samples
+) -> Remedies:
+    """There is a site for each `slow` row; or if there are none, for each of the `curves`.
 
     A row's site has the rows that turn with it, and the curve that then differs most. Its
     direction for leaps is how the mean fit differs when the row is an outlier.
@@ -48,7 +59,7 @@ def find_remedies(problem: Problem, slow: np.ndarray, samples: Samples) -> Remed
         precisions = 1 - (1 - problem.errors.precisions[1]) * samples.means["outlying"]
         leaps = leaps_along(part, directions, precisions * weights / weights.mean())
     else:
-        blocks = _slow_curves(part, draws["chosen"])
+        blocks = curves
         rows, windows = (
             [slow] * len(blocks),
             np.outer(part.template.blocks["knots"][blocks], [0, 1]),
@@ -57,14 +68,6 @@ def find_remedies(problem: Problem, slow: np.ndarray, samples: Samples) -> Remed
     step = len(draws["sigma"]) // _MOST_DRAWS + 1
     some = {name: values[::step] for name, values in draws.items()}
     return Remedies(sites_at(problem, some, blocks, windows, rows), leaps)
-
-
-def _slow_curves(part: Part, chosen: np.ndarray) -> np.ndarray:
-    """The blocks whose knots differ most between stretches of the draws."""
-    curves = np.flatnonzero(part.template.blocks["knots"])
-    drift = np.var([some.mean(axis=0) for some in np.array_split(chosen, _STRETCHES)], axis=0)
-    drift = np.maximum.reduceat(drift, part.template.blocks["first_knot"][curves])
-    return curves[drift >= drift.max() / 2]
 
 
 def sites_at(

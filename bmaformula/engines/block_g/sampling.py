@@ -12,7 +12,7 @@ from bmaformula.engines.block_g.missed import missed_terms
 from bmaformula.engines.block_g.monitor import Monitor, frequent_outliers, outlier_label
 from bmaformula.engines.block_g.posterior import predictor
 from bmaformula.engines.block_g.problem import Problem
-from bmaformula.engines.block_g.remedies import find_remedies, has_remedies
+from bmaformula.engines.block_g.remedies import can_turn_rows, find_remedies, slow_curves
 from bmaformula.engines.block_g.start import start_chains
 from bmaformula.errors import listing
 from bmaformula.inference.chains import Arrays, Samples, Schedule, sample
@@ -70,7 +70,8 @@ def _run(problem: Problem, options: Options, runtime: Runtime, needed: set[int])
     judge = partial(_judged, problem, options)
     chains, done = unmasked(chains, problem.design, problem.suspicion, judge, options, runtime)
     schedule = schedule._replace(head_start=done)
-    adapt = partial(_adapt, problem, set()) if has_remedies(problem) else None
+    has_remedies = problem.design.family.conjugate and problem.mean.template.blocks["knots"].any()
+    adapt = partial(_adapt, problem, set()) if has_remedies else None
     return sample(chains, Monitor(problem), schedule, options, runtime, adapt)
 
 
@@ -83,10 +84,13 @@ def _adapt(problem: Problem, slow: set[int], samples: Samples) -> bool:
     if are_new and found.iterations < max(_PATIENCE, _SLOW / found.lack()):
         return False
     failed = set(compress(found.labels, ~found.passed))
-    watched = frequent_outliers(problem, samples.draws)
+    watched = frequent_outliers(problem, samples.draws) if can_turn_rows(problem) else {}
     slow.update(row for row in watched if outlier_label(row) in failed)
-    turning = [row for row in watched if row in slow and not watched[row].all()]
-    remedies = find_remedies(problem, np.array(turning, int), samples)
+    rows = np.array([row for row in watched if row in slow and not watched[row].all()], int)
+    curves = slow_curves(problem.mean, samples)
+    if not len(rows) + len(curves):
+        return False
+    remedies = find_remedies(problem, rows, curves, samples)
     for chain in samples.chains:
         chain.mean.remedies = deepcopy(remedies)
     samples.chains[0].advance(np.zeros(0, dtype=bool))  # compile here, where Ctrl-C is heard

@@ -36,7 +36,7 @@ def cross_often(rng, state, normal, sites, found):
     for draw in found:
         update_blocks(rng, state, gram.products, None, None)
         for _ in range(20):
-            cross(rng, state, gram, rows, normal.prior, robust, sites)
+            cross(rng, state, gram.products, gram, rows, normal.prior, robust, sites)
         draw[0], draw[1] = robust.errors.state[10], robust.errors.state[11]
         draw[2], draw[3] = blocks[len(blocks) - 1].width, state.terms.included[0]
 
@@ -126,7 +126,7 @@ def test_a_slow_run_finds_the_rows_that_turn_together_and_their_curve(monkeypatc
     calls, edge = spy(monkeypatch, "find_remedies"), np.arange(196, 200)
     fit = bf.bma(SLOW, sample_data(), seed=0)  # by which precompile reaches these moves
     assert fit.diagnostics.passed.all()
-    problem, slow, _, (sites, _) = calls[-1]
+    problem, slow, _, _, (sites, _) = calls[-1]
     own, blocks = np.isin(slow, edge), problem.mean.template.blocks
     assert own.any()
     assert (np.sort(sites.rows[own, :4]) == edge).all()
@@ -147,7 +147,7 @@ def test_crossings_of_a_whole_curve_keep_the_posterior_without_outliers(monkeypa
             chains, replace(options, draws=30, warmup=10), Runtime(progress=False)
         )
         for chain in chains:
-            chain.mean.remedies = find_remedies(problem, np.arange(0), samples)
+            chain.mean.remedies = find_remedies(problem, np.arange(0), np.array([2]), samples)
         return chains
 
     monkeypatch.setattr(sampling, "start_chains", with_crossings)

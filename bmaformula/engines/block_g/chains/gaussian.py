@@ -70,7 +70,7 @@ class GaussianChain:
         arguments = self.rng, self.state, self.groups, self.normal, keep, out, scalars, precisions
         if self.series:
             draws["rho"] = np.zeros(count)
-            serial.iterate(*arguments, self.series, self.whitening, draws["rho"])
+            serial.iterate(*arguments, self.remedies, self.series, self.whitening, draws["rho"])
         else:
             iterate(*arguments, self.remedies)
         if precisions.shape[1] and kind == STUDENT:

@@ -149,9 +149,9 @@ def _set_curve(
 
 @kernel
 def _exchange_rows(
-    state: State, gram: Gram, rows: Rows, prior: ErrorPrior, robust: Robust, sites: Sites, c: int
+    gram: Gram, rows: Rows, prior: ErrorPrior, robust: Robust, sites: Sites, c: int
 ) -> None:
-    """Their states and those in `sites.states`. Then bring the sums and L up to date."""
+    """Their states and those in `sites.states`. The sums follow."""
     errors = robust.errors
     for k in range(sites.sizes[c]):
         i, new = sites.rows[c, k], sites.states[k]
@@ -161,20 +161,20 @@ def _exchange_rows(
         robust.weights[i] = robust.base[i] * errors.precision[i]
     if sites.sizes[c]:
         reweigh(gram, rows, robust.weights)
-    factorize(state.factor, state.opened, gram.products)
 
 
 @kernel
 def cross(
     rng: np.random.Generator,
     state: State,
+    products: np.ndarray,
     gram: Gram,
     rows: Rows,
     prior: ErrorPrior,
     robust: Robust,
     sites: Sites,
 ) -> None:
-    """Try one site, with no group terms."""
+    """Try one site. If it has rows, the `products` must be those of `gram`."""
     c, now = below(rng, len(sites.blocks)), len(sites.knots) - 1
     draw, key, terms = below(rng, now), _note(state, sites, c), state.terms
     is_new = sites.keys[c, draw] != key
@@ -189,10 +189,11 @@ def cross(
     curve = state.factor.blocks[sites.blocks[c]]
     odds = curve.alone - curve.beside + term_odds(state.space, terms, curve.term)
     was_in = terms.included[curve.term]
-    ratio -= _log_posterior(state, gram.products, prior, robust, sites, c)
+    ratio -= _log_posterior(state, products, prior, robust, sites, c)
     if _set_curve(rng, state, sites, c, draw, 1.0):
-        _exchange_rows(state, gram, rows, prior, robust, sites, c)
-        ratio += _log_posterior(state, gram.products, prior, robust, sites, c)
+        _exchange_rows(gram, rows, prior, robust, sites, c)
+        factorize(state.factor, state.opened, products)
+        ratio += _log_posterior(state, products, prior, robust, sites, c)
         ratio -= _log_proposal(state, robust, sites, c, sites.keys[c, draw])
         if terms.included[curve.term] != was_in:
             ratio += -odds if was_in else odds
@@ -202,4 +203,5 @@ def cross(
         for k in range(sites.sizes[c]):
             sites.states[k] = robust.errors.state[sites.rows[c, k]]
     _set_curve(rng, state, sites, c, now, 0.0)
-    _exchange_rows(state, gram, rows, prior, robust, sites, c)
+    _exchange_rows(gram, rows, prior, robust, sites, c)
+    factorize(state.factor, state.opened, products)

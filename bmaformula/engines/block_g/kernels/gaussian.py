@@ -128,7 +128,7 @@ def update(
     power = draw_power(rng, factor, opened, products, powers)
     if remedies is not None:
         for _ in range(_CROSSINGS):
-            cross(rng, state, gram, rows, prior, robust, remedies.sites)
+            cross(rng, state, products, gram, rows, prior, robust, remedies.sites)
     update_blocks(rng, state, products, None, None)
     if state.plan.gibbs:
         swap_blocks(rng, state, products, None, None)

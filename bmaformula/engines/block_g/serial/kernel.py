@@ -221,6 +221,7 @@ def iterate(
     out: Output,
     scalars: np.ndarray,
     precisions: np.ndarray,
+    remedies: Any,
     series: Series,
     own: Whitening,
     rhos: np.ndarray,
@@ -233,7 +234,7 @@ def iterate(
             _set_sums(series, own, normal, own.at[0].rho)
         refresh(state, groups, normal)
         _update_rho(rng, state, groups, normal, series, own)
-        update(rng, state, groups, normal, out, scalars, precisions, None, draw if kept else -1)
+        update(rng, state, groups, normal, out, scalars, precisions, remedies, draw if kept else -1)
         if kept:
             rhos[draw] = own.at[0].rho
             draw += 1

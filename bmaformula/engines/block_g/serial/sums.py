@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmaformula.engines.block_g.kernels.gram import Gram, Rows
+from bmaformula.engines.block_g.allocation import empty_gram
+from bmaformula.engines.block_g.kernels.gram import Gram, Rows, add_rows
 from bmaformula.engines.block_g.layout import Layout
 from bmaformula.formula.design import Design
 from bmaformula.inference.series import Links
@@ -50,8 +51,11 @@ class Series(NamedTuple):
     kind: np.ndarray
 
 
-def sum_series(design: Design, links: Links, layout: Layout, y: np.ndarray, plain: Gram) -> Series:
-    """For the responses y, whose `plain` sums are known."""
+def sum_series(
+    design: Design, links: Links, layout: Layout, y: np.ndarray
+) -> tuple[Series, Gram | None]:
+    """For the responses y. Tables come with the plain sums, which are taken in the same pass."""
+    plain = empty_gram(layout, len(y), 0)
     gaps, counts = np.unique(links.gap[links.gap > 0], return_counts=True)
     kind = np.where(links.gap > 0, np.searchsorted(gaps, links.gap), len(gaps))
     roots = np.sqrt(design.weights / design.weights.mean())
@@ -62,9 +66,9 @@ def sum_series(design: Design, links: Links, layout: Layout, y: np.ndarray, plai
     if design.outliers is not None or cells > min(by_rows, _MOST_CELLS):
         current, previous = _aligned(layout.rows(design.x, y), roots, links.previous)
         tables = Tables(*(np.zeros((0, 0)) for _ in Tables._fields))
-        return Series(links.term, gaps, counts, tables, current, previous, kind)
+        return Series(links.term, gaps, counts, tables, current, previous, kind), None
     tables = _tables(design, links.order, layout, y, plain, roots, kind, counts)
-    return Series(links.term, gaps, counts, tables, one, one, kind[:0].copy())
+    return Series(links.term, gaps, counts, tables, one, one, kind[:0].copy()), plain
 
 
 def _is_sparse(rows: Rows) -> np.ndarray:
@@ -110,16 +114,16 @@ def _tables(
     """
     sums = plain.products, plain.own, plain.cross
     products, own, cross = (np.zeros((1 + 2 * len(counts), *table.shape)) for table in sums)
-    if len(counts):
-        usual, kind = int(counts.argmax()), np.append(kind[order], len(counts))
-        scratch = np.zeros((2, len(products[0]))), np.zeros((2, len(products[0])), np.int64)
-        for part in chunks(len(order), min(layout.size, 4 * len(layout.placed) + 4), 400_000):
-            start = max(part.start - 1, 0)
-            some = order[start : part.stop]
-            rows = layout.rows(design.x[some], y[:, some])
-            where = roots[some], kind[start : part.stop + 1], part.start - start, usual
-            _add_links(products, own, cross, rows, *where, *scratch)
-        products += products.transpose(0, 2, 1).copy()
+    usual, kind = int(counts.argmax()) if len(counts) else 0, np.append(kind[order], len(counts))
+    scratch = np.zeros((2, len(products[0]))), np.zeros((2, len(products[0])), np.int64)
+    for part in chunks(len(order), min(layout.size, 4 * len(layout.placed) + 4), 400_000):
+        start = max(part.start - 1, 0)
+        some = order[start : part.stop]
+        rows, known = layout.rows(design.x[some], y[:, some]), part.start - start
+        add_rows(plain, rows, roots[some] ** 2 * (np.arange(len(some)) >= known))
+        where = roots[some], kind[start : part.stop + 1], known, usual
+        _add_links(products, own, cross, rows, *where, *scratch)
+    products += products.transpose(0, 2, 1).copy()
     for table, whole in zip((products, own, cross), sums, strict=True):
         table[0] = whole
         if len(counts):
