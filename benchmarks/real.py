@@ -16,9 +16,10 @@ from scipy import stats
 
 import bmaformula as bf
 from benchmarks.peers import print_table, run_peer
-from benchmarks.real_sets import real_sets
+from benchmarks.real_sets import FOLDS, real_sets
 
 LEVEL = 0.9
+HIGH = ("Speed", "Gain", "Coverage", "Converged")  # the columns in which low is bad
 
 
 def ours(formula, pairs, seed=0, **settings):
@@ -33,9 +34,8 @@ def ours(formula, pairs, seed=0, **settings):
         found.append({**fit.score(new, LEVEL), "converged": passed, **times})
     table = pd.DataFrame(found)
     means = table.apply(np.average, weights=table["rows"])
-    return pd.Series(
-        {**means, "converged": table["converged"].mean(), "seconds": table["seconds"].sum()}
-    )
+    own = {"converged": table["converged"].mean(), "seconds": table["seconds"].sum()}
+    return pd.Series({**means, **own, "most_cpu": table["cpu"].max()})
 
 
 def theirs(method, formula, pairs):
@@ -73,6 +73,11 @@ def additive_mgcv(one):
     return theirs(method, f"y ~ {one.mgcv_terms()}", one.pairs())
 
 
+def slowest(found, peer):
+    """Our slowest fold's CPU seconds over the peer's mean, or over half a second if more."""
+    return found["most_cpu"] / max(peer["seconds"] / FOLDS, 0.5)
+
+
 def plain(one, arguments):
     mgcv, formula = additive_mgcv(one), f"y ~ {one.terms()}"
     runs = [ours(formula, one.pairs(), seed) for seed in range(arguments.seeds)]
@@ -85,6 +90,7 @@ def plain(one, arguments):
         "Coverage": runs[0]["coverage"],
         "Converged": np.mean([run["converged"] for run in runs]),
         "Speed ratio": mgcv["seconds"] / runs[0]["seconds"],
+        "Slowest fit": slowest(runs[0], mgcv),
     }
 
 
@@ -96,6 +102,7 @@ def composed(one, _):
         "Gain in log score": found["log_score"] - mgcv["log_score"],
         "Coverage": found["coverage"],
         "Converged": found["converged"],
+        "Slowest fit": slowest(found, mgcv),
     }
 
 
@@ -111,11 +118,12 @@ def families(one, _):
         "Gain in log score": found["log_score"] - mgcv["log_score"],
         "Converged": found["converged"],
         "Speed ratio": mgcv["seconds"] / found["seconds"],
+        "Slowest fit": slowest(found, mgcv),
     }
 
 
 def report(part, arguments):
-    """A row for each set, and then the means: geometric ones of the ratios."""
+    """A row for each set, and then the means, geometric for ratios, and the worst values."""
     sets = real_sets(part is not families, arguments.held_out, arguments.only)
     sets = [one._replace(split=arguments.split) for one in sets]
     if not sets:
@@ -130,6 +138,8 @@ def report(part, arguments):
             yield [one.name, len(one.data), *found[-1].values()]
         table = pd.DataFrame(found).items()
         yield ["mean", "", *(stats.gmean(v) if "ratio" in name else v.mean() for name, v in table)]
+        worst = pd.DataFrame(found).items()
+        yield ["worst", "", *(v.min() if name.startswith(HIGH) else v.max() for name, v in worst)]
 
     print_table([part.__name__, "Rows", *found[0]], rows())
 

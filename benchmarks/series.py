@@ -47,9 +47,11 @@ def errors(rng, rows, rho=0.7):
 
 
 def curves(replications):
-    for seed, (rows, (name, curve)) in enumerate(product((ROWS, 600), CURVES.items())):
+    for seed, (size, rows, name) in enumerate(product((1, 2), (ROWS, 600), CURVES)):
+        if name == "flat" and size > 1:
+            continue
         t = np.arange(rows)
-        rng, truth = np.random.default_rng(seed), curve(t / (rows - 1))
+        rng, truth = np.random.default_rng(seed), size * CURVES[name](t / (rows - 1))
         tables = [
             pd.DataFrame({"series": i, "t": t, "y": truth + errors(rng, rows)})
             for i in range(replications)
@@ -68,7 +70,7 @@ def curves(replications):
         both, ours = ~np.isnan(misses[:, 0]), np.array(found, float)
         within = np.abs(misses) < 1.645 * peer["se.fit"].to_numpy().reshape(-1, rows)
         ratio = ours[both, 0].mean() / np.mean(misses[both] ** 2)
-        yield name, rows, ratio, ours[:, 1].mean(), within[both].mean(), ours[:, 2].mean()
+        yield name, size, rows, ratio, ours[:, 1].mean(), within[both].mean(), ours[:, 2].mean()
 
 
 def selection(replications):
@@ -104,7 +106,7 @@ def speed(_):
 
 
 PARTS = {
-    curves: ["Curve", "Rows", "Error over gamm's", "Coverage", "gamm's", "Passed"],
+    curves: ["Curve", "Size", "Rows", "Error over gamm's", "Coverage", "gamm's", "Passed"],
     selection: ["No trend", "rho", "Mean inclusion of the trend", "Share with ar1() out"],
     speed: ["A million rows", "Seconds without ar1()", "With it", "Ratio"],
 }
