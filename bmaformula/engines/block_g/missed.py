@@ -15,7 +15,7 @@ from bmaformula.engines.block_g.chains.linked import LinkedChain
 from bmaformula.engines.block_g.kernels.groups import Groups
 from bmaformula.engines.block_g.kernels.stand_in import Likelihood, evaluate
 from bmaformula.engines.block_g.kernels.state import State
-from bmaformula.engines.block_g.problem import Problem
+from bmaformula.engines.block_g.problem import Problem, even_candidates
 from bmaformula.engines.block_g.start import lineage
 from bmaformula.inference.chains import Samples
 from bmaformula.jit.compiled import entry
@@ -64,7 +64,7 @@ def _columns(state: State, b: int) -> np.ndarray:
     start, size = block["start"], block["size"]
     own = np.eye(size)
     if block["knots"]:
-        knots = np.unique(((np.arange(_KNOTS) + 0.5) * block["knots"] / _KNOTS).astype(int))
+        knots = even_candidates(_KNOTS, block["knots"])
         own = sets.candidates[block["first_knot"] + knots, :size]
         squares, turn = np.linalg.eigh(own @ sets.measure[start:][:size, :size] @ own.T)
         kept = squares > 1e-12 * squares.max()

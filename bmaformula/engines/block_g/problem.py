@@ -173,6 +173,11 @@ def _like_pairs(blocks: np.ndarray, products: np.ndarray) -> np.ndarray:
     return np.unique(np.sort(np.concatenate(found), axis=1), axis=0)
 
 
+def even_candidates(count: int, total: int) -> np.ndarray:
+    """The positions of up to `count` of a block's candidates, evenly spread."""
+    return np.unique(((np.arange(count) + 0.5) * total / max(count, 1)).astype(int))
+
+
 def _modest_columns(part: Part, room: int) -> np.ndarray:
     """(column, function): at most `room` columns. Lines come first, then a few knots each."""
     layout, blocks = part.layout, part.template.blocks
@@ -181,7 +186,7 @@ def _modest_columns(part: Part, room: int) -> np.ndarray:
     found, curves = [np.equal.outer(chosen, np.arange(layout.size))], blocks[blocks["knots"] > 0]
     each = min(_PILOT_KNOTS, max(room - len(chosen), 0) // max(len(curves), 1))
     for block in curves:
-        knots = np.unique(((np.arange(each) + 0.5) * block["knots"] / max(each, 1)).astype(int))
+        knots = even_candidates(each, block["knots"])
         columns = np.zeros((len(knots), layout.size))
         own = part.template.candidates[block["first_knot"] + knots, : block["size"]]
         columns[:, block["start"] : block["start"] + block["size"]] = own
