@@ -69,7 +69,8 @@ def sample_data() -> dict[str, np.ndarray]:
 def _fit(fits: Fits) -> None:
     warnings.simplefilter("ignore", BmaWarning)
     for formula, settings in fits:
-        fit = bma(formula, sample_data(), seed=0, progress=False, **{"draws": 10} | settings)
+        own: dict[str, Any] = {"draws": 10, "seed": 0, "progress": False} | settings
+        fit = bma(formula, sample_data(), **own)
         fit.predict(interval=None if "family" in settings else "prediction")
 
 

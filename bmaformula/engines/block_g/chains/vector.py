@@ -1,6 +1,7 @@
 """The step for a family's vector parameter, such as thresholds or a baseline hazard."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class VectorStep:
             if settle_stretch(*self._arguments(mean), shift, new - old):
                 old = new - vector.stretch(math.exp(shift))
 
-    def _arguments(self, mean: LinkedChain) -> tuple:
+    def _arguments(self, mean: LinkedChain) -> tuple[Any, Any, Any, Any, np.ndarray]:
         return mean.rng, mean.state, mean.groups, mean.likelihood, self.reach
 
     def collect(self) -> Arrays:
