@@ -148,9 +148,14 @@ def calibration(arguments):
     """On data drawn from the prior: discrepancies in standard errors."""
     from tests.engines.block_g.wide_calibration import discrepancies
 
-    for family in "gaussian", "poisson":
-        found = discrepancies(family, 100 * arguments.replications, 400)
-        yield family, {f"z score of {name}": value for name, value in found.items()}
+    many, few = 100 * arguments.replications, 8 * arguments.replications
+    for name, run in {
+        "gaussian": ("gaussian", many, 400),
+        "poisson, largest count under 100": ("poisson", many, 400),
+        "100 to 300": ("poisson", few, 400, (100, 300)),
+        "100 to 300, long chains": ("poisson", few, 20_000, (100, 300)),
+    }.items():
+        yield name, {f"z score of {what}": z for what, z in discrepancies(*run).items()}
 
 
 def main(words=None):

@@ -12,8 +12,12 @@ ROWS = 80
 NAMES = ["x", "z", "f"]
 
 
-def discrepancies(family, replications, draws):
-    """In standard errors: the mean rank of the truth and its spread, and the bias of inclusion."""
+def discrepancies(family, replications, draws, largest=(0, 100)):
+    """In standard errors: the mean rank of the truth and its spread, and the bias of inclusion.
+
+    The `largest` count of a data set lies in that range. The blocks are turned for counts near 3,
+    so that larger ones need far longer chains.
+    """
     rng = np.random.default_rng(0)
     x = rng.random(ROWS)
     data = pd.DataFrame({"x": x, "z": x + rng.random(ROWS), "f": rng.choice(list("abc"), ROWS)})
@@ -24,7 +28,7 @@ def discrepancies(family, replications, draws):
         eta = wide_prior.draw_values(rng, taus, blocks)[0] + rng.uniform(0, 3)
         if family == "gaussian":
             y = rng.normal(eta, np.exp(rng.uniform(-2, 1)))
-        elif (y := rng.poisson(np.exp(eta.clip(max=30)))).max() > 1e4:
+        elif (y := rng.poisson(np.exp(eta.clip(max=30)))).max() not in range(*largest):
             continue  # a choice by the data alone leaves the posterior as it is
         with given.in_place_of_the_pilot(), warnings.catch_warnings():
             warnings.simplefilter("ignore", bf.BmaWarning)
