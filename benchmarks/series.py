@@ -28,6 +28,8 @@ CURVES = {
     "wave": lambda u: 1.5 * np.sin(2 * np.pi * u),
     "bump": lambda u: 3 * np.exp(-(((u - 0.6) / 0.12) ** 2)),
     "rise": lambda u: 3 / (1 + np.exp(-12 * (u - 0.4))),
+    "parabola": lambda u: 8 * (u - 0.35) ** 2,
+    "logarithm": lambda u: np.log(u + 0.05),
 }
 GAMM = """
 suppressPackageStartupMessages(library(mgcv))
@@ -47,7 +49,7 @@ def errors(rng, rows, rho=0.7):
 
 
 def curves(replications):
-    for seed, (size, rows, name) in enumerate(product((1, 2), (ROWS, 600), CURVES)):
+    for seed, ((size, rows), name) in enumerate(product([(1, ROWS), (1, 600), (2, ROWS)], CURVES)):
         if name == "flat" and size > 1:
             continue
         t = np.arange(rows)

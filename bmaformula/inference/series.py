@@ -18,6 +18,11 @@ class Links(NamedTuple):
     previous: np.ndarray
     gap: np.ndarray
 
+    def follows(self, values: np.ndarray) -> bool:
+        """Whether the values move along the series, and only one way."""
+        steps = values - values[self.previous]
+        return bool((steps > 0).any() != (steps < 0).any())
+
 
 def serial_term(design: Design) -> int | None:
     """The position of `ar1()`, if the formula has it."""

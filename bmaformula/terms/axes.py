@@ -54,6 +54,10 @@ class Axis:
         r = np.maximum((x[:, self.column] - self.origin) / self.span, 0)
         return 1 / ((r + self.shift) * np.log1p(1 / self.shift) * self.span)
 
+    def slope_inside(self, x: np.ndarray) -> np.ndarray:
+        """du/dx, or 0 beyond the fitted range."""
+        return np.where(np.abs(self.at(x) - 0.5) <= 0.5 + 1e-12, self.slope(x), 0)
+
 
 def straightened(rows: TermRows, column: int) -> Axis:
     """The axis on which the column is least skewed; the plain one if that is hardly different."""
@@ -122,10 +126,8 @@ class BSplines(Basis):
         return Entries(-np.diff(values, axis=1, prepend=0, append=0), places[:, :1] + np.arange(4))
 
     def slopes(self, x: np.ndarray) -> Entries:
-        u = self.axis.at(x)
-        values, places = self.rates(u)
-        rate = np.where(np.abs(u - 0.5) <= 0.5 + 1e-12, self.axis.slope(x), 0)
-        return Entries(values * rate[:, None], places)
+        values, places = self.rates(self.axis.at(x))
+        return Entries(values * self.axis.slope_inside(x)[:, None], places)
 
 
 class Cubics(NamedTuple):
@@ -209,6 +211,13 @@ class Bells(Basis):
 
     def at(self, x: np.ndarray) -> Entries:
         return Entries.dense(self.of(self.axis.at(x)))
+
+    def slopes(self, x: np.ndarray) -> Entries | None:
+        if self.axis.periodic:
+            return None
+        u = self.axis.at(x)
+        rates = self.of(u) * (_KERNEL_POINTS - u[:, None]) / self.length**2
+        return Entries.dense(rates * self.axis.slope_inside(x)[:, None])
 
 
 def kernel(axis: Axis, length: float, rows: TermRows) -> Mixed:

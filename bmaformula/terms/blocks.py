@@ -17,6 +17,7 @@ class TermRows(NamedTuple):
 
     `x` is the whole design, of which the term owns `columns`, and its linear parents `given`.
     `weights` sum to 1. `knots` are the term's candidates, if they have been placed for it.
+    `is_time` says that its first column never falls, or never rises, along the series of `ar1()`.
     """
 
     x: np.ndarray
@@ -24,6 +25,7 @@ class TermRows(NamedTuple):
     columns: np.ndarray
     given: np.ndarray
     knots: np.ndarray | None = None
+    is_time: bool = False
 
     def at_most(self, count: int, column: int) -> tuple[np.ndarray, np.ndarray]:
         """A column's values and their weights, or `count` even quantiles if there are more."""

@@ -8,12 +8,13 @@ import numpy as np
 from bmaformula import limits
 from bmaformula.common import checks
 from bmaformula.common.records import record
-from bmaformula.terms.axes import Straightened, as_candidates, cubics, straightened
+from bmaformula.terms.axes import Straightened, as_candidates, cubics, kernel, straightened
 from bmaformula.terms.base import Special, sorted_numbers
 from bmaformula.terms.blocks import Block, TermRows, line, standardized
 
 KNOTS_PROBABILITY = 0.3
 _CANDIDATES = 20  # where the engine has placed none
+_TREND_LENGTH = 0.25
 
 
 @record
@@ -38,7 +39,10 @@ class Smooth(Special):
         return replace(self, count=None, knots=knots)
 
     def blocks(self, rows: TermRows) -> list[Block]:
-        """The line, the straightened line if x is skewed, and natural splines on chosen knots."""
+        """The line, the straightened line if x is skewed, and natural splines on chosen knots.
+
+        A trend has a process too. Among correlated errors, a slow bend seldom pays for its knots.
+        """
         column, knots = int(rows.columns[0]), rows.knots
         if knots is None:
             knots = even_knots(rows.x[:, column], _CANDIDATES if self.count is None else self.count)
@@ -48,6 +52,8 @@ class Smooth(Special):
         axis = straightened(rows, column)
         if axis.shift is not None:
             found.append(Block(standardized(Straightened(axis), rows)))
+        if rows.is_time:
+            found.append(Block(kernel(axis, _TREND_LENGTH, rows)))
         inner = axis.scaled(knots)
         basis, powers, hinges = cubics(axis, np.sort(inner))
         hinges = hinges[np.argsort(np.argsort(inner))]  # back in the order of x

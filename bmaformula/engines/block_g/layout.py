@@ -93,13 +93,15 @@ def lay_out(design: Design, parameter: str, knots: Mapping[int, np.ndarray]) -> 
     """Of the terms for this parameter. `knots` has the candidates of each plain smooth."""
     placed, size, weights = [], 1, design.weights / design.weights.sum()
     groupings: list[Grouping] = []
+    links = links_of(design)
     for position, term in enumerate(design.terms):
         if term.parameter != parameter:
             continue
         parents = [design.terms[parent] for parent in term.parents]
         given = np.array([j for one in parents for j in range(one.start, one.stop)], dtype=int)
         own = np.arange(term.start, term.stop)
-        rows = TermRows(design.x, weights, own, given, knots.get(position))
+        is_time = links is not None and links.follows(design.x[:, term.start])
+        rows = TermRows(design.x, weights, own, given, knots.get(position), is_time)
         for block in term.special.blocks(rows) if term.special else [linear_block(rows)]:
             if block.effects:
                 _join(groupings, position, block, design.x)
@@ -107,7 +109,7 @@ def lay_out(design: Design, parameter: str, knots: Mapping[int, np.ndarray]) -> 
                 placed.append(Placed(position, block, size))
                 size += block.basis.size
     groupings.sort(key=lambda grouping: -grouping.size)
-    if groupings and (links := links_of(design)):
+    if groupings and links:
         groupings = _whole_series_first(groupings, design.x, links.previous)
     for g, grouping in enumerate(groupings[1:], 1):
         groupings[g] = grouping._replace(start=size)

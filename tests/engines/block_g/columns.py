@@ -129,6 +129,12 @@ def smooth(label, x, knots, w, **settings):
     return Term(label, [*lines, knot_sets(to_u(x), to_u(knots), w, "natural")], **settings)
 
 
+def trend(label, t, knots, w):
+    """A smooth of the time of ar1()."""
+    curve = smooth(label, t, knots, w)
+    return curve._replace(blocks=[*curve.blocks, plain(process(axis(t, w)[0](t), 0.25, w))])
+
+
 def phase(x, period):
     return np.asarray((x - x.min()) / period % 1)
 

@@ -68,11 +68,18 @@ def check(fit, terms, omega=None, powers=None, table=data):
     ("written", "terms", "tables"),
     [
         ("s(x, knots=2) + z", [c.smooth("s(x, knots=2)", x, 2, w), c.number("z", z, w)], True),
+        ("s(t, knots=2)", [c.trend("s(t, knots=2)", data.t.to_numpy(), 2, w)], True),
         ("(z | h) + (1 | g)", [c.group("(z | h)", data.h, z), c.group("(1 | g)", data.g)], True),
         ("(z | h)", [c.group("(z | h)", data.h, z)], False),
         ("(1 | g)", [c.group("(1 | g)", data.g)], False),
     ],
-    ids=["curve", "two groupings", "levels that hold whole series", "levels that cut across them"],
+    ids=[
+        "curve",
+        "trend",
+        "two groupings",
+        "levels that hold whole series",
+        "levels that cut across them",
+    ],
 )
 def test_terms_and_rho_match_brute_force(written, terms, tables, monkeypatch):
     monkeypatch.setattr(sums, "_ROW_COST", 1e9 * tables)
