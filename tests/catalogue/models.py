@@ -117,7 +117,7 @@ TERMS = [
     Model("by", first="s(a, by=g)", last="s(c, by=k)"),
     Model("surface", first="te(a, c)", last="s(t, period=12)"),
     Model("groups", last="(a | site)"),
-    Model("series", last="ar1(t)"),
+    Model("series", last="s(t) + ar1(t)"),
     Model("panel", "boxcox(y)", "s(a)", "(1 | site) + ar1(t | site) + outliers()"),
     Model("interactions", first="s(a)", last="interactions()"),
     Model("sigma", last="sigma(s(c) + g)"),

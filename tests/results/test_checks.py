@@ -49,6 +49,12 @@ def test_lake_hurons_trend_fails_in_any_order_of_the_rows():
     assert found["advice"] in " ".join(str(fit.summary()).split())
 
 
+def test_an_uneven_spread_in_series_is_not_sent_to_sigma():
+    t = np.arange(300)
+    data = {"t": t, "y": np.random.default_rng(0).normal(size=300) * np.where(t < 150, 1, 4)}
+    warned("y ~ t + ar1(t)", data, r"Beside ar1\(\), give the noisier rows less weight")
+
+
 def test_ar1_mends_it_and_the_plot_has_the_errors_and_the_shocks():
     lake = bf.datasets.load("lakehuron")
     fit = short_fit("level ~ keep(year) + ar1(year)", lake)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from bmaformula.families.reading import argument
+from bmaformula.inference.series import serial_term
 from bmaformula.results.checks.base import MISS, Check, Subject, normal_bound
 from bmaformula.results.checks.splits import splits
 from bmaformula.results.checks.variables import Variable
@@ -60,7 +61,9 @@ def _for_spread(subject: Subject, variable: Variable | None, ratio: float) -> st
     if "sigma" not in subject.family.predictors:
         return "The gaussian family allows for that, with sigma() and a transformed response."
     remedy = "Name what the spread follows in sigma(), as in sigma(x)"
-    if variable is not None:
+    if serial_term(subject.design) is not None:
+        remedy = "Beside ar1(), give the noisier rows less weight by weights="
+    elif variable is not None:
         remedy = f"Add sigma({variable.written}) to the formula"
     return remedy + _for_skew(subject) * (ratio > 1 or variable is not None) + "."
 

@@ -217,3 +217,14 @@ def test_the_fitted_rows_likelihoods_multiply_to_that_of_the_series(given_the_da
 def test_what_it_does_not_go_with_is_refused(other):
     with pytest.raises(bf.BmaError, match=r"No method fits .*ar1\(\)"):
         bf.bma(f"y ~ x + z + ar1(t | h) + {other}", data)
+
+
+def test_a_trend_has_the_slopes_of_its_curve_and_stops_where_it_has_turned():
+    t = np.arange(150.0)
+    table = {"t": t, "y": 3 * np.sin(t / 65) + np.random.default_rng(0).normal(0, 0.1, 150)}
+    fit, at = bf.bma("y ~ s(t) + ar1(t)", table, seed=1), np.array([1, 40, 148.0])
+    below, above = (fit.effect("t", at=at + step).fit.to_numpy() for step in (-1e-3, 1e-3))
+    slopes = fit.effect("t", at=at, derivative=True).fit
+    np.testing.assert_allclose(slopes, (above - below) / 2e-3, rtol=1e-3)
+    end, far = (fit.predict_draws({"t": [time]}, kind="mean").to_numpy() for time in (149, 300))
+    assert abs(np.mean(far - end)) < 5 * np.std(far - end) / np.sqrt(end.size)
