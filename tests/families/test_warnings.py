@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import bmaformula as bf
-from tests.engines.block_g import columns, oracle
+from tests.engines.block_g import oracle
 from tests.engines.block_g.comparison import run
 from tests.families.test_integration import slope_masses
 
@@ -13,16 +13,21 @@ X = np.linspace(-1, 1, 40)
 F = np.resize(list("abcd"), 40)
 
 
-def test_complete_separation_has_the_finite_posterior_of_the_bounded_prior():
-    y, column = (X > 0).astype(int), columns.scaled(X, np.full(40, 1 / 40))[:, 0]
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [(X, X > 0), (np.maximum(X - 0.5, 0), (X > 0.5) | (F == "a"))],
+    ids=["all rows", "the rows at one end"],
+)
+def test_separation_has_the_finite_posterior_of_the_bounded_prior(x, y):
+    y, column = y.astype(int), (x - np.median(x)) / x.std()  # the flat intercept takes any origin
     with pytest.warns(bf.BmaWarning, match="Separation: x can predict"):
-        fit = run("y ~ keep(x)", {"x": X, "y": y}, 5000, family="binomial")
+        fit = run("y ~ keep(x)", {"x": x, "y": y}, 5000, family="binomial")
     edges = np.linspace(0, 120, 241)
     slopes, levels = (edges[1:] + edges[:-1]) / 2, np.linspace(-20, 20, 161)
     eta = levels[:, None, None] + np.outer(slopes, column)
     logs = special.log_expit((2 * y - 1) * eta).sum(axis=2) + np.log(slope_masses(edges))
     exact = oracle.Exact(special.logsumexp(logs, axis=0), random=False)
-    exact.check("slope", slopes / X.std(), fit.posterior.coef[..., 1], fit.coef()["mean"]["x"])
+    exact.check("slope", slopes / x.std(), fit.posterior.coef[..., 1], fit.coef()["mean"]["x"])
     assert np.isfinite(fit.predict(interval="credible")).all(axis=None)
 
 

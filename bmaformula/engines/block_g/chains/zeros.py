@@ -33,6 +33,7 @@ class Zeros:
             zeros = np.flatnonzero(is_zero)
             mean.likelihood = counts._replace(zeros=zeros, extra=start[zeros])
             counts.standing["follows"] = RESPONSES
+            self.chain.likelihood.standing["vague"] = 1  # the counts can give any zero themselves
         else:
             counts.weights[is_zero] = 0.0
 

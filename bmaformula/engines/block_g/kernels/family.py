@@ -40,7 +40,7 @@ from bmaformula.engines.block_g.kernels.stand_in import (
     weigh_state,
 )
 from bmaformula.engines.block_g.kernels.state import State
-from bmaformula.engines.block_g.kernels.stretch import Stretch, update_stretch
+from bmaformula.engines.block_g.kernels.stretch import Stretch, stretch_terms, update_stretch
 from bmaformula.engines.block_g.kernels.warm_up import (
     find_mode,
     hold_effects,
@@ -220,7 +220,8 @@ def iterate(
         _update_taus(rng, factor, values, state.grid)
         fit_state(likelihood, groups)
         update_stretch(rng, state, groups, likelihood, motion.stretch)
-        if motion.stretch.reach[0] > _VAGUE:
+        if motion.stretch.reach[0] > _VAGUE or standing.vague:
+            stretch_terms(rng, state, groups, likelihood, motion.stretch.eta)
             flip_from_prior(rng, state, groups, likelihood, motion.stretch.eta)
         restate(state, groups, likelihood)
         hold_effects(groups, likelihood)

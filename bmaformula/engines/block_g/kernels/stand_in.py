@@ -27,9 +27,9 @@ from bmaformula.jit.row_loops import call_loop
 from bmaformula.jit.vectors import add_scaled
 
 # The family's functions have these addresses, or 0. The state has the log likelihood `fit` and
-# log L/q `excess`; the last point that was evaluated has the log likelihood `evaluated`. The rest
-# is explained in warm_up.py, or tuned there.
-_COUNTS = "row constant prior follows shifted stretched searching leapt settled"
+# log L/q `excess`; the last point that was evaluated has the log likelihood `evaluated`. A `vague`
+# likelihood is always taken for nearly separated. The rest is explained in warm_up.py, or tuned.
+_COUNTS = "row constant prior follows shifted stretched searching leapt settled vague"
 _REALS = "fit excess evaluated dispersion dispersion_step leaps observed"
 STANDING = np.dtype([(n, "i8") for n in _COUNTS.split()] + [(n, "f8") for n in _REALS.split()])
 _DECISIVE = 10.0  # a rise in log likelihood

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmaformula.engines.block_g.kernels.gram import fit_rows
 from bmaformula.engines.block_g.kernels.groups import Groups
 from bmaformula.engines.block_g.kernels.scales import log_prior
-from bmaformula.engines.block_g.kernels.stand_in import Likelihood, rows_at
+from bmaformula.engines.block_g.kernels.stand_in import Likelihood, begin_trial, rows_at
 from bmaformula.engines.block_g.kernels.state import State
-from bmaformula.jit.compiled import ZERO, also_compiled, by_reference, entry, kernel
+from bmaformula.jit.compiled import ZERO, also_compiled, below, by_reference, copy, entry, kernel
 
 _MOST_TRIES = 4
 _WORTH_A_TRY = 0.07  # of a step's size
@@ -114,3 +115,41 @@ def settle_stretch(
     accepted = _settle(rng, state, groups, likelihood, reach, shift, gain)
     likelihood.standing[0].stretched |= accepted
     return accepted
+
+
+@kernel
+def stretch_terms(
+    rng: np.random.Generator, state: State, groups: Groups, likelihood: Likelihood, eta: np.ndarray
+) -> None:
+    """The same for one term at a time, while the intercept holds the fit at a random row.
+
+    A term may separate only the rows at one of its ends, and the others then allow it no other way
+    to grow. The likelihood's own `eta` must be the state's, and this one is scratch.
+    """
+    blocks, inside, trial = state.factor.blocks, state.factor.inside, likelihood.trial
+    old = rows_at(likelihood, likelihood.eta)
+    for b in range(1, len(blocks)):
+        block, shift, gain = blocks[b], rng.standard_normal(), 0.0
+        if b != block.first or block.grouping or not state.terms.included[block.term]:
+            continue
+        begin_trial(likelihood)
+        for c in range(block.first, block.last):
+            if inside[c]:
+                gain += log_prior(blocks[c].log_tau + 2 * shift, state.grid)
+                gain -= log_prior(blocks[c].log_tau, state.grid)
+                for i in range(blocks[c].start, blocks[c].start + blocks[c].size):
+                    trial[i] *= np.exp(shift)
+        fit_rows(likelihood.rows, trial, groups.effects, eta)
+        row = below(rng, len(eta))
+        level, held = trial[0], likelihood.eta[row] - eta[row]
+        trial[0] += held
+        for i in range(np.uintp(len(eta))):
+            eta[i] += held
+        gain += (level**2 - trial[0] ** 2) * np.exp(-blocks[0].log_tau) / 2
+        new = rows_at(likelihood, eta)
+        if np.log(rng.random()) < gain + new - old:
+            old = new
+            for c in range(block.first, block.last):
+                blocks[c].log_tau += 2 * shift * inside[c]
+            copy(likelihood.coefficients, trial, ZERO, len(trial))
+            copy(likelihood.eta, eta, ZERO, len(eta))
