@@ -128,7 +128,7 @@ CASES |= {
 def row(name, count):
     case, seconds, passed = CASES[name](), [], []
     tables, settings = list(map(case.table, range(count))), {"family": case.family}
-    bf.bma(case.formula, tables[0], draws=1, warmup=0, **settings)  # load the kernels
+    bf.bma(case.formula, tables[0], seed=0, **settings)  # load the kernels, a slow run's too
     for seed, data in enumerate(tables):
         begun = time.process_time()
         fit = bf.bma(case.formula, data, seed=seed, progress=False, **settings)

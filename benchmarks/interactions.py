@@ -152,6 +152,7 @@ def calibration(arguments):
     for name, run in {
         "gaussian": ("gaussian", many, 400),
         "poisson, largest count under 100": ("poisson", many, 400),
+        "the same, long chains": ("poisson", many, 4000),
         "100 to 300": ("poisson", few, 400, (100, 300)),
         "100 to 300, long chains": ("poisson", few, 20_000, (100, 300)),
     }.items():

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from bmaformula.inference.options import Runtime
+from bmaformula.jit.compiled import has_compiled_since
 
 _DELAY = 2.0  # seconds before an automatic bar or a notice appears
 _LONG = 10.0  # seconds still to go
@@ -36,7 +37,7 @@ class Outlook:
 
     def __init__(self, runtime: Runtime, bar: Any, expected: int) -> None:
         self.bar, self.expected, self.silent = bar, float(expected), runtime.progress is False
-        self.begun, self.done, self.slow = time.perf_counter(), 0, ""
+        self.begun, self.untimed, self.done, self.slow = time.perf_counter(), 0, 0, ""
         self._said: set[bool] = set()
         self._lock = threading.Lock()
 
@@ -48,10 +49,12 @@ class Outlook:
 
     def look(self) -> None:
         """From the user's thread, now and then."""
-        spent = time.perf_counter() - self.begun
-        if self.silent or bool(self.slow) in self._said or spent < _DELAY or not self.done:
+        if has_compiled_since(self.begun):
+            self.begun, self.untimed = time.perf_counter(), self.done
+        spent, timed = time.perf_counter() - self.begun, self.done - self.untimed
+        if self.silent or bool(self.slow) in self._said or spent < _DELAY or not timed:
             return
-        if (left := spent * (self.expected / self.done - 1)) > _LONG:
+        if (left := spent * (self.expected - self.done) / timed) > _LONG:
             self._said.add(bool(self.slow))
             duration = f"{left:.0f} seconds" if left < 100 else f"{left / 60:.0f} minutes"
             self.bar.write(

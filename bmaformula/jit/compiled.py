@@ -6,6 +6,7 @@ That lets numba's reference counting be switched off, which would otherwise domi
 
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -96,6 +97,24 @@ class _Notice(event.Listener):
 
     def on_end(self, _: event.Event) -> None:
         """Nothing to add."""
+
+
+class _Activity(event.Listener):
+    depth, ended = 0, -np.inf
+
+    def on_start(self, _: event.Event) -> None:
+        self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depth, self.ended = self.depth - 1, time.perf_counter()
+
+
+event.register("numba:compile", _ACTIVITY := _Activity())
+
+
+def has_compiled_since(moment: float) -> bool:
+    """The moment is one of `time.perf_counter()`."""
+    return _ACTIVITY.depth > 0 or _ACTIVITY.ended > moment
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
+import numba
 import numpy as np
 import pytest
 import xarray as xr
@@ -253,3 +254,16 @@ def test_a_long_run_says_so_once_for_its_cost_and_once_for_its_mixing(shown, mon
     for line, words in zip(lines, ["800 iterations are costly", "mix slowly in "], strict=False):
         assert words in line
         assert "draws=" in line
+
+
+def test_time_spent_compiling_is_not_taken_for_sampling(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setattr(progress, "_LONG", 0)
+    runtime = Runtime("auto")
+    for compiles in (False, True):
+        outlook = progress.Outlook(runtime, progress.progress_bar(runtime, "", 1000, ""), 1000)
+        outlook.update(1)
+        if compiles:
+            numba.njit(lambda: 1)()
+        outlook.look()
+        assert ("may take another" in capsys.readouterr().err) != compiles

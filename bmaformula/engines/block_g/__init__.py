@@ -26,6 +26,8 @@ from bmaformula.priors.errors import describe_errors
 from bmaformula.priors.models import BetaBinomial, ModelPrior
 from bmaformula.priors.space import Space, model_space
 
+_HIDDEN = 3.0  # allows for the overdispersion that a pilot's own knots have taken up
+
 
 @one_blas_thread()
 def run(design: Design, options: Options, runtime: Runtime) -> Draws:
@@ -108,6 +110,8 @@ def _knot_usage(
     samples = run_briefly(start_chains(problem, PILOT, PILOT.warmup or 0), PILOT, runtime)
     if (ratio := cautions.overdispersion(problem, samples)) > cautions.GROSSLY_OVERDISPERSED:
         # Knots would crowd around the noise, so the rows count only as much as their spread shows.
-        problem = replace(problem, design=replace(design, weights=design.weights / ratio))
+        problem = replace(
+            problem, design=replace(design, weights=design.weights / (_HIDDEN * ratio))
+        )
         samples = run_briefly(start_chains(problem, PILOT, PILOT.warmup or 0), PILOT, runtime)
     return knot_shares(problem, samples.means)
