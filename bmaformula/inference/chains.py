@@ -128,8 +128,7 @@ def sample(
             samples = Samples(draws, _means(sums, used * len(chains)), found, runner.chains)
             if found.converged or options.draws is not None or total >= schedule.cap(total, found):
                 return samples
-            paused, is_renewed = time.perf_counter(), adapt is not None and adapt(samples)
-            runner.outlook.begun += time.perf_counter() - paused  # it may have compiled
+            is_renewed = adapt is not None and adapt(samples)
             del draws, samples  # they may be large
             longer = min(total * found.shortfall(), schedule.cap(total, found))
             if is_renewed and options.warmup is None and longer >= 2 * total:
