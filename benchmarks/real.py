@@ -128,7 +128,8 @@ def report(part, arguments):
     sets = [one._replace(split=arguments.split) for one in sets]
     if not sets:
         return
-    ours("y ~ .", sets[0].pairs()[:1], family=sets[0].family, prior="block-g")  # load the kernels
+    for one in {one.family: one for one in sets}.values():  # load the kernels
+        bf.bma("y ~ .", one.data, family=one.family, prior="block-g", draws=10)
     found = [part(sets[0], arguments)]
 
     def rows():
