@@ -26,8 +26,11 @@ def test_row_order_and_units_do_not_matter(model):
 
 
 def written_out(model):
-    """The model and its rows that stand for many; and the same with a row for each."""
-    data = table()
+    """The model and its rows that stand for many; and the same with a row for each.
+
+    The knots are given, since their default number follows that of the rows.
+    """
+    data, model = table(), model._replace(first=model.first.replace("s(a)", "s(a, knots=c(2, 4))"))
     if model.observed[0] not in ("hits", "share"):
         return (model._replace(weights="m"), data), (model, data.loc[data.index.repeat(data.m)])
     long = data.loc[data.index.repeat(data.n)]
