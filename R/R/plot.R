@@ -32,8 +32,8 @@
 #' @param level The posterior probability of the bands of effects.
 #' @param points Whether effects show the partial residuals.
 #' @param residuals,select,pages As in mgcv, so they ask for the effects: `residuals` is `points`,
-#'   `select` picks terms by position with the smooths first, and `pages` spreads all the panels over
-#'   so many pages, or with 0 draws each in the current layout.
+#'   `select` picks terms by position with the smooths first, and `pages` spreads all the panels
+#'   over so many pages, or with 0 draws each in the current layout.
 #' @param ... Arguments of [plot.default()] for every panel, such as `ylim` or `xlab`.
 #' @return `x`, invisibly.
 #' @examples

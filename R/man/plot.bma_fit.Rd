@@ -30,8 +30,8 @@
 \item{points}{Whether effects show the partial residuals.}
 
 \item{residuals, select, pages}{As in mgcv, so they ask for the effects: \code{residuals} is \code{points},
-\code{select} picks terms by position with the smooths first, and \code{pages} spreads all the panels over
-so many pages, or with 0 draws each in the current layout.}
+\code{select} picks terms by position with the smooths first, and \code{pages} spreads all the panels
+over so many pages, or with 0 draws each in the current layout.}
 }
 \value{
 \code{x}, invisibly.
