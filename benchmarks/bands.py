@@ -2,7 +2,7 @@
 
     python -m benchmarks.bands [--replications 100] [--level 0.9]
 
-Each data set has 300 rows of a uniform x, and is fitted by `y ~ s(x)` with the defaults. A line
+Each data set has a uniform x, and is fitted by `y ~ s(x)` with the defaults. A line
 gives the share of fits whose band held the true curve at all of 60 points from 0.02 to 0.98, and
 the median of the simultaneous band's width over that of the pointwise one.
 """
@@ -15,7 +15,7 @@ from scipy import special
 
 import bmaformula as bf
 
-ROWS, GRID = 300, np.linspace(0.02, 0.98, 60)
+GRID = np.linspace(0.02, 0.98, 60)
 CURVES = {
     "flat": lambda x: 0 * x,
     "line": lambda x: 1.5 * x,
@@ -28,13 +28,14 @@ RESPONSES = {
     "poisson": lambda rng, eta: rng.poisson(np.exp(eta + 0.5)),
     "binomial": lambda rng, eta: rng.random(len(eta)) < special.expit(eta),
 }
-CASES = [*(("gaussian", curve) for curve in CURVES), ("poisson", "wave"), ("binomial", "wave")]
+CASES = [("gaussian", curve, 300) for curve in CURVES]
+CASES += [("poisson", "wave", 300), ("binomial", "wave", 300), ("binomial", "wave", 1500)]
 
 
-def replicate(family: str, name: str, level: float, seed: int) -> list[float]:
+def replicate(family: str, name: str, rows: int, level: float, seed: int) -> list[float]:
     """Whether the pointwise and the simultaneous band held the curve, and the ratio of widths."""
     rng, curve = np.random.default_rng(seed), CURVES[name]
-    x = rng.random(ROWS)
+    x = rng.random(rows)
     data = {"x": x, "y": RESPONSES[family](rng, curve(x))}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bf.BmaWarning)
@@ -51,12 +52,14 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--level", type=float, default=0.9)
     arguments = parser.parse_args()
-    print("| Response | Curve | Pointwise | Simultaneous | Width |\n|---|---|---|---|---|")
-    for family, name in CASES:
-        found = [replicate(family, name, arguments.level, i) for i in range(arguments.replications)]
+    print(
+        "| Response | Curve | Rows | Pointwise | Simultaneous | Width |\n|---|---|---|---|---|---|"
+    )
+    for case in CASES:
+        found = [replicate(*case, arguments.level, i) for i in range(arguments.replications)]
         pointwise, whole, _ = np.mean(found, axis=0)
         width = np.nanmedian(np.array(found)[:, 2])
-        print(f"| {family} | {name} | {pointwise:.0%} | {whole:.0%} | {width:.2f} |", flush=True)
+        print("|", *(f"{one} |" for one in case), f"{pointwise:.0%} | {whole:.0%} | {width:.2f} |")
 
 
 if __name__ == "__main__":
