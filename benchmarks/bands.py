@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 import bmaformula as bf
+from benchmarks.peers import print_table
 
 GRID = np.linspace(0.02, 0.98, 60)
 CURVES = {
@@ -47,19 +48,19 @@ def replicate(family: str, name: str, rows: int, level: float, seed: int) -> lis
     return [*held, wide / narrow if narrow else np.nan]
 
 
+def row(case: tuple[str, str, int], level: float, replications: int) -> list:
+    found = np.array([replicate(*case, level, seed) for seed in range(replications)])
+    pointwise, whole, _ = found.mean(axis=0)
+    return [*case, f"{pointwise:.0%}", f"{whole:.0%}", f"{np.nanmedian(found[:, 2]):.2f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--level", type=float, default=0.9)
     arguments = parser.parse_args()
-    print(
-        "| Response | Curve | Rows | Pointwise | Simultaneous | Width |\n|---|---|---|---|---|---|"
-    )
-    for case in CASES:
-        found = [replicate(*case, arguments.level, i) for i in range(arguments.replications)]
-        pointwise, whole, _ = np.mean(found, axis=0)
-        width = np.nanmedian(np.array(found)[:, 2])
-        print("|", *(f"{one} |" for one in case), f"{pointwise:.0%} | {whole:.0%} | {width:.2f} |")
+    header = ["Response", "Curve", "Rows", "Pointwise", "Simultaneous", "Width"]
+    print_table(header, (row(case, arguments.level, arguments.replications) for case in CASES))
 
 
 if __name__ == "__main__":

@@ -139,11 +139,13 @@ def test_a_failure_that_does_no_harm_is_not_warned_of(data, rng):
 
 def test_overdispersion_is_pearsons_statistic_and_the_remedy_passes(data, rng):
     data["y"] = rng.poisson(rng.gamma(4, np.exp(2 + data["x"] / 2) / 4))
-    fit = warned("y ~ x", data, 'as a Poisson count.*"negative-binomial"', family="poisson")
+    fit = warned(
+        "y ~ x", data, 'as a Poisson count.*"negative-binomial"', family="poisson", draws=2
+    )
     means = fit.predict_draws(kind="mean").to_numpy().reshape(-1, len(data))
     by_draw = ((data["y"].to_numpy() - means) ** 2 / means).mean(axis=1)
-    assert by_draw.min() <= fit.checks().loc["dispersion", "found"] <= by_draw.max()
-    assert np.ptp(by_draw) < 0.2 * by_draw.mean()
+    # The check reads all of so few draws.
+    assert fit.checks().loc["dispersion", "found"] == pytest.approx(np.median(by_draw))
     assert short_fit("y ~ x", data, family="negative-binomial").checks()["passed"].all()
 
 

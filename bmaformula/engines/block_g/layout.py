@@ -10,7 +10,7 @@ from bmaformula import limits
 from bmaformula.engines.block_g.kernels.gram import Rows
 from bmaformula.errors import BmaError, listing
 from bmaformula.formula.design import Design
-from bmaformula.inference.series import links_of
+from bmaformula.inference.series import Links
 from bmaformula.terms.bases import Entries, Levels, Plane, Product
 from bmaformula.terms.blocks import Block, TermRows
 from bmaformula.terms.linear import linear_block
@@ -89,11 +89,12 @@ class Layout:
         return table
 
 
-def lay_out(design: Design, parameter: str, knots: Mapping[int, np.ndarray]) -> Layout:
+def lay_out(
+    design: Design, parameter: str, knots: Mapping[int, np.ndarray], links: Links | None
+) -> Layout:
     """Of the terms for this parameter. `knots` has the candidates of each plain smooth."""
     placed, size, weights = [], 1, design.weights / design.weights.sum()
     groupings: list[Grouping] = []
-    links = links_of(design)
     for position, term in enumerate(design.terms):
         if term.parameter != parameter:
             continue

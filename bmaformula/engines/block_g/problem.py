@@ -102,12 +102,13 @@ def pose(
         term.parameter for term in design.terms if term.parameter not in _NO_PART
     )
     held = shifting or bool(others) or errors.kind != NORMAL or not design.family.conjugate
-    layout, series, summed = lay_out(design, "mean", positions), None, None
-    if links := links_of(design):
+    links = links_of(design)
+    layout, series, summed = lay_out(design, "mean", positions, links), None, None
+    if links:
         series, summed = sum_series(design, links, layout, responses.y)
     mean = _part(design, layout, responses.y, held, summed)
     further = {
-        name: _part(design, lay_out(design, name, positions), responses.y[:1], True)
+        name: _part(design, lay_out(design, name, positions, links), responses.y[:1], True)
         for name in others
     }
     suspicion, influential = np.zeros(mean.rows.values.shape[1]), np.arange(0)

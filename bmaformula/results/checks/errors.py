@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from bmaformula.families.reading import argument
-from bmaformula.inference.series import serial_term
 from bmaformula.results.checks.base import MISS, Check, Subject, normal_bound
 from bmaformula.results.checks.splits import splits
 from bmaformula.results.checks.variables import Variable
@@ -61,7 +60,7 @@ def _for_spread(subject: Subject, variable: Variable | None, ratio: float) -> st
     if "sigma" not in subject.family.predictors:
         return "The gaussian family allows for that, with sigma() and a transformed response."
     remedy = "Name what the spread follows in sigma(), as in sigma(x)"
-    if serial_term(subject.design) is not None:
+    if "ar1()" in subject.design.features:
         remedy = "Beside ar1(), give the noisier rows less weight by weights="
     elif variable is not None:
         remedy = f"Add sigma({variable.written}) to the formula"
